@@ -1,0 +1,51 @@
+"""Identify the Cahn–Hilliard model ∂ₜφ = div(b(φ) ∇μ), μ = −γ Δφ + F′(φ) from a series of φ.
+
+Names are imported on first use, so that importing the package needs neither DOLFINx nor MPI.
+"""
+
+from importlib import import_module
+from typing import Any
+
+_HOMES = {
+    "ChInverseError": "errors",
+    "Domain": "domain",
+    "Fit": "fit",
+    "InputError": "errors",
+    "Model": "model",
+    "Noise": "forward.initial",
+    "Series": "series",
+    "SolverError": "errors",
+    "identify": "inverse.identify",
+    "inspect": "inverse.inspection",
+    "load": "io.load",
+    "load_fit": "io.result",
+    "simulate": "forward.simulate",
+}
+
+__all__ = [
+    "ChInverseError",
+    "Domain",
+    "Fit",
+    "InputError",
+    "Model",
+    "Noise",
+    "Series",
+    "SolverError",
+    "identify",
+    "inspect",
+    "load",
+    "load_fit",
+    "simulate",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("ch-inverse")
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""Meshes and function spaces: the base of the forward and inverse solvers."""

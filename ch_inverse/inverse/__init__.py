@@ -1,0 +1,1 @@
+"""From a series of φ to the mobility and the potential."""

@@ -1,0 +1,68 @@
+"""What goes into an identification method, and what comes out of it."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..fit import Quantity, Regularization
+from ..grid import Array
+from ..laws import Law
+from ..progress import Progress, silent
+from ..series import Series
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Runs of one material, and what is known of its model.
+
+    Attributes:
+        runs: The whole series; `time_range` says which of their frames to use.
+        mobility: b if it is known, or a formula with free constants.
+        potential: F, likewise.
+        guesses: Starting values for those constants.
+        equilibrium: The frames are equilibria: identify f′ alone, without b.
+        assembly: "auto", "ufl" or "voxel": how the weak form is evaluated.
+    """
+
+    runs: tuple[Series, ...]
+    gamma: float
+    comm: "Intracomm"
+    mobility: Law | None = None
+    potential: Law | None = None
+    guesses: dict[str, float] = field(default_factory=dict)
+    alpha: float | None = None
+    time_range: tuple[float, float] | None = None
+    equilibrium: bool = False
+    assembly: str = "auto"
+    petsc_options: dict[str, Any] = field(default_factory=dict)
+    progress: Progress = silent
+
+    def indices(self, run: Series) -> list[int]:
+        """Return the frames of `run` that lie in the time range."""
+        return run.indices_between(*self.time_range) if self.time_range else list(range(len(run)))
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """b and f′ at the rising values `s`, the same on every rank.
+
+    Attributes:
+        draws: [draw, 2, s]: samples of (b, f′) that express their uncertainty, bias included.
+        supported: For each s, whether the method had data to go on.
+    """
+
+    method: str
+    s: Array
+    mobility: Array
+    potential_curvature: Array
+    supported: NDArray[np.bool_]
+    draws: Array | None = None
+    constants: dict[str, Quantity] = field(default_factory=dict)
+    regularization: Regularization | None = None
+    warnings: tuple[str, ...] = ()
+    settings: dict[str, Any] = field(default_factory=dict)

@@ -1,0 +1,52 @@
+"""MPI habits that keep ranks in step: an error on one rank is an error on all."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+from .errors import ChInverseError
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
+
+
+def world() -> "Intracomm":
+    """Return MPI's world communicator, starting MPI if need be."""
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError) as error:
+        raise ChInverseError(
+            f"mpi4py, which comes with DOLFINx, cannot be imported ({error}). Install DOLFINx with "
+            "`pip install '.[dolfinx]'` in the project's folder, or use conda, Spack or Docker."
+        ) from error
+    return MPI.COMM_WORLD
+
+
+@contextmanager
+def together(comm: "Intracomm") -> Iterator[None]:
+    """Run rank-local work; if it raises on any rank, raise on all. No collectives inside."""
+    failure: Exception | None = None
+    try:
+        yield
+    except Exception as error:
+        failure = error
+    known = failure if isinstance(failure, ChInverseError) else None
+    report = failure and (type(known) if known else RuntimeError, str(known or repr(failure)))
+    reports = [entry for entry in comm.allgather(report) if entry]
+    if failure:
+        raise failure
+    if reports:
+        kind, message = reports[0]
+        raise kind(message)
+
+
+def on_root[T](comm: "Intracomm", work: Callable[[], T]) -> T:
+    """Run `work` on rank 0 alone, and give every rank its result or its error."""
+    with together(comm):
+        result = work() if comm.rank == 0 else None
+    return comm.bcast(result)
+
+
+def share(count: int, comm: "Intracomm") -> range:
+    """Return this rank's contiguous part of `range(count)`."""
+    return range(count * comm.rank // comm.size, count * (comm.rank + 1) // comm.size)

@@ -1,0 +1,189 @@
+"""A movie of φ: frames on a regular grid, with their times."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .errors import InputError
+from .grid import Array, Axis, make_axes, per_axis
+
+
+@dataclass(frozen=True)
+class Frames:
+    """Frames that are read one at a time, when asked for. `shape` is (time, x, y, z)."""
+
+    shape: tuple[int, ...]
+    read: Callable[[int], ArrayLike]
+
+    def take(self, indices: Sequence[int]) -> "Frames":
+        return Frames((len(indices), *self.shape[1:]), lambda index: self.read(indices[index]))
+
+
+@dataclass(frozen=True)
+class MeshFrames:
+    """The nodal values on one mesh of triangles or tetrahedra, from which a series was sampled.
+
+    `points` is (nodes, dimension), in the grid's coordinates; `cells` is (cells, dimension + 1).
+    """
+
+    points: Array
+    cells: NDArray[np.integer]
+    values: Frames
+
+
+class Series:
+    """Frames of φ on a regular grid.
+
+    Args:
+        phi: The values as `phi[time, x, y, z]`, with one to three axes of space. NaN is missing.
+        times: The time of each frame, rising.
+        length: The extent of each axis of space.
+        boundary: "periodic", "no-flux" or "open", for all axes or for each.
+        centering: "cell" or "node": where the samples of an axis that is not periodic lie.
+        mask: True for the samples that belong to the specimen.
+        mask_edge: "no-flux" or "open": what happens at the edge of the mask.
+        mesh: The unstructured data behind `phi`, if any.
+        name: What to call the series in reports.
+        notes: What a reader decided or repaired, for the user to see.
+    """
+
+    def __init__(
+        self,
+        phi: ArrayLike | Frames,
+        times: ArrayLike,
+        length: ArrayLike,
+        *,
+        boundary: str | Sequence[str] = "periodic",
+        centering: str | Sequence[str] = "cell",
+        mask: ArrayLike | None = None,
+        mask_edge: str = "no-flux",
+        mesh: MeshFrames | None = None,
+        name: str = "series",
+        notes: Sequence[str] = (),
+    ) -> None:
+        self.frames = phi if isinstance(phi, Frames) else _hold(phi)
+        self.axes: tuple[Axis, ...] = make_axes(self.frames.shape[1:], length, boundary, centering)
+        self.times = _check_times(times, self.frames.shape[0])
+        self.mask = None if mask is None else _check_mask(mask, self.shape)
+        (self.mask_edge,) = per_axis("mask edge", mask_edge, ("no-flux", "open"), 1)
+        self.mesh = mesh
+        self.name = name
+        self.notes = tuple(notes)
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    def __repr__(self) -> str:
+        return f"<Series {self.name!r}: {len(self)} frames of {' × '.join(map(str, self.shape))}>"
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of one frame."""
+        return tuple(axis.size for axis in self.axes)
+
+    @property
+    def length(self) -> tuple[float, ...]:
+        return tuple(axis.length for axis in self.axes)
+
+    @property
+    def boundary(self) -> tuple[str, ...]:
+        return tuple(axis.boundary for axis in self.axes)
+
+    @property
+    def centering(self) -> tuple[str, ...]:
+        return tuple(axis.centering for axis in self.axes)
+
+    @property
+    def phi(self) -> Array:
+        """All frames in one new array. `frame` reads one without holding the rest."""
+        return np.stack([self.frame(index) for index in range(len(self))])
+
+    def frame(self, index: int) -> Array:
+        """Return a copy of one frame, with NaN where it is missing or outside the mask."""
+        values = np.array(self.frames.read(range(len(self))[index]), dtype=float)
+        values[np.isinf(values)] = np.nan
+        if self.mask is not None:
+            values[~self.mask] = np.nan
+        return values
+
+    def take(self, indices: Sequence[int]) -> "Series":
+        """Return the series of these frames alone, without reading any."""
+        kept = [range(len(self))[index] for index in indices]
+        mesh = self.mesh
+        return Series(
+            self.frames.take(kept),
+            self.times[kept],
+            self.length,
+            boundary=self.boundary,
+            centering=self.centering,
+            mask=self.mask,
+            mask_edge=self.mask_edge,
+            mesh=mesh and MeshFrames(mesh.points, mesh.cells, mesh.values.take(kept)),
+            name=self.name,
+            notes=self.notes,
+        )
+
+    def indices_between(self, start: float, end: float) -> list[int]:
+        """Return the frames with start ≤ t ≤ end, forgiving the rounding of stored times."""
+        slack = 1e-4 * np.diff(self.times).min() if len(self) > 1 else 1e-6 * abs(self.times[0])
+        inside = (self.times >= start - slack) & (self.times <= end + slack)
+        if not inside.any():
+            raise InputError(
+                f"No frame lies between t = {start:g} and {end:g}. The series runs from "
+                f"{self.times[0]:g} to {self.times[-1]:g}: change --t-range."
+            )
+        return np.flatnonzero(inside).tolist()
+
+    def save(self, path: str | Path) -> None:
+        """Write the series in the format that the file's suffix names."""
+        from .io.save import save_series
+
+        save_series(self, path)
+
+
+def _hold(phi: ArrayLike) -> Frames:
+    try:
+        values = np.ma.filled(phi.astype(float), np.nan) if np.ma.isMA(phi) else np.asarray(phi)
+    except ValueError as error:
+        raise InputError("The frames differ in shape. Crop them to one shape.") from error
+    if values.dtype.kind not in "buif" or values.ndim < 2:
+        raise InputError(
+            f"phi must hold real numbers as phi[time, x, y, z], not {values.dtype} values "
+            f"of shape {values.shape}."
+        )
+    return Frames(values.shape, values.__getitem__)
+
+
+def _check_times(given: ArrayLike, count: int) -> Array:
+    try:
+        times = np.array(given, dtype=float).ravel()
+    except (TypeError, ValueError) as error:
+        raise InputError("The times are not numbers. Give them with --times or --dt.") from error
+    if count == 0:
+        raise InputError("The series has no frames. Check the file and --field.")
+    if len(times) != count:
+        raise InputError(f"There are {count} frames but {len(times)} times. Give one time a frame.")
+    if not np.isfinite(times).all():
+        raise InputError("Some times are not finite. Give the times with --times or --dt.")
+    for index in np.flatnonzero(np.diff(times) <= 0)[:1]:
+        before, after = times[index : index + 2]
+        fault = (
+            f"repeat the time {after:g}" if before == after else f"go from {before:g} to {after:g}"
+        )
+        raise InputError(
+            f"Frames {index} and {index + 1} {fault}, and times must rise. "
+            "Remove or reorder frames, or give the right times with --times."
+        )
+    return times
+
+
+def _check_mask(given: ArrayLike, shape: tuple[int, ...]) -> NDArray[np.bool_]:
+    mask = np.nan_to_num(np.asarray(given, dtype=float)) != 0
+    if mask.shape != shape:
+        raise InputError(f"The mask has shape {mask.shape}, and it must match a frame: {shape}.")
+    if not mask.any():
+        raise InputError("The mask is empty. Mark the specimen's pixels with a nonzero value.")
+    return mask
