@@ -1,0 +1,53 @@
+"""Every call into DOLFINx that is private or bound to version 0.11."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import basix.ufl
+import dolfinx
+import numpy as np
+import ufl
+from numpy.typing import NDArray
+
+from ..grid import Array
+from ..parallel import share
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
+
+
+def glued_mesh(
+    comm: "Intracomm",
+    shape: str,
+    cells: NDArray[np.integer],
+    vertex_count: int,
+    corners: Callable[[NDArray[np.int64]], Array],
+) -> dolfinx.mesh.Mesh:
+    """Return a mesh whose cells may share a vertex and yet place it differently.
+
+    That makes a periodic mesh without constraints: the topology wraps around, and each cell has
+    geometry nodes of its own.
+
+    Args:
+        shape: The name of the cells' shape in Basix.
+        cells: This rank's part of the list of cells, as vertex numbers.
+        vertex_count: One more than the highest vertex number on any rank.
+        corners: Maps positions in the whole list of cells to coordinates [cell, corner, axis].
+    """
+    dimension = len(basix.topology(basix.CellType[shape])) - 1
+    element = basix.ufl.element("Lagrange", shape, 1, shape=(dimension,))
+    nowhere = np.zeros((len(share(vertex_count, comm)), dimension))
+    topology = dolfinx.mesh.create_mesh(comm, cells, ufl.Mesh(element), nowhere).topology
+
+    original = np.asarray(topology.original_cell_index, dtype=np.int64)
+    per_cell = element.basix_element.dim
+    count = len(original) * per_cell
+    geometry = dolfinx.mesh.create_geometry(
+        dolfinx.common.IndexMap(comm, count),
+        np.arange(count, dtype=np.int32).reshape(-1, per_cell),
+        dolfinx.fem.coordinate_element(element.basix_element),
+        np.ascontiguousarray(corners(original).reshape(count, dimension), dtype=np.float64),
+        (original[:, None] * per_cell + np.arange(per_cell)).ravel(),
+    )
+    glued = dolfinx.cpp.mesh.Mesh_float64(comm, topology._cpp_object, geometry._cpp_object)
+    return dolfinx.mesh.Mesh(glued, ufl.Mesh(element))

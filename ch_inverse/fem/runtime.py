@@ -1,0 +1,36 @@
+"""The check that a usable DOLFINx is installed."""
+
+import re
+from importlib import import_module
+
+import numpy as np
+
+from ..errors import ChInverseError
+from ..parallel import world
+
+OLDEST = (0, 11)
+
+_CURE = (
+    "Install one with `pip install '.[dolfinx]'` in the project's folder, "
+    "or use a real, double-precision DOLFINx 0.11 from conda, Spack or Docker."
+)
+
+
+def require_dolfinx() -> None:
+    """Import DOLFINx and petsc4py, or say what is wrong with them. Call it before using either."""
+    world()  # MPI has to start before PETSc does.
+    try:
+        dolfinx = import_module("dolfinx")
+    except (ImportError, OSError) as error:
+        raise ChInverseError(f"DOLFINx cannot be imported ({error}). {_CURE}") from error
+    version = str(getattr(dolfinx, "__version__", "0.0"))
+    if tuple(map(int, re.findall(r"\d+", version)[:2])) < OLDEST:
+        raise ChInverseError(f"DOLFINx {version} is too old: 0.11 is needed. {_CURE}")
+    scalar = np.dtype(dolfinx.default_scalar_type)
+    if scalar != np.float64:
+        kind = "complex" if scalar.kind == "c" else "single-precision"
+        raise ChInverseError(f"This DOLFINx was built for {kind} numbers. {_CURE}")
+    try:
+        import_module("petsc4py.PETSc")
+    except (ImportError, OSError) as error:
+        raise ChInverseError(f"This DOLFINx has no petsc4py ({error}). {_CURE}") from error
