@@ -1,0 +1,96 @@
+"""Preconditioned conjugate gradients through PETSc, with the user's options passed on."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+from ..errors import InputError, SolverError
+from ..fem.runtime import require_dolfinx
+from ..grid import Array
+
+
+class Krylov:
+    """Solves with one symmetric positive definite PETSc matrix. Collective on its communicator.
+
+    Args:
+        name: What the system is called in messages.
+        prefix: An option that starts with it, as `normal_ksp_rtol` does, is for this solver alone.
+        defaults: PETSc options that the user's `options` override.
+    """
+
+    def __init__(
+        self,
+        matrix: Any,
+        preconditioner: Any,
+        *,
+        name: str,
+        prefix: str,
+        defaults: Mapping[str, Any],
+        options: Mapping[str, Any] | None,
+    ) -> None:
+        require_dolfinx()
+        from petsc4py import PETSc
+
+        self._name = name
+        given = {key.lstrip("-"): value for key, value in (options or {}).items()}
+        own = {key.removeprefix(prefix): given[key] for key in given if key.startswith(prefix)}
+        self._options = {"ksp_type": "cg", "ksp_rtol": 1e-12, **defaults, **given, **own}
+        self._given = given
+        self._solution, self._rhs = matrix.createVecs()
+        self.ksp = PETSc.KSP().create(matrix.comm)
+        self.ksp.setOptionsPrefix(f"ch_inverse_{prefix}")
+        self.ksp.setOperators(matrix, preconditioner)
+        with self._configured():
+            self.ksp.setFromOptions()
+
+    def __enter__(self) -> "Krylov":
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        for handle in (self.ksp, self._solution, self._rhs):
+            handle.destroy()
+
+    def solve(self, columns: Array) -> Array:
+        """Return the solutions for right-hand sides given as [this rank's rows, column]."""
+        solutions = columns.copy()
+        with self._configured():
+            for column in solutions.T:
+                self._rhs.array[:] = column
+                self.ksp.solve(self._rhs, self._solution)
+                self._check()
+                column[:] = self._solution.array_r
+        return solutions
+
+    def _check(self) -> None:
+        code = self.ksp.getConvergedReason()
+        if code > 0:
+            return
+        reasons = vars(self.ksp.ConvergedReason)
+        reason = next((name for name in reasons if reasons[name] == code), code)
+        cure = "Change or drop the PETSc options." if self._given else "Try a larger --alpha."
+        raise SolverError(
+            f"PETSc did not solve {self._name}: {reason} after "
+            f"{self.ksp.getIterationNumber()} iterations. {cure}"
+        )
+
+    @contextmanager
+    def _configured(self) -> Iterator[None]:
+        """Hold the options in PETSc's global database, where nested solvers look for them."""
+        from petsc4py import PETSc
+
+        database = PETSc.Options(self.ksp.getOptionsPrefix())
+        for key, value in self._options.items():
+            database[key] = value
+        try:
+            yield
+        except PETSc.Error as error:
+            cause = str(error).strip().splitlines()[-1].removeprefix("[0]").strip()
+            if self._given:
+                raise InputError(
+                    f"PETSc cannot solve {self._name} with the options {self._given}: {cause}. "
+                    "Change or drop them."
+                ) from error
+            raise SolverError(f"PETSc failed on {self._name}: {cause}.") from error
+        finally:
+            for key in self._options:
+                del database[key]
