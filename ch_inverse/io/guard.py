@@ -1,0 +1,55 @@
+"""Whatever goes wrong in reading a file becomes one message that names the file."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from ..errors import ChInverseError, InputError
+
+
+class FileError(InputError):
+    """An input error that already names its file."""
+
+
+@contextmanager
+def reading(path: Path | str) -> Iterator[None]:
+    """Name `path` in any error. Libraries raise every kind of exception on a damaged file."""
+    try:
+        yield
+    except FileError:
+        raise
+    except InputError as error:
+        raise FileError(f"{path}: {error}") from None
+    except ChInverseError:
+        raise
+    except ImportError as error:
+        raise FileError(f"{path} needs a library that is missing ({error}). Install it.") from error
+    except FileNotFoundError as error:
+        raise FileError(f"{error.filename or path} does not exist. Check the path.") from error
+    except (PermissionError, IsADirectoryError, NotADirectoryError) as error:
+        raise FileError(f"{path} cannot be opened: {error.strerror}. Check the path.") from error
+    except MemoryError as error:
+        raise FileError(f"{path} does not fit in memory. Crop or bin the frames.") from error
+    except Exception as error:
+        detail = " ".join(str(error).split())[:200] or type(error).__name__
+        raise FileError(
+            f"{path} cannot be read ({detail}). It is truncated, damaged or not in the format "
+            "that its suffix names: copy or export it again."
+        ) from error
+
+
+class Unchanged:
+    """A check that a file, whose frames are read later, is still the one that was loaded."""
+
+    def __init__(self, file: Path | int) -> None:
+        self._file = file
+        self._stamp = self._look()
+
+    def _look(self) -> tuple[int, int]:
+        status = os.stat(self._file)  # noqa: PTH116 (it may be a descriptor)
+        return status.st_size, status.st_mtime_ns
+
+    def check(self) -> None:
+        if self._look() != self._stamp:
+            raise InputError("The file has changed since it was loaded. Load it again.")

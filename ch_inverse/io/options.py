@@ -1,0 +1,93 @@
+"""What the user says about the data. It overrides what a file says."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import InputError
+from ..grid import Array
+
+
+@dataclass(frozen=True)
+class Options:
+    """The keywords of `load`, checked. `several` says that the file is one of several."""
+
+    length: Array | None = None
+    pixel_size: Array | None = None
+    dt: float | None = None
+    times: Array | None = None
+    boundary: str | Sequence[str] | None = None
+    centering: str | Sequence[str] | None = None
+    field: str | None = None
+    axes: str | None = None
+    mask: ArrayLike | Path | None = None
+    mask_edge: str | None = None
+    phi_range: Array | None = None
+    grey_range: Array | None = None
+    several: bool = False
+
+    def __post_init__(self) -> None:
+        if self.dt is not None and self.times is not None:
+            raise InputError("Both --dt and --times were given. Give one of them.")
+        if self.length is not None and self.pixel_size is not None:
+            raise InputError("Both --length and --pixel-size were given. Give one of them.")
+        if self.grey_range is not None and self.phi_range is None:
+            raise InputError("--grey-range needs --phi-range: the values of φ at those two levels.")
+
+    @property
+    def dimension(self) -> int | None:
+        """The number of axes of space, if the options tell it."""
+        if self.axes:
+            return len(self.axes.replace("t", ""))
+        if self.length is not None:
+            return len(self.length)
+        if self.pixel_size is not None and len(self.pixel_size) > 1:
+            return len(self.pixel_size)
+        return None
+
+
+def numbers(given: ArrayLike | None, flag: str) -> Array | None:
+    """Return the finite numbers given for a flag."""
+    if given is None:
+        return None
+    try:
+        values = np.array(given, dtype=float).ravel()
+    except (TypeError, ValueError):
+        raise InputError(f"{flag} takes numbers, not {given!r}.") from None
+    if not values.size or not np.isfinite(values).all():
+        raise InputError(f"{flag} takes finite numbers, not {values}.")
+    return values
+
+
+def sizes(given: ArrayLike | None, flag: str, most: int = 3) -> Array | None:
+    """Return the positive numbers given for a flag."""
+    values = numbers(given, flag)
+    if values is not None and (len(values) > most or values.min() <= 0):
+        wanted = "one positive number" + " for each axis" * (most > 1)
+        raise InputError(f"{flag} takes {wanted}, not {given!r}.")
+    return values
+
+
+def pair(given: ArrayLike | None, flag: str) -> Array | None:
+    """Return the two different numbers given for a flag."""
+    values = numbers(given, flag)
+    if values is not None and (len(values) != 2 or values[0] == values[1]):
+        raise InputError(f"{flag} takes two different numbers, not {given!r}.")
+    return values
+
+
+def axis_letters(given: str | Sequence[str] | None) -> str | None:
+    """Return "tyx" for "t,y,x", "TYX" or ["time", "y", "x"]."""
+    if given is None:
+        return None
+    text = "".join(map(str, given)).lower().replace("time", "t")
+    letters = "".join(letter for letter in text if letter not in ", ")
+    if "".join(sorted(letters)).removeprefix("t") not in ("x", "xy", "xyz"):
+        raise InputError(
+            f"--axes {given!r} is not an order of axes. Name each axis of the stored array once, "
+            "as in t,x or t,y,x or x,y,z,t; leave out t if a file holds one frame."
+        )
+    return letters

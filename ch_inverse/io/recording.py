@@ -1,0 +1,101 @@
+"""What a reader finds in one file, before the user's options are applied."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..errors import InputError, unknown_choice
+from ..grid import Array
+from ..series import Frames, MeshFrames
+
+FORMAT = 1
+"""The version of the series that this package writes."""
+
+
+@dataclass(frozen=True)
+class Recording:
+    """Frames on a grid, as (time, x, y, z). What the file does not say is None.
+
+    Attributes:
+        interval: The time between frames.
+        spacing: The size of a pixel along each axis.
+        coordinates: The positions of the samples along each axis.
+        order: The axes of space as the file stores them, such as "yx"; None if it has no arrays.
+        assumed: `order` is a convention, and not something that the file or the user said.
+        may_repeat: A periodic axis may end with a copy of its first sample.
+        white: The largest grey level, if the values are whole numbers of 8 or 16 bits.
+    """
+
+    frames: Frames
+    times: Array | None = None
+    interval: float | None = None
+    length: Sequence[float] | None = None
+    spacing: Sequence[float] | None = None
+    coordinates: Sequence[Array] | None = None
+    boundary: Sequence[str] | None = None
+    centering: Sequence[str] | None = None
+    mask: NDArray[np.bool_] | None = None
+    mask_edge: str | None = None
+    mesh: MeshFrames | None = None
+    order: str | None = None
+    assumed: bool = False
+    may_repeat: bool = True
+    white: int | None = None
+    notes: tuple[str, ...] = ()
+
+    @property
+    def count(self) -> int:
+        return self.frames.shape[0]
+
+
+def check_format(version: ArrayLike) -> None:
+    """Refuse a series that a later version of this package wrote."""
+    if (number := int(np.ravel(version)[0])) > FORMAT:
+        raise InputError(
+            f"The series is in format {number}, and this ch-inverse reads up to format {FORMAT}. "
+            "Upgrade ch-inverse."
+        )
+
+
+def choose_field(names: Iterable[str], wanted: str | None) -> tuple[str, tuple[str, ...]]:
+    """Return the name of the field to read, and a note if there was a choice."""
+    names = list(names)
+    if not names:
+        raise InputError("The file holds no array of numbers that could be φ. Check the path.")
+    if wanted is None and len(names) == 1:
+        return names[0], ()
+    target = (wanted or "phi").strip().strip("/")
+    matches = [name for name in names if name == target] or [
+        name for name in names if target.lower() in (name.lower(), name.lower().split("/")[-1])
+    ]
+    if len(matches) == 1:
+        note = f"Read the field {matches[0]!r}, one of {listed(names)}. --field chooses another."
+        return matches[0], () if wanted else (note,)
+    if wanted and not matches:
+        raise unknown_choice("--field", wanted, names[:40])
+    raise InputError(f"There are several fields: {listed(matches or names)}. Choose with --field.")
+
+
+def listed(names: Sequence[str], most: int = 12) -> str:
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more
+
+
+def real(values: ArrayLike) -> NDArray:
+    """Return real values, with NaN for masked ones. An imaginary part must be rounding alone."""
+    if np.ma.is_masked(values):
+        values = np.ma.filled(np.ma.asarray(values) * 1.0, np.nan)
+    array = np.asarray(values)
+    if array.dtype.names and len(array.dtype.names) == 2:
+        array = array[array.dtype.names[0]] + 1j * array[array.dtype.names[1]]
+    if array.dtype.kind != "c":
+        return array
+    finite = array[np.isfinite(array)]
+    if (largest := np.abs(finite.imag).max(initial=0)) > 1e-5 * np.abs(finite.real).max(initial=0):
+        raise InputError(
+            f"The values are complex, with imaginary parts up to {largest:.3g}. "
+            "Save φ itself, and not its Fourier transform; or save its real part."
+        )
+    return array.real

@@ -1,0 +1,1 @@
+"""One writer of series a file. `io.save.WRITERS` registers them."""
