@@ -1,0 +1,84 @@
+"""Solves with the Gram matrix of the periodic splines, in L² or H¹."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import dolfinx
+import numpy as np
+import ufl
+from petsc4py import PETSc
+from scipy import fft
+
+from ...fem.spline import SplineSpace
+from ...grid import Array
+from ..krylov import Krylov
+
+
+@contextmanager
+def gram_solver(
+    splines: SplineSpace, mass: float, stiffness: float, options: Mapping[str, Any]
+) -> Iterator[Krylov]:
+    """Yield CG for M_ij = mass (ψ_j, ψ_i) + stiffness (∇ψ_j, ∇ψ_i). Each rank solves alone.
+
+    On a torus M is circulant. Its first column is assembled, and the FFT applies both M and the
+    preconditioner. M is stored only if the options name another preconditioner, which needs it.
+    """
+    column = _first_column(splines, mass, stiffness)
+    eigenvalues = fft.rfftn(column).real
+    if {"pc_type", "gram_pc_type"} & {key.lstrip("-") for key in options}:
+        matrix = _stored(column)
+        preconditioner, defaults = matrix, {"ksp_max_it": 100_000}
+    else:
+        matrix = _circulant(eigenvalues, splines.shape)
+        preconditioner = _circulant(1 / eigenvalues, splines.shape)
+        defaults = {}
+    try:
+        with Krylov(
+            matrix,
+            preconditioner,
+            name="the splines' Gram matrix",
+            prefix="gram_",
+            defaults={"pc_type": "mat", "ksp_norm_type": "unpreconditioned", "ksp_rtol": 1e-10}
+            | defaults,
+            options=options,
+        ) as solver:
+            yield solver
+    finally:
+        matrix.destroy()
+        preconditioner.destroy()
+
+
+def _first_column(splines: SplineSpace, mass: float, stiffness: float) -> Array:
+    first, test = dolfinx.fem.Function(splines.space), ufl.TestFunction(splines.space)
+    first.x.array[0] = 1
+    weights = dolfinx.fem.Constant(splines.mesh, np.array([mass, stiffness], dtype=float))
+    product = weights[0] * first * test + weights[1] * ufl.dot(ufl.grad(first), ufl.grad(test))
+    return splines.assemble(dolfinx.fem.form(product * splines.dx)).reshape(splines.shape)
+
+
+class _Convolution:
+    def __init__(self, eigenvalues: Array, shape: tuple[int, ...]) -> None:
+        self.eigenvalues = eigenvalues
+        self.shape = shape
+
+    def mult(self, matrix: PETSc.Mat, given: PETSc.Vec, result: PETSc.Vec) -> None:
+        spectrum = fft.rfftn(given.array_r.reshape(self.shape)) * self.eigenvalues
+        result.array_w[:] = fft.irfftn(spectrum, self.shape, overwrite_x=True).ravel()
+
+
+def _circulant(eigenvalues: Array, shape: tuple[int, ...]) -> PETSc.Mat:
+    size = int(np.prod(shape))
+    context = _Convolution(eigenvalues, shape)
+    return PETSc.Mat().createPython((size, size), context, comm=PETSc.COMM_SELF).setUp()
+
+
+def _stored(column: Array) -> PETSc.Mat:
+    numbers = np.arange(column.size, dtype=PETSc.IntType).reshape(column.shape)
+    axes = range(column.ndim)
+    neighbours = [np.roll(numbers, shift, axes).ravel() for shift in np.argwhere(column)]
+    indices = np.stack(neighbours, axis=1)
+    order = np.argsort(indices, axis=1)
+    starts = np.arange(column.size + 1, dtype=PETSc.IntType) * len(neighbours)
+    rows = starts, np.take_along_axis(indices, order, 1).ravel(), column[column != 0][order].ravel()
+    return PETSc.Mat().createAIJ((column.size, column.size), csr=rows, comm=PETSc.COMM_SELF)

@@ -1,0 +1,134 @@
+"""From frames to b and f′: choose the splines, accumulate the misfit, regularize, tabulate."""
+
+import numpy as np
+
+from ...errors import InputError
+from ...fem.runtime import require_dolfinx
+from ...fem.spline_natural import NaturalSplines
+from ...grid import Array
+from ..problem import Estimate, Problem
+from .steps import check, plan, ranges, unknowns
+from .tikhonov import Tikhonov
+
+INTERVALS = 20
+TABLE_SIZE = 201
+WORST_MISFIT = 0.3
+
+
+def estimate(problem: Problem) -> Estimate:
+    """Minimise Σ Δt ‖T x − y‖² in H⁻¹ plus α ‖x‖² in H², for x = (b, c) or one of the two."""
+    check(problem)
+    require_dolfinx()
+    from .misfit import misfit_matrix
+
+    steps = [plan(problem, run) for run in problem.runs]
+    spans = np.vstack([ranges(problem, *pair) for pair in zip(problem.runs, steps, strict=True)])
+    low, high = float(spans.min()), float(spans.max())
+    if (np.diff(spans) <= 1e-12 * max(abs(low), abs(high))).all():
+        raise InputError("The frames are uniform, and say nothing about b or f′. Check --field.")
+    s = np.linspace(low, high, TABLE_SIZE)
+    known = _known(problem, s)
+    parameters, names = parameter_splines(low, high), unknowns(problem)
+
+    misfit = misfit_matrix(problem, steps, parameters, (low, high))
+    if not (misfit.diagonal()[:-1].any() and misfit[:-1, -1].any()):
+        raise InputError(
+            "The frames do not change, so they say nothing about b. "
+            "Use --equilibrium to identify f′ alone."
+        )
+    unit = _curvature_unit(misfit) if len(names) == 2 else 1.0
+    penalty = np.kron(np.diag([1, unit**-2][: len(names)]), parameters.h2_products())
+    tikhonov = Tikhonov(misfit, penalty, problem.petsc_options)
+    regularization = tikhonov.sweep(problem.alpha)
+    solution = tikhonov.solve(regularization.alpha)
+    at_knots = dict(zip(names, solution.reshape(len(names), -1), strict=True))
+    found = known | {name: parameters(values, s) for name, values in at_knots.items()}
+
+    mobility = found.get("mobility", np.ones_like(s))
+    if "potential_curvature" in found:
+        curvature = found["potential_curvature"]
+    elif problem.equilibrium:
+        curvature = found["interdiffusion"]
+    else:
+        curvature = _quotient(found["interdiffusion"], mobility)
+    attained = ((spans[:, :1] <= s) & (s <= spans[:, 1:])).any(axis=0)
+    unexplained = tikhonov.misfit_norm(solution) / np.sqrt(misfit[-1, -1])
+    return Estimate(
+        "paper",
+        s,
+        mobility,
+        curvature,
+        supported=attained & (problem.equilibrium | (mobility > 0)),
+        regularization=regularization,
+        warnings=_warnings(problem, s[mobility <= 0], unexplained),
+        settings={
+            "steps": sum(map(len, steps)),
+            "relative_misfit": float(unexplained),
+            "spline_interval": [parameters.low, parameters.high],
+            "knot_spacing": parameters.spacing,
+            "knot_values": {name: values.tolist() for name, values in at_knots.items()},
+        },
+    )
+
+
+def parameter_splines(low: float, high: float) -> NaturalSplines:
+    """Return splines on [−1, 1] if φ takes both signs in it and fills half, or else on φ's range."""
+    if -1 <= low <= -0.1 and 0.1 <= high <= 1 and high - low >= 1:
+        low, high = -1.0, 1.0
+    return NaturalSplines(low, high, INTERVALS)
+
+
+def _known(problem: Problem, s: Array) -> dict[str, Array]:
+    """Tabulate the given laws, which have to be defined wherever the data go."""
+    known = {}
+    if problem.mobility is not None:
+        known["mobility"] = problem.mobility(s)
+    if problem.potential is not None:
+        known["potential_curvature"] = problem.potential.derivative().derivative()(s)
+    for name, values in known.items():
+        option = name.split("_")[0]
+        faulty = ~np.isfinite(values)
+        if name == "mobility":
+            faulty |= (values < 0) | (not values.any())
+        if faulty.any():
+            needed = "positive" if name == "mobility" else "defined"
+            raise InputError(
+                f"The {option} is not {needed} at s = {s[faulty][0]:.4g}, and the data run from "
+                f"{s[0]:.4g} to {s[-1]:.4g}. Check --{option}, or use --method auto for noisy data."
+            )
+    return known
+
+
+def _curvature_unit(misfit: Array) -> float:
+    """Return the power of ten below γ ‖∇Δφ‖ / ‖∇φ‖, which is the size of f′ = c / b.
+
+    The penalty adds ‖b‖² to ‖c‖², whose units differ, so c is measured in this unit.
+    """
+    half = len(misfit) // 2
+    size = np.sqrt(misfit[:half, :half].sum() / misfit[half:-1, half:-1].sum())
+    return float(10 ** np.floor(np.log10(size)))
+
+
+def _quotient(interdiffusion: Array, mobility: Array) -> Array:
+    """Return f′ = c / b, bridging the points where b vanishes."""
+    usable = np.flatnonzero(abs(mobility) > 1e-9 * abs(mobility).max())
+    return np.interp(np.arange(len(mobility)), usable, interdiffusion[usable] / mobility[usable])
+
+
+def _warnings(problem: Problem, not_positive: Array, unexplained: float) -> tuple[str, ...]:
+    warnings = []
+    if problem.mobility is None and problem.equilibrium:
+        warnings.append("An equilibrium does not identify b. The b = 1 here is a placeholder.")
+    if problem.mobility is None and len(not_positive):
+        warnings.append(
+            f"The mobility is not positive at {len(not_positive) / TABLE_SIZE:.1%} of the values "
+            f"of φ, between {not_positive[0]:.3g} and {not_positive[-1]:.3g}, so the fit is wrong "
+            "there. Noise does this to the paper's method: use --method auto."
+        )
+    if unexplained > WORST_MISFIT:
+        cause = "not at rest" if problem.equilibrium else "too far apart"
+        warnings.append(
+            f"The fit leaves {unexplained:.0%} of the equation unexplained, so it is unreliable. "
+            f"The frames may be noisy, too coarse or {cause}, or α too large: use --method auto."
+        )
+    return tuple(warnings)
