@@ -1,10 +1,11 @@
 """MPI habits that keep ranks in step: an error on one rank is an error on all."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from .errors import ChInverseError
+from .progress import Tally
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -47,6 +48,21 @@ def on_root[T](comm: "Intracomm", work: Callable[[], T]) -> T:
     return comm.bcast(result)
 
 
-def share(count: int, comm: "Intracomm") -> range:
-    """Return this rank's contiguous part of `range(count)`."""
-    return range(count * comm.rank // comm.size, count * (comm.rank + 1) // comm.size)
+def share(count: int, comm: "Intracomm", rank: int | None = None) -> range:
+    """Return the contiguous part of `range(count)` that falls to a rank; by default, this one."""
+    rank = comm.rank if rank is None else rank
+    return range(count * rank // comm.size, count * (rank + 1) // comm.size)
+
+
+def divide[T, R](
+    comm: "Intracomm", work: Callable[[T], R], items: Sequence[T], task: Tally | None = None
+) -> list[R]:
+    """Return `work(item)` for all items, each computed by one rank. `task` hears of progress."""
+    mine = share(len(items), comm)
+    results = []
+    with together(comm):
+        for index in mine:
+            results.append(work(items[index]))
+            if task:
+                task(len(results), len(mine))
+    return [result for part in comm.allgather(results) for result in part]
