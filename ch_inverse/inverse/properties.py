@@ -1,0 +1,165 @@
+"""What a materials scientist reads off f′: spinodal, binodal, interface energy and width."""
+
+import numpy as np
+from numpy.polynomial import polynomial
+from numpy.typing import NDArray
+from scipy.integrate import cumulative_trapezoid
+from scipy.interpolate import CubicSpline
+
+from ..fit import Quantity
+from ..grid import Array
+
+# Shares of the range of s that the data support.
+REACH = 0.15  # How far beyond that range a binodal point may lie,
+REACH_WITHOUT_BAND = 0.04  # and how far if no band can show what that costs.
+MARGIN = 0.3  # How far f′ is continued, which leaves room for the draws.
+WINDOW = 0.12  # The stretch at each end from which it is continued.
+
+LEAST_AGREEMENT = 0.95  # A property is left out unless this share of the draws has it too.
+LEAST_SUPPORT = 0.9  # The supported share of the range, for properties that integrate over it.
+POINTS = 1001
+
+type Found = dict[str, tuple[Array, NDArray[np.bool_]]]
+"""For each property, its value for each curve, and whether that curve has it."""
+
+
+def derive_properties(
+    s: Array,
+    gamma: float,
+    potential_curvature: Array,
+    draws: Array | None,
+    supported: NDArray[np.bool_],
+) -> dict[str, Quantity]:
+    """Return the properties that exist, with 95% intervals from `draws[draw, s]` of f′.
+
+    The spinodal points are the zeros of f′ around its main negative stretch, and the binodal
+    points a and b share a tangent of F. With ΔF the height of F above that tangent,
+
+        interface energy = ∫ₐᵇ √(2γ ΔF) ds,    interface width = (b − a) √(γ / (2 max ΔF)).
+    """
+    known = np.flatnonzero(supported)
+    if len(known) < 4:
+        return {}
+    span = slice(known[0], known[-1] + 1)
+    s, supported = s[span], supported[span]
+    curves = potential_curvature[None, span]
+    if not np.isfinite(curves).all():
+        return {}
+    if draws is not None:
+        curves = np.vstack([curves, draws[np.isfinite(draws[:, span]).all(axis=1), span]])
+
+    extent = s[-1] - s[0]
+    grid = np.linspace(-MARGIN, 1 + MARGIN, POINTS)
+    curves = _continued((s - s[0]) / extent, curves, grid)
+    middle = _deepest(np.where((grid > 0) & (grid < 1), curves[0], 0))
+    if middle is None:
+        return {}
+    points = s[0] + extent * grid
+
+    found = {
+        name: (values, exists)
+        for name, (values, exists) in _spinodal(points, curves, middle).items()
+        if np.interp(values[0], s, supported, left=0, right=0) >= 0.5
+    }
+    coexistence = _coexistence(points, curves, middle, gamma)
+    low, high = (coexistence[name][0][0] for name in ("binodal_low", "binodal_high"))
+    reach = extent * (REACH if len(curves) > 1 else REACH_WITHOUT_BAND)
+    if max(s[0] - low, high - s[-1]) <= reach and supported.mean() >= LEAST_SUPPORT:
+        found |= coexistence
+    return {
+        name: _quantity(values)
+        for name, (values, exists) in found.items()
+        if exists[0] and exists.mean() >= LEAST_AGREEMENT
+    }
+
+
+def _continued(x: Array, curves: Array, grid: Array) -> Array:
+    """Interpolate curves on 0 ≤ x ≤ 1 to `grid`, and continue them as parabolas.
+
+    Every curve but the first gets a random error that grows with the distance from the data, and
+    is about as large as the parabola's own bend.
+    """
+    result = CubicSpline(x, curves, axis=1)(np.clip(grid, 0, 1))
+    errors = np.random.default_rng(0).standard_normal((2, len(curves), 1))
+    errors[:, 0] = 0
+    for beyond, error in zip((-grid, grid - 1), errors, strict=True):
+        near, outside = (beyond <= 0) & (beyond > -WINDOW), beyond > 0
+        level, slope, bend = polynomial.polyfit(beyond[near], result[:, near].T, 2)[..., None]
+        distance = beyond[outside]
+        doubt = (abs(bend[0]) + abs(level[0]) / WINDOW) * distance**2 + abs(slope[0]) * distance / 4
+        result[:, outside] += slope * distance + bend * distance**2 + error * doubt
+    return result
+
+
+def _deepest(curve: Array) -> int | None:
+    """Return the lowest point of the negative stretch that has the largest area."""
+    negative = curve < 0
+    if not negative.any():
+        return None
+    stretch = np.cumsum(~negative)
+    main = np.bincount(stretch, weights=np.minimum(curve, 0)).argmin()
+    return int(np.where(stretch == main, curve, np.inf).argmin())
+
+
+def _spinodal(points: Array, curves: Array, middle: int) -> Found:
+    found = {}
+    rows = np.arange(len(curves))
+    for name, outwards in (("low", slice(middle, None, -1)), ("high", slice(middle, None))):
+        path, values = points[outwards], curves[:, outwards]
+        first = (values >= 0).argmax(axis=1)
+        exists = first > 0
+        inner, outer = values[rows, first - 1], values[rows, first]
+        share = np.divide(outer, outer - inner, out=np.zeros(len(rows)), where=exists)
+        zero = path[first] - share * (path[1] - path[0])
+        found[f"spinodal_{name}"] = np.where((values < 0).all(axis=1), path[-1], zero), exists
+    return found
+
+
+def _coexistence(points: Array, curves: Array, middle: int, gamma: float) -> Found:
+    """Tilt F until its lowest points on the two sides of `middle` are level."""
+    step, rows = points[1] - points[0], np.arange(len(curves))
+    slope = cumulative_trapezoid(curves, dx=step, initial=0)
+    slope -= slope[:, [middle]]
+    height = cumulative_trapezoid(slope, dx=step, initial=0)
+    index = np.arange(len(points))
+    # A continued f′ may turn negative again, and what lies past that turn is no well.
+    inside = round(MARGIN / (1 + 2 * MARGIN) * POINTS)
+    turned = curves < 0
+    first = np.where(turned & (index < inside), index, 0).max(axis=1)
+    last = np.where(turned & (index >= POINTS - inside), index, POINTS - 1).min(axis=1)
+    height[(index < first[:, None]) | (index > last[:, None])] = np.inf
+    offsets = points - points[middle]
+    for _ in range(30):
+        left, right = height[:, :middle].argmin(axis=1), middle + height[:, middle:].argmin(axis=1)
+        tilt = ((height[rows, right] - height[rows, left]) / (step * (right - left)))[:, None]
+        height -= tilt * offsets
+        slope -= tilt
+        if abs(tilt).max() <= 1e-12 * abs(slope).max():
+            break
+    exists = (left > first) & (right < last) & (right - left > 2)
+
+    def well(at: NDArray[np.intp]) -> Array:
+        bend = curves[rows, at]
+        shift = np.divide(slope[rows, at], bend, out=np.zeros(len(rows)), where=bend > 0)
+        return points[at] - np.clip(shift, -step, step)
+
+    low, high = well(left), well(right)
+    between = (index >= left[:, None]) & (index <= right[:, None])
+    excess = np.where(between, np.maximum(height - height[rows, left, None], 0), 0)
+    barrier = np.maximum(excess.max(axis=1), 1e-12 * abs(slope).max() * step)
+    return {
+        "binodal_low": (low, exists),
+        "binodal_high": (high, exists),
+        "interface_energy": (np.sqrt(2 * gamma * excess).sum(axis=1) * step, exists),
+        "interface_width": ((high - low) * np.sqrt(gamma / (2 * barrier)), exists),
+    }
+
+
+def _quantity(values: Array) -> Quantity:
+    """Return the first value, with the spread of the others."""
+    value, drawn = float(values[0]), values[1:]
+    if len(drawn) < 2:
+        return Quantity(value)
+    lower, upper = map(float, np.quantile(drawn, [0.025, 0.975]))
+    spread = float(np.ptp(np.quantile(drawn, [0.1587, 0.8413]))) / 2
+    return Quantity(value, spread, min(lower, value), max(upper, value))
