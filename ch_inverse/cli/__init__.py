@@ -1,0 +1,17 @@
+"""The `ch-inverse` command. Its modules import NumPy, MPI and DOLFINx only inside functions."""
+
+import sys
+
+from .launch import prepare_environment
+
+
+def main() -> None:
+    """Run the command on this process's arguments, and exit with its status."""
+    prepare_environment()
+    try:
+        from .app import run
+
+        status = run(sys.argv[1:])
+    except KeyboardInterrupt:
+        status = 130
+    sys.exit(status)

@@ -1,0 +1,66 @@
+"""The terminal. Text is printed as it is: nothing in it is read as markup or as a control code."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+from ..progress import Progress, silent
+from .launch import launcher_rank
+
+if TYPE_CHECKING:
+    from rich.console import Console
+
+_CONTROLS = {code: f"\\x{code:02x}" for code in (*range(9), *range(11, 32), *range(127, 160))}
+
+
+def on_first_rank() -> bool:
+    mpi = sys.modules.get("mpi4py.MPI")
+    return not (mpi.COMM_WORLD.rank if mpi else launcher_rank())
+
+
+def say(text: str, style: str = "") -> None:
+    """Print a line, once for all ranks."""
+    if on_first_rank():
+        _console(stderr=False).print(text.translate(_CONTROLS), style=style, soft_wrap=True)
+
+
+def complain(text: str) -> None:
+    """Print an error from this rank."""
+    _console(stderr=True).print(text.translate(_CONTROLS), style="red", soft_wrap=True)
+
+
+@contextmanager
+def progress_bars() -> Iterator[Progress]:
+    """Yield an observer that draws a bar for each unfinished task, on rank 0 and a terminal."""
+    if not (on_first_rank() and sys.stderr.isatty()):
+        yield silent
+        return
+    from rich import progress
+
+    bars = progress.Progress(
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TimeElapsedColumn(),
+        console=_console(stderr=True),
+        transient=True,
+        refresh_per_second=4,
+    )
+    tasks: dict[str, Any] = {}
+
+    def observe(task: str, done: float, total: float) -> None:
+        if task not in tasks:
+            tasks[task] = bars.add_task(task.translate(_CONTROLS))
+        bars.update(tasks[task], completed=done, total=total)
+        if done >= total:
+            bars.remove_task(tasks.pop(task))
+
+    with bars:
+        yield observe
+
+
+def _console(stderr: bool) -> "Console":
+    from rich.console import Console
+
+    return Console(stderr=stderr, markup=False, emoji=False, highlight=False)

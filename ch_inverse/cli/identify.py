@@ -1,0 +1,115 @@
+"""`ch-inverse identify`."""
+
+import math
+import re
+from pathlib import Path
+from typing import Annotated
+
+from cyclopts import Group, Parameter
+
+from .console import progress_bars, say
+from .ending import UsageError
+from .reading import Reading
+
+_MODEL = Parameter(group=Group("What is known", sort_key=1))
+_METHOD = Parameter(group=Group("The method", sort_key=3))
+_TEXT = Parameter(allow_leading_hyphen=True)
+
+
+def identify(
+    *data: Path,
+    output: Annotated[Path, Parameter(name=["--output", "-o"])],
+    gamma: Annotated[float | None, _MODEL] = None,
+    mobility: Annotated[str | None, _MODEL, _TEXT] = None,
+    potential: Annotated[str | None, _MODEL, _TEXT] = None,
+    guess: Annotated[list[str] | None, _MODEL] = None,
+    equilibrium: Annotated[bool, _MODEL, Parameter(show_default=False)] = False,
+    method: Annotated[str, _METHOD] = "auto",
+    alpha: Annotated[float | None, _METHOD] = None,
+    t_range: Annotated[tuple[float, float] | None, _METHOD] = None,
+    assembly: Annotated[str, _METHOD] = "auto",
+    petsc: Annotated[list[str] | None, _METHOD, _TEXT] = None,
+    reading: Reading | None = None,
+) -> None:
+    """Identify the mobility and the potential from a series of φ.
+
+    Args:
+        data: A series, the files or folder of its frames, or several series of one material.
+        output: The folder for report.html, result.json, the table and the figures.
+        gamma: γ. Without it only γb and f′/γ can be known.
+        mobility: b as a formula in s. Any other name in it is a constant to fit.
+        potential: F as a formula in s, likewise.
+        guess: NAME=VALUE: the starting value of such a constant.
+        equilibrium: The frames are at rest: identify f′ alone.
+        method: auto, paper, weak or refined.
+        alpha: The regularization weight. By default the data choose it.
+        t_range: Use only the frames between these two times.
+        assembly: auto, ufl or voxel: how the weak form is evaluated.
+        petsc: Options for PETSc's solvers, as in --petsc "-ksp_rtol 1e-12 -ksp_monitor".
+    """
+    for flag, formula in (("--mobility", mobility), ("--potential", potential)):
+        if formula is not None and re.fullmatch(r"--[a-z][a-z-]+(=.*)?|-o", formula):
+            raise UsageError(f"{flag} needs a formula in s, in quotes.")
+    guesses, options = _guesses(guess or []), petsc_options(petsc or [])
+
+    import ch_inverse as ch
+
+    from ..io.folder import check_folder
+    from ..parallel import on_root, world
+    from .summary import fit_lines
+
+    on_root(world(), lambda: check_folder(output))
+    runs = (reading or Reading()).load(data)
+    with progress_bars() as progress:
+        fit = ch.identify(
+            runs,
+            gamma=gamma,
+            mobility=mobility,
+            potential=potential,
+            guesses=guesses,
+            method=method,
+            alpha=alpha,
+            time_range=t_range,
+            equilibrium=equilibrium,
+            assembly=assembly,
+            petsc_options=options,
+            progress=progress,
+        )
+    fit.save(output)
+    for text, style in fit_lines(fit, output):
+        say(text, style)
+
+
+def petsc_options(given: list[str]) -> dict[str, str | None]:
+    """Read options spelt as PETSc spells them, `-name value -switch`, or as `name=value`."""
+    options: dict[str, str | None] = {}
+    for text in given:
+        waiting = None
+        for word in text.split():
+            name, equals, value = word.lstrip("-").partition("=")
+            if waiting and not re.match(r"-+[A-Za-z]", word):
+                options[waiting], waiting = word, None
+            elif re.fullmatch(r"[A-Za-z]\w*", name) and not word.startswith("--"):
+                options[name], waiting = (value, None) if equals else (None, name)
+            else:
+                raise UsageError(
+                    f'{word!r} is not a PETSc option. Write them as in --petsc "-ksp_rtol 1e-12".'
+                )
+    return options
+
+
+def _guesses(given: list[str]) -> dict[str, float]:
+    guesses = {}
+    for text in given:
+        name, _, number = (part.strip() for part in text.partition("="))
+        try:
+            value = float(number)
+        except ValueError:
+            value = math.nan
+        if not (name.isidentifier() and math.isfinite(value)) or name in guesses:
+            raise UsageError(
+                f"--guess {text} cannot be used. Give each constant one number, as in "
+                "--guess chi=2.5."
+            )
+        guesses[name] = value
+    return guesses

@@ -1,0 +1,30 @@
+"""What the environment says of this process, before MPI or NumPy has started."""
+
+import os
+
+THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS")
+
+
+def launcher_rank() -> int | None:
+    """Return the rank that mpirun or srun gave this process, or None if neither started it."""
+    return _first("PMI_RANK", "OMPI_COMM_WORLD_RANK", "PMIX_RANK")
+
+
+def prepare_environment() -> None:
+    """Choose one BLAS thread a rank and, on a single machine, UCX's local transports.
+
+    UCX's search for network hardware kills the import of MPI on some machines. A job that may span
+    machines keeps that search, and the user's own settings always stand.
+    """
+    if not any(os.environ.get(name) for name in THREAD_SETTINGS):
+        os.environ.update(dict.fromkeys(THREAD_SETTINGS, "1"))
+    size = _first("PMI_SIZE", "OMPI_COMM_WORLD_SIZE")
+    here = _first("MPI_LOCALNRANKS", "OMPI_COMM_WORLD_LOCAL_SIZE")
+    alone = launcher_rank() is None and _first("SLURM_NNODES", "PALS_RANKID") is None
+    if alone or (size is not None and size == here):
+        os.environ.setdefault("UCX_TLS", "self,sm,tcp")
+
+
+def _first(*names: str) -> int | None:
+    values = (os.environ.get(name, "") for name in names)
+    return next((int(value) for value in values if value.isdecimal()), None)

@@ -1,0 +1,47 @@
+"""The flags that say how to read data, which `identify` and `inspect` share."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from cyclopts import Group, Parameter
+
+from .ending import UsageError
+
+if TYPE_CHECKING:
+    from ..series import Series
+
+
+@Parameter(name="*", group=Group("Reading the data", sort_key=2))
+@dataclass(frozen=True, kw_only=True)
+class Reading:
+    """The keywords of `load`.
+
+    Args:
+        length: The extent of each axis, as in --length 1 2, where the file does not say.
+        dt: The time between frames, where the file does not say.
+        times: A text file with the time of each frame.
+        boundary: periodic (the default), no-flux or open, for all axes or for each.
+        centering: cell or node: where the samples of an axis that is not periodic lie.
+        field: Which array in the file is φ.
+        mask: A file that is nonzero at the pixels that belong to the sample.
+        mask_edge: no-flux (the default) or open: what happens at the edge of the mask.
+    """
+
+    length: list[float] | None = None
+    dt: float | None = None
+    times: Path | None = None
+    boundary: list[str] | None = None
+    centering: list[str] | None = None
+    field: str | None = None
+    mask: Path | None = None
+    mask_edge: str | None = None
+
+    def load(self, data: Sequence[Path]) -> "Sequence[Series]":
+        if not data:
+            raise UsageError("No data were given. Name a file, several files or a folder.")
+        from ..io.load import load_runs
+
+        given = {name: value for name, value in asdict(self).items() if value is not None}
+        return load_runs(list(data), **given)

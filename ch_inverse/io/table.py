@@ -1,0 +1,19 @@
+"""The fitted curves as a CSV table."""
+
+import math
+
+from ..fit import Fit
+from .result import CURVES
+
+
+def table_text(fit: Fit) -> str:
+    """Return a row for each s. A value or band that does not exist leaves its cells empty."""
+    columns = {"s": fit.s, "identified": fit.identified.astype(int)}
+    for name in CURVES:
+        curve = getattr(fit, name)
+        columns[name] = curve.value
+        for edge, values in (("lower", curve.lower), ("upper", curve.upper)):
+            columns[f"{name}_{edge}"] = fit.s * math.nan if values is None else values
+    rows = zip(*(column.tolist() for column in columns.values()), strict=True)
+    lines = (",".join(repr(cell) if math.isfinite(cell) else "" for cell in row) for row in rows)
+    return "\n".join([",".join(columns), *lines, ""])

@@ -1,0 +1,112 @@
+"""The names and numbers of a fit in words, for the page, the figures and the terminal alike."""
+
+import math
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..fit import Fit, Quantity
+from ..grid import Array
+
+NO_GAMMA = (
+    "γ was not given, so γ = 1 was assumed. The data alone fix only γb and f′/γ, and those are "
+    "what is shown for b and f′. Give --gamma for the true scales."
+)
+
+# Name, symbol, and the symbol of what is known without γ.
+_CURVES = {
+    "mobility": ("Mobility", "b", "γb"),
+    "potential_curvature": ("Curvature of the potential", "f′", "f′/γ"),
+    "potential": ("Potential", "F", "F/γ"),
+    "interdiffusion": ("Interdiffusion coefficient", "c = b f′", "c = b f′"),
+}
+
+_PROPERTIES = {
+    "spinodal_low": "Lower spinodal point",
+    "spinodal_high": "Upper spinodal point",
+    "binodal_low": "Lower binodal point",
+    "binodal_high": "Upper binodal point",
+    "interface_energy": "Interface energy",
+    "interface_width": "Interface width",
+}
+
+
+class Row(NamedTuple):
+    """A quantity, rounded to what its error allows. What is not known is empty."""
+
+    name: str
+    value: str
+    error: str
+    interval: str
+    note: str = ""
+
+
+def curve_title(fit: Fit, name: str) -> str:
+    title, symbol, scaled = _CURVES[name]
+    return f"{title} {symbol if fit.gamma_known else scaled}"
+
+
+def number(value: float | None, digits: int = 4) -> str:
+    return "unknown" if value is None or math.isnan(value) else f"{value + 0.0:.{digits}g}"
+
+
+def intervals(s: Array, marked: NDArray[np.bool_]) -> list[tuple[float, float]]:
+    """Return the first and last s of each marked stretch."""
+    edges = np.flatnonzero(np.diff(np.r_[False, marked, False])).reshape(-1, 2)
+    return [(float(s[start]), float(s[stop - 1])) for start, stop in edges]
+
+
+def spans(stretches: Iterable[tuple[float, float]]) -> str:
+    """Return "0.1 to 0.4 and 0.6 to 0.9", with the digits that tell the ends apart."""
+    parts = []
+    for low, high in stretches:
+        digits = _digits(max(abs(low), abs(high)), (high - low) / 10, 3)
+        parts.append(f"{number(low, digits)} to {number(high, digits)}")
+    return " and ".join(parts)
+
+
+def warnings(fit: Fit) -> list[str]:
+    """Return the fit's warnings, with one about a missing γ if it has none."""
+    told = fit.gamma_known or any("γ = 1" in text for text in fit.warnings)
+    return [*fit.warnings, *([] if told else [NO_GAMMA])]
+
+
+def constant_rows(fit: Fit) -> list[Row]:
+    return [_row(name, quantity) for name, quantity in fit.constants.items()]
+
+
+def property_rows(fit: Fit) -> Iterator[Row]:
+    known = fit.s[fit.identified]
+    outside = {
+        name
+        for name, point in fit.properties.items()
+        if name.startswith("binodal") and not (known.size and known[0] <= point.value <= known[-1])
+    }
+    for name, quantity in fit.properties.items():
+        title = _PROPERTIES.get(name, name)
+        if name == "interface_energy" and not fit.gamma_known:
+            title += " / γ"
+        beyond = name in outside or (outside and name.startswith("interface"))
+        yield _row(title, quantity, "extrapolated" if beyond else "")
+
+
+def _row(name: str, quantity: Quantity, note: str = "") -> Row:
+    error, lower, upper = quantity.standard_error, quantity.lower, quantity.upper
+    digits = _digits(abs(quantity.value), error or 0, 4)
+    known = lower is not None and upper is not None
+    return Row(
+        name,
+        number(quantity.value, digits),
+        "" if error is None else number(error, 2),
+        f"{number(lower, digits)} to {number(upper, digits)}" if known else "",
+        note,
+    )
+
+
+def _digits(size: float, error: float, otherwise: int) -> int:
+    """Return the significant digits of `size` that reach the second digit of `error`."""
+    if not (0 < size < math.inf and 0 < error < math.inf):
+        return otherwise
+    return min(max(math.floor(math.log10(size)) - math.floor(math.log10(error)) + 2, 3), 8)
