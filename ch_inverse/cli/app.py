@@ -22,6 +22,7 @@ COMMANDS = {
 _NUMBER = r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?"
 _SEVERAL = {
     "--length": _NUMBER,
+    "--pixel-size": _NUMBER,
     "--boundary": r"[A-Za-z_-]+",
     "--centering": r"[A-Za-z_-]+",
     "--guess": rf"\w+={_NUMBER}",

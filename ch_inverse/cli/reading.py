@@ -20,23 +20,31 @@ class Reading:
 
     Args:
         length: The extent of each axis, as in --length 1 2, where the file does not say.
+        pixel_size: In place of --length, the distance between samples: one, or one an axis.
         dt: The time between frames, where the file does not say.
         times: A text file with the time of each frame.
         boundary: periodic (the default), no-flux or open, for all axes or for each.
         centering: cell or node: where the samples of an axis that is not periodic lie.
         field: Which array in the file is φ.
+        axes: The order of the stored array's axes, such as t,y,x or xyt.
         mask: A file that is nonzero at the pixels that belong to the sample.
         mask_edge: no-flux (the default) or open: what happens at the edge of the mask.
+        phi_range: The values of φ at black and at white, or at the two levels of --grey-range.
+        grey_range: The two stored values that --phi-range refers to.
     """
 
     length: list[float] | None = None
+    pixel_size: list[float] | None = None
     dt: float | None = None
     times: Path | None = None
     boundary: list[str] | None = None
     centering: list[str] | None = None
     field: str | None = None
+    axes: str | None = None
     mask: Path | None = None
     mask_edge: str | None = None
+    phi_range: tuple[float, float] | None = None
+    grey_range: tuple[float, float] | None = None
 
     def load(self, data: Sequence[Path]) -> "Sequence[Series]":
         if not data:

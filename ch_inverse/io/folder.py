@@ -12,6 +12,7 @@ from ..errors import ChInverseError, InputError
 from ..fit import Fit
 from ..parallel import on_root, world
 from . import result
+from .export import formulas_text
 from .table import table_text
 
 if TYPE_CHECKING:
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
 
 OUTPUT = re.compile(
     r"result\.json|table\.csv|formulas\.txt|report\.html|"
-    rf"({'|'.join(result.CURVES)}|regularization|observability|forecast_\d+)\.png"
+    rf"({'|'.join(result.CURVES)}|regularization|observability|independence|forecast_\d+)\.png"
 )
 """Every name that a fit may write."""
 
@@ -62,9 +63,19 @@ def check_folder(folder: str | Path) -> None:
 
 
 def _render(fit: Fit) -> dict[str, bytes]:
-    texts = {"table.csv": table_text(fit)}
-    texts[result.NAME] = result.result_text(fit, files=[*texts, result.NAME])
-    return {name: text.encode(errors="backslashreplace") for name, text in texts.items()}
+    from ..report.figures import draw_figures  # Matplotlib is slow to import on every rank.
+    from ..report.page import page_text, versions
+
+    figures, formulas = draw_figures(fit), formulas_text(fit)
+    images = {f"{name}.png": content for name, content in figures.items()}
+    texts = {
+        "report.html": page_text(fit, figures, formulas),
+        "table.csv": table_text(fit),
+        "formulas.txt": formulas,
+    }
+    names = [result.NAME, *texts, *images]
+    texts[result.NAME] = result.result_text(fit, versions=versions(), files=names)
+    return images | {name: text.encode(errors="backslashreplace") for name, text in texts.items()}
 
 
 def _earlier_files(folder: Path) -> list[str]:

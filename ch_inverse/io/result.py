@@ -1,4 +1,4 @@
-"""`result.json`: a whole fit as strict JSON, in which null stands for a number that is not finite."""
+"""`result.json`: a whole fit as strict JSON, with null for a number that is not finite."""
 
 import base64
 import json
@@ -23,7 +23,7 @@ MAX_BYTES = 2**28
 
 
 def result_text(fit: Fit, **more: Any) -> str:
-    """Return the text of `result.json`, one line a key, with `more` keys that `load_fit` ignores."""
+    """Return the text of `result.json`, a line a key, with `more` keys that `load_fit` ignores."""
     document = {
         "format": FORMAT,
         "gamma": fit.gamma,

@@ -95,12 +95,15 @@ def property_rows(fit: Fit) -> Iterator[Row]:
 def _row(name: str, quantity: Quantity, note: str = "") -> Row:
     error, lower, upper = quantity.standard_error, quantity.lower, quantity.upper
     digits = _digits(abs(quantity.value), error or 0, 4)
-    known = lower is not None and upper is not None
+
+    def rounded(value: float) -> str:
+        return f"{value + 0.0:#.{digits}g}".rstrip(".")
+
     return Row(
         name,
-        number(quantity.value, digits),
+        rounded(quantity.value),
         "" if error is None else number(error, 2),
-        f"{number(lower, digits)} to {number(upper, digits)}" if known else "",
+        "" if lower is None or upper is None else f"{rounded(lower)} to {rounded(upper)}",
         note,
     )
 

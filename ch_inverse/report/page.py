@@ -1,0 +1,91 @@
+"""`report.html`: one page that needs no other file, no script and no network."""
+
+import base64
+import platform
+import sys
+from collections.abc import Iterator, Mapping
+from importlib import import_module, resources
+from typing import Any
+
+import jinja2
+
+from ..fit import Fit
+from ..io.result import CURVES, plain
+from . import words
+
+HEADLINES = {
+    "good": "The model reproduces the data",
+    "fair": "The model reproduces the data only roughly",
+    "poor": "Do not rely on this model",
+    "unchecked": "The model was not checked against the data",
+}
+
+RULES = {
+    "given": "It was given.",
+    "L-curve": "It was chosen at the corner of the L-curve.",
+    "evidence": "It was chosen as the weight under which the data are most probable.",
+}
+
+_LIBRARIES = ("dolfinx", "petsc4py", "mpi4py", "numpy", "scipy", "sympy", "matplotlib")
+
+
+def versions() -> dict[str, str]:
+    """Return the versions of this package, Python, and the libraries that this process used."""
+    found = {"ch-inverse": import_module("ch_inverse").__version__}
+    found["Python"] = platform.python_version()
+    for name in _LIBRARIES:
+        if version := getattr(sys.modules.get(name), "__version__", None):
+            found[name] = str(version)
+    return found
+
+
+def page_text(fit: Fit, figures: Mapping[str, bytes], formulas: str) -> str:
+    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
+    environment.filters["number"] = words.number
+    template, style = (
+        resources.files(__package__).joinpath(name).read_text("utf-8")
+        for name in ("page.html", "page.css")
+    )
+    grade = fit.verdict.grade if fit.verdict and fit.verdict.grade in HEADLINES else "unchecked"
+    return environment.from_string(template).render(
+        style=style,
+        fit=fit,
+        grade=grade,
+        headline=HEADLINES[grade],
+        warnings=words.warnings(fit),
+        identified=words.spans(words.intervals(fit.s, fit.identified)),
+        curves={name: words.curve_title(fit, name) for name in CURVES},
+        images={name: base64.b64encode(content).decode() for name, content in figures.items()},
+        forecasts=[name for name in figures if name.startswith("forecast")],
+        constants=words.constant_rows(fit),
+        properties=list(words.property_rows(fit)),
+        rules=RULES,
+        formulas=formulas,
+        settings=list(_flattened(plain(fit.settings))),
+        versions=versions(),
+    )
+
+
+def _flattened(settings: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    for key, value in settings.items():
+        name = prefix + key.replace("_", " ")
+        if isinstance(value, list) and value and all(isinstance(one, dict) for one in value):
+            for count, entry in enumerate(value, start=1):
+                yield from _flattened(entry, f"{name} {count}: " if value[1:] else f"{name}: ")
+        elif isinstance(value, dict) and value:
+            yield from _flattened(value, f"{name}: ")
+        else:
+            yield name, _spelt(value)
+
+
+def _spelt(value: Any) -> str:
+    match value:
+        case bool():
+            return "yes" if value else "no"
+        case float():
+            return words.number(value, 6)
+        case [_, *_]:
+            return ", ".join(f"({_spelt(v)})" if isinstance(v, list) else _spelt(v) for v in value)
+        case dict() if value:
+            return ", ".join(f"{key} = {_spelt(entry)}" for key, entry in value.items())
+    return "none" if value in (None, [], {}) else str(value)

@@ -1,0 +1,97 @@
+"""Fits made from closed forms, for the tests of what a user gets back."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ch_inverse.fit import Curve, Fit, Forecast, Observability, Quantity, Regularization, Verdict
+
+MARKUP = '<img src=x onerror="document.title=1"> [bold]a & b[/x] $\\frac$ :smile:'
+
+
+def mobility(s):
+    return 0.3 + 2 * s * (1 - s) * np.exp(s)
+
+
+def curvature(s):
+    return 1 / (s * (1 - s)) - 6
+
+
+def potential(s):
+    return s * np.log(s) + (1 - s) * np.log(1 - s) + 3 * s * (1 - s)
+
+
+def bare_fit(points=201, **changes):
+    """A Flory–Huggins fit without any optional part."""
+    s = np.linspace(0.04, 0.96, points)
+    fit = Fit(
+        gamma=0.37,
+        gamma_known=True,
+        method="paper",
+        mobility=Curve(s, mobility(s)),
+        potential_curvature=Curve(s, curvature(s)),
+        potential=Curve(s, potential(s)),
+        interdiffusion=Curve(s, mobility(s) * curvature(s)),
+        gauge="F′ vanishes at s = 0.5",
+        identified=(s > 0.08) & (s < 0.94),
+    )
+    return replace(fit, **changes)
+
+
+def full_fit(points=201, pixels=48, **changes):
+    """The same with every part, and forecasts of a line and of a plane."""
+    fit = bare_fit(points)
+    s, times = fit.s, np.geomspace(0.1, 40, points // 4)
+    reach = 0.46 * np.tanh(times[:, None] / 9 + 0.1)
+    alphas = np.logspace(-9, -1, 9)
+
+    def banded(curve):
+        error = np.ptp(curve.value) * (0.02 + 3 * (s - 0.5) ** 4)
+        return Curve(s, curve.value, curve.value - error, curve.value + error)
+
+    x, y = np.ogrid[0 : 9 : pixels * 1j, 0 : 6 : 2 * pixels // 3 * 1j]
+    plane = 0.5 + 0.43 * np.tanh(3 * np.sin(2 * x + np.cos(y)) * np.cos(2 * y))
+    noisy = plane + 0.01 * np.sin(1e4 * x * x + 7e3 * y * y * x)
+    noisy[:2, :2] = np.nan
+    fit = replace(
+        fit,
+        method="refined",
+        **{
+            name: banded(getattr(fit, name))
+            for name in ("mobility", "potential_curvature", "potential", "interdiffusion")
+        },
+        warnings=("The first interval is not resolved, and was dropped.",),
+        given={"potential": "s*ln(s) + (1 - s)*ln(1 - s) + chi*(s - s^2)"},
+        constants={"chi": Quantity(3.0, 0.0123, 2.9759, 3.0241)},
+        properties={
+            "spinodal_low": Quantity(0.211325, 0.002, 0.2074, 0.2152),
+            "binodal_low": Quantity(0.07072, 0.004, 0.063, 0.079),
+            "binodal_high": Quantity(0.92928, 0.003, 0.9234, 0.9351),
+            "interface_energy": Quantity(0.1712),
+        },
+        regularization=Regularization(
+            1e-5, "L-curve", alphas, 0.01 + alphas**0.5, 5 + 1e-6 / alphas
+        ),
+        observability=Observability(
+            s,
+            times,
+            abs(s - 0.5) < reach,
+            abs(s - 0.5) < 0.9 * reach,
+            np.sin(np.pi * s) ** 2 / 2,
+            (0.1 + (2 * s - 1) ** 4) / (0.1 + (2 * s - 1) ** 4).sum(),
+        ),
+        verdict=Verdict(
+            "good",
+            "The model predicts frames that it has not seen as closely as their noise allows.",
+            0.01,
+            0.0104,
+            0.082,
+            True,
+            (
+                Forecast(1.0, 2.5, (480.0,), noisy[:, 0], plane[:, 0]),
+                Forecast(20.0, 40.0, (480.0, 320.0), noisy, plane.astype("float32")),
+            ),
+        ),
+        settings={"data": ["a.npz"], "knots": 12, "weak": {"cutoff": 0.25, "held_out": [3, 7]}},
+    )
+    return replace(fit, **changes)
