@@ -19,7 +19,7 @@ install: $(VENV)/installed-dolfinx
 
 test: install $(VENV)/installed-dev
 	$(BIN)/python -m pytest
-	mpirun -n 2 $(BIN)/python -m pytest -q -m parallel -p no:cacheprovider
+	$(BIN)/mpirun -n 2 $(BIN)/python -m pytest -q -m parallel -p no:cacheprovider
 
 lint: install $(VENV)/installed-dev
 	$(BIN)/ruff check .

@@ -4,6 +4,8 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
+
 from ..errors import InputError, SolverError
 from ..fem.runtime import require_dolfinx
 from ..grid import Array
@@ -52,7 +54,7 @@ class Krylov:
 
     def solve(self, columns: Array) -> Array:
         """Return the solutions for right-hand sides given as [this rank's rows, column]."""
-        solutions = columns.copy()
+        solutions = np.array(columns, dtype=float, order="F")
         with self._configured():
             for column in solutions.T:
                 self._rhs.array[:] = column

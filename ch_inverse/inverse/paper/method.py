@@ -72,7 +72,7 @@ def estimate(problem: Problem) -> Estimate:
 
 
 def parameter_splines(low: float, high: float) -> NaturalSplines:
-    """Return splines on [−1, 1] if φ takes both signs in it and fills half, or else on φ's range."""
+    """Return splines on [−1, 1] if φ fills half of it with both signs, or else on φ's range."""
     if -1 <= low <= -0.1 and 0.1 <= high <= 1 and high - low >= 1:
         low, high = -1.0, 1.0
     return NaturalSplines(low, high, INTERVALS)

@@ -112,4 +112,7 @@ class _Equation:
             if not phi.size:
                 return phi
             values = law(phi)
-            return values if np.isfinite(values).all() else law(np.clip(phi, *self.attained))
+            outside = ~np.isfinite(values)
+            if outside.any():
+                values[outside] = law(np.clip(phi[outside], *self.attained))
+            return values

@@ -7,7 +7,7 @@ import numpy as np
 from ...errors import InputError
 from ...grid import Array
 from ...laws import FormulaLaw
-from ...parallel import share, together
+from ...parallel import divide
 from ...series import Series
 from ..problem import Problem
 
@@ -69,15 +69,15 @@ def plan(problem: Problem, run: Series) -> list[Step]:
 
 def ranges(problem: Problem, run: Series, steps: list[Step]) -> Array:
     """Return [frame, 2]: the least and greatest φ of the frames that the steps use, in order."""
+
+    def extremes(index: int) -> tuple[float, float]:
+        frame = run.frame(index)
+        if np.isnan(frame).any():
+            raise _beyond(f"needs whole frames, and frame {index} of {run.name} has gaps (NaN)")
+        return frame.min(), frame.max()
+
     indices = sorted({steps[0].before, *(step.index for step in steps)})
-    found = []
-    with together(problem.comm):
-        for index in (indices[part] for part in share(len(indices), problem.comm)):
-            frame = run.frame(index)
-            if np.isnan(frame).any():
-                raise _beyond(f"needs whole frames, and frame {index} of {run.name} has gaps (NaN)")
-            found.append((frame.min(), frame.max()))
-    return np.array([pair for part in problem.comm.allgather(found) for pair in part])
+    return np.array(divide(problem.comm, extremes, indices))
 
 
 def _beyond(fault: str) -> InputError:
