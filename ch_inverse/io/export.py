@@ -62,7 +62,7 @@ def _mobility(fit: Fit) -> Iterator[str]:
         exponent = _polynomial(s, np.log(values), scale=1)  # For a b that spans decades.
         if abs(exponent(s) - np.log(values)).max() < abs(approximation / values - 1).max():
             approximation, text = np.exp(exponent(s)), f"exp({_nested(exponent)})"
-    yield f"# For s from {words.spans([(s[0], s[-1])])} only. {_accuracy('b', approximation, values)}"
+    yield _validity(s, "b", approximation, values)
     yield f'mobility = "{text}"'
 
 
@@ -74,8 +74,7 @@ def _potential(fit: Fit) -> Iterator[str]:
         return
     polynomial = _polynomial(s, curvature).integ(2)
     polynomial += Chebyshev.fit(s, values - polynomial(s), 1, domain=polynomial.domain)
-    accuracy = _accuracy("F''", polynomial.deriv(2)(s), curvature)
-    yield f"# For s from {words.spans([(s[0], s[-1])])} only. {accuracy}"
+    yield _validity(s, "F''", polynomial.deriv(2)(s), curvature)
     yield f'potential = "{_nested(polynomial)}"'
 
 
@@ -99,15 +98,24 @@ def _polynomial(s: Array, values: Array, scale: float | None = None) -> Chebyshe
 def _nested(polynomial: Chebyshev) -> str:
     """Write a polynomial about the middle of its range by Horner's rule, so without powers."""
     low, high = polynomial.domain
-    middle = round((low + high) / 2, 2 - int(np.floor(np.log10(high - low)))) + 0.0
-    shifted = polynomial.convert(kind=Polynomial, domain=[low, high], window=[low, high] - middle)
+    decade = int(np.floor(np.log10(high - low)))
+    middle = round((low + high) / 2, 2 - decade) + 0.0
     factor = f"(s {'-' if middle > 0 else '+'} {abs(middle):.15g})" if middle else "s"
+    unit = 1.0
+    if abs(decade) > 3:  # High powers of such a range would overflow or vanish.
+        unit, factor = 10.0**decade, f"{factor}*1e{-decade}"
+    window = (polynomial.domain - middle) / unit
+    shifted = polynomial.convert(kind=Polynomial, domain=polynomial.domain, window=window)
     *lower, text = (f"{coefficient:.11g}" for coefficient in shifted.coef)
     for coefficient in reversed(lower):
         text = f"{coefficient} + {factor}*({text})"
     return text
 
 
-def _accuracy(symbol: str, approximation: Array, values: Array) -> str:
+def _validity(s: Array, symbol: str, approximation: Array, values: Array) -> str:
     error = max(abs(approximation - values).max() / (abs(values).max() or 1), 1e-6)
-    return f"{symbol} is within {105 * error:.2g}% of the table's largest |{symbol}|."
+    percent = 105 * error  # The extra twentieth keeps it a bound after rounding.
+    return (
+        f"# For s from {words.spans([(s[0], s[-1])])} only. "
+        f"{symbol} follows the table to {percent:.2g}% of its largest size."
+    )

@@ -41,7 +41,7 @@ def observability_figure(fit: Fit) -> Figure | None:
     heights = seen.times if timed else np.arange(1.0, len(seen.times) + 1)
     bottom, top = heights[[0, -1]] if timed else (0.5, len(heights) + 0.5)
     rows = _nearest(heights, np.linspace(bottom, top, 368))
-    columns = _nearest(seen.s, np.linspace(*fit.s[[0, -1]], 624))
+    columns = _nearest(seen.s, np.linspace(fit.s[0], fit.s[-1], 624))
     kinds = np.where(seen.driven, 2, seen.attained).astype(np.uint8)[np.ix_(rows, columns)]
     axes.imshow(
         ListedColormap(["white", canvas.BAND, canvas.BLUE])(kinds, bytes=True),

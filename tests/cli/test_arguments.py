@@ -1,0 +1,160 @@
+"""The command line reaches the API as typed, and mistakes get one plain message."""
+
+import inspect
+import io
+import os
+import shlex
+from dataclasses import fields
+from pathlib import Path
+
+import pytest
+from made_fits import MARKUP, full_fit
+
+import ch_inverse as ch
+from ch_inverse.cli import launch
+from ch_inverse.cli.app import run
+from ch_inverse.cli.console import progress_bars
+from ch_inverse.cli.reading import Reading
+from ch_inverse.progress import silent
+
+
+@pytest.fixture
+def calls(monkeypatch, tmp_path):
+    """Record what the command asks of `load_runs` and `identify`."""
+    seen = {}
+
+    def load_runs(paths, **keywords):
+        seen["paths"], seen["load"] = [str(path) for path in paths], keywords
+        return ["runs"]
+
+    def identify(runs, progress, **keywords):
+        seen["identify"] = keywords
+        return full_fit(warnings=(MARKUP, "\x1b[2J"))
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("ch_inverse.io.load.load_runs", load_runs)
+    monkeypatch.setitem(vars(ch), "identify", identify)
+    monkeypatch.setattr("ch_inverse.report.figures.draw_figures", lambda fit: {})
+    return seen
+
+
+def test_every_flag_arrives(calls):
+    line = """identify a.npz --length 1 2e3 b.npz -o out --gamma 3e-3 --mobility -s*(s-1)
+        --potential '-o*s^2 + k' --guess o=-2 k=1e-3 --method weak --alpha 1e-9 --t-range -1 -1e-3
+        --boundary no-flux periodic c.npz --centering=node cell --dt .5 --times t.txt --field c
+        --mask m.png --mask-edge open --pixel-size 2 --axes t,y,x --phi-range -1 1
+        --grey-range 10 240 --equilibrium --assembly ufl
+        --petsc '-ksp_rtol 1e-12 -ksp_monitor -shift -1' --petsc pc_type=none"""
+    assert run(shlex.split(line)) == 0
+    assert calls["paths"] == ["a.npz", "b.npz", "c.npz"]
+    assert calls["load"] == {
+        "length": [1, 2000],
+        "pixel_size": [2],
+        "dt": 0.5,
+        "times": Path("t.txt"),
+        "boundary": ["no-flux", "periodic"],
+        "centering": ["node", "cell"],
+        "field": "c",
+        "axes": "t,y,x",
+        "mask": Path("m.png"),
+        "mask_edge": "open",
+        "phi_range": (-1, 1),
+        "grey_range": (10, 240),
+    }
+    assert calls["identify"] == {
+        "gamma": 0.003,
+        "mobility": "-s*(s-1)",
+        "potential": "-o*s^2 + k",
+        "guesses": {"o": -2, "k": 0.001},
+        "method": "weak",
+        "alpha": 1e-9,
+        "time_range": (-1, -0.001),
+        "equilibrium": True,
+        "assembly": "ufl",
+        "petsc_options": {
+            "ksp_rtol": "1e-12",
+            "ksp_monitor": None,
+            "shift": "-1",
+            "pc_type": "none",
+        },
+    }
+
+
+def test_every_keyword_of_load_has_a_flag():
+    keywords = set(inspect.signature(ch.load).parameters) - {"paths"}
+    assert {field.name for field in fields(Reading)} == keywords
+
+
+def test_a_folder_after_a_flag_is_data_and_defaults_leave_the_file_its_say(calls):
+    Path("frames").mkdir()
+    assert run(shlex.split("identify --boundary open frames -o out")) == 0
+    assert (calls["paths"], calls["load"]) == (["frames"], {"boundary": ["open"]})
+
+
+def test_the_summary(calls, capsys):
+    assert run(["identify", "a.npz", "-o", "[out]"]) == 0
+    out, error = capsys.readouterr()
+    assert out.startswith("Verdict: good. The model predicts")
+    for expected in (
+        f"Warning: {MARKUP}\n",
+        "3.000 ± 0.012",
+        "(extrapolated)",
+        "[out]/report.html",
+    ):
+        assert expected in out
+    assert "\x1b" not in out and not error
+    assert ch.load_fit("[out]").method == "refined"
+
+
+@pytest.mark.parametrize(
+    ("line", "status", "message"),
+    [
+        ("identfy a", 2, "Did you mean 'identify'?"),
+        ("identify a", 2, "--output"),
+        ("identify -o out", 2, "No data were given"),
+        ("identify a -o out --gama 1", 2, "--gama"),
+        ("identify a -o out --gamma [/x]", 2, "[/x]"),
+        ("identify a -o out --t-range 1", 2, "--t-range"),
+        ("identify a -o out --mobility --equilibrium", 2, "--mobility needs a formula"),
+        ("identify a -o out --guess chi", 2, "--guess chi=2.5"),
+        ("identify a -o out --guess a=1 a=2", 2, "one number"),
+        ("identify a -o out --petsc 1e-3", 2, "not a PETSc option"),
+        ("identify a -o file/out", 1, "file is a file"),
+    ],
+)
+def test_mistakes_are_found_before_any_work(line, status, message, calls, capsys):
+    Path("file").touch()
+    assert run(line.split()) == status
+    out, error = capsys.readouterr()
+    assert message in error and error.startswith("Error: ") and error.count("\n") == 1
+    assert not out and not calls and not Path("out").exists()
+
+
+def test_bars_are_drawn_on_a_terminal_only(monkeypatch):
+    with progress_bars() as progress:
+        assert progress is silent
+    terminal = io.StringIO()
+    terminal.isatty = lambda: True
+    monkeypatch.setattr("sys.stderr", terminal)
+    monkeypatch.setattr(os, "environ", {"TERM": "xterm"})
+    with progress_bars() as progress:
+        progress("finished", 0, 0)
+        progress("[/x] frames", 1, 4)
+    assert "[/x] frames" in terminal.getvalue() and "25%" in terminal.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("given", "threads", "transports"),
+    [
+        ({}, "1", "self,sm,tcp"),
+        ({"OMP_NUM_THREADS": "4", "UCX_TLS": "rc"}, None, "rc"),
+        ({"PMI_RANK": "1", "PMI_SIZE": "2", "MPI_LOCALNRANKS": "2"}, "1", "self,sm,tcp"),
+        ({"PMI_RANK": "1", "PMI_SIZE": "8", "MPI_LOCALNRANKS": "2"}, "1", None),
+        ({"PMIX_RANK": "1", "SLURM_NNODES": "2"}, "1", None),
+    ],
+)
+def test_environment(given, threads, transports, monkeypatch):
+    monkeypatch.setattr(os, "environ", dict(given))
+    launch.prepare_environment()
+    assert os.environ.get("OPENBLAS_NUM_THREADS") == threads
+    assert os.environ.get("UCX_TLS") == transports

@@ -1,0 +1,103 @@
+"""`result.json` holds the whole fit, strictly, and bad files get a clear message."""
+
+import json
+from dataclasses import asdict, replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from made_fits import MARKUP, bare_fit, full_fit, mobility
+
+import ch_inverse as ch
+from ch_inverse.fit import Curve, Quantity, Verdict
+from ch_inverse.io.result import result_text
+
+FIXTURE = Path(__file__).parents[1] / "fixtures" / "result_format_1.json"
+
+
+def reloaded(fit, folder):
+    (folder / "result.json").write_text(result_text(fit))
+    return ch.load_fit(folder)
+
+
+@pytest.mark.parametrize(
+    "fit",
+    [
+        bare_fit(),
+        full_fit(warnings=(MARKUP, "γ\n\udce9")),
+        bare_fit(gamma_known=False, verdict=Verdict("unchecked", "", np.nan)),
+    ],
+)
+def test_a_saved_fit_loads_equal(fit, tmp_path):
+    np.testing.assert_equal(asdict(reloaded(fit, tmp_path)), asdict(fit))
+
+
+def test_the_file_is_strict_json_with_the_promised_keys():
+    s = bare_fit().s
+    fit = bare_fit(
+        mobility=Curve(s, s * np.nan, s - np.inf, s + np.inf),
+        constants={"a": Quantity(np.float32(2), np.inf)},
+        settings={"n": np.int64(3), "range": (0, np.inf), "on": np.True_, "file": Path("a")},
+    )
+    document = json.loads(result_text(fit), parse_constant=pytest.fail)
+    assert (document["format"], document["gamma"], document["method"]) == (1, 0.37, "paper")
+    assert document["s"] == s.tolist()
+    assert document["mobility"] == dict.fromkeys(("value", "lower", "upper"), [None] * len(s))
+    assert document["potential_curvature"]["lower"] is None
+    assert json.dumps(document["identified"]) == json.dumps(fit.identified.tolist())
+    assert document["warnings"] == []
+    assert document["settings"] == {"n": 3, "range": [0, None], "on": True, "file": "a"}
+
+
+def test_images_are_stored_compactly():
+    fit = full_fit(pixels=128)
+    without = replace(fit, verdict=replace(fit.verdict, forecasts=()))
+    assert len(result_text(fit)) - len(result_text(without)) < 8 * 2 * 128 * 85
+
+
+def test_format_1_still_loads():
+    fit = ch.load_fit(FIXTURE)
+    assert fit.model.mobility(0.5) == pytest.approx(mobility(0.5))
+    assert fit.constants["chi"].standard_error == 0.0123
+    assert fit.observability.attained.shape == (2, 9)
+    assert fit.verdict.forecasts[1].simulated[0, 2] == pytest.approx(
+        0.5 + 0.43 * np.tanh(3 * np.sin(np.cos(4)) * np.cos(8))
+    )
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"format": 2}, "Update ch-inverse"),
+        ({"format": "1"}, "not a saved fit"),
+        ({"gamma": -1}, "gamma is not positive"),
+        ({"s": [1, 0]}, "s does not rise"),
+        ({"identified": [True]}, "identified has 1 values in place of 9"),
+        ({"mobility": {"value": [1] * 9}}, "the key 'lower' is missing"),
+        ({"verdict": 3}, "is damaged"),
+        ({"constants": []}, "is damaged"),
+    ],
+)
+def test_a_changed_file_is_refused(change, message, tmp_path):
+    (tmp_path / "result.json").write_text(json.dumps(json.loads(FIXTURE.read_text()) | change))
+    with pytest.raises(ch.InputError, match=message):
+        ch.load_fit(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (None, "cannot be read"),
+        (b"", "cut short"),
+        (FIXTURE.read_bytes()[:900], "cut short"),
+        (b"\x89PNG\xff", "not JSON"),
+        (b"[]", "not a saved fit"),
+        (FIXTURE.read_bytes().replace(b'base64":"eJ', b'base64":"AA'), "is damaged"),
+    ],
+    ids=["missing", "empty", "truncated", "binary", "list", "corrupt array"],
+)
+def test_another_file_is_refused(content, message, tmp_path):
+    if content is not None:
+        (tmp_path / "result.json").write_bytes(content)
+    with pytest.raises(ch.InputError, match=message):
+        ch.load_fit(tmp_path)
