@@ -1,0 +1,93 @@
+"""`ch-inverse simulate`."""
+
+from itertools import count
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from cyclopts import Parameter
+
+from ..errors import SolverError
+from .console import progress_bars, say
+from .identify import petsc_options
+
+if TYPE_CHECKING:
+    from ..forward.stepping import Step
+
+
+def simulate(
+    case: Path,
+    *,
+    output: Annotated[Path, Parameter(name=["--output", "-o"])],
+    restart: Annotated[bool, Parameter(show_default=False)] = False,
+    petsc: Annotated[list[str] | None, Parameter(allow_leading_hyphen=True)] = None,
+) -> None:
+    """Run the forward problem that a case file describes.
+
+    Frames stream to the folder OUTPUT.checkpoint until the run ends. If it is killed, the same
+    command resumes it, on any number of ranks.
+
+    Args:
+        case: A TOML file with the sections [model], [domain], [initial] and [time].
+        output: The file for the series. Its suffix names the format, such as .npz or .pvd.
+        restart: Discard the checkpoint of an unfinished run, and start anew.
+        petsc: Options for PETSc's solvers, as in --petsc "-ksp_monitor -inner_pc_type gamg".
+    """
+    options = petsc_options(petsc or [])
+
+    from ..forward.record import RunStopped
+    from ..forward.simulate import simulate as solve
+    from ..io.case import read_case
+    from ..io.checkpoint import STATE, remove_checkpoint
+    from ..io.save import check_writable, save_series
+    from ..parallel import on_root, together, world
+
+    comm = world()
+    with together(comm):
+        given = read_case(case)
+    on_root(comm, lambda: check_writable(output))
+    folder = output.with_name(f"{output.name}.checkpoint")
+    if restart:
+        on_root(comm, lambda: remove_checkpoint(folder))
+    resuming = on_root(comm, (folder / STATE).exists)
+    settings = given.settings | {"petsc_options": given.settings.get("petsc_options", {}) | options}
+    ends: list[Step] = []
+
+    def monitor(step: "Step") -> None:
+        if resuming and not ends:
+            say(f"Resuming from t = {step.time:.6g}.")
+        ends[1:] = [step]
+
+    try:
+        with progress_bars() as progress:
+            series = solve(
+                given.model,
+                given.domain,
+                given.initial,
+                **settings,
+                checkpoint=folder,
+                monitor=monitor,
+                progress=progress,
+            )
+    except RunStopped as error:
+        kept = on_root(comm, lambda: _unused(output))
+        save_series(error.series, kept)
+        on_root(comm, lambda: remove_checkpoint(folder))
+        last = error.series.times[-1]
+        raise SolverError(f"{error} The frames up to t = {last:.6g} are in {kept}.") from None
+    save_series(series, output)
+    on_root(comm, lambda: remove_checkpoint(folder))
+    for note in series.notes:
+        say(note, "yellow")
+    say(
+        f"Wrote {len(series)} frames of {' × '.join(map(str, series.shape))} to {output}. "
+        f"From t = {ends[0].time:.6g} to {ends[-1].time:.6g}, the energy went from "
+        f"{ends[0].energy:.6g} to {ends[-1].energy:.6g}."
+    )
+
+
+def _unused(path: Path) -> Path:
+    """Return `path`, or a name beside it if a part of a run would replace an earlier result."""
+    names = (
+        path.with_stem(f"{path.stem}-partial-{number}") if number else path for number in count()
+    )
+    return next(name for name in names if not name.exists())

@@ -1,0 +1,54 @@
+"""What time stepping needs of a space of quadratic elements."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Protocol
+
+from ..grid import Array
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
+
+QUADRATURE_DEGREE = 4
+"""Exact for the mass and stiffness matrices, which keeps the elements' order of convergence."""
+
+
+class Space(Protocol):
+    """Continuous piecewise quadratics, divided among ranks. Every method is collective.
+
+    A function u is this rank's `size` coefficients, in a basis v of the space's own choice.
+    A `source` or a component of a `flux` is a flat array over this rank's quadrature points.
+
+    Attributes:
+        top_eigenvalue: About the largest eigenvalue of the discrete −Δ.
+    """
+
+    comm: "Intracomm"
+    size: int
+    top_eigenvalue: float
+
+    def from_nodes(self, values: Array) -> Array:
+        """Return the function with these values at all nodes, numbered as on any other rank."""
+
+    def to_nodes(self, u: Array) -> Array:
+        """Return the values at all nodes, on every rank."""
+
+    def mass(self, u: Array) -> Array:
+        """Return (u, v)."""
+
+    def stiffness(self, u: Array) -> Array:
+        """Return (∇u, ∇v)."""
+
+    def values(self, u: Array) -> Array:
+        """Return u at the quadrature points."""
+
+    def gradient(self, u: Array) -> list[Array]:
+        """Return the components of ∇u at the quadrature points."""
+
+    def source_load(self, source: Array) -> Array:
+        """Return (source, v)."""
+
+    def flux_load(self, flux: Sequence[Array]) -> Array:
+        """Return (flux, ∇v)."""
+
+    def integral(self, source: Array) -> float:
+        """Return ∫ source dx."""

@@ -1,0 +1,149 @@
+"""Quadratic elements on a whole box, by sum factorisation and fast diagonalisation.
+
+The basis is that of the eigenfunctions of the discrete Laplacian, which are products of those on
+lines. In it the mass matrix is the identity and the stiffness matrix is diagonal. A rank holds a
+share of the coefficients, and a slab of cells across the first axis.
+"""
+
+import functools
+import itertools
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..grid import Array
+from ..parallel import on_root, share
+from .line import AxisMap, Line, unit_modes
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
+
+
+class TensorSpace:
+    """The `Space` on a `box_mesh` without holes. The first axis needs a cell for each rank."""
+
+    def __init__(
+        self,
+        comm: "Intracomm",
+        length: Sequence[float],
+        cells: Sequence[int],
+        periodic: Sequence[bool],
+    ) -> None:
+        self.comm = comm
+        self._periodic = periodic
+        widths = np.divide(length, cells)
+        # Equal eigenvalues leave a choice of eigenvectors, which all ranks have to share.
+        modes = on_root(comm, lambda: list(map(unit_modes, cells, periodic)))
+        spectra = [values / width**2 for (values, _), width in zip(modes, widths, strict=True)]
+        vectors = [rows / math.sqrt(width) for (_, rows), width in zip(modes, widths, strict=True)]
+        self._shape = tuple(map(len, spectra))
+
+        slabs = comm.allgather(share(cells[0], comm))
+        planes = [np.arange(2 * slab.start, 2 * slab.stop + 1) for slab in slabs]
+        columns = share(math.prod(self._shape[1:]), comm)
+        self._planes = planes[comm.rank]
+        self._plane_counts = np.array([len(indices) for indices in planes])
+        self._column_counts = np.array(comm.allgather(len(columns)))
+        # A plane between two slabs is computed for both, so no halo is ever exchanged.
+        vectors[0] = vectors[0][np.concatenate(planes)]
+        self._synthesis = [AxisMap(matrix) for matrix in vectors]
+        self._analysis = [AxisMap(matrix.T) for matrix in vectors]
+
+        across = functools.reduce(np.add.outer, spectra[1:], np.zeros(1)).ravel()
+        self.eigenvalues = np.add.outer(spectra[0], across[columns.start : columns.stop]).ravel()
+        self.size = len(self.eigenvalues)
+        self.top_eigenvalue = float(sum(spectrum[-1] for spectrum in spectra))
+
+        lines = list(map(Line.of, [len(slabs[comm.rank]), *cells[1:]], widths))
+        self._weights = [line.weights for line in lines]
+        self._points = tuple(map(len, self._weights))
+        self._value = [AxisMap(line.values) for line in lines]
+        self._slope = [AxisMap(line.slopes) for line in lines]
+        self._test_value = [AxisMap(line.tested(line.values)) for line in lines]
+        self._test_slope = [AxisMap(line.tested(line.slopes)) for line in lines]
+
+    def from_nodes(self, values: Array) -> Array:
+        ends = [(0, int(wraps)) for wraps in self._periodic]
+        slab = np.pad(values.reshape(self._shape), ends, mode="wrap")[self._planes]
+        return self.source_load(self._interpolate(slab))
+
+    def to_nodes(self, u: Array) -> Array:
+        slabs = self.comm.allgather(self._synthesize(u))
+        closed = np.concatenate([*(slab[:-1] for slab in slabs), slabs[-1][-1:]])
+        return closed[tuple(map(slice, self._shape))].ravel()
+
+    def mass(self, u: Array) -> Array:
+        return u
+
+    def stiffness(self, u: Array) -> Array:
+        return self.eigenvalues * u
+
+    def values(self, u: Array) -> Array:
+        return self._interpolate(self._synthesize(u))
+
+    def gradient(self, u: Array) -> list[Array]:
+        plain = self._synthesize(u)
+        components: list[Array] = []
+        for axis in reversed(range(plain.ndim)):
+            components = [self._value[axis](component, axis) for component in components]
+            components.insert(0, self._slope[axis](plain, axis))
+            if axis:
+                plain = self._value[axis](plain, axis)
+        return [component.ravel() for component in components]
+
+    def source_load(self, source: Array) -> Array:
+        load = source.reshape(self._points)
+        for axis, test in enumerate(self._test_value):
+            load = test(load, axis)
+        return self._analyse(load)
+
+    def flux_load(self, flux: Sequence[Array]) -> Array:
+        first, *pending = (component.reshape(self._points) for component in flux)
+        load = self._test_slope[0](first, 0)
+        for axis in range(1, len(flux)):
+            first, *pending = (self._test_value[axis - 1](part, axis - 1) for part in pending)
+            load = self._test_value[axis](load, axis)
+            load += self._test_slope[axis](first, axis)
+        return self._analyse(load)
+
+    def integral(self, source: Array) -> float:
+        for weights in self._weights:
+            source = weights @ source.reshape(len(weights), -1)
+        return self.comm.allreduce(float(source[0]))
+
+    def _interpolate(self, slab: Array) -> Array:
+        for axis in reversed(range(slab.ndim)):
+            slab = self._value[axis](slab, axis)
+        return slab.ravel()
+
+    def _synthesize(self, u: Array) -> Array:
+        """Return the values at the nodes of this rank's slab."""
+        planes, columns, rank = self._plane_counts, self._column_counts, self.comm.rank
+        slab = self._synthesis[0](u.reshape(self._shape[0], columns[rank]), 0)
+        if self.comm.size > 1:
+            pieces = self._exchange(slab, planes * columns[rank], planes[rank] * columns)
+            parts = np.split(pieces, np.cumsum(planes[rank] * columns)[:-1])
+            slab = np.hstack([part.reshape(planes[rank], -1) for part in parts])
+        slab = slab.reshape(planes[rank], *self._shape[1:])
+        for axis in range(1, slab.ndim):
+            slab = self._synthesis[axis](slab, axis)
+        return slab
+
+    def _analyse(self, load: Array) -> Array:
+        """Apply the transpose of `_synthesize`, which sums over the slabs."""
+        planes, columns, rank = self._plane_counts, self._column_counts, self.comm.rank
+        for axis in range(1, load.ndim):
+            load = self._analysis[axis](load, axis)
+        load = load.reshape(planes[rank], -1)
+        if self.comm.size > 1:
+            bounds = itertools.pairwise([0, *np.cumsum(columns)])
+            pieces = np.concatenate([load[:, start:stop].ravel() for start, stop in bounds])
+            load = self._exchange(pieces, planes[rank] * columns, planes * columns[rank])
+        return self._analysis[0](load.reshape(planes.sum(), columns[rank]), 0).ravel()
+
+    def _exchange(self, pieces: Array, sent: np.ndarray, received: np.ndarray) -> Array:
+        result = np.empty(received.sum())
+        self.comm.Alltoallv([pieces.ravel(), sent.tolist()], [result, received.tolist()])
+        return result

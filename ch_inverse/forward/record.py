@@ -1,0 +1,55 @@
+"""Where a run keeps its frames: in memory, or in a folder from which it can resume."""
+
+from typing import Protocol
+
+from ..errors import SolverError
+from ..grid import Array
+from ..series import Frames, Series
+
+
+class RunStopped(SolverError):
+    """A run that could not go on. `series` holds its frames so far."""
+
+    series: Series
+
+
+class Record(Protocol):
+    """Frames as values at all nodes, and the state of the run. Calls that write are collective."""
+
+    def __len__(self) -> int: ...
+
+    def append(self, frame: Array) -> None: ...
+
+    def frames(self) -> Frames: ...
+
+    def wants_state(self) -> bool: ...
+
+    def save_state(self, state: dict[str, Array]) -> None: ...
+
+    def resume(self) -> dict[str, Array] | None:
+        """Return the state that was saved last, if any, and go back to the frames it had."""
+
+
+class MemoryRecord:
+    """A `Record` that ends with the process."""
+
+    def __init__(self) -> None:
+        self._frames: list[Array] = []
+
+    def __len__(self) -> int:
+        return len(self._frames)
+
+    def append(self, frame: Array) -> None:
+        self._frames.append(frame)
+
+    def frames(self) -> Frames:
+        return Frames((len(self), len(self._frames[0])), self._frames.__getitem__)
+
+    def wants_state(self) -> bool:
+        return False
+
+    def save_state(self, state: dict[str, Array]) -> None:
+        """Nothing could resume from it."""
+
+    def resume(self) -> None:
+        return None

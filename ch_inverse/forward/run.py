@@ -1,0 +1,141 @@
+"""A run from its first frame to its last."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..domain import Domain
+from ..errors import InputError, SolverError
+from ..grid import Array
+from ..io.checkpoint import Checkpoint
+from ..model import Model
+from ..parallel import together
+from ..progress import Progress
+from ..series import Series
+from .initial import Initial, initial_values
+from .layout import lay_out
+from .newton import Newton
+from .record import MemoryRecord, Record, RunStopped
+from .solver import require_memory, require_solver_memory, shortest_time_scale
+from .stepping import State, Step, Stepper
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
+
+_COARSE_STEP_ERROR = 0.01
+
+
+class Run:
+    """What is to be simulated, and the loop over its frames."""
+
+    def __init__(
+        self,
+        model: Model,
+        domain: Domain,
+        initial: Initial,
+        times: Array,
+        step: float | None,
+        tolerance: float | None,
+        comm: "Intracomm",
+    ) -> None:
+        self.layout = lay_out(domain, comm)
+        require_solver_memory(self.layout, comm)
+        self._model, self._times, self._comm = model, times, comm
+        self._step, self._tolerance = step, tolerance
+        with together(comm):
+            self._initial = initial_values(initial, domain, self.layout.nodes).ravel()
+
+    def record(self, folder: str | Path | None, seconds: float) -> Record:
+        """Return the place for the frames: `folder`, or memory."""
+        if folder is None:
+            needed = 8 * len(self._times) * self.layout.node_count
+            cure = "Save fewer, or stream them to a checkpoint folder."
+            require_memory(2 * needed, f"{len(self._times):,} frames", cure, self._comm)
+            return MemoryRecord()
+        model = self._model
+        known = self._initial[np.isfinite(self._initial)]
+        # The laws are compared far beyond the initial range, which may be a narrow one.
+        middle, reach = (known.mean(), abs(known).max() or 1.0) if len(known) else (0.0, 1.0)
+        s = middle + reach * np.sinh(np.linspace(-6, 6, 193)) / 4
+        identity = {
+            "gamma": np.array([model.gamma]),
+            "mobility": model.mobility(s),
+            "potential": model.potential(s),
+            "domain": self.layout.geometry,
+            "initial field": self._initial,
+            "step": np.array([self._step or 0.0]),
+            "tolerance": np.array([self._tolerance or 0.0]),
+        }
+        return Checkpoint(
+            folder, identity, self._times, self.layout.node_count, seconds, self._comm
+        )
+
+    def carry_out(
+        self,
+        newton: Newton,
+        record: Record,
+        monitor: Callable[[Step], None] | None,
+        progress: Progress,
+    ) -> Series:
+        scheme, times = newton.scheme, self._times
+        space, duration = scheme.space, times[-1] - times[0]
+
+        def report(state: State, size: float = 0.0, *iterations: int) -> None:
+            if monitor:
+                mass = state.field.mean * scheme.volume
+                with together(self._comm):
+                    monitor(Step(state.time, size, state.field.energy, mass, *iterations))
+            progress("Simulating", state.time - times[0], duration)
+
+        stepper, state = self._start(newton, record)
+        report(state)
+        try:
+            for until in times[len(record) :].tolist():
+                for state, solution in stepper.advance(state, until):  # noqa: B020
+                    if state.time == until:
+                        record.append(space.to_nodes(state.field.phi))
+                    if record.wants_state() or state.time == times[-1]:
+                        record.save_state(state.pack(space))
+                    counts = solution.newton_iterations, solution.linear_iterations
+                    report(state, state.sizes[-1], *counts)
+        except SolverError as error:
+            stopped = RunStopped(str(error))
+            stopped.series = self._series(record, [str(error)])
+            raise stopped from None
+        notes = []
+        if state.worst_error > _COARSE_STEP_ERROR and not self._tolerance:
+            notes.append(
+                f"The error of a single step reached about {state.worst_error:.0%} of the spread "
+                "of φ. Use a shorter step, or leave it out for adaptive steps."
+            )
+        return self._series(record, notes)
+
+    def _start(self, newton: Newton, record: Record) -> tuple[Stepper, State]:
+        scheme, times = newton.scheme, self._times
+        with np.errstate(all="ignore"):
+            phi = scheme.space.from_nodes(self._initial)
+            if not np.isfinite(scheme.dot(phi, phi)):
+                raise InputError(
+                    "The initial field is not finite everywhere. Check its logs, roots and divisions."
+                )
+        shortest_scale = shortest_time_scale(scheme, phi)
+        field = scheme.field(phi)
+        stepper = Stepper(
+            newton,
+            step=self._step,
+            tolerance=self._tolerance,
+            duration=times[-1] - times[0],
+            shortest_scale=shortest_scale,
+            least_spread=max(0.01 * field.spread, 1e-8 * abs(field.mean), 1e-100),
+        )
+        if saved := record.resume():
+            return stepper, State.unpack(saved, scheme)
+        state = stepper.begin(float(times[0]), field, float(times[1]))
+        record.append(np.nan_to_num(self._initial, posinf=0, neginf=0))
+        record.save_state(state.pack(scheme.space))
+        return stepper, state
+
+    def _series(self, record: Record, notes: list[str]) -> Series:
+        return self.layout.series(record.frames(), self._times[: len(record)], notes)

@@ -1,0 +1,96 @@
+"""The forward problem: from a model and an initial field to a series."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from numpy.typing import ArrayLike
+
+from ..domain import Domain
+from ..errors import InputError, unknown_choice
+from ..fem.runtime import require_dolfinx
+from ..model import Model, positive
+from ..parallel import world
+from ..progress import Progress, silent
+from ..series import Series
+from .initial import Initial
+from .schedule import frame_times
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
+
+    from .stepping import Step
+
+SOLVERS = ("block", "textbook")
+ASSEMBLIES = ("auto", "ufl")
+DEFAULT_TOLERANCE = 1e-5
+
+
+def simulate(
+    model: Model,
+    domain: Domain,
+    initial: Initial,
+    *,
+    end: float,
+    start: float | None = None,
+    step: float | None = None,
+    tolerance: float | None = None,
+    save_every: float | None = None,
+    save_at: ArrayLike | None = None,
+    checkpoint: str | Path | None = None,
+    checkpoint_seconds: float = 10.0,
+    solver: str = "block",
+    assembly: str = "auto",
+    petsc_options: Mapping[str, Any] | None = None,
+    monitor: "Callable[[Step], None] | None" = None,
+    progress: Progress = silent,
+    comm: "Intracomm | None" = None,
+) -> Series:
+    """Solve ∂ₜφ = div(b(φ) ∇μ), μ = −γ Δφ + F′(φ), keeping the mass and lowering the energy.
+
+    Args:
+        initial: A formula in x, y, z; a function of them; an array; `Noise`; or a `Series`, whose
+            last frame is taken.
+        end: The time of the last frame.
+        start: The time of the initial field: by default 0, or that of a series' last frame.
+        step: The size of a step. Without it, steps follow the `tolerance`; with both, it is the
+            longest. Steps are shortened to meet frames and after a failure.
+        tolerance: The error of a step, relative to the spread of φ. The default is 1e-5.
+        save_every: The time between frames; by default about a hundredth of the run.
+        save_at: The times of the frames, in place of `save_every`.
+        checkpoint: A folder that receives the frames as they are made, and the state of the run
+            every `checkpoint_seconds`. The same call resumes from it, and the result reads from it.
+        solver: "block", or "textbook" for a fresh LU factorisation in every Newton iteration.
+        assembly: "ufl" uses DOLFINx's assembly even on a box, which has a faster way.
+        petsc_options: For the KSP of a Newton update, and with `inner_` for that inside its
+            preconditioner.
+        monitor: Called on every rank with the time, size, energy, mass and iterations of each step.
+
+    Raises:
+        SolverError: If no step is short enough to go on. Its `series` holds the frames so far.
+    """
+    if not isinstance(model, Model):
+        raise InputError(f"The model must be a Model, such as fit.model, not {model!r}.")
+    if not isinstance(domain, Domain):
+        raise InputError(f"The domain must be a Domain, not {domain!r}.")
+    for what, choice, choices in (("solver", solver, SOLVERS), ("assembly", assembly, ASSEMBLIES)):
+        if choice not in choices:
+            raise unknown_choice(what, choice, choices)
+    if start is None:
+        start = float(initial.times[-1]) if isinstance(initial, Series) else 0.0
+    times = frame_times(start, end, step, save_every, save_at)
+    if tolerance is None and step is None:
+        tolerance = DEFAULT_TOLERANCE
+    if tolerance is not None and not 1e-11 <= positive(tolerance, "tolerance") <= 0.1:
+        raise InputError(f"tolerance must lie between 1e-11 and 0.1, not {tolerance:g}.")
+    positive(checkpoint_seconds, "checkpoint_seconds")
+
+    require_dolfinx()
+    from .run import Run
+    from .solver import newton_solver
+
+    comm = world() if comm is None else comm
+    run = Run(model, domain, initial, times, step, tolerance, comm)
+    record = run.record(checkpoint, checkpoint_seconds)
+    with newton_solver(model, run.layout, solver, assembly, petsc_options or {}, comm) as newton:
+        return run.carry_out(newton, record, monitor, progress)
