@@ -1,5 +1,6 @@
 """Files of named arrays: finding the field, and the times and coordinates beside it."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -14,6 +15,8 @@ from .recording import Recording, check_format, choose_field
 from .stored import Stored
 
 TIME_NAMES = ("t", "time", "times", "tt", "tspan", "timevalue")
+SMALL_NAMES: tuple[str, ...] = (*TIME_NAMES, "length", "lx", "ly", "lz", "dx", "dy", "dz")
+SMALL_NAMES += ("boundary", "centering", "mask_edge")
 _SPACE_NAMES = {letter: (letter, 2 * letter) for letter in "xyz"}
 _NOT_FIELDS = {*TIME_NAMES, "x", "y", "z", "xx", "yy", "zz", "length", "mask"}
 _NOT_FIELDS |= {"mesh_points", "mesh_cells", "mesh_phi"}
@@ -80,6 +83,12 @@ def from_array(field: Stored, options: Options, clues: Clues | None = None) -> R
         white=int(np.iinfo(field.dtype).max) if grey else None,
         notes=layout.notes,
     )
+
+
+def axis_name(label: str) -> str:
+    """Return "t", "x", "y" or "z" for a dimension that a file labels so, or else ""."""
+    label = label.strip().lower()
+    return "t" if label in TIME_NAMES else label[-1] if re.fullmatch("n?[txyz]", label) else ""
 
 
 def _fields(arrays: Mapping[str, Stored], wanted: str | None) -> list[str]:

@@ -10,14 +10,18 @@ from ..grid import Array
 from ..series import Frames, Series
 from .geometry import settle_geometry
 from .guard import reading
+from .masks import with_mask
 from .options import Options
-from .recording import Recording
+from .recording import Content, Recording
 
 
-def assemble(recording: Recording, options: Options, source: str, name: str) -> Series:
+def assemble(content: Content, options: Options, source: str, name: str) -> Series:
     """Return the series. Errors name `source`, also those that a later frame raises."""
     with reading(source):
+        recording = _on_grid(content, options)
         times, time_notes = _times(recording, options)
+        if options.mask is not None:
+            recording = with_mask(recording, options.mask)
         recording = settle_geometry(recording, options)
         offset, gain, level_notes = _levels(recording, options)
         mesh = recording.mesh
@@ -35,6 +39,14 @@ def assemble(recording: Recording, options: Options, source: str, name: str) -> 
             name=name,
             notes=list(dict.fromkeys([*recording.notes, *time_notes, *level_notes])),
         )
+
+
+def _on_grid(content: Content, options: Options) -> Recording:
+    if isinstance(content, Recording):
+        return content
+    from .meshed import on_grid
+
+    return on_grid(content, options)
 
 
 def _times(recording: Recording, options: Options) -> tuple[Array, list[str]]:

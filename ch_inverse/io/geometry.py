@@ -25,7 +25,7 @@ def settle_geometry(recording: Recording, options: Options) -> Recording:
     stated = options.centering or recording.centering
     centerings = per_axis("centering", stated or _centerings(recording), CENTERINGS, dimension)
     length, spacing, notes = _scale(recording, options)
-    if not stated and "no-flux" in boundaries and (recording.coordinates or recording.may_repeat):
+    if not stated and "no-flux" in boundaries and recording.may_repeat:
         where = {"cell": "at cell centres", "node": "from wall to wall"}
         places = " and ".join(dict.fromkeys(where[centering] for centering in centerings))
         notes.append(f"Took the samples to lie {places}. --centering says otherwise.")
@@ -50,12 +50,18 @@ def settle_geometry(recording: Recording, options: Options) -> Recording:
             (recording.count, *(part.stop for part in kept)),
             lambda index: np.asarray(frames.read(index))[kept],
         ),
-        mask=recording.mask[kept] if repeated and recording.mask is not None else recording.mask,
+        mask=_cropped(recording.mask, shape, kept),
         length=length.tolist(),
         boundary=boundaries,
         centering=centerings,
         notes=(*recording.notes, *notes),
     )
+
+
+def _cropped(
+    mask: NDArray | None, shape: tuple[int, ...], kept: tuple[slice, ...]
+) -> NDArray | None:
+    return mask[kept] if mask is not None and mask.shape == shape else mask
 
 
 def _scale(recording: Recording, options: Options) -> tuple[Array | None, Array, list[str]]:

@@ -18,7 +18,7 @@ class Clues:
         dimension: The number of axes of space.
         coordinates: The arrays x, y and z beside the field.
         habit: "strict" if the format fixes the order (time, x, y, z), "first" if time usually
-            comes first, and "none" if nothing is usual.
+            comes first, "image" if also the rows are y by custom, and "none" if nothing is usual.
     """
 
     times: int | None = None
@@ -51,9 +51,13 @@ def find_layout(array: Stored, clues: Clues, options: Options) -> Layout:
     orders = _fitting(shape, names, clues, options)
     orders = _settle_time(orders, shape, clues, options)
     order = _settle_space(orders, shape, clues)
-    assumed = len(orders) > 1 and clues.habit != "strict"
+    assumed = (len(orders) > 1 and clues.habit != "strict") or clues.habit == "image"
     note = f"Read the array of shape {shape} as {','.join(order)}. --axes gives another order."
-    plain = all(names) or (clues.habit == "strict" and order == "".join(sorted(order)))
+    plain = all(name == own for name, own in zip(names, order, strict=True)) or (
+        clues.habit == "strict" and order == "".join(sorted(order))
+    )
+    if clues.habit == "image":
+        plain, note = False, f"An image's columns are x, and its rows y. {note}"
     return Layout(dict(zip(order, axes, strict=True)), assumed, () if plain else (note,))
 
 
@@ -127,7 +131,7 @@ def _settle_time(
         counted = clues.times or options.times is not None
         looks_last = len(shape) > 2 and len(set(shape[:-1])) == 1 and shape[-1] != shape[0]
         doubt = shape[0] == shape[-1] if counted else looks_last
-        if clues.habit == "strict" or (clues.habit == "first" and not doubt):
+        if clues.habit == "strict" or (clues.habit != "none" and not doubt):
             return groups[0]
     choices = [
         f"--axes {','.join(group[0])} "

@@ -1,15 +1,19 @@
 """Reading a series from files."""
 
+import os
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 from numpy.typing import ArrayLike
 
+from ..errors import InputError
 from ..series import Series
 from .assemble import assemble
-from .options import Options, axis_letters, numbers, pair, sizes
-from .paths import PathLike, find_files
-from .readers import read_file
+from .options import Options, PathLike, axis_letters, numbers, pair, sizes
+from .paths import find_files
+from .recording import listed
+from .sequence import find_runs
+from .times import read_times
 
 
 def load(
@@ -53,27 +57,53 @@ def load(
     Raises:
         InputError: A file is damaged, or something is missing or ambiguous.
     """
-    step = sizes(dt, "--dt", 1)
-    options = Options(
-        length=sizes(length, "--length"),
-        pixel_size=sizes(pixel_size, "--pixel-size"),
-        dt=None if step is None else float(step[0]),
-        times=numbers(times, "--times"),
+    options = _options(
+        length=length,
+        pixel_size=pixel_size,
+        dt=dt,
+        times=times,
         boundary=boundary,
         centering=centering,
         field=field,
-        axes=axis_letters(axes),
+        axes=axes,
+        mask=mask,
         mask_edge=mask_edge,
-        phi_range=pair(phi_range, "--phi-range"),
-        grey_range=pair(grey_range, "--grey-range"),
+        phi_range=phi_range,
+        grey_range=grey_range,
     )
-    (file,) = find_files(paths)
-    return assemble(read_file(file, options), options, str(file), file.name)
+    run, *others = find_runs(find_files(paths, besides=(mask, times)), options)
+    if others:
+        raise InputError(
+            f"{listed([each.source for each in (run, *others)], 4)} each hold a whole series, and "
+            "one is wanted here. Load one at a time; to fit them together, as runs of one "
+            "material, pass the list of series to identify."
+        )
+    return assemble(run.content, options, run.source, run.name)
 
 
 def load_runs(paths: PathLike | Iterable[PathLike], **keywords: Any) -> list[Series]:
     """Read one or several runs of a material, with the keywords of `load`.
 
-    Files that each hold a whole series are separate runs. Files of one frame form one series.
+    Files that each hold a whole series are separate runs, as are folders of frames. Files that
+    each hold one frame form one series.
     """
-    return [load(file, **keywords) for file in find_files(paths)]
+    options = _options(**keywords)
+    runs = find_runs(find_files(paths, besides=(options.mask, keywords.get("times"))), options)
+    return [assemble(run.content, options, run.source, run.name) for run in runs]
+
+
+def _options(**given: Any) -> Options:
+    times, step = given.get("times"), sizes(given.get("dt"), "--dt", 1)
+    checked = {
+        "length": sizes(given.get("length"), "--length"),
+        "pixel_size": sizes(given.get("pixel_size"), "--pixel-size"),
+        "dt": None if step is None else float(step[0]),
+        "times": read_times(times)
+        if isinstance(times, str | os.PathLike)
+        else numbers(times, "--times"),
+        "axes": axis_letters(given.get("axes")),
+        "field": None if given.get("field") is None else str(given["field"]),
+        "phi_range": pair(given.get("phi_range"), "--phi-range"),
+        "grey_range": pair(given.get("grey_range"), "--grey-range"),
+    }
+    return Options(**(given | checked))

@@ -1,14 +1,16 @@
 """What the user says about the data. It overrides what a file says."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from ..grid import Array
+
+type PathLike = str | os.PathLike[str]
 
 
 @dataclass(frozen=True)
@@ -23,7 +25,7 @@ class Options:
     centering: str | Sequence[str] | None = None
     field: str | None = None
     axes: str | None = None
-    mask: ArrayLike | Path | None = None
+    mask: ArrayLike | PathLike | None = None
     mask_edge: str | None = None
     phi_range: Array | None = None
     grey_range: Array | None = None

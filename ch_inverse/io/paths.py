@@ -4,14 +4,14 @@ import glob
 import os
 import re
 from collections.abc import Iterable, Sequence
+from itertools import pairwise
 from pathlib import Path
 
 from ..errors import InputError
 from .guard import reading
-from .readers import reader_of
+from .options import PathLike
+from .readers import reader_of, suffix_of
 from .recording import listed
-
-type PathLike = str | os.PathLike[str]
 
 _WHOLE = re.compile(r"(\d+)")
 _DECIMAL = re.compile(r"(\d+(?:\.\d+)?(?:[eE][-+]\d+)?)")
@@ -42,7 +42,13 @@ def find_files(paths: PathLike | Iterable[PathLike], besides: Iterable[object] =
         if file.resolve() in seen:
             raise InputError(f"{file} is given twice. Name each file once.")
         seen.add(file.resolve())
+    files = [file for file in files if not _continues(file, seen)]
     return [Path(name) for name in naturally([str(file) for file in files])]
+
+
+def _continues(file: Path, given: set[Path]) -> bool:
+    """Whether the file is a later part of another, whose reader will find it."""
+    return "-s" in file.suffix and file.with_suffix(suffix_of(file)).resolve() in given
 
 
 def _expand(path: Path, skipped: set[Path]) -> list[Path]:
@@ -54,7 +60,7 @@ def _expand(path: Path, skipped: set[Path]) -> list[Path]:
     for file in sorted(path.iterdir()):
         visible = not file.name.startswith(".") and file.is_file()
         if visible and reader_of(file) and file.resolve() not in skipped:
-            kinds.setdefault(file.suffix.lower().partition("-")[0], []).append(file)
+            kinds.setdefault(suffix_of(file), []).append(file)
     if not kinds:
         raise InputError("The folder holds no file in a known format. Check the path.")
     if index := next((suffix for suffix in _INDEXES if suffix in kinds), None):
@@ -69,7 +75,7 @@ def _expand(path: Path, skipped: set[Path]) -> list[Path]:
 
 
 def _family(file: Path) -> str:
-    return _DECIMAL.sub("*", file.stem) + file.suffix.lower().partition("-")[0]
+    return _DECIMAL.sub("*", file.stem) + suffix_of(file)
 
 
 def _key(name: str, pattern: re.Pattern[str]) -> tuple[str | float, ...]:
@@ -91,13 +97,15 @@ def naturally(names: Sequence[str]) -> list[str]:
 def check_even_numbers(names: Sequence[str]) -> None:
     """Refuse frames that are to be one interval apart, if the numbers in their names are not."""
     keys = _keys(names)
-    if len(keys) < 3 or len({len(key) for key in keys}) > 1:
-        return
-    columns = [column for column in zip(*keys, strict=True) if len(set(column)) > 1]
-    if len(columns) != 1 or isinstance(columns[0][0], str):
-        return
+    columns = [column for column in zip(*keys, strict=False) if len(set(column)) > 1]
+    counting = all(isinstance(a, float) and a < b for c in columns for a, b in pairwise(c))  # type: ignore[operator]
+    if not columns or not counting or len({len(key) for key in keys}) > 1:
+        raise InputError(
+            f"The names {listed(names, 4)} do not count up as the frames of one series do. "
+            "Leave out the files of other series, or give each frame's time with --times."
+        )
     numbers = [float(number) for number in columns[0]]
-    steps = [after - before for before, after in zip(numbers, numbers[1:], strict=False)]
+    steps = [after - before for before, after in pairwise(numbers)]
     usual = sorted(steps)[(len(steps) - 1) // 2]
     for index, step in enumerate(steps):
         if abs(step - usual) > 0.05 * abs(usual):

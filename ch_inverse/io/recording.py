@@ -1,6 +1,6 @@
 """What a reader finds in one file, before the user's options are applied."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -48,6 +48,37 @@ class Recording:
     @property
     def count(self) -> int:
         return self.frames.shape[0]
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """One frame on a mesh.
+
+    Attributes:
+        blocks: The cells, as a shape's name and the nodes of each cell, corners first and in
+            VTK's order.
+        values: One for each point or, if `on_cells`, for each cell of the blocks in turn.
+    """
+
+    points: NDArray
+    blocks: Sequence[tuple[str, NDArray[np.integer]]]
+    values: NDArray
+    on_cells: bool = False
+
+
+@dataclass(frozen=True)
+class MeshRecording:
+    """Frames on a mesh, which may change from one to the next."""
+
+    count: int
+    read: Callable[[int], Snapshot]
+    times: Array | None = None
+    boundary: Sequence[str] | None = None
+    mask_edge: str | None = None
+    notes: tuple[str, ...] = ()
+
+
+type Content = Recording | MeshRecording
 
 
 def check_format(version: ArrayLike) -> None:

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 WRITERS = {
     ".npz": "npz",
+    ".pvd": "pvd",
 }
 """The module in `writers` for each suffix. Each has `write(series, path)`."""
 

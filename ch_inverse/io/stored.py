@@ -1,12 +1,14 @@
 """An array in a file, of which parts are read on demand."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ..errors import InputError
 from ..series import Frames
 from .cache import cached_blocks
 from .limits import check_bytes, check_frames
@@ -34,13 +36,30 @@ class Stored:
     read: Callable[[Index], ArrayLike]
     names: tuple[str, ...] = ()
     steps: tuple[float | None, ...] = ()
-    outer: int | None = 0
+    outer: int | Literal["any"] | None = 0
     slow: bool = False
 
     @staticmethod
     def of(values: ArrayLike) -> "Stored":
         array = np.asarray(values)
-        return Stored(array.shape, array.dtype, array.__getitem__)
+        return Stored(array.shape, array.dtype, array.__getitem__, outer="any")
+
+    @staticmethod
+    def stack(names: Sequence[str], frames: Sequence["Stored"]) -> "Stored":
+        """Return arrays of one frame each as one array, with time first."""
+        first = frames[0]
+
+        def read(index: Index) -> NDArray:
+            for name, frame in zip(names[index[0]], frames[index[0]], strict=True):
+                if frame.shape != first.shape:
+                    raise InputError(
+                        f"The frames are unequal: {name} has shape {frame.shape}, and {names[0]} "
+                        f"has {first.shape}. Crop them to one shape."
+                    )
+            return np.stack([frame.read(index[1:]) for frame in frames[index[0]]])
+
+        labels = ("t", *(first.names or [""] * len(first.shape)))
+        return Stored((len(frames), *first.shape), first.dtype, read, labels, slow=first.slow)
 
     @property
     def size(self) -> int:
@@ -80,7 +99,7 @@ class Stored:
             values = np.moveaxis(real(self.read(index)), order, range(len(order)))
             return values.reshape(stop - start, *shape[1:])
 
-        if time is not None and time != self.outer:
+        if time is not None and self.outer not in (time, "any"):
             return cached_blocks(shape, block, max(1, _BLOCK_BYTES // (8 * math.prod(shape[1:]))))
         if self.slow and time is not None:
             return cached_blocks(shape, block, 1)

@@ -83,7 +83,7 @@ def lattice_steps(coordinates: Array) -> int | None:
 
 
 def choose_grid(clouds: Sequence[Cloud], boundaries: Sequence[str]) -> Grid:
-    """Return the lattice that holds the nodes of all these meshes, or a grid as fine as they are."""
+    """Return the lattice that holds the nodes of all these meshes, or a grid as fine as they."""
     points = np.vstack([cloud.points for cloud in clouds])
     origin, lengths = points.min(axis=0), np.ptp(points, axis=0).tolist()
     most = _MOST_SAMPLES_A_NODE * max(len(cloud.sites) for cloud in clouds)

@@ -1,7 +1,6 @@
 """Weights that interpolate scattered values: the spline r⁵ plus a polynomial, point by point.
 
-Piecewise linear interpolation would leave a kink at every edge, which derivatives amplify. See
-Flyer, Fornberg, Bayona and Barnett, J. Comput. Phys. 321 (2016), for the method.
+Piecewise linear interpolation would leave a kink at every edge, which derivatives amplify.
 """
 
 from itertools import product
@@ -10,7 +9,7 @@ import numpy as np
 
 from ..grid import Array
 
-NEIGHBOURS = {1: 8, 2: 30, 3: 50}
+NEIGHBOURS = {1: 8, 2: 30, 3: 36}
 _DEGREE = {1: 5, 2: 3, 3: 2}
 
 
@@ -22,7 +21,8 @@ def spline_weights(offsets: Array) -> Array:
     _, count, dimension = offsets.shape
     codes = np.rint(offsets * 2**16) @ np.array([1.0, np.pi, np.e])[:dimension]
     order = np.argsort(codes, axis=1)
-    signature = (np.take_along_axis(codes, order, 1) * np.sqrt(np.arange(2, count + 2))).sum(axis=1)
+    mixing = np.random.default_rng(0).random(count)
+    signature = (np.take_along_axis(codes, order, 1) * mixing).sum(axis=1)
     _, first, kind = np.unique(signature, return_index=True, return_inverse=True)
     distinct = np.take_along_axis(offsets[first], order[first, :, None], 1)
     solved = np.vstack([_solve(part) for part in np.array_split(distinct, len(first) // 128 + 1)])
