@@ -9,6 +9,7 @@ import basix.ufl
 import dolfinx
 import numpy as np
 import ufl
+from numpy.typing import NDArray
 from scipy.interpolate import BSpline
 from scipy.ndimage import spline_filter
 
@@ -17,6 +18,8 @@ from .mesh import box_mesh
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
+
+type Indices = NDArray[np.integer]
 
 # Three Gauss points an axis. Smooth splines need fewer than other cubics do.
 QUADRATURE_DEGREE = 5
@@ -52,7 +55,7 @@ class SplineSpace:
         spacing = np.divide(length, shape)
         axes = np.eye(len(shape), dtype=int)
 
-        def derivative(orders: Array) -> Array:
+        def derivative(orders: Indices) -> Array:
             return tables[basix.index(*orders.tolist())].T / np.prod(spacing**orders)
 
         self._tables = {
@@ -97,7 +100,7 @@ class SplineSpace:
         return parts
 
 
-def _bspline_element(cell: basix.CellType, offsets: Array) -> basix.ufl._ElementBase:
+def _bspline_element(cell: basix.CellType, offsets: Indices) -> basix.ufl._ElementBase:
     """Return Q3 with the basis of B-splines centred at `offsets` [axis, dof] from the cell."""
     lagrange = basix.create_element(
         basix.ElementFamily.P, cell, 3, basix.LagrangeVariant.gll_warped, discontinuous=True
@@ -122,7 +125,7 @@ def _bspline_element(cell: basix.CellType, offsets: Array) -> basix.ufl._Element
 
 
 def _renumbered(
-    space: dolfinx.fem.FunctionSpace, dofs: Array, count: int
+    space: dolfinx.fem.FunctionSpace, dofs: Indices, count: int
 ) -> dolfinx.fem.FunctionSpace:
     """Return `space` with the cells' `dofs` taken from a vector that every rank holds whole."""
     from mpi4py import MPI

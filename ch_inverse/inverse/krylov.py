@@ -1,12 +1,13 @@
 """Preconditioned conjugate gradients through PETSc, with the user's options passed on."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
+from contextlib import AbstractContextManager
 from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, SolverError
+from ..errors import SolverError
+from ..fem.petsc import petsc_options_set
 from ..fem.runtime import require_dolfinx
 from ..grid import Array
 
@@ -75,24 +76,6 @@ class Krylov:
             f"{self.ksp.getIterationNumber()} iterations. {cure}"
         )
 
-    @contextmanager
-    def _configured(self) -> Iterator[None]:
-        """Hold the options in PETSc's global database, where nested solvers look for them."""
-        from petsc4py import PETSc
-
-        database = PETSc.Options(self.ksp.getOptionsPrefix())
-        for key, value in self._options.items():
-            database[key] = value
-        try:
-            yield
-        except PETSc.Error as error:
-            cause = str(error).strip().splitlines()[-1].removeprefix("[0]").strip()
-            if self._given:
-                raise InputError(
-                    f"PETSc cannot solve {self._name} with the options {self._given}: {cause}. "
-                    "Change or drop them."
-                ) from error
-            raise SolverError(f"PETSc failed on {self._name}: {cause}.") from error
-        finally:
-            for key in self._options:
-                del database[key]
+    def _configured(self) -> AbstractContextManager[None]:
+        prefix = self.ksp.getOptionsPrefix()
+        return petsc_options_set(prefix, self._options, name=self._name, given=self._given)

@@ -139,6 +139,15 @@ def test_a_single_time_looks_back_one_frame_and_uneven_steps_are_weighted_by_the
     assert sweeps[1].alphas[-1] / sweeps[0].alphas[-1] == pytest.approx(9 / 2)
 
 
+def test_the_zigzag_of_quadratic_elements_is_removed_by_doubling_the_grid():
+    smooth = run((96, 40), 0)
+    zigzag = 1e-3 * np.sin(3 * smooth.phi) * (np.arange(96) % 2)[:, None]
+    found = solve([Series(smooth.phi + zigzag, smooth.times, smooth.length)])
+    assert found.settings["data_knots"] == [[48, 40]]
+    assert max(errors(found)) < 0.02
+    assert solve([smooth]).settings["data_knots"] == [[96, 40]]
+
+
 def equilibrium():
     """Return two interfaces at rest for f = 5 (s³ − s)."""
     x = np.arange(400) * 6 / 400
@@ -178,6 +187,7 @@ def test_noise_gets_a_warning():
     noise = np.random.default_rng(0).normal(0, 0.01, (2, 100))
     found = solve([Series(each.phi + noise, each.times, 3) for each in runs((100,))])
     assert "unexplained" in found.warnings[-1]
+    assert found.settings["data_knots"] == [[100]] * 3
 
 
 @pytest.mark.parametrize(

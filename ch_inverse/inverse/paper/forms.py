@@ -4,7 +4,7 @@ import dolfinx
 import numpy as np
 import ufl
 
-from ...fem.spline import SplineSpace
+from ...fem.spline import Indices, SplineSpace
 from ...fem.spline_natural import NaturalSplines
 from ...grid import Array
 
@@ -60,7 +60,7 @@ class Forms:
             splines.summed(np.matmul(self._to_basis, rows, out=block))
         return columns.reshape(-1, splines.size)
 
-    def _restricted(self, cells: Array) -> dolfinx.fem.Form:
+    def _restricted(self, cells: Indices) -> dolfinx.fem.Form:
         return dolfinx.fem.create_form(
             self._column,
             [self._splines.space],

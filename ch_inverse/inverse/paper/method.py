@@ -7,6 +7,7 @@ from ...fem.runtime import require_dolfinx
 from ...fem.spline_natural import NaturalSplines
 from ...grid import Array
 from ..problem import Estimate, Problem
+from .knots import on_knots
 from .steps import check, plan, ranges, unknowns
 from .tikhonov import Tikhonov
 
@@ -30,6 +31,7 @@ def estimate(problem: Problem) -> Estimate:
     known = _known(problem, s)
     parameters, names = parameter_splines(low, high), unknowns(problem)
 
+    problem = on_knots(problem)
     misfit = misfit_matrix(problem, steps, parameters, (low, high))
     if not (misfit.diagonal()[:-1].any() and misfit[:-1, -1].any()):
         raise InputError(
@@ -63,6 +65,7 @@ def estimate(problem: Problem) -> Estimate:
         warnings=_warnings(problem, s[mobility <= 0], unexplained),
         settings={
             "steps": sum(map(len, steps)),
+            "data_knots": [list(run.shape) for run in problem.runs],
             "relative_misfit": float(unexplained),
             "spline_interval": [parameters.low, parameters.high],
             "knot_spacing": parameters.spacing,

@@ -74,7 +74,7 @@ def ranges(problem: Problem, run: Series, steps: list[Step]) -> Array:
         frame = run.frame(index)
         if np.isnan(frame).any():
             raise _beyond(f"needs whole frames, and frame {index} of {run.name} has gaps (NaN)")
-        return frame.min(), frame.max()
+        return float(frame.min()), float(frame.max())
 
     indices = sorted({steps[0].before, *(step.index for step in steps)})
     return np.array(divide(problem.comm, extremes, indices))

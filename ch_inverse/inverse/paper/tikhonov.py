@@ -52,8 +52,8 @@ class Tikhonov:
         """Return both norms, and the curvature of the curve that their logarithms trace."""
         solution = self.solve(alpha)
         weighted = self.penalty @ solution
-        misfit, squared = self.misfit_norm(solution), solution @ weighted
-        decay = 2 * alpha * (weighted @ self.solve(alpha, weighted)) / squared
+        misfit, squared = self.misfit_norm(solution), float(solution @ weighted)
+        decay = 2 * alpha * float(weighted @ self.solve(alpha, weighted)) / squared
         ratio = alpha * squared / misfit**2
         return misfit, squared**0.5, 2 * ratio * (1 / decay - 1 - ratio) / (1 + ratio**2) ** 1.5
 

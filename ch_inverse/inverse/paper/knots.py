@@ -1,0 +1,50 @@
+"""Which samples become the knots of the data's splines."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import fft
+
+from ...grid import Array
+from ...parallel import divide
+from ...series import Frames, Series
+from ..problem import Problem
+
+FRAMES_EXAMINED = 8
+FEWEST_SAMPLES = 16
+ZIGZAG_RATIO = 4
+
+
+def on_knots(problem: Problem) -> Problem:
+    """Return the problem with each run on the doubled grid along the axes where it zigzags.
+
+    The nodal values of quadratic elements have one error at vertices and another between them.
+    That zigzag would swamp the third derivative. Any other data keep a knot at every sample.
+    """
+    return replace(problem, runs=tuple(_thinned(problem, run) for run in problem.runs))
+
+
+def _thinned(problem: Problem, run: Series) -> Series:
+    indices = problem.indices(run)
+    examined = indices[:: -(-len(indices) // FRAMES_EXAMINED)]
+    powers = divide(problem.comm, lambda index: _band_powers(run.frame(index)), examined)
+    top, below, rounding = np.sum(powers, axis=0).T
+    zigzags = top > ZIGZAG_RATIO * below + rounding
+    strides = [
+        2 if zigzag and size % 2 == 0 and size >= FEWEST_SAMPLES else 1
+        for zigzag, size in zip(zigzags, run.shape, strict=True)
+    ]
+    view = tuple(slice(None, None, stride) for stride in strides)
+    shape = (len(run), *np.floor_divide(run.shape, strides).tolist())
+    frames = Frames(shape, lambda index: run.frame(index)[view])
+    return Series(frames, run.times, run.length, name=run.name)
+
+
+def _band_powers(frame: Array) -> Array:
+    """Return [axis, 3]: the power in the top two quarters of the spectrum, and that of rounding."""
+    rows = []
+    for axis, size in enumerate(frame.shape):
+        power = abs(fft.rfft(np.moveaxis(frame, axis, 0), axis=0)) ** 2
+        top, middle = 3 * size // 8 + 1, size // 4 + 1
+        rows.append([power[top:].sum(), power[middle:top].sum(), 1e-26 * power.sum()])
+    return np.array(rows)
