@@ -4,6 +4,7 @@ import dolfinx
 import numpy as np
 import ufl
 
+from ...fem.assembled import JIT_OPTIONS
 from ...fem.spline import Indices, SplineSpace
 from ...fem.spline_natural import NaturalSplines
 from ...grid import Array
@@ -25,9 +26,13 @@ class Forms:
 
         test = ufl.TestFunction(splines.space)
         divergence = -ufl.dot(self._flux, ufl.grad(test))
-        self._load = dolfinx.fem.form((self._scalar * test + divergence) * splines.dx)
+        self._load = dolfinx.fem.form(
+            (self._scalar * test + divergence) * splines.dx, jit_options=JIT_OPTIONS
+        )
         theta = _bspline(self._scalar - self._centre)
-        self._column = dolfinx.fem.compile_form(splines.comm, theta * divergence * splines.dx(0))
+        self._column = dolfinx.fem.compile_form(
+            splines.comm, theta * divergence * splines.dx(0), jit_options=JIT_OPTIONS
+        )
 
     def load(self, source: Array, flux: Array) -> Array:
         """Return (source + div flux, ψ_i) = (source, ψ_i) − (flux, ∇ψ_i)."""

@@ -10,6 +10,7 @@ import ufl
 from petsc4py import PETSc
 from scipy import fft
 
+from ...fem.assembled import JIT_OPTIONS
 from ...fem.spline import SplineSpace
 from ...grid import Array
 from ..krylov import Krylov
@@ -54,7 +55,8 @@ def _first_column(splines: SplineSpace, mass: float, stiffness: float) -> Array:
     first.x.array[0] = 1
     weights = dolfinx.fem.Constant(splines.mesh, np.array([mass, stiffness], dtype=float))
     product = weights[0] * first * test + weights[1] * ufl.dot(ufl.grad(first), ufl.grad(test))
-    return splines.assemble(dolfinx.fem.form(product * splines.dx)).reshape(splines.shape)
+    form = dolfinx.fem.form(product * splines.dx, jit_options=JIT_OPTIONS)
+    return splines.assemble(form).reshape(splines.shape)
 
 
 class _Convolution:
