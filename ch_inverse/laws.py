@@ -43,7 +43,11 @@ class FormulaLaw(Law):
     def constants(self) -> list[str]:
         return sorted({symbol.name for symbol in self.expression.free_symbols} - {"s"})
 
-    def evaluate(self, s: ArrayLike, constants: Mapping[str, float]) -> Array:
+    @property
+    def varies(self) -> bool:
+        return formula.symbol("s") in self.expression.free_symbols
+
+    def evaluate(self, s: ArrayLike, constants: Mapping[str, float | Array]) -> Array:
         points = np.asarray(s, dtype=float)
         return formula.evaluate(self.expression, {**constants, "s": points}) + 0 * points
 

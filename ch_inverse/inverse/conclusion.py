@@ -1,0 +1,192 @@
+"""From a method's estimate to the fit that a user gets: bands, F, observability and the verdict."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.integrate import cumulative_simpson
+
+from ..fit import Curve, Fit, Observability
+from ..grid import Array
+from ..laws import FormulaLaw
+from .checks import not_conserved
+from .observability import observable, observe
+from .problem import Estimate
+from .properties import derive_properties
+from .study import Study, has_constants
+from .verdict import judge
+
+WIDEST_BAND = 0.35  # The half-width, relative to a function's size, up to which it is identified.
+PROPERTY_DRAWS = 400
+
+
+def conclude(study: Study, estimate: Estimate, gamma_known: bool) -> Fit:
+    problem = study.problem
+    if study.resting and problem.mobility is not None:
+        estimate = _with_mobility(estimate, problem.mobility(estimate.s))
+    estimate = _over_raw_range(study, estimate)
+    s, draws = estimate.s, estimate.draws
+    mobility_draws, curvature_draws = (None, None) if draws is None else draws.swapaxes(0, 1)
+    no_mobility = study.resting and problem.mobility is None
+    mobility = _curve(s, estimate.mobility, None if no_mobility else mobility_draws)
+    curvature = _curve(s, estimate.potential_curvature, curvature_draws)
+    anchor = float(np.mean([movie.means.mean() for movie in study.movies]))
+    potential = _curve(
+        s,
+        _twice_integrated(s, curvature.value, anchor),
+        None if draws is None else _twice_integrated(s, draws[:, 1], anchor),
+    )
+    products = None if draws is None or no_mobility else draws.prod(axis=1)
+    seen = observe(study.movies, study.interval, lambda s: curvature(s) / problem.gamma)
+    identified = estimate.supported & _determined(study, seen, mobility, curvature)
+    verdict = judge(study, mobility, curvature)
+    warnings = [*estimate.warnings, *_doubts(study, estimate, identified)]
+    if verdict.grade in ("fair", "poor"):
+        warnings.insert(0, _why_it_misfits(study, verdict.grade))
+    if not gamma_known:
+        warnings.append(
+            "γ was not given, and the data cannot tell it: γ = 1 is used, so the mobility stands "
+            "for γb, and the potential for F/γ. Give --gamma to separate them."
+        )
+    laws = {"mobility": problem.mobility, "potential": problem.potential}
+    return Fit(
+        gamma=problem.gamma,
+        gamma_known=gamma_known,
+        method=estimate.method,
+        mobility=mobility,
+        potential_curvature=curvature,
+        potential=potential,
+        interdiffusion=_curve(s, mobility.value * curvature.value, products),
+        gauge=f"F and F′ are zero at s = {anchor:.6g}, the mean of φ. The data leave both free.",
+        identified=identified,
+        warnings=tuple(dict.fromkeys(warnings)),
+        given={name: str(law) for name, law in laws.items() if isinstance(law, FormulaLaw)},
+        constants=estimate.constants,
+        properties=derive_properties(
+            s,
+            problem.gamma,
+            curvature.value,
+            None if draws is None else draws[:PROPERTY_DRAWS, 1],
+            identified,
+        ),
+        regularization=estimate.regularization,
+        observability=seen,
+        verdict=verdict,
+        settings={
+            "runs": [movie.series.name for movie in study.movies],
+            "frames": [len(movie) for movie in study.movies],
+            "shape": [list(movie.series.shape) for movie in study.movies],
+            "length": [list(movie.series.length) for movie in study.movies],
+            "boundary": [list(movie.series.boundary) for movie in study.movies],
+            "times": [movie.times[[0, -1]].tolist() for movie in study.movies],
+            "held_out_times": [
+                movie.times[list(frames)].tolist()
+                for movie, frames in zip(study.movies, study.held_out, strict=True)
+            ],
+            "noise": [movie.noise for movie in study.movies],
+            "reader_notes": [note for movie in study.movies for note in movie.series.notes],
+            "equilibrium": study.resting,
+            "ranks": problem.comm.size,
+            **estimate.settings,
+        },
+    )
+
+
+def _curve(s: Array, value: Array, draws: Array | None) -> Curve:
+    if draws is None:
+        return Curve(s, value)
+    lower, upper = np.quantile(draws, [0.025, 0.975], axis=0)
+    return Curve(s, value, np.minimum(lower, value), np.maximum(upper, value))
+
+
+def _with_mobility(estimate: Estimate, mobility: Array) -> Estimate:
+    draws = estimate.draws
+    if draws is not None:
+        draws = np.stack([np.broadcast_to(mobility, draws[:, 0].shape), draws[:, 1]], axis=1)
+    return replace(estimate, mobility=mobility, draws=draws)
+
+
+def _over_raw_range(study: Study, estimate: Estimate) -> Estimate:
+    """Continue the table, constant and unsupported, to the values that only noise reaches."""
+    s = estimate.s
+    low = min(movie.raw_range[0] for movie in study.movies)
+    high = max(movie.raw_range[1] for movie in study.movies)
+    step = (s[-1] - s[0]) / (len(s) - 1)
+    if max(s[0] - low, high - s[-1]) < step / 2:
+        return replace(estimate, s=np.r_[min(low, s[0]), s[1:-1], max(high, s[-1])])
+    counts = np.clip(np.ceil(np.array([s[0] - low, high - s[-1]]) / step), 0, 50).astype(int)
+    wider = np.r_[
+        s[0] - step * np.arange(counts[0], 0, -1), s, s[-1] + step * np.arange(1, counts[1] + 1)
+    ]
+    curves = np.pad([estimate.mobility, estimate.potential_curvature], [(0, 0), counts], "edge")
+    draws = estimate.draws
+    if draws is not None:
+        beyond = (np.maximum(s[0] - wider, 0) + np.maximum(wider - s[-1], 0)) / (s[-1] - s[0])
+        chance = np.random.default_rng(3).standard_normal((len(draws), 2, 1))
+        draws = np.pad(draws, [(0, 0), (0, 0), counts], "edge") * np.exp(5 * beyond * chance)
+    return replace(
+        estimate,
+        s=wider,
+        mobility=curves[0],
+        potential_curvature=curves[1],
+        supported=np.pad(estimate.supported, counts),
+        draws=draws,
+    )
+
+
+def _twice_integrated(s: Array, curvatures: Array, anchor: float) -> Array:
+    """Return F from f′ along the last axis, with F and F′ zero at `anchor`."""
+    place = np.interp(anchor, s, np.arange(len(s)))
+    below = min(int(place), len(s) - 2)
+    values = curvatures
+    for _ in range(2):
+        values = cumulative_simpson(values, x=s, initial=0)
+        ends = values[..., below : below + 2]
+        values = values - ends @ np.array([[1 + below - place], [place - below]])
+    return values
+
+
+def _determined(
+    study: Study, seen: Observability, mobility: Curve, curvature: Curve
+) -> NDArray[np.bool_]:
+    """Return where the unknown functions are observable and their bands are of some use."""
+    s, free = mobility.s, [law is None for law in study.laws]
+    unknown = observable(seen, free[0] and not study.resting, free[1])
+    result = np.interp(s, seen.s, unknown) >= 0.5
+    result &= (s >= seen.s[0] - 1e-2 * np.ptp(s)) & (s <= seen.s[-1] + 1e-2 * np.ptp(s))
+    for curve in (mobility, curvature):
+        if curve.lower is not None and curve.upper is not None:
+            size = np.maximum(np.sqrt(np.mean(curve.value**2)), np.abs(curve.value))
+            result &= curve.upper - curve.lower <= 2 * WIDEST_BAND * size
+    return result
+
+
+def _doubts(study: Study, estimate: Estimate, identified: NDArray[np.bool_]) -> list[str]:
+    if any(law is not None and not has_constants(law) for law in study.laws) or study.resting:
+        subject, cure = "The data do not determine the model", "Add frames or runs."
+    else:
+        subject = "The data cannot separate b from f′"
+        cure = "Add frames from a time when the phases are forming, or give one of the functions."
+    found = []
+    share = identified[estimate.supported].mean() if estimate.supported.any() else 0
+    if share < 0.5:
+        found.append(f"{subject} on {1 - share:.0%} of their range of φ. {cure}")
+    curvature = estimate.potential_curvature[estimate.supported]
+    quarters = np.quantile(curvature, [0.15, 0.85]) if len(curvature) else np.zeros(2)
+    if study.laws[1] is None and np.ptp(quarters) < 0.25 * np.abs(quarters).max():
+        low, high = study.interval
+        found.append(
+            f"The range of φ, {low:.4g} to {high:.4g}, is very narrow: f′ hardly varies over it, "
+            "and no phases have formed. The fit tells b and f′ near this one composition at best."
+        )
+    return found
+
+
+def _why_it_misfits(study: Study, grade: str) -> str:
+    if study.resting:
+        return "The frames are not at equilibrium, or are too noisy to show it. Do not rely on f′."
+    return not_conserved(study.movies[0]) or (
+        f"The fitted model predicts the frames {'badly' if grade == 'poor' else 'only roughly'}, "
+        "so its bands may be too narrow. The data may not follow a Cahn–Hilliard equation (flow, "
+        "drift, elasticity, reactions), or the times, the boundary or a given function are wrong."
+    )

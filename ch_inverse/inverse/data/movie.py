@@ -1,0 +1,235 @@
+"""A series made ready for analysis: frames as modes, with their noise and a sketch of each."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property, lru_cache, partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from ...errors import InputError
+from ...grid import Array
+from ...parallel import divide
+from ...progress import Progress, silent
+from ...series import Series
+from ..spectral import Basis
+from .canvas import Canvas, large_holes
+from .noise import Shells, flicker, low_pass, white_noise
+from .pace import Pace
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
+
+FEWEST_SAMPLES = 8
+CACHE_BYTES = 2**26
+SKETCH_SIZE = 600
+MARGIN = 6.0  # Grid steps between the edge of the data and the part that is analysed.
+
+
+def spread_out(count: int, most: int) -> list[int]:
+    """Return up to `most` evenly spread indices below `count`, with the first and the last."""
+    return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(int)).tolist()
+
+
+@dataclass(frozen=True)
+class _Glance:
+    low: float
+    high: float
+    mean: float
+    spread: float
+    missing: float
+
+
+class Movie:
+    """A series with what all methods need to know of it. Building one is collective.
+
+    Attributes:
+        series: The series, less its frames that are mostly missing, whose times are `blank`.
+        noise: The standard deviation of the noise in a sample.
+        spread: The standard deviation of φ without the noise.
+        wavenumber: The root mean square wave number of φ.
+        core_band: The wave number below which lie most of its gradients.
+        band: The wave number above which there is nothing but noise.
+        cutoffs: For each frame, the cutoff of the filter that best removes its noise.
+        ranges: For each frame, the least and the largest value after that filter.
+    """
+
+    def __init__(self, series: Series, comm: "Intracomm", progress: Progress = silent) -> None:
+        if min(series.shape) < FEWEST_SAMPLES:
+            raise InputError(
+                f"Frames of shape {series.shape} are too small: each axis needs {FEWEST_SAMPLES} "
+                "samples. If one axis is time or colour, say so with --axes."
+            )
+        self.comm = comm
+        self._scan(series, progress)
+        self.basis = self.canvas.basis
+        self.shells = Shells(self.basis)
+        self._measure_noise()
+        self._measure_spectrum()
+        held = max(CACHE_BYTES // (8 * math.prod(self.basis.shape)), 1)
+        self.coefficients = lru_cache(held)(self._coefficients)
+        self._sketch(progress)
+
+    def __len__(self) -> int:
+        return len(self.series)
+
+    @property
+    def times(self) -> Array:
+        return self.series.times
+
+    def smooth(self, index: int, basis: Basis, sharpness: float = 1.0) -> Array:
+        """Return a frame's modes in `basis`, with the noise filtered out."""
+        gains = low_pass(basis.squared_wavenumbers, sharpness * self.cutoffs[index])
+        return basis.adopt(self.coefficients(index)) * gains
+
+    @cached_property
+    def working_basis(self) -> Basis:
+        """The smallest basis and grid that hold the signal and products of it."""
+        return self.basis.up_to(self.band, 1.5)
+
+    def interior(self, basis: Basis, margin: float = MARGIN) -> Array | None:
+        """Return weights on the grid of `basis` that keep `margin` working steps from any edge."""
+        step = self.working_basis.spacing
+        return self.canvas.interior(basis, margin * step, 1.5 * step)
+
+    @cached_property
+    def working_interior(self) -> Array | None:
+        return self.interior(self.working_basis)
+
+    def _coefficients(self, index: int) -> Array:
+        return self.canvas.coefficients(self.series.frame(index), self._roughness)
+
+    def _scan(self, series: Series, progress: Progress) -> None:
+        """Read every frame for its range, its mean and its holes."""
+        specimen = np.ones(series.shape, bool) if series.mask is None else series.mask
+        weights = np.ones(())
+        for axis in series.axes:
+            weights = np.multiply.outer(weights, axis.weights / axis.spacing)
+        outside = _edges_of(specimen)
+
+        def glance(index: int) -> _Glance:
+            frame = series.frame(index)
+            missing = np.isnan(frame)
+            share = float(missing[specimen].mean())
+            if share == 1:
+                return _Glance(np.nan, np.nan, np.nan, np.nan, share)
+            mean = np.nansum(frame * weights) / weights.sum(where=~missing)
+            if share < 0.9:
+                outside[large_holes(missing)] = True
+            return _Glance(np.nanmin(frame), np.nanmax(frame), mean, np.nanstd(frame), share)
+
+        glances = divide(self.comm, glance, range(len(series)), partial(progress, "Reading"))
+        kept = [index for index, seen in enumerate(glances) if seen.missing < 0.9]
+        if not kept:
+            raise InputError("Nearly all samples are NaN. Check the file, --field and --mask.")
+        self.series = series.take(kept)
+        self.blank = np.delete(series.times, kept)
+        glances = [glances[index] for index in kept]
+        self.raw_range = (min(seen.low for seen in glances), max(seen.high for seen in glances))
+        self.means = np.array([seen.mean for seen in glances])
+        self.missing = float(np.mean([seen.missing for seen in glances]))
+        self.missing_change = float(np.ptp([seen.missing for seen in glances]))
+        self.raw_spread = float(np.sqrt(np.mean([seen.spread**2 for seen in glances])))
+        self.sample_count = int(specimen.sum() * (1 - self.missing))
+        self.canvas = Canvas(series.axes, self.comm.allreduce(outside.astype(np.uint8)) > 0)
+
+    def _measure_noise(self) -> None:
+        """Find the noise, and `mode_noise`, its variance in one mode of each shell."""
+        series, points = self.series, math.prod(self.basis.grid_shape)
+        depth = min(len(series), 5)
+        most = int(np.clip(2e5 // points, 3, 40))
+        starts = spread_out(len(series) - depth + 1, most + 1)[-most:]
+
+        def measure(start: int) -> tuple[float, Array | None]:
+            frames = np.stack([series.frame(start + step) for step in range(depth)])
+            sample = flicker(frames, series.times[start : start + 5]) if depth == 5 else None
+            white = white_noise(frames[-3:])
+            if sample is None:
+                return white, None
+            padded = self.canvas.pad(sample, np.nan)
+            power = self.shells.power(self.basis.analyse(np.nan_to_num(padded)))
+            return white, power / np.isfinite(padded).mean()
+
+        whites, powers = zip(*divide(self.comm, measure, starts), strict=True)
+        span = self.raw_range[1] - self.raw_range[0]
+        self.noise = max(float(np.sqrt(np.mean(np.square(whites)))), 1e-9 * span)
+        self.mode_noise = np.full(len(self.shells.counts), self.noise**2 / points)
+        found = [power for power in powers if power is not None]
+        self.blurred_noise = False
+        levels = [power.sum() for power in found]
+        # Noise keeps its level through a movie, which motion does not.
+        steady = (
+            len(series) >= 12 and 2 * len(found) > len(powers) and max(levels) < 3 * min(levels)
+        )
+        if steady and np.mean(levels) > 2 * self.noise**2:
+            power = np.mean(found, 0)
+            pooled = [ndimage.gaussian_filter1d(part, 2) for part in (power, self.shells.counts)]
+            self.mode_noise = np.maximum(pooled[0] / (pooled[1] + 1e-9), self.mode_noise)
+            self.noise, self.blurred_noise = float(np.sqrt(power.sum())), True
+
+    def _measure_spectrum(self) -> None:
+        """Find the mean spectrum. It and the filling of gaps improve each other in turns."""
+        shells, points = self.shells, math.prod(self.basis.grid_shape)
+        samples = spread_out(len(self), int(np.clip(1e5 // points, 4, 32)))
+        self._roughness: Array | None = None
+        gaps = self.missing > 0 or not self.canvas.closed or self.series.mask is not None
+        for _ in range(3 if gaps else 1):
+            powers = divide(self.comm, lambda i: shells.power(self._coefficients(i)), samples)
+            power = np.mean(powers, axis=0)
+            if gaps:
+                level = np.maximum(power / np.maximum(shells.counts, 1), self.mode_noise)
+                envelope = np.maximum.accumulate(level[::-1])[::-1] + 1e-300
+                self._roughness = (envelope[-1] / envelope)[shells.index]
+        self.power, self.noise_power = power, self.mode_noise * shells.counts
+        cutoff = shells.best_cutoff(power, self.noise_power)
+        k = shells.wavenumbers
+        signal = np.maximum(power - self.noise_power, 0) * low_pass(k**2, cutoff) ** 2 + 1e-300
+        self.spread = float(np.sqrt(signal.sum()))
+        self.wavenumber = float(np.sqrt(signal @ k**2 / signal.sum()))
+        self.core_band = max(shells.holding(signal * k**2, 0.98), 6.5 * shells.width)
+        self.band = max(min(1.7 * cutoff, shells.holding(power, 1 - 1e-12)), 1.5 * self.core_band)
+
+    def _sketch(self, progress: Progress) -> None:
+        """Reduce each frame to its filter, its range and a few hundred of its strongest modes."""
+        basis, weights = self.working_basis, self.working_interior
+        squares = basis.squared_wavenumbers.ravel()
+        chosen = np.flatnonzero(squares <= self.core_band**2)
+        stride = math.ceil(len(chosen) / SKETCH_SIZE)
+        share = len(chosen) / len(chosen[::stride])
+        chosen = chosen[np.argsort(squares[chosen], kind="stable")][::stride]
+        known = ~self.canvas.outside
+
+        def sketch(index: int) -> tuple[float, tuple[float, float], Array]:
+            modes = self.coefficients(index)
+            cutoff = self.shells.best_cutoff(self.shells.power(modes), self.noise_power)
+            field = self.basis.synthesise(modes * low_pass(self.basis.squared_wavenumbers, cutoff))
+            modes = basis.adopt(modes)
+            if weights is not None:
+                modes = basis.analyse(weights * basis.synthesise(modes))
+            return cutoff, (field[known].min(), field[known].max()), modes.ravel()[chosen]
+
+        task = partial(progress, "Measuring")
+        cutoffs, ranges, modes = zip(
+            *divide(self.comm, sketch, range(len(self)), task), strict=True
+        )
+        self.ranges = np.clip(ranges, *self.raw_range)
+        # Few samples make a frame's own choice of cutoff erratic.
+        pool = min(2 * (1000 // self.sample_count), 2 * (len(self) // 16)) + 1
+        self.cutoffs = ndimage.median_filter(np.array(cutoffs), pool, mode="reflect")
+        area = 1.0 if weights is None else float(np.mean(weights**2))
+        variances = np.interp(np.sqrt(squares[chosen]), self.shells.wavenumbers, self.mode_noise)
+        self.core_noise = float(variances.mean())
+        self.pace = Pace(
+            self.times,
+            np.array(modes) * math.sqrt(share / area),
+            noise=float(share * variances.sum()),
+            freedom=len(chosen) * area,
+        )
+
+
+def _edges_of(specimen: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """Return what a mask cuts away, but for specks, which count as dead pixels."""
+    labels, _ = ndimage.label(~specimen)
+    return (np.bincount(labels.ravel()) > 2**specimen.ndim)[labels] & ~specimen

@@ -1,0 +1,1 @@
+"""The refined method: simulated frames are fitted to the data."""

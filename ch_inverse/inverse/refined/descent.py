@@ -1,0 +1,153 @@
+"""Damped Gauss–Newton on the unknowns that all windows share. Ranks divide the windows."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...errors import SolverError
+from ...grid import Array
+from ...parallel import together
+from ..normal_equations import solve_normal_equations
+from ..parameters import Parameters
+from ..posterior import Posterior, Quadratic, dispersion, total
+from ..problem import Problem
+from ..propagator import Material
+from .window import Window
+
+MOST_ITERATIONS = 25
+LARGEST_STEP = 0.5  # Root mean square change of b or f′, relative to its size.
+
+
+def material_of(problem: Problem, parameters: Parameters, unknowns: Array) -> Material:
+    return Material.tabulate(
+        parameters.interval,
+        problem.gamma,
+        lambda s: parameters.curves(unknowns, s),
+        lambda s: parameters.jacobian(unknowns, s),
+    )
+
+
+@dataclass(frozen=True)
+class Report:
+    """What one window says at the current unknowns."""
+
+    misfit: Quadratic
+    drift: Array
+    cost: float
+    unexplained: float
+    variance_ratio: float
+    freedom: float
+    settled: bool
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The end of a descent. `excess` is the dispersion by which the variances were raised."""
+
+    posterior: Posterior
+    reports: list[Report]
+    excess: float
+    iterations: int
+
+    def discretization_shift(self) -> Array:
+        """Return how far the coarse scheme alone would move the unknowns."""
+        root = self.posterior.best.root()
+        return root.T @ (root @ np.sum([one.drift for one in self.reports], axis=0)) / self.excess
+
+
+class Descent:
+    """Minimizes the misfit of `windows`, which are this rank's part of all of them."""
+
+    def __init__(self, problem: Problem, windows: Sequence[Window], task: str) -> None:
+        self.problem, self.windows, self.task = problem, windows, task
+
+    def _each[T](self, work: Callable[[Window], T]) -> list[T]:
+        with together(self.problem.comm):
+            results = [work(window) for window in self.windows]
+        return [result for part in self.problem.comm.allgather(results) for result in part]
+
+    def run(self, parameters: Parameters, unknowns: Array, precision: float) -> Outcome:
+        """Iterate until a step is below `precision`, in standard deviations of the unknowns."""
+        problem, s = self.problem, parameters.nodes(30)[2:-2]
+        for iteration in range(1, MOST_ITERATIONS + 1):
+            problem.progress(self.task, iteration - 1, max(iteration + 1, 6))
+            reports = self._linearize(material_of(problem, parameters, unknowns))
+            misfits = [report.misfit for report in reports]
+            first = Posterior(parameters, total(misfits), unknowns, problem.alpha)
+            excess = dispersion(misfits, unknowns, first.best.deviations)
+            misfit = total(misfits) * (1 / excess)
+            posterior = Posterior(parameters, misfit, unknowns, problem.alpha)
+            deviations = posterior.best.deviations
+            matrix = misfit.matrix + np.diag(deviations**-2 + 1e-12 * misfit.matrix.diagonal())
+            pull = -misfit.slope - unknowns / deviations**2
+            step = solve_normal_equations(matrix, pull, problem.petsc_options)
+            sizes = np.linalg.norm(parameters.curves(unknowns, s), axis=1, keepdims=True)
+            effects = (parameters.jacobian(unknowns, s) / sizes).reshape(len(unknowns), -1)
+            length, size = float(step @ pull), float(np.linalg.norm(step @ effects))
+            before = sum(report.cost for report in reports) / excess
+            slack = before - misfit.misfit
+            outcome = Outcome(posterior, reports, excess, iteration)
+            ready = all(report.settled for report in reports) or precision > 1 or iteration > 8
+            small = max(length, slack / len(reports) / 4) < len(step) * precision**2
+            if ready and (small or size < 3e-4 * precision):
+                break
+            damping = 1e-3 * length / size**2
+            while size > LARGEST_STEP:
+                damped = matrix + damping * effects @ effects.T
+                step = solve_normal_equations(damped, pull, problem.petsc_options)
+                size, damping = float(np.linalg.norm(step @ effects)), 3 * damping
+            share = self._search(parameters, unknowns, step, deviations, before, excess)
+            if not share:
+                if length < 4 * len(step) or size < 0.003:
+                    break
+                raise SolverError("no step lowered the misfit")
+            unknowns = unknowns + share * step
+        else:
+            raise SolverError(f"it did not converge in {MOST_ITERATIONS} iterations")
+        problem.progress(self.task, 1, 1)
+        return outcome
+
+    def _linearize(self, material: Material) -> list[Report]:
+        def report(window: Window) -> Report:
+            misfit, drift = window.linearize(material, 3)
+            ratio = window.variance / window.noise
+            return Report(
+                misfit,
+                drift,
+                window.cost,
+                window.unexplained,
+                ratio,
+                window.freedom,
+                window.settled,
+            )
+
+        return self._each(report)
+
+    def _search(
+        self,
+        parameters: Parameters,
+        unknowns: Array,
+        step: Array,
+        deviations: Array,
+        before: float,
+        excess: float,
+    ) -> float:
+        """Move the initial fields by the first share of `step` that lowers the cost; return it."""
+
+        def penalty(point: Array) -> float:
+            return float(np.sum((point / deviations) ** 2))
+
+        def cost(share: float) -> float:
+            trial = unknowns + share * step
+            material = material_of(self.problem, parameters, trial)
+            if not np.isfinite(material.curves).all() or material.curves[0].min() < 0:
+                return np.inf
+            costs = self._each(lambda window: window.cost_of(material, window.moved(step, share)))
+            return sum(costs) / excess + penalty(trial)
+
+        shares = (1.0, 0.5, 0.2, 0.05, 0.01)
+        share = next((one for one in shares if cost(one) < before + penalty(unknowns)), 0.0)
+        for window in self.windows:
+            window.initial = window.moved(step, share)
+        return share

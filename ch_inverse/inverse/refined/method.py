@@ -1,0 +1,183 @@
+"""The refined method: which windows to fit, in what order, and with what degree."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from ...errors import SolverError
+from ...grid import Array
+from ...parallel import share, together
+from ..data.movie import spread_out
+from ..parameters import Parameters
+from ..propagator import Material
+from ..rollout import Rollout
+from ..solution import DRAWS, Solution
+from ..study import Study
+from .descent import Descent, Outcome, material_of
+from .window import Window
+
+DEGREES = (10, 15, 20)
+REACH = 0.4  # How far φ moves within a window, relative to its spread.
+BUDGET = 4e7  # The work of one simulation of all windows, by `Rollout.first_scheme`.
+WINDOW_BUDGET = 8e6  # That of one window, which sets the memory.
+CHEAP = 3e5  # Below this work, whole runs are fitted in one piece.
+
+
+@dataclass(frozen=True)
+class Stretch:
+    run: int
+    frames: tuple[int, ...]
+    work: float
+
+
+def plan(study: Study, start: Solution) -> list[Stretch]:
+    """Cut the runs into windows, and keep as many as the budget allows, spread over time."""
+    material = material_of(study.problem, start.parameters, start.unknowns)
+    found = []
+    for run, movie in enumerate(study.movies):
+        frames = study.training(run)
+        places = set(movie.pace.stations(frames, REACH * movie.spread))
+        # An interval that may be faulty stands alone, so that it can be dropped alone.
+        for span in start.settings["unresolved_intervals"][run]:
+            places |= set(np.searchsorted(movie.times[frames], span).tolist())
+        steps = Rollout(movie, frames).first_scheme(material)
+        costs = steps.steps * steps.work / steps.steps.sum()
+        for first, last in pairwise(sorted(places)):
+            pieces = min(int(costs[first:last].sum() / WINDOW_BUDGET) + 1, last - first)
+            for one, other in pairwise(np.linspace(first, last, pieces + 1).round().astype(int)):
+                found.append(Stretch(run, tuple(frames[one : other + 1]), costs[one:other].sum()))
+    affordable = [one for one in found if one.work < 4 * WINDOW_BUDGET]
+    found = affordable or sorted(found, key=lambda one: one.work)[:3]
+    for count in range(len(found), 0, -1):
+        chosen = [found[index] for index in spread_out(len(found), count)]
+        if count <= 3 or sum(one.work for one in chosen) <= BUDGET:
+            break
+    return chosen
+
+
+def affordable(chosen: list[Stretch]) -> bool:
+    return sum(one.work for one in chosen) <= 2 * BUDGET
+
+
+def solve_refined(study: Study, start: Solution, chosen: list[Stretch]) -> Solution:
+    """Fit simulations to the frames, from `start`. Raises SolverError if that fails."""
+    cheap = sum(one.work for one in chosen) < CHEAP
+    parameters, unknowns = start.parameters.with_degree(DEGREES[2 * cheap], start.unknowns)
+    if np.any(start.parameters.orders > parameters.degree):
+        unknowns += parameters.nearest(start.curves, start.s) - unknowns * (parameters.owners >= 0)
+    fitting = _Fitting(study, parameters, unknowns)
+    outcome = fitting.descend(chosen, "Refining", precision=3.0)
+    shares = np.array([report.unexplained for report in outcome.reports])
+    faulty = (shares > 0.1) & (shares > 4 * np.median(shares))
+    dropped = [one for one, bad in zip(chosen, faulty, strict=True) if bad]
+    chosen = [one for one in chosen if one not in dropped]
+    outcome = fitting.descend(chosen, "Refining further", precision=0.3)
+    while fitting.parameters.degree < DEGREES[-1] and _needs_more_terms(outcome):
+        fitting.raise_degree()
+        outcome = fitting.descend(chosen, "Refining with more terms", precision=0.3)
+    whole = _joined(chosen)
+    if cheap and len(whole) < len(chosen) and _scatter(outcome) < 1.3:
+        try:
+            longer = fitting.descend(whole, "Refining whole runs", precision=0.3)
+        except SolverError:
+            longer = outcome  # The short windows stand on their own.
+        if longer is not outcome and _scatter(longer) < 1.05 * _scatter(outcome):
+            outcome, chosen = longer, whole
+    mean, draws = outcome.posterior.average(DRAWS)
+    settings = {
+        **start.settings,
+        "windows": _spans(study, chosen),
+        "dropped_windows": _spans(study, dropped),
+        "iterations": fitting.iterations,
+        "misfit_over_noise": float(np.sqrt(_scatter(outcome))),
+    }
+    # The fine scheme has about a tenth of the coarse one's error.
+    biases = (0.15 * outcome.discretization_shift(),)
+    posterior = outcome.posterior
+    return Solution(
+        "refined",
+        posterior.parameters,
+        mean,
+        draws,
+        biases,
+        posterior.regularization(),
+        start.warnings,
+        settings,
+    )
+
+
+class _Fitting:
+    """The unknowns and this rank's windows, kept from one descent to the next."""
+
+    def __init__(self, study: Study, parameters: Parameters, unknowns: Array) -> None:
+        self.study, self.parameters, self.unknowns = study, parameters, unknowns
+        self.iterations = 0
+        self._windows: dict[Stretch, Window] = {}
+        self._resolved_for: Material | None = None
+
+    def raise_degree(self) -> None:
+        degree = DEGREES[DEGREES.index(self.parameters.degree) + 1]
+        self.parameters, self.unknowns = self.parameters.with_degree(degree, self.unknowns)
+
+    def descend(self, chosen: list[Stretch], task: str, precision: float) -> Outcome:
+        problem, comm = self.study.problem, self.study.problem.comm
+        material = material_of(problem, self.parameters, self.unknowns)
+        old = self._resolved_for
+        if not old or not np.allclose(material.damping(), old.damping(), rtol=0.3, atol=0):
+            self._resolved_for, reusable = material, {}
+        else:
+            reusable = self._windows
+        mine = {(one.run, one.frames[0]): window.initial for one, window in self._windows.items()}
+        initials = {key: value for part in comm.allgather(mine) for key, value in part.items()}
+        with together(comm):
+            self._windows = {
+                one: reusable.get(one)
+                or Window(
+                    self.study.movies[one.run],
+                    one.frames,
+                    material,
+                    max(40 * one.work, BUDGET),
+                    initials.get((one.run, one.frames[0])),
+                )
+                for one in (chosen[index] for index in share(len(chosen), comm))
+            }
+        descent = Descent(problem, list(self._windows.values()), task)
+        outcome = descent.run(self.parameters, self.unknowns, precision)
+        self.unknowns = outcome.posterior.unknowns
+        self.iterations += outcome.iterations
+        return outcome
+
+
+def _needs_more_terms(outcome: Outcome) -> bool:
+    """Whether the last terms of a series are both significant and large enough to matter."""
+    parameters, best = outcome.posterior.parameters, outcome.posterior.best
+    last = parameters.orders >= parameters.degree - 1
+    deviations = np.linalg.norm(best.root(), axis=0)
+    sizes = np.array([np.linalg.norm(best.mean[parameters.owners == o]) for o in parameters.owners])
+    return bool(np.any(last & (np.abs(best.mean) > np.maximum(2.5 * deviations, 2e-3 * sizes))))
+
+
+def _scatter(outcome: Outcome) -> float:
+    """Return the variance of the residuals over that of the noise."""
+    ratios, freedoms = zip(*((r.variance_ratio, r.freedom) for r in outcome.reports), strict=True)
+    return float(np.average(ratios, weights=freedoms))
+
+
+def _joined(chosen: list[Stretch]) -> list[Stretch]:
+    """Join the windows that follow one another."""
+    whole: list[Stretch] = []
+    for one in chosen:
+        if whole and (whole[-1].run, whole[-1].frames[-1]) == (one.run, one.frames[0]):
+            last = whole.pop()
+            one = Stretch(one.run, last.frames + one.frames[1:], last.work + one.work)
+        whole.append(one)
+    return whole
+
+
+def _spans(study: Study, chosen: list[Stretch]) -> list[list[list[float]]]:
+    """Return, for each run, the first and last times of its windows."""
+    return [
+        [movie.times[[one.frames[0], one.frames[-1]]].tolist() for one in chosen if one.run == run]
+        for run, movie in enumerate(study.movies)
+    ]

@@ -1,0 +1,104 @@
+"""Simulations that follow some frames of a movie, and how finely they must be resolved."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from ..errors import SolverError
+from ..grid import Array
+from .data.movie import MARGIN, Movie
+from .propagator import Material, Propagator, Rim, Scheme
+from .spectral import Basis
+
+DENSITY = 1.2  # Grid points for each mode and axis.
+WIDENING = 1.25
+
+
+@dataclass(frozen=True)
+class Rollout:
+    """Simulations from the first of `frames` through the others.
+
+    At an open or masked edge nothing is assumed: a rim there follows the data, interpolated in
+    time, and only the interior is compared.
+    """
+
+    movie: Movie
+    frames: Sequence[int]
+
+    @cached_property
+    def change(self) -> float:
+        """The root mean square change of φ over the frames, noise included."""
+        sketches = self.movie.pace.sketches[list(self.frames)]
+        return float(np.sqrt(np.mean(np.sum((sketches[1:] - sketches[0]) ** 2, axis=1))))
+
+    def start(self, basis: Basis, material: Material) -> Array:
+        return material.scaled(self.movie.smooth(self.frames[0], basis))
+
+    def compared(self, basis: Basis) -> Array | None:
+        """Return the weight of each grid point in a comparison, or None if all count."""
+        return self.movie.interior(basis, MARGIN + 3)
+
+    def propagator(self, scheme: Scheme, material: Material) -> Propagator:
+        interior = self.movie.interior(scheme.basis)
+        if interior is None:
+            return Propagator(scheme, material)
+        data = [material.scaled(self.movie.smooth(index, scheme.basis)) for index in self.frames]
+        return Propagator(scheme, material, Rim(1 - interior, CubicSpline(scheme.times, data)))
+
+    def first_scheme(self, material: Material) -> Scheme:
+        """Return a discretization from the scales of the problem alone."""
+        movie, (fourth, second) = self.movie, material.damping()
+        times = movie.times[list(self.frames)]
+        rate = fourth * movie.wavenumber**4 + second * movie.wavenumber**2
+        steps = np.ceil(np.clip(np.diff(times) * rate * 2, 1, 1e9)).astype(int)
+        basis = movie.basis.up_to(1.6 * movie.core_band, DENSITY, beyond=True)
+        small = np.prod(basis.grid_shape) < 1000
+        return Scheme(basis, times, steps, (fourth, second), np.float64 if small else np.float32)
+
+    def resolve(self, material: Material, tolerance: float, most_work: float) -> Scheme:
+        """Return a scheme whose errors in space and in time are below `tolerance` of the change."""
+        scheme = self.first_scheme(material)
+        allowed = tolerance * self.change * 2 / float(np.ptp(material.interval))
+
+        def run(trial: Scheme) -> Array:
+            if trial.work > most_work:
+                raise SolverError(
+                    "simulating between the frames would take too many steps, since they lie far "
+                    "apart on the time scale of an interface"
+                )
+            return self.propagator(trial, material).run(self.start(trial.basis, material))[1:]
+
+        frames = run(scheme)
+        for refine in (shorter_steps, more_modes):
+            while True:
+                finer = refine(scheme)
+                better = run(finer)
+                gap = weigh(
+                    scheme.basis, self.compared(scheme.basis), scheme.basis.adopt(better) - frames
+                )
+                if np.linalg.norm(gap) <= allowed * np.sqrt(len(frames)):
+                    break
+                if not np.isfinite(better).all() and refine is more_modes:
+                    finer = shorter_steps(scheme)
+                    better = run(finer)
+                scheme, frames = finer, better
+        return scheme
+
+
+def weigh(basis: Basis, weight: Array | None, modes: Array) -> Array:
+    """Return the modes of a field times `weight`. The map is its own transpose."""
+    if weight is None:
+        return modes
+    return basis.analyse(weight.astype(modes.dtype) * basis.synthesise(modes))
+
+
+def shorter_steps(scheme: Scheme, factor: float = 1.6) -> Scheme:
+    return replace(scheme, steps=np.ceil(scheme.steps * factor).astype(int))
+
+
+def more_modes(scheme: Scheme, factor: float = WIDENING) -> Scheme:
+    band = max(line.wavenumbers[-1] + line.wavenumbers[1] for line in scheme.basis.lines)
+    return replace(scheme, basis=scheme.basis.up_to(factor * band, DENSITY, beyond=True))

@@ -1,0 +1,194 @@
+"""Real Fourier and cosine modes on a box, orthonormal in the mean over the box.
+
+A field's coefficients do not depend on the grid that samples it, so a change of resolution is a
+crop of the coefficient array. Leading array axes are batches.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, reduce
+
+import numpy as np
+from scipy import fft
+
+from ..grid import Array, Axis
+
+ROOT_TWO = math.sqrt(2)
+LARGEST_DENSE = 40_000  # Up to this many entries, a matrix product beats the FFT.
+
+
+@dataclass(frozen=True)
+class Line:
+    """The first `count` modes along one axis: 1, cos, sin, cos, … or, between walls, cosines."""
+
+    axis: Axis
+    count: int
+    _matrices: dict[tuple, Array] = field(default_factory=dict, init=False, compare=False)
+
+    @classmethod
+    def complete(cls, axis: Axis) -> "Line":
+        """Return all the modes that the samples determine, short of the Nyquist mode."""
+        spare = 1 - axis.size % 2 if axis.periodic else int(axis.on_walls)
+        return cls(axis, axis.size - spare)
+
+    @classmethod
+    def up_to(cls, axis: Axis, wavenumber: float) -> "Line":
+        half_waves = wavenumber * axis.length / math.pi
+        if axis.periodic:
+            return cls(axis, 2 * max(int(half_waves / 2 + 1e-9), 1) + 1)
+        return cls(axis, max(int(half_waves + 1e-9), 2) + 1)
+
+    @cached_property
+    def wavenumbers(self) -> Array:
+        index = np.arange(self.count)
+        return (index + index % 2 * self.axis.periodic) * math.pi / self.axis.length
+
+    def at(self, x: Array) -> Array:
+        """Return the modes at any points, as [point, mode]."""
+        index = np.arange(self.count)
+        sines = self.axis.periodic & (index % 2 == 0) & (index > 0)
+        waves = np.cos(np.outer(x, self.wavenumbers) - sines * math.pi / 2)
+        return waves * np.where(index > 0, ROOT_TWO, 1)
+
+    def synthesise(self, coefficients: Array, along: int, slope: bool = False) -> Array:
+        """Return the samples of a field or of its derivative. `along` counts from the end."""
+        return self._apply(coefficients, along, slope, forward=False)
+
+    def analyse(self, values: Array, along: int, slope: bool = False) -> Array:
+        """Return the mean of `values` times each mode or times its derivative."""
+        return self._apply(values, along, slope, forward=True)
+
+    def _apply(self, array: Array, along: int, slope: bool, forward: bool) -> Array:
+        transform = self._analyse if forward else self._synthesise
+        if self.count * self.axis.size > LARGEST_DENSE:
+            return np.moveaxis(transform(np.moveaxis(array, along, -1), slope), -1, along)
+        key = (forward, slope, array.dtype)
+        size = array.shape[along]
+        if key not in self._matrices:
+            self._matrices[key] = np.ascontiguousarray(transform(np.eye(size), slope), array.dtype)
+        matrix = self._matrices[key]
+        if along == -1:
+            return (array.reshape(-1, size) @ matrix).reshape(*array.shape[:-1], -1)
+        after = array.shape[along + 1 :]
+        product = matrix.T @ array.reshape(-1, size, math.prod(after))
+        return product.reshape(*array.shape[:along], -1, *after)
+
+    def _turn(self, coefficients: Array) -> Array:
+        """Differentiate a periodic series."""
+        turned = np.zeros_like(coefficients)
+        turned[..., 1::2] = coefficients[..., 2::2] * self.wavenumbers[1::2]
+        turned[..., 2::2] = coefficients[..., 1::2] * -self.wavenumbers[1::2]
+        return turned
+
+    def _analyse(self, values: Array, slope: bool) -> Array:
+        result = np.zeros((*values.shape[:-1], self.count), values.dtype)
+        if self.axis.periodic:
+            waves = fft.rfft(values, norm="forward")[..., : self.count // 2 + 1]
+            result[..., 0] = waves[..., 0].real
+            result[..., 1::2] = ROOT_TWO * waves[..., 1:].real
+            result[..., 2::2] = -ROOT_TWO * waves[..., 1:].imag
+            return -self._turn(result) if slope else result
+        if slope:
+            sines = fft.dst(values, norm="forward")[..., : self.count - 1]
+            result[..., 1:] = sines * (-ROOT_TWO * self.wavenumbers[1:])
+            return result
+        result[:] = fft.dct(values, 2 - self.axis.on_walls, norm="forward")[..., : self.count]
+        result[..., 1:] *= ROOT_TWO
+        return result
+
+    def _synthesise(self, coefficients: Array, slope: bool) -> Array:
+        size = self.axis.size
+        halves = coefficients / ROOT_TWO
+        halves[..., 0] = coefficients[..., 0]
+        if self.axis.periodic:
+            halves = self._turn(halves) if slope else halves
+            pairs = halves[..., 1::2] - 1j * halves[..., 2::2]
+            return fft.irfft(np.concatenate([halves[..., :1], pairs], -1), size, norm="forward")
+        if slope:
+            sines = halves[..., 1:] * -self.wavenumbers[1:].astype(halves.dtype)
+            return fft.idst(sines, n=size, norm="forward")
+        return fft.idct(halves, 2 - self.axis.on_walls, n=size, norm="forward")
+
+
+@dataclass(frozen=True)
+class Basis:
+    """Products of modes along each axis. Derivatives need a grid made by `up_to`."""
+
+    lines: tuple[Line, ...]
+
+    @classmethod
+    def complete(cls, axes: Sequence[Axis]) -> "Basis":
+        return cls(tuple(map(Line.complete, axes)))
+
+    def up_to(self, wavenumber: float, density: float, *, beyond: bool = False) -> "Basis":
+        """Return the modes up to `wavenumber` on a grid of about `density` points a mode.
+
+        Unless `beyond` is set, there are no more modes, and hardly more points, than here.
+        """
+        lines = []
+        for line in self.lines:
+            count = Line.up_to(line.axis, wavenumber).count
+            size = math.ceil(density * count)
+            if not beyond:
+                count, size = min(count, line.count), min(size, line.axis.size)
+            if count * size > LARGEST_DENSE:
+                size = fft.next_fast_len(size, real=True)
+            lines.append(Line(replace(line.axis, size=size, centering="cell"), count))
+        return Basis(tuple(lines))
+
+    def truncated(self, wavenumber: float) -> "Basis":
+        """Return the modes up to `wavenumber`, on this grid."""
+        counts = [min(Line.up_to(line.axis, wavenumber).count, line.count) for line in self.lines]
+        return Basis(tuple(map(Line, self.axes, counts)))
+
+    def in_units(self, length: float) -> "Basis":
+        axes = [replace(axis, length=axis.length / length) for axis in self.axes]
+        return Basis(tuple(map(Line, axes, self.shape)))
+
+    @cached_property
+    def axes(self) -> tuple[Axis, ...]:
+        return tuple(line.axis for line in self.lines)
+
+    @cached_property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of an array of coefficients."""
+        return tuple(line.count for line in self.lines)
+
+    @cached_property
+    def grid_shape(self) -> tuple[int, ...]:
+        return tuple(axis.size for axis in self.axes)
+
+    @property
+    def spacing(self) -> float:
+        return max(axis.spacing for axis in self.axes)
+
+    @cached_property
+    def squared_wavenumbers(self) -> Array:
+        return reduce(np.add.outer, [line.wavenumbers**2 for line in self.lines])
+
+    def adopt(self, coefficients: Array) -> Array:
+        """Return coefficients of another resolution, cropped or padded to this one."""
+        batch = coefficients.shape[: -len(self.lines)]
+        common = (..., *(slice(n) for n in map(min, self.shape, coefficients.shape[len(batch) :])))
+        result = np.zeros((*batch, *self.shape), coefficients.dtype)
+        result[common] = coefficients[common]
+        return result
+
+    def synthesise(self, coefficients: Array, slope_along: int | None = None) -> Array:
+        for index, line in enumerate(self.lines):
+            along = index - len(self.lines)
+            coefficients = line.synthesise(coefficients, along, index == slope_along)
+        return coefficients
+
+    def analyse(self, values: Array, slope_along: int | None = None) -> Array:
+        for index, line in reversed(list(enumerate(self.lines))):
+            values = line.analyse(values, index - len(self.lines), index == slope_along)
+        return values
+
+    def gradient(self, coefficients: Array) -> list[Array]:
+        return [self.synthesise(coefficients, index) for index in range(len(self.lines))]
+
+    def analyse_flux(self, flux: Sequence[Array]) -> Array:
+        """Return the mean of flux · ∇e for each mode e: the adjoint of `gradient`."""
+        return reduce(np.add, (self.analyse(part, index) for index, part in enumerate(flux)))

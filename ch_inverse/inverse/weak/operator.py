@@ -1,0 +1,112 @@
+"""The weak form of one frame, evaluated on its voxel grid.
+
+With v a test function and c = b f′, the equation is
+
+    (∂ₜφ, v) = γ (b(φ) ∇Δφ, ∇v) − (c(φ) ∇φ, ∇v).
+
+It is linear in the Chebyshev coefficients of b and c. The test functions are the lowest modes of
+the box, times a smooth weight that vanishes at open edges. Products are means over the box.
+"""
+
+from collections.abc import Iterator
+from typing import Protocol
+
+import numpy as np
+
+from ...grid import Array
+from ..data.movie import Movie
+from ..spectral import Basis
+
+DEGREE = 24
+COLUMNS = 2 * (DEGREE + 1)
+SHELL_EDGES = np.array([0.15, 0.25, 0.38, 0.55, 0.75, 1.0])
+
+
+class TestFunctions:
+    """The test functions of a movie, sorted into shells from the smoothest to the roughest.
+
+    Attributes:
+        basis: The modes of the data, on the grid of the quadrature.
+        modes: The modes of the test functions, on the same grid.
+        weight: Their common factor on that grid, or None for 1.
+        rows: Which of the flattened `modes` are used, in order.
+        shells: The parts of `rows` that share a variance.
+    """
+
+    __test__ = False
+
+    def __init__(self, movie: Movie) -> None:
+        self.basis = movie.working_basis
+        reach = max(
+            min(1.2 * movie.core_band, 0.6 * np.pi / movie.basis.spacing), 3 * movie.shells.width
+        )
+        self.modes = self.basis.truncated(reach)
+        self.weight = movie.working_interior
+        sizes = np.sqrt(self.modes.squared_wavenumbers.ravel()) / (reach * (1 + 1e-9))
+        rows = np.argsort(sizes, kind="stable")
+        self.rows = rows[(sizes[rows] > 0) & (sizes[rows] <= 1)]
+        ends = np.unique([0, *np.searchsorted(sizes[self.rows], SHELL_EDGES, "right")])
+        self.shells = list(map(slice, ends[:-1], ends[1:]))
+        self.reach = reach
+
+    def pick(self, coefficients: Array) -> Array:
+        return coefficients.reshape(*coefficients.shape[: -len(self.modes.lines)], -1)[
+            ..., self.rows
+        ]
+
+    def weight_gradient(self) -> list[Array]:
+        assert self.weight is not None
+        complete = Basis.complete(self.basis.axes)
+        return complete.gradient(complete.analyse(self.weight))
+
+
+class Operator(Protocol):
+    """One way to evaluate the weak form."""
+
+    tests: TestFunctions
+
+    def rows(self, index: int) -> tuple[Array, Array]:
+        """Return (φ, v) as [test] and the terms of γb and c as [column, test], for one frame."""
+
+
+def polynomials(unit: Array) -> Iterator[Array]:
+    """Yield the Chebyshev polynomials of `unit`, up to `DEGREE`."""
+    before, current, doubled = unit, np.ones_like(unit), 2 * unit
+    for _ in range(DEGREE + 1):
+        yield current
+        before, current = current, doubled * current - before
+
+
+class VoxelOperator:
+    """The weak form by spectral derivatives, the trapezoidal rule and fast transforms."""
+
+    def __init__(self, movie: Movie, interval: tuple[float, float], sharpness: float) -> None:
+        self.movie, self.interval, self.sharpness = movie, interval, sharpness
+        self.tests = TestFunctions(movie)
+        self._slopes = [] if self.tests.weight is None else self.tests.weight_gradient()
+
+    def rows(self, index: int) -> tuple[Array, Array]:
+        tests, basis, (low, high) = self.tests, self.tests.basis, self.interval
+        smooth = self.movie.smooth(index, basis, self.sharpness)
+        unit = np.clip((2 * basis.synthesise(smooth) - low - high) / (high - low), -1, 1)
+        fluxes = [
+            self._parts(basis.gradient(-smooth * factor))
+            for factor in (basis.squared_wavenumbers, 1)
+        ]
+        columns = np.empty((2, DEGREE + 1, len(tests.rows)))
+        for order, polynomial in enumerate(polynomials(unit)):
+            for which, parts in enumerate(fluxes):
+                terms = [tests.modes.analyse(polynomial * field, slope) for slope, field in parts]
+                columns[which, order] = tests.pick(sum(terms[1:], terms[0]))
+        raw = basis.adopt(self.movie.coefficients(index))
+        if tests.weight is not None:
+            raw = basis.analyse(tests.weight * basis.synthesise(raw))
+        return tests.pick(tests.modes.adopt(raw)), columns.reshape(COLUMNS, -1)
+
+    def _parts(self, flux: list[Array]) -> list[tuple[int | None, Array]]:
+        """Split flux · ∇(w e) into the fields that multiply each derivative of e, and e itself."""
+        weight = self.tests.weight
+        if weight is None:
+            return list(enumerate(flux))
+        across = np.einsum("i...,i...->...", flux, self._slopes)
+        return [*enumerate(weight * part for part in flux), (None, across)]
