@@ -92,6 +92,10 @@ def full_fit(points=201, pixels=48, **changes):
                 Forecast(20.0, 40.0, (480.0, 320.0), noisy, plane.astype("float32")),
             ),
         ),
-        settings={"data": ["a.npz"], "knots": 12, "weak": {"cutoff": 0.25, "held_out": [3, 7]}},
+        settings={
+            "reader_notes": ["Time is the last axis."],
+            "knots": 12,
+            "weak": {"cutoff": 0.25, "held_out": [3, 7]},
+        },
     )
     return replace(fit, **changes)

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from .console import say
+from .console import progress_bars, say
 from .reading import Reading
 
 
@@ -17,8 +17,9 @@ def inspect(*data: Path, reading: Reading | None = None) -> None:
     from .summary import inspection_lines
 
     for index, series in enumerate((reading or Reading()).load(data)):
-        lines = list(inspection_lines(ch.inspect(series)))
+        with progress_bars() as progress:
+            found = ch.inspect(series, progress=progress)
         if index:
             say("")
-        for text, style in lines:
+        for text, style in inspection_lines(found):
             say(text, style)

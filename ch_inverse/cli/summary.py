@@ -23,6 +23,8 @@ def fit_lines(fit: Fit, folder: Path) -> Lines:
         yield f"Verdict: {verdict.grade}. {verdict.summary}", _GRADES.get(verdict.grade, "bold")
     for warning in words.warnings(fit):
         yield f"Warning: {warning}", "yellow"
+    for note in words.reader_notes(fit):
+        yield f"Note: {note}", ""
     identified = words.spans(words.intervals(fit.s, fit.identified))
     yield _line("Method", fit.method)
     yield _line("Identified", f"φ from {identified}" if identified else "no value of φ")
@@ -37,7 +39,8 @@ def inspection_lines(found: "Inspection") -> Lines:
     series, (low, high) = found.series, found.value_range
 
     def with_share(value: float) -> str:
-        share = f" ({value / (high - low):.2%} of the range)" if high > low and value >= 0 else ""
+        large = value > 1e-4 * (high - low) > 0
+        share = f" ({value / (high - low):.2%} of the range)" if large else ""
         return number(value, 3) + share
 
     yield series.name, "bold"

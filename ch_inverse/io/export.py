@@ -53,7 +53,7 @@ def _given(fit: Fit, name: str) -> list[str]:
 
 def _mobility(fit: Fit) -> Iterator[str]:
     s, values = _stretch(fit, fit.mobility.value)
-    if not np.isfinite(values).all():
+    if not (words.determined(fit, "mobility") and np.isfinite(values).all()):
         yield "# The mobility was not determined."
         return
     polynomial = _polynomial(s, values)

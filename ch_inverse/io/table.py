@@ -3,6 +3,7 @@
 import math
 
 from ..fit import Fit
+from ..report.words import determined
 from .result import CURVES
 
 
@@ -11,9 +12,9 @@ def table_text(fit: Fit) -> str:
     columns = {"s": fit.s, "identified": fit.identified.astype(int)}
     for name in CURVES:
         curve = getattr(fit, name)
-        columns[name] = curve.value
-        for edge, values in (("lower", curve.lower), ("upper", curve.upper)):
-            columns[f"{name}_{edge}"] = fit.s * math.nan if values is None else values
+        for suffix, values in (("", curve.value), ("_lower", curve.lower), ("_upper", curve.upper)):
+            empty = values is None or not determined(fit, name)
+            columns[name + suffix] = fit.s * math.nan if empty else values
     rows = zip(*(column.tolist() for column in columns.values()), strict=True)
     lines = (",".join(repr(cell) if math.isfinite(cell) else "" for cell in row) for row in rows)
     return "\n".join([",".join(columns), *lines, ""])

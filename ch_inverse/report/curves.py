@@ -13,7 +13,7 @@ _MARKS = {"potential_curvature": "spinodal", "potential": "binodal"}
 def curve_figure(fit: Fit, name: str) -> Figure | None:
     """Return the figure of the curve `name`, or None if the fit did not determine it."""
     curve: Curve = getattr(fit, name)
-    if not np.isfinite(curve.value).any():
+    if not words.determined(fit, name):
         return None
     figure, axes = canvas.panel(words.curve_title(fit, name))
     low, high = _limits(curve, fit.identified)
@@ -75,4 +75,7 @@ def _mark_points(axes: Axes, fit: Fit, name: str) -> None:
     ]
     if points:
         heights = np.interp(points, fit.s, getattr(fit, name).value)
-        axes.plot(points, heights, "o", color=canvas.ORANGE, markersize=5, zorder=4, label=kind)
+        tangent = "--" if kind == "binodal" else ""
+        axes.plot(
+            points, heights, f"o{tangent}", c=canvas.ORANGE, ms=5, lw=0.9, zorder=4, label=kind
+        )

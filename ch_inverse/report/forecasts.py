@@ -30,8 +30,8 @@ def _lines(title: str, fields: tuple[Array, ...], length: tuple[float, ...]) -> 
     low, high = _range(fields[:2])
     margin = 0.06 * (high - low)
     colours = (canvas.INK, canvas.BLUE, canvas.ORANGE)
-    for index, left in enumerate((0.65, 3.45, 6.8)):
-        axes = _titled(canvas.place(figure, left, 0.5, 2.6, 1.55), index)
+    for index, left in enumerate((0.65, 3.6, 6.85)):
+        axes = _titled(canvas.place(figure, left, 0.5, 2.5, 1.55), index)
         axes.plot(x, fields[index], color=colours[index], linewidth=1.1)
         axes.set(xlim=(0, length[0]), xlabel="x")
         if index < 2:

@@ -46,6 +46,7 @@ def page_text(fit: Fit, figures: Mapping[str, bytes], formulas: str) -> str:
         resources.files(__package__).joinpath(name).read_text("utf-8")
         for name in ("page.html", "page.css")
     )
+    settings = {key: value for key, value in plain(fit.settings).items() if key != "reader_notes"}
     grade = fit.verdict.grade if fit.verdict and fit.verdict.grade in HEADLINES else "unchecked"
     return environment.from_string(template).render(
         style=style,
@@ -61,7 +62,8 @@ def page_text(fit: Fit, figures: Mapping[str, bytes], formulas: str) -> str:
         properties=list(words.property_rows(fit)),
         rules=RULES,
         formulas=formulas,
-        settings=list(_flattened(plain(fit.settings))),
+        notes=words.reader_notes(fit),
+        settings=list(_flattened(settings)),
         versions=versions(),
     )
 
@@ -84,6 +86,8 @@ def _spelt(value: Any) -> str:
             return "yes" if value else "no"
         case float():
             return words.number(value, 6)
+        case [only]:
+            return _spelt(only)
         case [_, *_]:
             return ", ".join(f"({_spelt(v)})" if isinstance(v, list) else _spelt(v) for v in value)
         case dict() if value:

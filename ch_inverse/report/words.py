@@ -73,6 +73,19 @@ def warnings(fit: Fit) -> list[str]:
     return [*fit.warnings, *([] if told else [NO_GAMMA])]
 
 
+def reader_notes(fit: Fit) -> list[str]:
+    """Return what was decided or repaired when the data were read."""
+    return list(dict.fromkeys(map(str, fit.settings.get("reader_notes") or ())))
+
+
+def determined(fit: Fit, name: str) -> bool:
+    """Whether a curve means anything. At an equilibrium, b = 1 only stands in for the unknown b."""
+    unknown = fit.settings.get("equilibrium") and "mobility" not in fit.given
+    if unknown and name in ("mobility", "interdiffusion") and (fit.mobility.value == 1).all():
+        return False
+    return bool(np.isfinite(getattr(fit, name).value).any())
+
+
 def constant_rows(fit: Fit) -> list[Row]:
     return [_row(name, quantity) for name, quantity in fit.constants.items()]
 

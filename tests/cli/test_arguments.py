@@ -99,6 +99,7 @@ def test_the_summary(calls, capsys):
         f"Warning: {MARKUP}\n",
         "3.000 ± 0.012",
         "(extrapolated)",
+        "Note: Time is the last axis.",
         "[out]/report.html",
     ):
         assert expected in out

@@ -74,6 +74,14 @@ def test_a_mobility_that_spans_decades_stays_positive():
     assert ch.Model(**exported(fit)).mobility(inside) / np.exp(-20 * inside) == pytest.approx(1)
 
 
+def test_the_stand_in_mobility_of_an_equilibrium_is_not_exported():
+    s = bare_fit().s
+    fit = bare_fit(mobility=Curve(s, s**0), settings={"equilibrium": True})
+    assert set(exported(fit)) == {"gamma", "potential"}
+    row = next(csv.DictReader(table_text(fit).splitlines()))
+    assert row["mobility"] == row["interdiffusion"] == "" != row["potential"]
+
+
 def test_what_is_unknown_is_said():
     s = bare_fit().s
     fit = bare_fit(mobility=Curve(s, s * np.nan), identified=s < 0, gamma_known=False)
