@@ -28,8 +28,7 @@ def from_arrays(arrays: Mapping[str, Stored], options: Options, habit: str = "fi
         check_format(arrays["ch_inverse_format"].whole())
     name, notes = choose_field(_fields(arrays, options.field), options.field)
     field, near = arrays[name], _Neighbours(arrays, name)
-    times = near.times(field) if options.times is None and options.dt is None else None
-    counted = times if times is not None else near.times(field, any_of_several=True)
+    times = near.times(field, any_of_several=options.times is not None or bool(options.dt))
     coordinates = {
         letter: found[0]
         for letter, names in _SPACE_NAMES.items()
@@ -38,7 +37,7 @@ def from_arrays(arrays: Mapping[str, Stored], options: Options, habit: str = "fi
     length = near.numbers("length") or near.numbers("lx", "ly", "lz")
     stated = near.numbers("length")
     clues = Clues(
-        times=None if counted is None else len(counted),
+        times=None if times is None else len(times),
         dimension=len(stated) if stated else len(coordinates) if len(coordinates) > 1 else None,
         coordinates=coordinates,
         habit="strict" if habit == "first" and name == "phi" and stated else habit,
@@ -167,7 +166,7 @@ class _Neighbours:
                 return " ".join(map(text, array.whole().ravel())).replace(",", " ").split()
         return None
 
-    def times(self, field: Stored, any_of_several: bool = False) -> Array | None:
+    def times(self, field: Stored, any_of_several: bool) -> Array | None:
         found = {
             name: array.whole().ravel().astype(float)
             for name, array in self.find(*TIME_NAMES).items()

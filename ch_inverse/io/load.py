@@ -94,7 +94,7 @@ def load_runs(paths: PathLike | Iterable[PathLike], **keywords: Any) -> list[Ser
 
 def _options(**given: Any) -> Options:
     times, step = given.get("times"), sizes(given.get("dt"), "--dt", 1)
-    checked = {
+    checked: dict[str, Any] = {
         "length": sizes(given.get("length"), "--length"),
         "pixel_size": sizes(given.get("pixel_size"), "--pixel-size"),
         "dt": None if step is None else float(step[0]),

@@ -2,20 +2,23 @@
 
 import csv
 import re
+import unicodedata
 from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..errors import InputError
 from ..grid import Array
 
-_COMMENTS = ("#", "%", "//")
-_MISSING = {"", "na", "n/a", "#n/a", "null", "none", "-", "--", "missing"}
+_COMMENTS = ("#", "%", "//", "```")
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|NV\b|[A-Z/0]+[!?])", re.IGNORECASE)
+_MISSING = {"", "na", "n/a", "#n/a", "#nv", "null", "none", "-", "--", "missing"}
 _EMPTY = " \t,;|\"'"
 _SPACED_DECIMAL = re.compile(r"[-+−]?\d+(,\d+)?([eE][-+]?\d+)?|nan", re.IGNORECASE)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+")
 _SPELLING = str.maketrans({"−": "-", "–": "-", "d": "e", "D": "e", "'": None})
-_ALIASES = {"φ": "phi", "ϕ": "phi", "points:0": "x", "points:1": "y", "points:2": "z"}
+_ALIASES = {"φ": "phi", "points:0": "x", "points:1": "y", "points:2": "z"}
 
 
 @dataclass(frozen=True)
@@ -60,6 +63,7 @@ def plain_name(title: str) -> str:
 
 def parse_table(text: str) -> Table:
     """Find the delimiter, the decimal sign and the header, and read the numbers under it."""
+    text = unicodedata.normalize("NFKC", text)
     lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip(_EMPTY)]
     body = [entry for entry in lines if not _is_comment(entry[1])]
     if not body:
@@ -71,13 +75,12 @@ def parse_table(text: str) -> Table:
     ]
     rows = [entry for entry in body[start:] if entry[1] not in above]
     width = len(_split(rows[0][1], delimiter))
-    table = _numbers(rows, delimiter, _header(above, delimiter, width))
-    return _without_empty_edges(table)
+    return _numbers(rows, delimiter, _header(above, delimiter, width))
 
 
 def _is_comment(line: str) -> bool:
     line = line.lstrip(' \t"')
-    return line.startswith(_COMMENTS) and not line.upper().startswith("#N/A")
+    return line.startswith(_COMMENTS) and not _SPREADSHEET_ERROR.match(line)
 
 
 def _split(line: str, delimiter: str | None) -> list[str]:
@@ -123,20 +126,23 @@ def _number(cell: str) -> float | None:
 
 
 def _first_row(body: list[tuple[int, str]], delimiter: str | None) -> int:
-    """Return the first row that is about as full of numbers as the later ones are."""
+    """Return the first row of data. One with a mistyped cell is data too, and no title."""
 
-    def kinds(line: str) -> tuple[int, int]:
-        values = [_number(cell) for cell in _split(line, delimiter) if cell]
-        return len(values) - values.count(None), values.count(None)
+    def cells(line: str) -> list[float | None]:
+        return [_number(cell) for cell in _split(line, delimiter) if cell]
 
-    usual_words = min(kinds(line)[1] for _, line in body[-3:])
+    last = [cells(line) for _, line in body[-3:]]
+    usual_words = min(row.count(None) for row in last)
     for index, (_, line) in enumerate(body):
-        count, words = kinds(line)
-        if count and (words <= usual_words or count > words):
-            first, *rest = map(_number, _split(line, delimiter))
-            labels = first is None and not usual_words and None not in rest and len(rest) > 2
-            if not (labels and (np.diff(np.array(rest)) > 0).all()):
-                return index
+        row = cells(line)
+        words = row.count(None)
+        numbers = [value for value in row if value is not None and np.isfinite(value)]
+        labels = words == 1 and row[0] is None and not usual_words and len(numbers) > 2
+        if labels and (np.diff(numbers) > 0).all():
+            continue
+        like_data = row[:1] == numbers[:1] and len(row) == len(last[-1])
+        if not words or (numbers and (words <= usual_words or len(numbers) > words or like_data)):
+            return index
     raise InputError("The file holds no rows of numbers. Check the path.")
 
 
@@ -164,25 +170,29 @@ def _numbers(rows: list[tuple[int, str]], delimiter: str | None, header: list[st
         _check_decimal_sign(rows, delimiter)
     try:
         plain = lines if delimiter == "," else (line.replace(",", ".") for line in lines)
-        return Table(header, np.loadtxt(plain, delimiter=delimiter, ndmin=2), numbers)
+        return Table(
+            header, np.loadtxt(plain, delimiter=delimiter, comments=None, ndmin=2), numbers
+        )
     except ValueError:
         pass
     values = np.full((len(rows), len(_split(lines[0], delimiter))), np.nan)
     width, text = values.shape[1], {}
+    used = np.zeros(width, dtype=bool)
     last_is_empty = not _split(lines[0], delimiter)[-1]
     for row, line in enumerate(lines):
-        cells = _split(line if delimiter else line.partition("#")[0], delimiter)
+        cells = _split(re.sub(r"\s#\s.*", "", line), delimiter)
         if len(cells) < width - last_is_empty or any(cells[width:]):
             raise InputError(
                 f"Line {numbers[row]} has {len(cells)} values, and line {numbers[0]} has {width}. "
                 "The file is truncated or its rows are unequal: correct that line."
             )
         for column, cell in enumerate(cells[:width]):
+            used[column] |= bool(cell)
             if (value := _number(cell)) is not None:
                 values[row, column] = value
             elif column not in text:
                 text[column] = (row, cell)
-    return Table(header, values, numbers, text)
+    return _trimmed(Table(header, values, numbers, text), used)
 
 
 def _check_decimal_sign(rows: list[tuple[int, str]], delimiter: str | None) -> None:
@@ -205,10 +215,8 @@ def _check_decimal_sign(rows: list[tuple[int, str]], delimiter: str | None) -> N
         )
 
 
-def _without_empty_edges(table: Table) -> Table:
+def _trimmed(table: Table, used: NDArray[np.bool_]) -> Table:
     """Drop the empty columns that a spreadsheet or a closing delimiter leaves at either side."""
-    used = ~np.isnan(table.values).all(axis=0)
-    used[list(table.text)] = True
     used[[index for index, title in enumerate(table.header) if title]] = True
     first, stop = int(used.argmax()), len(used) - int(used[::-1].argmax())
     text = {column - first: cell for column, cell in table.text.items()}

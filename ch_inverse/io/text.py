@@ -19,9 +19,9 @@ def read_text(path: str | Path, limit: int = MAX_TEXT_BYTES) -> str:
     """Return a file's text, with plain line feeds and spaces. `limit` is in bytes."""
     with reading(path):
         with Path(path).open("rb") as file:
-            small = Path(path).stat().st_size <= limit
-            data = file.read(limit + 1) if small else b""
-        if not small or len(data) > limit:
+            size = Path(path).stat().st_size  # That of a pipe is 0.
+            data = file.read(size or limit + 1) if size <= limit else b""
+        if max(size, len(data)) > limit:
             raise InputError(
                 f"The file is larger than {limit / 2**20:g} MiB, the limit for this kind of text. "
                 "Check the path, or use a binary format."

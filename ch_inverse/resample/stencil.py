@@ -10,7 +10,7 @@ import numpy as np
 from ..grid import Array
 
 NEIGHBOURS = {1: 8, 2: 30, 3: 36}
-_DEGREE = {1: 5, 2: 3, 3: 2}
+_DEGREE = {1: 5, 2: 4, 3: 2}
 
 
 def spline_weights(offsets: Array) -> Array:

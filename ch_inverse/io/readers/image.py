@@ -17,7 +17,7 @@ from ..stored import Index, Stored
 
 
 def read(path: Path, options: Options) -> Recording:
-    properties = imageio.improps(path, plugin="pillow", index=...)
+    properties = imageio.improps(path, plugin="pillow", index=...)  # type: ignore[arg-type]
     check_frames(properties.shape)
     count, channels = properties.shape[0], properties.shape[3:]
 

@@ -18,12 +18,15 @@ from ..text import read_text
 
 
 def read(path: Path, options: Options) -> Content:
-    table = parse_table(read_text(path))
+    text = read_text(path)
+    table, cut = parse_table(text), not text.endswith("\n")
     rows, columns = table.values.shape
     if "x" in table.names:
-        return _long(table, options)
+        return _long(table, options, cut)
     if options.axes and columns == len(options.axes) + 1 < rows / 2:
-        return _long(replace(table, header=[*options.axes, "phi"]), replace(options, field=None))
+        return _long(
+            replace(table, header=[*options.axes, "phi"]), replace(options, field=None), cut
+        )
     if 2 <= columns <= 5 and rows > 2 * columns and not options.axes:
         titles = f" ({listed(table.header)})" if table.header else ""
         raise InputError(
@@ -84,7 +87,8 @@ def _wide(table: Table, values: Array) -> Recording:
     )
 
 
-def _long(table: Table, options: Options) -> Content:
+def _long(table: Table, options: Options, cut: bool) -> Content:
+    """`cut` says that the last line has no end."""
     names = ["t" if name in TIME_NAMES else name for name in table.names]
     for name in set(names) - {""}:
         if names.count(name) > 1:
@@ -105,6 +109,11 @@ def _long(table: Table, options: Options) -> Content:
         raise InputError(
             f"The last frame, at t = {times[-1]:g}, has {counts[-1]} rows, and the others have "
             f"{counts[0]}. The file is truncated: export it again, or remove that frame."
+        )
+    if cut and len(set(counts)) > 1:
+        raise InputError(
+            f"The frames have from {counts.min()} to {counts.max()} rows, and the last line has no "
+            "end, so the file seems truncated. Export it again or, if it is whole, end that line."
         )
     rows = np.split(np.argsort(frame, kind="stable"), np.cumsum(counts)[:-1])
     content = _gridded(table, points, values, rows) or _scattered(points, values, rows)

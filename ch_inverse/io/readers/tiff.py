@@ -124,7 +124,7 @@ class _Stack:
     def _check_whole(self) -> None:
         last = self.series[-1]
         if self.offset is not None:
-            end = self.offset + last.nbytes
+            end: float = self.offset + last.nbytes
         else:
             page: Any = last[len(last) - 1]
             end = math.inf if page is None else max(np.add(page.dataoffsets, page.databytecounts))

@@ -84,6 +84,9 @@ def _check_header(path: Path) -> None:
     check_bytes(path.stat().st_size)
     with path.open("rb") as file:
         head = file.read(2**14).decode("latin-1")
+        file.seek(max(0, path.stat().st_size - 2**10))
+        if "<VTKFile" in head and b"</VTKFile>" not in file.read():
+            raise InputError("The file is truncated. Copy or export it again.")
     for extent in re.findall(r'Extent="([-\d\s]+)"', head):
         ends = list(map(int, extent.split()))
         check_frames(
@@ -94,7 +97,8 @@ def _check_header(path: Path) -> None:
     ):
         check_frames((1, *map(int, sizes.split())))
     for piece in re.findall(r'<Piece[^>]*\sSource="([^"]+)"', head):
-        _check_header(path.parent / piece)
+        with reading(path.parent / piece):
+            _check_header(path.parent / piece)
 
 
 def _field(data: Any, wanted: str | None) -> tuple[NDArray, bool, tuple[str, ...]]:
