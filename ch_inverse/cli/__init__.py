@@ -1,5 +1,6 @@
 """The `ch-inverse` command. Its modules import NumPy, MPI and DOLFINx only inside functions."""
 
+import gc
 import sys
 
 from .launch import prepare_environment
@@ -14,4 +15,5 @@ def main() -> None:
         status = run(sys.argv[1:])
     except KeyboardInterrupt:
         status = 130
+    gc.freeze()  # Spares the exit a slow search of SymPy and Matplotlib for garbage.
     sys.exit(status)
