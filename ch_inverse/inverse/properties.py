@@ -18,6 +18,7 @@ WINDOW = 0.12  # The stretch at each end from which it is continued.
 LEAST_AGREEMENT = 0.95  # A property is left out unless this share of the draws has it too.
 LEAST_SUPPORT = 0.9  # The supported share of the range, for properties that integrate over it.
 POINTS = 1001
+QUADRATURE_ERROR = 5e-5  # The relative error on that many points, which no band may undercut.
 
 type Found = dict[str, tuple[Array, NDArray[np.bool_]]]
 """For each property, its value for each curve, and whether that curve has it."""
@@ -67,7 +68,7 @@ def derive_properties(
     if max(s[0] - low, high - s[-1]) <= reach and supported.mean() >= LEAST_SUPPORT:
         found |= coexistence
     return {
-        name: _quantity(values)
+        name: _quantity(values, values[0] if name.startswith("interface") else extent)
         for name, (values, exists) in found.items()
         if exists[0] and exists.mean() >= LEAST_AGREEMENT
     }
@@ -155,11 +156,13 @@ def _coexistence(points: Array, curves: Array, middle: int, gamma: float) -> Fou
     }
 
 
-def _quantity(values: Array) -> Quantity:
+def _quantity(values: Array, size: float) -> Quantity:
     """Return the first value, with the spread of the others."""
     value, drawn = float(values[0]), values[1:]
     if len(drawn) < 2:
         return Quantity(value)
     lower, upper = map(float, np.quantile(drawn, [0.025, 0.975]))
     spread = float(np.ptp(np.quantile(drawn, [0.1587, 0.8413]))) / 2
-    return Quantity(value, spread, min(lower, value), max(upper, value))
+    least = QUADRATURE_ERROR * float(size)
+    lower, upper = min(lower, value - 2 * least), max(upper, value + 2 * least)
+    return Quantity(value, max(spread, least), lower, upper)

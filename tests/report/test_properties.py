@@ -96,3 +96,8 @@ def test_unsupported_ends_are_ignored():
 
     found = derive(spoilt, 0.1, 0.9, supported=lambda s: abs(s - 0.5) < 0.22)
     assert values(found) == pytest.approx(QUARTIC, rel=1e-4)
+
+
+def test_bands_of_exact_data_cover_the_error_of_the_quadrature():
+    found = derive(quartic, 0.28, 0.75, error=1e-12)
+    assert all(found[name].lower < truth < found[name].upper for name, truth in QUARTIC.items())
