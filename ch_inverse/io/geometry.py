@@ -32,6 +32,12 @@ def settle_geometry(recording: Recording, options: Options) -> Recording:
     repeated = _repeated_ends(recording, boundaries, centerings)
     for axis in repeated:
         notes.append(f"Dropped the last sample along {'xyz'[axis]}, which repeats the first.")
+    for axis, kind in enumerate(zip(boundaries, centerings, strict=True)):
+        if kind == ("periodic", "node") and recording.may_repeat and axis not in repeated:
+            notes.append(
+                f"The last sample along {'xyz'[axis]} does not repeat the first, so the period is "
+                "taken to be one step longer than the coordinates span."
+            )
     gaps = [
         size - (axis in repeated if kind == "periodic" else centering == "node")
         for axis, (size, kind, centering) in enumerate(

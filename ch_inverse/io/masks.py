@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..errors import InputError
-from .guard import reading
+from .guard import FileError, reading
 from .options import Options, PathLike
 from .readers import read_file, reader_of
 from .recording import Recording
@@ -54,19 +54,19 @@ def with_mask(recording: Recording, given: ArrayLike | PathLike) -> Recording:
 def _read(path: Path, letters: str) -> tuple[NDArray, bool]:
     """Return a file's array as it is stored, and whether its own coordinates placed it."""
     options = Options(axes=letters, length=np.ones(len(letters)), dt=1.0)
-    try:
-        content = read_file(path, replace(options, field="mask"))
-    except InputError:
+    for field in ("mask", None):
         try:
-            content = read_file(path, options)
+            content = read_file(path, replace(options, field=field))
+            with reading(path):
+                if not isinstance(content, Recording) or content.count > 1:
+                    raise InputError("This is not one frame on a grid.")
+                return np.asarray(content.frames.read(0)), content.order is None
         except InputError as error:
-            raise type(error)(
-                f"The mask must be one frame, alone in its file or named 'mask'. {error}"
-            ) from None
-    with reading(path):
-        if not isinstance(content, Recording) or content.count > 1:
-            raise InputError("A mask must be one frame on a grid. Save it as an image or as .npy.")
-        return np.asarray(content.frames.read(0)), content.order is None
+            fault = error
+    raise FileError(
+        "A mask is one frame: a picture in black and white, or an array that is alone in its "
+        f"file or named 'mask'. {fault}"
+    )
 
 
 def _check_not_transposed(mask: NDArray, frame: NDArray) -> None:

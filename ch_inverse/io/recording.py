@@ -99,7 +99,7 @@ def choose_field(names: Iterable[str], wanted: str | None) -> tuple[str, tuple[s
         return names[0], ()
     target = (wanted or "phi").strip().strip("/")
     matches = [name for name in names if name == target] or [
-        name for name in names if target.lower() in (name.lower(), name.lower().split("/")[-1])
+        name for name in names if target.lower() in _spellings(name.lower())
     ]
     if len(matches) == 1:
         note = f"Read the field {matches[0]!r}, one of {listed(names)}. --field chooses another."
@@ -107,6 +107,12 @@ def choose_field(names: Iterable[str], wanted: str | None) -> tuple[str, tuple[s
     if wanted and not matches:
         raise unknown_choice("--field", wanted, names[:40])
     raise InputError(f"There are several fields: {listed(matches or names)}. Choose with --field.")
+
+
+def _spellings(name: str) -> tuple[str, ...]:
+    """A field may be named without its group, and without the * that stands for a number."""
+    last = name.rpartition("/")[2]
+    return name, last, last.rstrip("*_-"), name.rstrip("*_-/").rpartition("/")[2]
 
 
 def listed(names: Sequence[str], most: int = 12) -> str:

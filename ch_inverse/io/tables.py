@@ -13,7 +13,7 @@ from ..grid import Array
 
 _COMMENTS = ("#", "%", "//", "```")
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|NV\b|[A-Z/0]+[!?])", re.IGNORECASE)
-_MISSING = {"", "na", "n/a", "#n/a", "#nv", "null", "none", "-", "--", "missing"}
+_MISSING = {"", "na", "n/a", "#n/a", "#nv", "null", "none", "missing"}
 _EMPTY = " \t,;|\"'"
 _SPACED_DECIMAL = re.compile(r"[-+−]?\d+(,\d+)?([eE][-+]?\d+)?|nan", re.IGNORECASE)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+")

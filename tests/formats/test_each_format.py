@@ -6,7 +6,7 @@ import sys
 
 import numpy as np
 import pytest
-from format_samples import LENGTH, PHI, WRITERS, T
+from format_samples import GAMMA, LENGTH, PHI, WRITERS, T
 
 import ch_inverse as ch
 
@@ -35,6 +35,33 @@ def test_reads_back_the_same(written, name):
     for index in (7, 2, 11, 7):
         np.testing.assert_allclose(series.frame(index), PHI[index], rtol=0, atol=WRITERS[name][1])
     np.testing.assert_allclose(series.phi, PHI, rtol=0, atol=WRITERS[name][1])
+
+
+def fitted(series):
+    fit, s = ch.identify(series, gamma=GAMMA, method="weak"), np.linspace(-0.4, 0.5, 7)
+    return np.array([fit.mobility(s), fit.potential_curvature(s) - 3 * s**2])
+
+
+@pytest.fixture(scope="module")
+def fit_from_memory():
+    fit = fitted(ch.Series(PHI, T, LENGTH))
+    np.testing.assert_allclose(fit, np.broadcast_to([[0.8], [-1]], fit.shape), atol=0.02)
+    return fit
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        *("npy", "npz", "hdf5", "netcdf4", "matlab_v5", "matlab_v73", "tiff_8_bit_by_page"),
+        *("tiff_float_ome", "png_16_bit", "vti_points", "pvd_of_pvtu", "xdmf_triangles"),
+        *("exodus_continued", "text_matrices", "csv_long_shuffled"),
+    ],
+)
+def test_gives_the_same_fit(written, fit_from_memory, name):
+    _, paths, keywords = written(name)
+    rounding = WRITERS[name][1]
+    tolerance = 0.02 if rounding > 1e-6 else 1e-3 if rounding > 1e-12 else 1e-6
+    np.testing.assert_allclose(fitted(ch.load(paths, **keywords)), fit_from_memory, atol=tolerance)
 
 
 @pytest.mark.parametrize("kept", [0.2, 0.9])

@@ -1,5 +1,8 @@
 """Folders, patterns and lists: the frames of one series, or several runs."""
 
+import gc
+from pathlib import Path
+
 import numpy as np
 import pytest
 import tifffile
@@ -81,6 +84,20 @@ def test_equal_steps_need_evenly_numbered_names(tmp_path, names, message):
     with pytest.raises(ch.InputError, match=message):
         ch.load(files, **GIVEN)
     np.testing.assert_array_equal(ch.load(files, length=LENGTH, times=[0, 1, 2, 4]).phi, PHI[:4])
+
+
+def test_no_file_of_a_long_sequence_stays_open(tmp_path):
+    for index in range(20):
+        np.savez(tmp_path / f"{index}.npz", PHI[0])
+        tifffile.imwrite(tmp_path / f"{index}.tif", PHI[0])
+    gc.disable()
+    try:
+        before = len(list(Path("/dev/fd").iterdir()))
+        runs = [ch.load(tmp_path / pattern, **GIVEN) for pattern in ("*.npz", "*.tif")]
+        assert [len(run.phi) for run in runs] == [20, 20]
+        assert len(list(Path("/dev/fd").iterdir())) <= before + 4
+    finally:
+        gc.enable()
 
 
 def test_unequal_frames(tmp_path):

@@ -71,7 +71,7 @@ def test_encodings(load, encoding):
 
 
 @pytest.mark.parametrize(
-    "header", ["# t x phi", "t/s,X/µm,φ", "t,x,c\ns,µm,-", '"Time","Points:0","c"']
+    "header", ["# t x phi", "t/s,X/µm,φ", "t,x,c\n-,-,-", '"Time","Points:0","c"']
 )
 def test_headers(load, header):
     assert_is_the_series(load(LONG.replace("t,x,phi", header)))

@@ -44,7 +44,9 @@ def read_parts(paths: Sequence[Path], options: Options) -> Content:
     about = {name.lower(): np.ravel(parts[0].field_data[name]) for name in parts[0].field_data}
     if "ch_inverse_format" in about:
         check_format(about["ch_inverse_format"])
-    values, on_cells, notes = _field(data, options.field)
+    fields = _fields(data, options.field)
+    field, notes = choose_field(fields, options.field)
+    values, on_cells = fields[field]
     stamps = [about[name][:1].astype(float) for name in TIME_NAMES if name in about]
     stated: dict[str, Any] = {
         "times": stamps[0] if stamps else None,
@@ -56,6 +58,10 @@ def read_parts(paths: Sequence[Path], options: Options) -> Content:
         return _on_grid(data, values, on_cells, about, stated)
     snapshot = _snapshot(data.cast_to_unstructured_grid(), values, on_cells)
     return MeshRecording(1, lambda index: snapshot, **stated)
+
+
+def field_names(path: Path) -> list[str]:
+    return list(_fields(_dataset(path), None))
 
 
 def _dataset(path: Path) -> Any:
@@ -101,8 +107,8 @@ def _check_header(path: Path) -> None:
             _check_header(path.parent / piece)
 
 
-def _field(data: Any, wanted: str | None) -> tuple[NDArray, bool, tuple[str, ...]]:
-    """Return the chosen scalar, and whether it lies on cells. Name[1] is a vector's component."""
+def _fields(data: Any, wanted: str | None) -> dict[str, tuple[NDArray, bool]]:
+    """Return each scalar, and whether it lies on cells. Name[1] is a vector's component."""
     fields: dict[str, tuple[NDArray, bool]] = {}
     for on_cells, arrays in ((True, data.cell_data), (False, data.point_data)):
         for name in arrays:
@@ -114,8 +120,7 @@ def _field(data: Any, wanted: str | None) -> tuple[NDArray, bool, tuple[str, ...
                 fields[name] = (values.ravel(), on_cells)
             else:
                 fields |= {f"{name}[{n}]": (part, on_cells) for n, part in enumerate(values.T)}
-    name, notes = choose_field(fields, wanted)
-    return *fields[name], notes
+    return fields
 
 
 def _on_grid(
