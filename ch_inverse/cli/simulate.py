@@ -79,7 +79,8 @@ def simulate(
     for note in series.notes:
         say(note, "yellow")
     say(
-        f"Wrote {len(series)} frames of {' × '.join(map(str, series.shape))} to {output}. "
+        f"Wrote {len(series)} frames of {' × '.join(map(str, series.shape))} "
+        f"({', '.join(series.boundary)}) to {output}. "
         f"From t = {ends[0].time:.6g} to {ends[-1].time:.6g}, the energy went from "
         f"{ends[0].energy:.6g} to {ends[-1].energy:.6g}."
     )

@@ -15,7 +15,7 @@ from .space import QUADRATURE_DEGREE
 _ELEMENT = basix.create_element(
     basix.ElementFamily.P, basix.CellType.interval, 2, basix.LagrangeVariant.equispaced
 )
-_BLOCK_ROWS = 24
+_BLOCK_ROWS = 15
 
 
 def basis(points: Array) -> Array:

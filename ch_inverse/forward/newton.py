@@ -10,7 +10,7 @@ from .linear import LinearSolver
 from .preconditioner import Preconditioner
 from .scheme import Field, Scheme, StepEquations
 
-ACCURACY = 1e-7
+ACCURACY = 1e-6
 """The error that is left in a step, relative to the change of φ over it."""
 
 _MOST_UPDATES = 15

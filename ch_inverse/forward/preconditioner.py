@@ -15,7 +15,7 @@ from .scheme import StepEquations
 
 PREFIX = "ch_inverse_forward_"
 
-_LARGEST_FACTORED = {1: 10**8, 2: 2_000_000, 3: 30_000}
+_LARGEST_FACTORED = {1: 10**8, 2: 300_000, 3: 0}
 """The number of nodes beyond which multigrid takes the place of a Cholesky factorisation."""
 
 
@@ -56,7 +56,8 @@ class SquareBlockInverse:
         nodes = space.space.dofmap.index_map.size_global
         inner: dict[str, Any]
         if nodes > _LARGEST_FACTORED[space.space.mesh.topology.dim]:
-            inner = {"pc_type": "gamg", "mg_levels_ksp_type": "richardson"}
+            inner = {"pc_type": "gamg", "pc_gamg_reuse_interpolation": False}
+            inner |= {"mg_levels_ksp_type": "richardson"}
             inner |= {"mg_levels_pc_type": "sor", "mg_levels_ksp_max_it": 1}
         elif space.comm.size > 1:
             inner = {"pc_type": "cholesky", "pc_factor_mat_solver_type": "mumps"}

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..domain import Domain
-from ..errors import InputError, SolverError
+from ..errors import SolverError
 from ..grid import Array
 from ..io.checkpoint import Checkpoint
 from ..model import Model
@@ -45,7 +45,7 @@ class Run:
         self._model, self._times, self._comm = model, times, comm
         self._step, self._tolerance = step, tolerance
         with together(comm):
-            self._initial = initial_values(initial, domain, self.layout.nodes).ravel()
+            self.initial = initial_values(initial, domain, self.layout.nodes).ravel()
 
     def record(self, folder: str | Path | None, seconds: float) -> Record:
         """Return the place for the frames: `folder`, or memory."""
@@ -55,7 +55,7 @@ class Run:
             require_memory(2 * needed, f"{len(self._times):,} frames", cure, self._comm)
             return MemoryRecord()
         model = self._model
-        known = self._initial[np.isfinite(self._initial)]
+        known = self.initial[np.isfinite(self.initial)]
         # The laws are compared far beyond the initial range, which may be a narrow one.
         middle, reach = (known.mean(), abs(known).max() or 1.0) if len(known) else (0.0, 1.0)
         s = middle + reach * np.sinh(np.linspace(-6, 6, 193)) / 4
@@ -64,7 +64,7 @@ class Run:
             "mobility": model.mobility(s),
             "potential": model.potential(s),
             "domain": self.layout.geometry,
-            "initial field": self._initial,
+            "initial field": self.initial,
             "step": np.array([self._step or 0.0]),
             "tolerance": np.array([self._tolerance or 0.0]),
         }
@@ -114,14 +114,8 @@ class Run:
 
     def _start(self, newton: Newton, record: Record) -> tuple[Stepper, State]:
         scheme, times = newton.scheme, self._times
-        with np.errstate(all="ignore"):
-            phi = scheme.space.from_nodes(self._initial)
-            if not np.isfinite(scheme.dot(phi, phi)):
-                raise InputError(
-                    "The initial field is not finite everywhere. Check its logs, roots and divisions."
-                )
-        shortest_scale = shortest_time_scale(scheme, phi)
-        field = scheme.field(phi)
+        shortest_scale = shortest_time_scale(scheme)
+        field = scheme.field(scheme.initial)
         stepper = Stepper(
             newton,
             step=self._step,
@@ -133,7 +127,7 @@ class Run:
         if saved := record.resume():
             return stepper, State.unpack(saved, scheme)
         state = stepper.begin(float(times[0]), field, float(times[1]))
-        record.append(np.nan_to_num(self._initial, posinf=0, neginf=0))
+        record.append(np.nan_to_num(self.initial, posinf=0, neginf=0))
         record.save_state(state.pack(scheme.space))
         return stepper, state
 

@@ -45,7 +45,8 @@ def frame_times(
                 save_every = step * max(math.ceil(save_every / step - 1e-6), 1)
         if duration / positive(save_every, "save_every") > MAX_FRAMES:
             raise InputError(
-                f"save_every = {save_every:g} makes more than {MAX_FRAMES:,} frames. Save less often."
+                f"save_every = {save_every:g} makes more than {MAX_FRAMES:,} frames. "
+                "Save less often."
             )
         inner = start + save_every * np.arange(1, math.ceil(duration / save_every - 1e-6))
     return np.unique(np.concatenate([[start], inner, [end]], dtype=float))

@@ -13,10 +13,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..errors import InputError
 from ..fem.space import Space
 from ..grid import Array
 from ..model import Model
-from .averages import StepLaws, in_chunks
+from .averages import StepLaws
 
 
 @dataclass(frozen=True)
@@ -41,15 +42,22 @@ class Field:
 
 
 class Scheme:
-    """A model on a space."""
+    """A model on a space, for the run that starts from the values `initial` at the nodes."""
 
-    def __init__(self, model: Model, space: Space, one: Array) -> None:
+    def __init__(self, model: Model, space: Space, initial: Array) -> None:
         self.model = model
         self.space = space
-        self.laws = StepLaws(model)
-        self.one = one
-        self._shares = space.mass(one)
-        self.volume = self.dot(self._shares, one)
+        self.one = space.from_nodes(np.ones_like(initial))
+        self._shares = space.mass(self.one)
+        self.volume = self.dot(self._shares, self.one)
+        with np.errstate(all="ignore"):
+            self.initial = space.from_nodes(initial)
+            centre = self.mean(self.initial)
+        if not math.isfinite(centre):
+            raise InputError(
+                "The initial field is not finite everywhere. Check its logs, roots and divisions."
+            )
+        self.laws = StepLaws(model, centre)
 
     def dot(self, left: Array, right: Array) -> float:
         return self.space.comm.allreduce(float(np.vdot(left, right)))
@@ -65,12 +73,12 @@ class Scheme:
         values = space.values(phi)
         mean = self.mean(phi)
         variation = phi - mean * self.one
-        density = in_chunks(model.potential, values)
+        mobilities, density, curvatures = self.laws.at(values)
         interface = model.gamma / 2 * self.dot(variation, space.stiffness(variation))
         mobility = self.laws.constant_mobility
         if mobility is None:
-            mobility = space.integral(np.abs(in_chunks(model.mobility, values))) / self.volume
-        curvature = space.integral(in_chunks(model.potential_curvature, values)) / self.volume
+            mobility = space.integral(np.abs(mobilities)) / self.volume
+        curvature = space.integral(curvatures) / self.volume
         magnitude = math.sqrt(self.dot(density, density) / space.comm.allreduce(len(density)))
         spread = self.rms(variation)
         # F may be a small difference of large terms, of about the size of f′φ².

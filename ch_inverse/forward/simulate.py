@@ -81,8 +81,8 @@ def simulate(
     times = frame_times(start, end, step, save_every, save_at)
     if tolerance is None and step is None:
         tolerance = DEFAULT_TOLERANCE
-    if tolerance is not None and not 1e-11 <= positive(tolerance, "tolerance") <= 0.1:
-        raise InputError(f"tolerance must lie between 1e-11 and 0.1, not {tolerance:g}.")
+    if tolerance is not None and not 1e-9 <= positive(tolerance, "tolerance") <= 0.1:
+        raise InputError(f"tolerance must lie between 1e-9 and 0.1, not {tolerance:g}.")
     positive(checkpoint_seconds, "checkpoint_seconds")
 
     require_dolfinx()
@@ -92,5 +92,6 @@ def simulate(
     comm = world() if comm is None else comm
     run = Run(model, domain, initial, times, step, tolerance, comm)
     record = run.record(checkpoint, checkpoint_seconds)
-    with newton_solver(model, run.layout, solver, assembly, petsc_options or {}, comm) as newton:
+    options = petsc_options or {}
+    with newton_solver(model, run.layout, run.initial, solver, assembly, options, comm) as newton:
         return run.carry_out(newton, record, monitor, progress)

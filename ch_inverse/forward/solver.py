@@ -14,7 +14,6 @@ from ..fem.tensor import TensorSpace
 from ..grid import Array
 from ..model import Model
 from ..parallel import on_root, together
-from .averages import in_chunks
 from .layout import Layout
 from .linear import BlockSolver, LinearSolver, TextbookSolver
 from .newton import Newton
@@ -46,6 +45,7 @@ def require_solver_memory(layout: Layout, comm: "Intracomm") -> None:
 def newton_solver(
     model: Model,
     layout: Layout,
+    initial: Array,
     solver: str,
     assembly: str,
     petsc_options: Mapping[str, Any],
@@ -54,7 +54,7 @@ def newton_solver(
     """Yield the solver of time steps, and release what PETSc holds for it afterwards."""
     tensor = solver == "block" and assembly == "auto" and layout.suits_tensor(comm)
     space = layout.space(comm, tensor)
-    scheme = Scheme(model, space, space.from_nodes(np.ones(layout.node_count)))
+    scheme = Scheme(model, space, initial)
     preconditioner: Preconditioner = (
         ModalInverse(space) if isinstance(space, TensorSpace) else SquareBlockInverse(space)
     )
@@ -71,21 +71,16 @@ def newton_solver(
     preconditioner.destroy()
 
 
-def shortest_time_scale(scheme: Scheme, phi: Array) -> float:
+def shortest_time_scale(scheme: Scheme) -> float:
     """Return the decay time of the stiffest mode. Refuse a field on which the model is unsound."""
     model, space = scheme.model, scheme.space
-    values = space.values(phi)
-    laws = {
-        "mobility": model.mobility,
-        "potential": model.potential,
-        "potential's second derivative": model.potential_curvature,
-    }
-    with together(space.comm):
-        tables = [values, *(in_chunks(law, values) for law in laws.values())]
+    values = space.values(scheme.initial)
+    with together(space.comm), np.errstate(all="ignore"):
+        tables = [values, *scheme.laws.at(values)]
     ranges = np.array(space.comm.allgather([(table.min(), table.max()) for table in tables]))
     (low, least_mobility, *_), (high, top_mobility, *_) = ranges.min((0, 2)), ranges.max((0, 2))
     where = f"the initial field, which spans {low:.6g} to {high:.6g} on the mesh"
-    for index, name in enumerate(laws, 1):
+    for index, name in enumerate(("mobility", "potential", "potential's second derivative"), 1):
         if not np.isfinite(ranges[:, index]).all():
             raise InputError(
                 f"The {name} is undefined on a part of {where}. Keep the field inside the range "
