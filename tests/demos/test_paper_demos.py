@@ -1,0 +1,88 @@
+"""The paper's demos at a small size, started as a user starts them."""
+
+import csv
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import imageio.v3 as imageio
+import numpy as np
+import pytest
+
+DEMOS = Path(__file__).parents[2] / "demos"
+MPIRUN = shutil.which("mpirun", path=f"{Path(sys.executable).parent}:{os.environ['PATH']}")
+
+
+def start(script, arguments, folder, ranks=1, **environment):
+    launcher = [MPIRUN, "-n", str(ranks)] if ranks > 1 else []
+    command = [*launcher, sys.executable, DEMOS / script, *arguments.split()]
+    options = {"capture_output": True, "text": True, "timeout": 900}
+    return subprocess.run(command, cwd=folder, env=os.environ | environment, **options)
+
+
+def table(done, folder):
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert done.stdout.count(str(folder.resolve())) == 1
+    with (folder / "errors.csv").open(encoding="utf-8") as file:
+        rows = list(csv.DictReader(file))
+    return {key: [row[key] for row in rows] for key in rows[0]}
+
+
+def colourful(path):
+    pixels = imageio.imread(path)[..., :3].astype(int)
+    return np.mean(np.ptp(pixels, axis=-1) > 40)
+
+
+def test_the_papers_figures_and_errors(tmp_path):
+    folder = tmp_path / "output/paper"
+    columns = table(start("paper.py", "--end 0.008", tmp_path), folder)
+    assert columns["function"] == ["f′"] * 3 + ["b"] * 4 + ["f′"]
+    expected = [0.019, 0.028, 0.020, 0.021, 0.035, 0.023, 0.025, 0.016]
+    np.testing.assert_allclose(np.array(columns["error"], float), expected, atol=0.003)
+    assert [colourful(path) > 0.005 for path in folder.glob("figure_*.png")] == [True] * 4
+
+
+def test_the_error_falls_with_delta(tmp_path):
+    done = start("convergence.py", "--levels 3 --end 0.0016", tmp_path)
+    columns = table(done, tmp_path / "output/convergence")
+    for key in ("delta", "error of b", "error of f′"):
+        values = np.array(columns[key], float)
+        assert (values[1:] < 0.65 * values[:-1]).all(), (key, values)
+    assert float(columns["error of b"][-1]) < 0.02
+
+
+@pytest.mark.parametrize(
+    ("dimension", "size", "limit"),
+    [(2, "--cells 40 32 --end 0.0008", 0.045), (3, "--cells 22 18 14 --end 0.0008", 0.08)],
+)
+def test_a_study_on_two_ranks(dimension, size, limit, tmp_path):
+    folder = tmp_path / f"output/study_{dimension}d"
+    done = start("study.py", f"--dimension {dimension} {size} --methods paper", tmp_path, ranks=2)
+    columns = table(done, folder)
+    assert max(float(columns[key][0]) for key in ("error of b", "error of f′")) < limit
+    assert (folder / "paper/result.json").exists()
+    if "left out" in done.stdout and not os.environ.get("CI"):
+        pytest.skip("The numbers hold, but this machine has no OpenGL for the picture.")
+    assert colourful(folder / "frames.png") > 0.03
+
+
+def test_a_study_without_opengl_says_so_and_finishes(tmp_path):
+    no_driver = {
+        "VTK_DEFAULT_OPENGL_WINDOW": "vtkEGLRenderWindow",
+        "__EGL_VENDOR_LIBRARY_FILENAMES": str(tmp_path / "none.json"),
+    }
+    arguments = "--cells 20 20 --end 0.00016 --methods paper -o here"
+    done = start("study.py", arguments, tmp_path, **no_driver)
+    table(done, tmp_path / "here")
+    assert "apt install libegl1" in done.stdout
+    assert not (tmp_path / "here/frames.png").exists()
+
+
+def test_an_output_folder_that_is_a_file_gets_one_message(tmp_path):
+    (tmp_path / "taken").write_text("mine")
+    done = start("paper.py", "-o taken", tmp_path)
+    assert done.returncode == 1
+    assert "taken" in done.stderr
+    assert "Traceback" not in done.stderr
