@@ -154,7 +154,7 @@ def _counts(given: Any, what: str, dimension: int, least: int, most: int) -> tup
             f"There are {dimension} lengths but {len(counts)} numbers of {what}. "
             "Give one of each for every axis."
         )
-    if not all(isinstance(count, Integral) and count >= least for count in counts):
+    if not all(isinstance(count, Integral) and int(count) >= least for count in counts):
         raise InputError(f"{what} must be whole numbers, at least {least} an axis, not {given!r}.")
     if math.prod(map(int, counts)) > most:
         raise InputError(f"{what} = {given!r} exceeds the limit of {most:,} in all. Use fewer.")

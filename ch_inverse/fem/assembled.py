@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from ufl import dot, grad
 
 from ..grid import Array
-from .space import QUADRATURE_DEGREE
+from .space import QUADRATURE_DEGREE, total
 
 JIT_OPTIONS = {"cffi_extra_compile_args": ["-O3", "-g0", "-fno-math-errno"], "timeout": 120}
 
@@ -119,7 +119,7 @@ class UflSpace:
         return self._assemble(self._flux_form)
 
     def integral(self, source: Array) -> float:
-        return self.comm.allreduce(float(self.source_load(source).sum()))
+        return total(self.comm, self.source_load(source).sum())
 
     def _multiply(self, matrix: Any, u: Array) -> Array:
         self._operand.array[:] = u

@@ -44,7 +44,7 @@ def box_mesh(
         return np.stack(lowest, axis=-1)[:, None, :] + offsets
 
     def corners(numbers: NDArray[np.int64]) -> Array:
-        return corner_indices(numbers) * np.divide(length, cells)
+        return corner_indices(numbers) * (np.array(length, dtype=float) / cells)
 
     mine = share(math.prod(cells) if kept is None else len(kept), comm)
     indices = np.moveaxis(corner_indices(np.arange(mine.start, mine.stop)), -1, 0)

@@ -16,7 +16,7 @@ type Indices = NDArray[np.integer]
 
 # The edges of a cell in the order of Basix, and the cells into which their midpoints divide it.
 _EDGES = {2: [(1, 2), (0, 2), (0, 1)], 3: [(2, 3), (1, 3), (1, 2), (0, 3), (0, 2), (0, 1)]}
-_PARTS = {
+_PARTS: dict[int, list[tuple[int, ...]]] = {
     2: [(0, 5, 4), (5, 1, 3), (4, 3, 2), (3, 4, 5)],
     3: [
         *[(0, 9, 8, 7), (9, 1, 6, 5), (8, 6, 2, 4), (7, 5, 4, 3)],

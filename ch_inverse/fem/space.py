@@ -1,7 +1,9 @@
 """What time stepping needs of a space of quadratic elements."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, Protocol, SupportsFloat
+
+import numpy as np
 
 from ..grid import Array
 
@@ -10,6 +12,13 @@ if TYPE_CHECKING:
 
 QUADRATURE_DEGREE = 4
 """Exact for the mass and stiffness matrices, which keeps the elements' order of convergence."""
+
+
+def total(comm: "Intracomm", part: SupportsFloat) -> float:
+    """Sum a number over the ranks in one message, where mpi4py's `allreduce` takes several."""
+    result = np.empty(1)
+    comm.Allreduce(np.array([float(part)]), result)
+    return float(result[0])
 
 
 class Space(Protocol):

@@ -16,6 +16,7 @@ import numpy as np
 from ..grid import Array
 from ..parallel import on_root, share
 from .line import AxisMap, Line, unit_modes
+from .space import total
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -111,7 +112,7 @@ class TensorSpace:
     def integral(self, source: Array) -> float:
         for weights in self._weights:
             source = weights @ source.reshape(len(weights), -1)
-        return self.comm.allreduce(float(source[0]))
+        return total(self.comm, source[0])
 
     def _interpolate(self, slab: Array) -> Array:
         for axis in reversed(range(slab.ndim)):

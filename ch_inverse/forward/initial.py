@@ -16,6 +16,7 @@ from ..grid import Array, Axis, make_axes
 from ..series import Series
 
 _MARGIN = 16
+_SMOOTHING_SWEEPS = 4
 
 
 @dataclass(frozen=True)
@@ -83,13 +84,13 @@ def _real_array(given: object) -> Array:
             "The initial field must be a formula, a function, an array of real numbers, a Series "
             f"or Noise, and this {type(given).__name__} is none of them."
         )
-    return values.astype(float).filled(np.nan)
+    return np.ma.filled(values.astype(float), np.nan)
 
 
 def _interpolate(
     values: Array, axes: Sequence[Axis], domain: Domain, nodes: Sequence[Array]
 ) -> Array:
-    """Evaluate the cubic spline through samples. A missing sample takes its nearest neighbour."""
+    """Evaluate the cubic spline through samples. Missing ones are filled from their neighbours."""
     missing = ~np.isfinite(values)
     if missing.all():
         raise InputError("The initial frame has no finite value. Choose another.")
@@ -97,6 +98,8 @@ def _interpolate(
         spacing = [axis.spacing for axis in axes]
         nearest = ndimage.distance_transform_edt(missing, spacing, False, return_indices=True)
         values = values[tuple(nearest)]
+        for _ in range(_SMOOTHING_SWEEPS):
+            values[missing] = ndimage.uniform_filter(values, 3)[missing]
     origin = domain.mesh.origin if domain.mesh else np.zeros(len(axes))
     places = []
     for index, axis in enumerate(axes):

@@ -13,7 +13,6 @@ from ..fem.compat import glued_mesh
 from ..fem.line import basis, cell_rows
 from ..fem.mesh import box_mesh, grid_indices, lagrange_space, node_counts
 from ..fem.simplices import Simplices
-from ..fem.space import Space
 from ..fem.tensor import TensorSpace
 from ..grid import Array
 from ..parallel import share
@@ -43,9 +42,8 @@ class BoxLayout:
         self.nodes = np.ix_(*map(np.multiply, map(np.arange, self._shape), spacings))
         self.node_count = math.prod(self._shape)
         self.cell_count = math.prod(domain.cells) if domain.mask is None else domain.mask.sum()
-        holes = (
-            [] if domain.mask is None else np.flatnonzero(np.diff(domain.mask.ravel(), prepend=0))
-        )
+        kept = np.ones(1) if domain.mask is None else domain.mask.ravel()
+        holes = np.flatnonzero(np.diff(kept, prepend=1))
         self.geometry = np.concatenate([*self._box, holes], dtype=float)
 
     def suits_tensor(self, comm: "Intracomm") -> bool:
@@ -53,7 +51,7 @@ class BoxLayout:
         fits = comm.size <= cells[0] and max(cells) <= _LONGEST_TENSOR_AXIS[len(cells)]
         return fits and self._domain.mask is None
 
-    def space(self, comm: "Intracomm", tensor: bool) -> Space:
+    def space(self, comm: "Intracomm", tensor: bool) -> TensorSpace | UflSpace:
         if tensor:
             return TensorSpace(comm, *self._box)
         space = lagrange_space(box_mesh(comm, *self._box, self._domain.mask), 2)
@@ -101,7 +99,7 @@ class MeshLayout:
     def suits_tensor(self, comm: "Intracomm") -> bool:
         return False
 
-    def space(self, comm: "Intracomm", tensor: bool) -> Space:
+    def space(self, comm: "Intracomm", tensor: bool) -> TensorSpace | UflSpace:
         mesh = self._mesh
         vertices = mesh.node[mesh.corners]
         mine = share(len(vertices), comm)

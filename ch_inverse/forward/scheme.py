@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import InputError
-from ..fem.space import Space
+from ..fem.space import Space, total
 from ..grid import Array
 from ..model import Model
 from .averages import StepLaws
@@ -60,7 +60,7 @@ class Scheme:
         self.laws = StepLaws(model, centre)
 
     def dot(self, left: Array, right: Array) -> float:
-        return self.space.comm.allreduce(float(np.vdot(left, right)))
+        return total(self.space.comm, np.vdot(left, right))
 
     def mean(self, u: Array) -> float:
         return self.dot(self._shares, u) / self.volume
@@ -79,7 +79,7 @@ class Scheme:
         if mobility is None:
             mobility = space.integral(np.abs(mobilities)) / self.volume
         curvature = space.integral(curvatures) / self.volume
-        magnitude = math.sqrt(self.dot(density, density) / space.comm.allreduce(len(density)))
+        magnitude = math.sqrt(self.dot(density, density) / total(space.comm, len(density)))
         spread = self.rms(variation)
         # F may be a small difference of large terms, of about the size of f′φ².
         magnitude += abs(curvature) * (mean**2 + spread**2)
@@ -149,7 +149,7 @@ class StepEquations:
         """Apply the Jacobian without forming it."""
         space = self.space
         change = space.values(x[0])
-        if self.drift is None:
+        if self.mobility is None or self.drift is None:
             transport = self.alpha * space.stiffness(x[1])
         else:
             flux = space.gradient(x[1])

@@ -34,8 +34,8 @@ def read_gmsh(path: str | Path) -> tuple[Array, NDArray[np.integer], list[bool]]
         if kinds != {_SIMPLICES.get(dimension)}:
             raise InputError(
                 f"The mesh has cells of the kinds {sorted(kinds)}, and only triangles or "
-                "tetrahedra can be used. Mesh it without recombining, with its surface or volume in a "
-                "physical group."
+                "tetrahedra can be used. Mesh it without recombining, with its surface or "
+                "volume in a physical group."
             )
         # Format 2.2 repeats a cell for each physical group that it belongs to.
         corners = np.vstack([block.data[:, : dimension + 1] for block in blocks])
