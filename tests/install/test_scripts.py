@@ -1,4 +1,4 @@
-"""The Makefile's search for a Python, on machines made up of a few stand-in programs."""
+"""The Makefile and the CI script, on machines made up of a few stand-in programs."""
 
 import shutil
 import subprocess
@@ -61,3 +61,21 @@ def test_a_missing_compiler_is_named(machine):
     done = run(machine, "sh", ".ci/find-python")
     assert done.returncode == 1
     assert "C compiler" in done.stderr
+
+
+@pytest.mark.parametrize("absent", ["chromium", "nothing"])
+def test_ci_installs_only_missing_packages_and_stops_at_a_failure(machine, absent):
+    for tool in ("bash", "dirname", "env"):
+        (machine / "bin" / tool).symlink_to(shutil.which(tool))
+    (machine / "bin/make").unlink()
+    program(machine / "bin/make", 'echo "make $*"; exit 3')
+    program(machine / "bin/sudo", '"$@"')
+    program(machine / "bin/apt-get", 'echo "apt-get $*"')
+    program(machine / "bin/dpkg-query", f'[ "$3" != {absent} ] && echo installed')
+    done = run(machine, "bash", ".ci/run")
+    *installs, last = done.stdout.splitlines()
+    assert (done.returncode, last) == (3, "make lint")
+    if absent == "nothing":
+        assert installs == []
+    else:
+        assert installs[-1].endswith("--no-install-recommends chromium")
