@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from mpi4py import MPI
 
-from ch_inverse import InputError, Model, Series, SolverError
+from ch_inverse import InputError, Model, Series, SolverError, identify
 from ch_inverse.inverse.paper import estimate
 from ch_inverse.inverse.paper.method import parameter_splines
 from ch_inverse.inverse.problem import Problem
@@ -159,7 +159,10 @@ def equilibrium():
 def test_an_equilibrium_gives_the_potential_without_the_mobility(mobility):
     found = solve([equilibrium()], equilibrium=True, mobility=mobility)
     assert max(errors(found, Model(1, mobility or 1, "5*(s^4/4 - s^2/2)"))) < 0.005
-    assert ["does not identify b" in text for text in found.warnings] == [True] * (not mobility)
+    fit = identify(
+        equilibrium(), gamma=MODEL.gamma, method="paper", equilibrium=True, mobility=mobility
+    )
+    assert sum("b = 1" in text for text in fit.warnings) == (mobility is None)
 
 
 def test_the_sweep_is_an_l_curve_that_holds_a_given_alpha():

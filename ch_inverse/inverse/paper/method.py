@@ -120,8 +120,6 @@ def _quotient(interdiffusion: Array, mobility: Array) -> Array:
 
 def _warnings(problem: Problem, not_positive: Array, unexplained: float) -> tuple[str, ...]:
     warnings = []
-    if problem.mobility is None and problem.equilibrium:
-        warnings.append("An equilibrium does not identify b. The b = 1 here is a placeholder.")
     if problem.mobility is None and len(not_positive):
         warnings.append(
             f"The mobility is not positive at {len(not_positive) / TABLE_SIZE:.1%} of the values "
