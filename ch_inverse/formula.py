@@ -80,22 +80,27 @@ def evaluate(
     functions: Mapping[Any, Callable[..., Any]] = NUMPY,
 ) -> Any:
     """Evaluate a tree on arrays or, with another table of `functions`, on UFL expressions."""
-
-    @functools.cache
-    def walk(node: sympy.Expr) -> Any:
-        if node.is_Symbol:
-            return values[node.name]
-        if node.is_Atom:
-            return float(node)
-        if node.is_Pow and node.exp.is_Integer and node.exp > 0:
-            return _whole_power(walk(node.base), int(node.exp))
-        parts = [walk(argument) for argument in node.args]
-        if node.is_Add or node.is_Mul:
-            return functools.reduce(operator.add if node.is_Add else operator.mul, parts)
-        return functions[node.func](*parts)
-
     with np.errstate(all="ignore"):
-        return walk(expression)
+        return _walk(expression, values, functions, {})
+
+
+def _walk(
+    node: sympy.Expr,
+    values: Mapping[str, Any],
+    functions: Mapping[Any, Callable[..., Any]],
+    done: dict[sympy.Expr, Any],
+) -> Any:
+    if node.is_Atom:
+        return values[node.name] if node.is_Symbol else float(node)
+    if node not in done:
+        parts = [_walk(argument, values, functions, done) for argument in node.args]
+        if node.is_Pow and node.exp.is_Integer and node.exp > 0:
+            done[node] = _whole_power(parts[0], int(node.exp))
+        elif node.is_Add or node.is_Mul:
+            done[node] = functools.reduce(operator.add if node.is_Add else operator.mul, parts)
+        else:
+            done[node] = functions[node.func](*parts)
+    return done[node]
 
 
 def _whole_power(base: Any, exponent: int) -> Any:

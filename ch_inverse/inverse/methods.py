@@ -18,7 +18,7 @@ def paper(study: Study) -> Estimate:
     from .paper import estimate
 
     result = estimate(replace(study.problem, equilibrium=study.resting))
-    if any(movie.noise > 1e-4 * movie.spread for movie in study.movies):
+    if any(movie.noisy for movie in study.movies):
         warning = (
             "The data are noisy, and the paper's method amplifies noise so much that its result "
             "is probably far off. Use the method 'auto'."

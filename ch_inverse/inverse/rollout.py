@@ -13,8 +13,9 @@ from .data.movie import MARGIN, Movie
 from .propagator import Material, Propagator, Rim, Scheme
 from .spectral import Basis
 
-DENSITY = 1.2  # Grid points for each mode and axis.
+DENSITY = 1.5  # Grid points for each mode and axis. With fewer, interfaces catch on the grid.
 WIDENING = 1.25
+MOST_WIDENINGS = 3  # A model that needs more has far sharper fields than the data.
 
 
 @dataclass(frozen=True)
@@ -72,17 +73,15 @@ class Rollout:
             return self.propagator(trial, material).run(self.start(trial.basis, material))[1:]
 
         frames = run(scheme)
-        for refine in (shorter_steps, more_modes):
-            while True:
-                finer = refine(scheme)
+        for refine, rounds in ((shorter_steps, 50), (more_modes, MOST_WIDENINGS)):
+            for _ in range(rounds):
+                finer, basis = refine(scheme), scheme.basis
                 better = run(finer)
-                gap = weigh(
-                    scheme.basis, self.compared(scheme.basis), scheme.basis.adopt(better) - frames
-                )
+                gap = weigh(basis, self.compared(basis), basis.adopt(better) - frames)
                 if np.linalg.norm(gap) <= allowed * np.sqrt(len(frames)):
                     break
-                if not np.isfinite(better).all() and refine is more_modes:
-                    finer = shorter_steps(scheme)
+                while not np.isfinite(better).all():
+                    finer = shorter_steps(finer)
                     better = run(finer)
                 scheme, frames = finer, better
         return scheme

@@ -118,7 +118,7 @@ def _trial(movie: Movie, target: int, material: Material) -> _Trial:
     # The noise of the starting frame is carried along, and is no fault of the model.
     noise = np.sqrt(movie.core_noise) / half * np.random.default_rng(0).standard_normal(basis.shape)
     carried = 0.0
-    if movie.noise > 1e-4 * movie.spread:
+    if movie.noisy:
         gains = low_pass(basis.squared_wavenumbers, movie.cutoffs[start])
         carried = power(propagator.run(initial + gains * noise)[-1] - final)
     before, after = (material.scaled(basis.adopt(movie.coefficients(i))) for i in (start, target))

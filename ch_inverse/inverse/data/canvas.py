@@ -35,6 +35,10 @@ class Canvas:
         self.window = tuple(
             slice(pad, pad + axis.size) for axis, pad in zip(axes, self.pads, strict=True)
         )
+        self.origin = [
+            (pad + axis.on_walls / 2) * axis.spacing if pad else 0.0
+            for axis, pad in zip(axes, self.pads, strict=True)
+        ]
         self.outside = self.pad(outside, True)
         self.closed = not self.outside.any()
 

@@ -79,6 +79,11 @@ class Movie:
     def times(self) -> Array:
         return self.series.times
 
+    @property
+    def noisy(self) -> bool:
+        """Whether the noise is more than a derivative can bear."""
+        return self.noise > 1e-4 * self.spread
+
     def smooth(self, index: int, basis: Basis, sharpness: float = 1.0) -> Array:
         """Return a frame's modes in `basis`, with the noise filtered out."""
         gains = low_pass(basis.squared_wavenumbers, sharpness * self.cutoffs[index])

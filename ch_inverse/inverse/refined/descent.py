@@ -10,10 +10,10 @@ from ...grid import Array
 from ...parallel import together
 from ..normal_equations import solve_normal_equations
 from ..parameters import Parameters
-from ..posterior import Posterior, Quadratic, dispersion, total
+from ..posterior import Posterior, dispersion, total
 from ..problem import Problem
 from ..propagator import Material
-from .window import Window
+from .window import Report, Window
 
 MOST_ITERATIONS = 25
 LARGEST_STEP = 0.5  # Root mean square change of b or f′, relative to its size.
@@ -26,19 +26,6 @@ def material_of(problem: Problem, parameters: Parameters, unknowns: Array) -> Ma
         lambda s: parameters.curves(unknowns, s),
         lambda s: parameters.jacobian(unknowns, s),
     )
-
-
-@dataclass(frozen=True)
-class Report:
-    """What one window says at the current unknowns."""
-
-    misfit: Quadratic
-    drift: Array
-    cost: float
-    unexplained: float
-    variance_ratio: float
-    freedom: float
-    settled: bool
 
 
 @dataclass(frozen=True)
@@ -69,37 +56,37 @@ class Descent:
 
     def run(self, parameters: Parameters, unknowns: Array, precision: float) -> Outcome:
         """Iterate until a step is below `precision`, in standard deviations of the unknowns."""
-        problem, s = self.problem, parameters.nodes(30)[2:-2]
+        problem, s, level = self.problem, parameters.nodes(30)[2:-2], np.inf
         for iteration in range(1, MOST_ITERATIONS + 1):
-            problem.progress(self.task, iteration - 1, max(iteration + 1, 6))
-            reports = self._linearize(material_of(problem, parameters, unknowns))
-            misfits = [report.misfit for report in reports]
-            first = Posterior(parameters, total(misfits), unknowns, problem.alpha)
-            excess = dispersion(misfits, unknowns, first.best.deviations)
-            misfit = total(misfits) * (1 / excess)
-            posterior = Posterior(parameters, misfit, unknowns, problem.alpha)
-            deviations = posterior.best.deviations
+            problem.progress(self.task, iteration - 1, max(iteration + 1, 4))
+            outcome = self._survey(parameters, unknowns, iteration)
+            reports, excess, misfit = outcome.reports, outcome.excess, outcome.posterior.likelihood
+            deviations = outcome.posterior.best.deviations
             matrix = misfit.matrix + np.diag(deviations**-2 + 1e-12 * misfit.matrix.diagonal())
             pull = -misfit.slope - unknowns / deviations**2
             step = solve_normal_equations(matrix, pull, problem.petsc_options)
             sizes = np.linalg.norm(parameters.curves(unknowns, s), axis=1, keepdims=True)
             effects = (parameters.jacobian(unknowns, s) / sizes).reshape(len(unknowns), -1)
-            length, size = float(step @ pull), float(np.linalg.norm(step @ effects))
-            before = sum(report.cost for report in reports) / excess
-            slack = before - misfit.misfit
-            outcome = Outcome(posterior, reports, excess, iteration)
-            ready = all(report.settled for report in reports) or precision > 1 or iteration > 8
-            small = max(length, slack / len(reports) / 4) < len(step) * precision**2
-            if ready and (small or size < 3e-4 * precision):
+            size = float(np.linalg.norm(step @ effects))
+            # What the step promises: through the unknowns, and through the initial fields.
+            cost = sum(report.cost for report in reports) / excess
+            gain, slack = float(step @ pull), cost - misfit.misfit
+            small = max(gain, slack / len(reports) / 4) < len(step) * precision**2
+            ready = precision > 1 or all(report.settled for report in reports)
+            if ready and gain + slack < precision / 5 * cost and (small or size < 3e-4 * precision):
                 break
-            damping = 1e-3 * length / size**2
+            # Where the model itself errs, steps on the coarse scheme end short of these tests.
+            level, previous = sum(report.level for report in reports), level
+            if level > previous - excess and size < 0.03:
+                break
+            damping = 1e-3 * gain / size**2
             while size > LARGEST_STEP:
                 damped = matrix + damping * effects @ effects.T
                 step = solve_normal_equations(damped, pull, problem.petsc_options)
                 size, damping = float(np.linalg.norm(step @ effects)), 3 * damping
-            share = self._search(parameters, unknowns, step, deviations, before, excess)
+            share = self._search(parameters, unknowns, step, deviations, cost, excess)
             if not share:
-                if length < 4 * len(step) or size < 0.003:
+                if gain < 4 * len(step) or size < 0.003:
                     break
                 raise SolverError("no step lowered the misfit")
             unknowns = unknowns + share * step
@@ -108,21 +95,14 @@ class Descent:
         problem.progress(self.task, 1, 1)
         return outcome
 
-    def _linearize(self, material: Material) -> list[Report]:
-        def report(window: Window) -> Report:
-            misfit, drift = window.linearize(material, 3)
-            ratio = window.variance / window.noise
-            return Report(
-                misfit,
-                drift,
-                window.cost,
-                window.unexplained,
-                ratio,
-                window.freedom,
-                window.settled,
-            )
-
-        return self._each(report)
+    def _survey(self, parameters: Parameters, unknowns: Array, iteration: int) -> Outcome:
+        material, alpha = material_of(self.problem, parameters, unknowns), self.problem.alpha
+        reports = self._each(lambda window: window.linearize(material))
+        parts = [part for report in reports for part in report.parts]
+        first = Posterior(parameters, total(parts), unknowns, alpha)
+        excess = dispersion(parts, unknowns, first.best.deviations)
+        posterior = Posterior(parameters, total(parts) * (1 / excess), unknowns, alpha)
+        return Outcome(posterior, reports, excess, iteration)
 
     def _search(
         self,

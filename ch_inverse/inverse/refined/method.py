@@ -10,13 +10,13 @@ from ...grid import Array
 from ...parallel import share, together
 from ..data.movie import spread_out
 from ..parameters import Parameters
-from ..propagator import Material
 from ..rollout import Rollout
 from ..solution import DRAWS, Solution
 from ..study import Study
 from .descent import Descent, Outcome, material_of
 from .window import Window
 
+FIRST_DEGREE = 7
 DEGREES = (10, 15, 20)
 REACH = 0.4  # How far φ moves within a window, relative to its spread.
 BUDGET = 4e7  # The work of one simulation of all windows, by `Rollout.first_scheme`.
@@ -33,7 +33,7 @@ class Stretch:
 
 def plan(study: Study, start: Solution) -> list[Stretch]:
     """Cut the runs into windows, and keep as many as the budget allows, spread over time."""
-    material = material_of(study.problem, start.parameters, start.unknowns)
+    material = material_of(study.problem, *_tamed(start))
     found = []
     for run, movie in enumerate(study.movies):
         frames = study.training(run)
@@ -63,23 +63,25 @@ def affordable(chosen: list[Stretch]) -> bool:
 def solve_refined(study: Study, start: Solution, chosen: list[Stretch]) -> Solution:
     """Fit simulations to the frames, from `start`. Raises SolverError if that fails."""
     cheap = sum(one.work for one in chosen) < CHEAP
-    parameters, unknowns = start.parameters.with_degree(DEGREES[2 * cheap], start.unknowns)
-    if np.any(start.parameters.orders > parameters.degree):
-        unknowns += parameters.nearest(start.curves, start.s) - unknowns * (parameters.owners >= 0)
-    fitting = _Fitting(study, parameters, unknowns)
-    outcome = fitting.descend(chosen, "Refining", precision=3.0)
+    fitting = _Fitting(study, *_tamed(start))
+    outcome = fitting.descend(chosen, "Refining", rough=True)
+    fitting.set_degree(DEGREES[2 * cheap])
     shares = np.array([report.unexplained for report in outcome.reports])
     faulty = (shares > 0.1) & (shares > 4 * np.median(shares))
     dropped = [one for one, bad in zip(chosen, faulty, strict=True) if bad]
     chosen = [one for one in chosen if one not in dropped]
-    outcome = fitting.descend(chosen, "Refining further", precision=0.3)
-    while fitting.parameters.degree < DEGREES[-1] and _needs_more_terms(outcome):
-        fitting.raise_degree()
-        outcome = fitting.descend(chosen, "Refining with more terms", precision=0.3)
+    outcome = fitting.descend(chosen, "Refining further")
+    improved = True
+    while fitting.parameters.degree < DEGREES[-1] and (
+        _needs_more_terms(outcome) or (improved and _scatter(outcome) > 2)
+    ):
+        fitting.set_degree(DEGREES[DEGREES.index(fitting.parameters.degree) + 1])
+        before, outcome = outcome, fitting.descend(chosen, "Refining with more terms")
+        improved = _scatter(outcome) < 0.7 * _scatter(before)
     whole = _joined(chosen)
     if cheap and len(whole) < len(chosen) and _scatter(outcome) < 1.3:
         try:
-            longer = fitting.descend(whole, "Refining whole runs", precision=0.3)
+            longer = fitting.descend(whole, "Refining whole runs")
         except SolverError:
             longer = outcome  # The short windows stand on their own.
         if longer is not outcome and _scatter(longer) < 1.05 * _scatter(outcome):
@@ -107,6 +109,18 @@ def solve_refined(study: Study, start: Solution, chosen: list[Stretch]) -> Solut
     )
 
 
+def _tamed(start: Solution) -> tuple[Parameters, Array]:
+    """Return a start of low degree. Where b is in doubt it is kept well above zero.
+
+    A mobility that nearly vanishes makes sharp fields, which are slow to simulate.
+    """
+    parameters, unknowns = start.parameters.with_degree(FIRST_DEGREE, start.unknowns)
+    mobility, curvature = start.curves
+    floor = min(start.relative_error, 0.3) * np.median(mobility)
+    series = parameters.nearest(np.array([np.maximum(mobility, floor), curvature]), start.s)
+    return parameters, np.where(parameters.owners < 0, unknowns, series)
+
+
 class _Fitting:
     """The unknowns and this rank's windows, kept from one descent to the next."""
 
@@ -114,20 +128,17 @@ class _Fitting:
         self.study, self.parameters, self.unknowns = study, parameters, unknowns
         self.iterations = 0
         self._windows: dict[Stretch, Window] = {}
-        self._resolved_for: Material | None = None
+        self._reusable = False
 
-    def raise_degree(self) -> None:
-        degree = DEGREES[DEGREES.index(self.parameters.degree) + 1]
+    def set_degree(self, degree: int) -> None:
         self.parameters, self.unknowns = self.parameters.with_degree(degree, self.unknowns)
 
-    def descend(self, chosen: list[Stretch], task: str, precision: float) -> Outcome:
+    def descend(self, chosen: list[Stretch], task: str, rough: bool = False) -> Outcome:
+        """Fit the windows. A `rough` descent only has to come close."""
         problem, comm = self.study.problem, self.study.problem.comm
         material = material_of(problem, self.parameters, self.unknowns)
-        old = self._resolved_for
-        if not old or not np.allclose(material.damping(), old.damping(), rtol=0.3, atol=0):
-            self._resolved_for, reusable = material, {}
-        else:
-            reusable = self._windows
+        tolerance, precision = (0.05, 3.0) if rough else (0.01, 0.3)
+        reusable, self._reusable = self._windows if self._reusable else {}, not rough
         mine = {(one.run, one.frames[0]): window.initial for one, window in self._windows.items()}
         initials = {key: value for part in comm.allgather(mine) for key, value in part.items()}
         with together(comm):
@@ -137,6 +148,7 @@ class _Fitting:
                     self.study.movies[one.run],
                     one.frames,
                     material,
+                    tolerance,
                     max(40 * one.work, BUDGET),
                     initials.get((one.run, one.frames[0])),
                 )

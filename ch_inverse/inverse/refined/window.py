@@ -10,7 +10,8 @@ to its frames, so that the misfit is that of the fine scheme.
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from itertools import pairwise, product
 
 import numpy as np
 
@@ -21,15 +22,41 @@ from ..posterior import Quadratic
 from ..propagator import Material, Propagator
 from ..rollout import Rollout, more_modes, shorter_steps, weigh
 
-TOLERANCE = 0.01  # The coarse scheme's error, relative to the change over the window.
+
+ITERATIONS = 3  # Of conjugate gradients in one linearization. The next starts where it ended.
+
+
+@dataclass(frozen=True)
+class Report:
+    """What a window says at the current unknowns, in units of its residuals' variance.
+
+    Attributes:
+        parts: The misfit in separate parts of the box, after the best change of the initial field.
+        drift: The share of its slope that is due to the defect.
+        cost: The squared misfit before that change.
+        variance_ratio: The variance over that of the noise, which it is at least.
+        unexplained: The misfit beyond the noise, relative to the change over the window.
+        settled: Whether more iterations would change `parts` little.
+    """
+
+    parts: list[Quadratic]
+    drift: Array
+    cost: float
+    freedom: float
+    variance_ratio: float
+    unexplained: float
+    settled: bool
+
+    @property
+    def level(self) -> float:
+        """Twice the negative log likelihood, which can be compared between iterations."""
+        return self.cost + self.freedom * float(np.log(self.variance_ratio))
 
 
 class Window:
     """Consecutive frames, and the current estimate of the state at the first.
 
-    Attributes:
-        variance: That of one mode of the residual: the noise or, if it is larger, the misfit.
-        unexplained: The misfit beyond the noise, relative to the change over the window.
+    `tolerance` is the coarse scheme's error, relative to the change over the window.
     """
 
     def __init__(
@@ -37,11 +64,12 @@ class Window:
         movie: Movie,
         frames: Sequence[int],
         material: Material,
+        tolerance: float,
         most_work: float,
         initial: Array | None = None,
     ) -> None:
         self.rollout = Rollout(movie, frames)
-        self.scheme = self.rollout.resolve(material, TOLERANCE, most_work)
+        self.scheme = self.rollout.resolve(material, tolerance, most_work)
         basis = self.basis = self.scheme.basis
         self._half = float(np.ptp(material.interval)) / 2
         self._data = np.array([material.scaled(basis.adopt(movie.coefficients(i))) for i in frames])
@@ -50,19 +78,21 @@ class Window:
         squares = basis.squared_wavenumbers
         roughness = np.minimum((squares / movie.cutoffs[frames[0]] ** 2) ** 5, 1e4) + 1 - self._seen
         self._stiffness = np.sqrt(roughness).astype(self.scheme.dtype)
+        self._noise = movie.core_noise / self._half**2
+        # The first frame errs by its noise alone; the others also by the error of the scheme.
+        scheme_error = 1e-3 * self.rollout.change / self._half / np.sqrt(squares.size)
+        self._trust = float(np.clip(scheme_error / np.sqrt(self._noise), 1, 10))
         lasting = (len(frames) - 1) / (1 + (squares / (1.5 * movie.wavenumber) ** 2) ** 2)
-        self._preconditioner = 1 / (1 + roughness + lasting)
+        self._preconditioner = 1 / (self._trust**2 + roughness + lasting)
         area = 1.0 if self._weight is None else float(np.mean(self._weight**2))
         fitted = np.sum(1 - roughness * self._preconditioner)
-        self.freedom = float(self._seen.sum() * (1 + area * (len(frames) - 1)) - fitted)
-        self.noise = movie.core_noise / self._half**2
+        self._freedom = float(self._seen.sum() * (1 + area * (len(frames) - 1)) - fitted)
         self.initial = (
             self.rollout.start(basis, material) if initial is None else basis.adopt(initial)
         )
         self._moves = np.zeros((0, *basis.shape))
 
-    def linearize(self, material: Material, iterations: int) -> tuple[Quadratic, Array]:
-        """Return the misfit about the current unknowns, and its slope's share from the defect."""
+    def linearize(self, material: Material) -> Report:
         assert material.directions is not None
         self.scheme = replace(self.scheme, damping=material.damping())
         propagator = self.rollout.propagator(self.scheme, material)
@@ -83,18 +113,40 @@ class Window:
             self._residual(frames, self.initial),
         ])  # fmt: skip
         misfit = float(columns[-1] @ columns[-1].astype(float))
-        self.settled = self._eliminate(propagator, columns, iterations)
-        products = _products(columns, columns)
-        modes = self.initial.size
-        squares = float(np.sum(columns[-1, :-modes].astype(float) ** 2))
+        settled = self._eliminate(propagator, columns)
+        squares = float(np.sum(columns[-1, : -self.initial.size].astype(float) ** 2))
         change = self.rollout.change / self._half * np.sqrt(len(frames) - 1)
-        self.variance = max(squares / self.freedom, self.noise, (1e-3 * change) ** 2 / self.freedom)
-        expected = self.noise * self.freedom * (1.02 + 3 * np.sqrt(2 / self.freedom))
-        self.unexplained = float(np.sqrt(max(squares - expected, 0)) / change)
-        self.cost = misfit / self.variance
+        freedom, noise = self._freedom, self._noise
+        variance = self._variance = max(squares / freedom, noise, (3e-4 * change) ** 2 / freedom)
+        expected = noise * freedom * (1.02 + 3 * np.sqrt(2 / freedom))
         drift = _products(columns[:-1], self._stack(defect[None], np.zeros_like(defect[:1])))
-        quadratic = Quadratic(products[:-1, :-1], products[:-1, -1], float(products[-1, -1]))
-        return quadratic * (1 / self.variance), drift[:, 0] / self.variance
+        return Report(
+            [
+                Quadratic(x[:-1, :-1], x[:-1, -1], x[-1, -1]) * (1 / variance)
+                for x in self._tiles(columns)
+            ],
+            drift[:, 0] / variance,
+            misfit / variance,
+            freedom,
+            variance / noise,
+            float(np.sqrt(max(squares - expected, 0)) / change),
+            settled,
+        )
+
+    def _tiles(self, columns: Array) -> Array:
+        """Return the products among `columns`, summed over each of a few tiles of the box."""
+        grid = self.basis.grid_shape
+        edges = [np.linspace(0, size, 3 if len(grid) == 3 else 4).astype(int) for size in grid]
+        tiles = list(product(*([slice(*ends) for ends in pairwise(cuts)] for cuts in edges)))
+        products = np.zeros((len(tiles), len(columns), len(columns)))
+        frames = columns.reshape(len(columns), -1, *self.basis.shape)
+        batch = max(2**14 // self.initial.size, 1)
+        for start in range(0, frames.shape[1], batch):
+            fields = self.basis.synthesise(frames[:, start : start + batch].astype(float))
+            for total, tile in zip(products, tiles, strict=True):
+                rows = fields[(..., *tile)].reshape(len(columns), -1)
+                total += rows @ rows.T
+        return products / np.prod(grid)
 
     def moved(self, step: Array, share: float) -> Array:
         """Return the initial field that goes with `share` of a `step` in the unknowns."""
@@ -108,7 +160,7 @@ class Window:
         with np.errstate(all="ignore"):
             return (
                 float(np.nan_to_num(np.sum(residual.astype(float) ** 2), nan=np.inf))
-                / self.variance
+                / self._variance
             )
 
     def _residual(self, frames: Array, initial: Array) -> Array:
@@ -118,6 +170,7 @@ class Window:
     def _observe(self, frames: Array) -> Array:
         """Keep what the data show of [change, time, …]. The map is its own transpose."""
         frames = frames * self._seen
+        frames[:, 0] *= self._trust
         if self._weight is not None:
             frames[:, 1:] = weigh(self.basis, self._weight, frames[:, 1:]) * self._seen
         return frames
@@ -127,11 +180,11 @@ class Window:
         prior = (self._stiffness * initials).astype(frames.dtype)[:, None]
         return np.concatenate([self._observe(frames), prior], axis=1).reshape(len(frames), -1)
 
-    def _eliminate(self, propagator: Propagator, columns: Array, iterations: int) -> bool:
+    def _eliminate(self, propagator: Propagator, columns: Array) -> bool:
         """Improve `_moves` and `columns` in place. Return whether more would change little."""
         shape, dtype = self.basis.shape, columns.dtype
         earlier: list[tuple[Array, Array]] = []
-        for _ in range(iterations):
+        for _ in range(ITERATIONS):
             loads = columns.reshape(len(columns), -1, *shape)
             slopes = (
                 propagator.adjoint(self._observe(loads[:, :-1])) + self._stiffness * loads[:, -1]

@@ -18,12 +18,11 @@ from ..solution import DRAWS, Solution
 from ..study import Study, has_constants
 from . import equations
 from .moments import Moments, accumulate
-from .operator import Operator, VoxelOperator
+from .operator import Operator, VoxelOperator, on_own_mesh
 from .solve import Fitter, System, cell_weights, pilot
 
 SERIES_DEGREE = 20
 SHARPNESS = 1.15  # Filters cut a little later than is best for φ, since bias does not average out.
-NOISY = 1e-3  # The noise, relative to the spread of φ, from which instruments are used.
 
 
 @dataclass(frozen=True)
@@ -61,7 +60,7 @@ def solve_weak(study: Study) -> Solution:
 
 def _operator(study: Study, run: int, sharpness: float) -> Operator:
     movie = study.movies[run]
-    if study.problem.assembly == "ufl":
+    if study.problem.assembly == "ufl" or (study.problem.assembly == "auto" and on_own_mesh(movie)):
         from .forms import FormOperator
 
         return FormOperator(movie, study.interval, sharpness)
@@ -70,7 +69,7 @@ def _operator(study: Study, run: int, sharpness: float) -> Operator:
 
 def _assemble(study: Study, run: int) -> Assembled:
     movie, frames, problem = study.movies[run], study.training(run), study.problem
-    pace, noisy = movie.pace, movie.noise > NOISY * movie.spread
+    pace, noisy = movie.pace, movie.noisy
     cuts = [] if study.resting else pace.unresolved(frames)
     hopeless = not study.resting and not stretches(frames, cuts)
     cuts = [] if hopeless else cuts

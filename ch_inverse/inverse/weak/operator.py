@@ -54,10 +54,11 @@ class TestFunctions:
             ..., self.rows
         ]
 
-    def weight_gradient(self) -> list[Array]:
+    def weight_modes(self) -> tuple[Basis, Array]:
+        """Return the weight as a series, which can be differentiated and interpolated."""
         assert self.weight is not None
         complete = Basis.complete(self.basis.axes)
-        return complete.gradient(complete.analyse(self.weight))
+        return complete, complete.analyse(self.weight)
 
 
 class Operator(Protocol):
@@ -67,6 +68,11 @@ class Operator(Protocol):
 
     def rows(self, index: int) -> tuple[Array, Array]:
         """Return (φ, v) as [test] and the terms of γb and c as [column, test], for one frame."""
+
+
+def on_own_mesh(movie: Movie) -> bool:
+    """Whether the series' unstructured mesh serves, which has no seam and no filter for noise."""
+    return bool(movie.series.mesh) and "periodic" not in movie.series.boundary and not movie.noisy
 
 
 def polynomials(unit: Array) -> Iterator[Array]:
@@ -83,7 +89,9 @@ class VoxelOperator:
     def __init__(self, movie: Movie, interval: tuple[float, float], sharpness: float) -> None:
         self.movie, self.interval, self.sharpness = movie, interval, sharpness
         self.tests = TestFunctions(movie)
-        self._slopes = [] if self.tests.weight is None else self.tests.weight_gradient()
+        self._slopes = (
+            [] if self.tests.weight is None else Basis.gradient(*self.tests.weight_modes())
+        )
 
     def rows(self, index: int) -> tuple[Array, Array]:
         tests, basis, (low, high) = self.tests, self.tests.basis, self.interval

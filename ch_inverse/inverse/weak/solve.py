@@ -171,6 +171,7 @@ class Fitter:
         Also return the `dispersion` by which the system's variances are too small.
         """
         excess, alpha = 1.0, self.problem.alpha
+        deviations = np.ones_like(unknowns)
         for turn in range(rounds + 1):
             system = system.reweighted(self.coefficients(unknowns)[0])
             if turn > 1:
@@ -178,7 +179,7 @@ class Fitter:
                 excess = dispersion(parts, unknowns, deviations)
             local = self.about(system, unknowns) * (1 / excess)
             posterior = Posterior(self.parameters, local, unknowns, alpha)
-            deviations: Array = posterior.best.deviations
+            deviations = posterior.best.deviations
             if turn < rounds:
                 unknowns = self.minimize(system, excess, unknowns, deviations)
         return system, posterior, excess
