@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -12,6 +12,9 @@ from .errors import InputError
 from .grid import Array
 from .laws import TableLaw
 from .model import Model
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
 
 
 @dataclass(frozen=True)
@@ -165,8 +168,8 @@ class Fit:
         potential = self.potential_curvature.law.integral(middle).integral(middle)
         return Model(self.gamma, TableLaw.through(self.s, floor), potential)
 
-    def save(self, folder: str | Path) -> None:
+    def save(self, folder: str | Path, comm: "Intracomm | None" = None) -> None:
         """Write `result.json`, the table, the figures and `report.html` into `folder`."""
         from .io.folder import save_fit
 
-        save_fit(self, folder)
+        save_fit(self, folder, comm)

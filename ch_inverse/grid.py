@@ -3,13 +3,14 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .errors import InputError, unknown_choice
 
-type Array = NDArray[np.floating]
+type Array = NDArray[Any]
 
 BOUNDARIES = ("periodic", "no-flux", "open")
 CENTERINGS = ("cell", "node")

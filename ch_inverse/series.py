@@ -3,12 +3,16 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .errors import InputError
 from .grid import Array, Axis, make_axes, per_axis
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
 
 
 @dataclass(frozen=True)
@@ -137,11 +141,11 @@ class Series:
             )
         return np.flatnonzero(inside).tolist()
 
-    def save(self, path: str | Path) -> None:
+    def save(self, path: str | Path, comm: "Intracomm | None" = None) -> None:
         """Write the series in the format that the file's suffix names."""
         from .io.save import save_series
 
-        save_series(self, path)
+        save_series(self, path, comm)
 
 
 def _hold(phi: ArrayLike) -> Frames:

@@ -157,7 +157,7 @@ def _order_faults(movie: Movie) -> list[str]:
 
 
 def _kinks(movie: Movie, along: int, order: int, mirror: str) -> Array:
-    """Return, for some frames, the square of a difference across the ends over the largest inside."""
+    """Return, for some frames, a squared difference across the ends over the largest inside."""
 
     def ratio(index: int) -> float:
         frame = np.moveaxis(movie.series.frame(index), along, 0)

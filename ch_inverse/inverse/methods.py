@@ -12,13 +12,15 @@ from .study import Study
 from .weak.method import solve_weak
 
 GOOD_ENOUGH = 0.003  # The expected relative error below which `auto` does not refine.
+GOOD_ENOUGH_OPEN = 0.01  # The same with open edges, which limit a simulation's accuracy.
 
 
 def paper(study: Study) -> Estimate:
     from .paper import estimate
 
     result = estimate(replace(study.problem, equilibrium=study.resting))
-    if any(movie.noisy for movie in study.movies):
+    # In a single frame, what the grid does not resolve cannot be told from noise.
+    if any(movie.noisy and len(movie) > 1 for movie in study.movies):
         warning = (
             "The data are noisy, and the paper's method amplifies noise so much that its result "
             "is probably far off. Use the method 'auto'."
@@ -37,9 +39,14 @@ def refined(study: Study) -> Estimate:
 
 def auto(study: Study) -> Estimate:
     start = solve_weak(study)
-    if start.relative_error < GOOD_ENOUGH and not start.settings["frames_too_far_apart"]:
+    doubtful = start.settings["frames_too_far_apart"]
+    closed = all(movie.canvas.closed for movie in study.movies)
+    if not doubtful and start.relative_error < (GOOD_ENOUGH if closed else GOOD_ENOUGH_OPEN):
         return _conclude(study, start)
-    return _conclude(study, _refine(study, start, insist=False))
+    best = _refine(study, start, insist=False)
+    return _conclude(
+        study, start if not doubtful and start.relative_error < best.relative_error / 2 else best
+    )
 
 
 METHODS: dict[str, Callable[[Study], Estimate]] = {

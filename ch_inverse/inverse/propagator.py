@@ -1,22 +1,29 @@
 """A spectral Galerkin solver of the Cahn–Hilliard equation, with its tangent and its adjoint.
 
-Time steps are Krogstad's fourth-order exponential Runge–Kutta method about a constant-coefficient
-operator. The state is u, which is φ scaled to [−1, 1], as modes of a `Basis`. The derivatives are
+The state is u, which is φ scaled to [−1, 1], as modes of a `Basis`. A time step is the second-order
+backward difference formula with the right-hand side R taken at the extrapolated state u*:
+
+    (3u⁺ − 4u + u⁻) / 2τ = R(u*) − L (u⁺ − u*),   u* = 2u − u⁻.
+
+L has constant coefficients, and is large enough to keep any step stable. One-step exponential
+methods fall to first order when the mobility varies much; this one does not. The derivatives are
 those of the discrete scheme, exact to rounding.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
+from scipy.interpolate import PPoly
 
 from ..grid import Array
 from .spectral import Basis
 
 TABLE_SIZE = 4097
+STABILIZER = 0.82  # L over the fastest decay. The formula is stable from 3/4 up.
 
 
 @dataclass(frozen=True)
@@ -42,10 +49,12 @@ class Material:
         s, factors = np.linspace(*interval, TABLE_SIZE), np.array([[gamma], [1 / gamma]])
         return cls(interval, factors * curves(s), factors * directions(s) if directions else None)
 
-    def damping(self) -> tuple[float, float]:
-        """Return the coefficients of Δ² and −Δ in the operator that the steps treat exactly."""
-        mobility, curvature = self.curves[:, TABLE_SIZE // 100 : -TABLE_SIZE // 100]
-        return 0.7 * float(mobility.max()), 0.7 * max(float((mobility * curvature).max()), 0.0)
+    def rates(self, squared_wavenumbers: Array | float) -> Array:
+        """Return the fastest decay of a wave about any uniform state, for each wave number."""
+        squares, fastest = np.asarray(squared_wavenumbers), np.zeros(())
+        for mobility, curvature in self.curves[:, :: TABLE_SIZE // 32].T:
+            fastest = np.maximum(fastest, mobility * squares * (squares + curvature))
+        return fastest
 
     def scaled(self, modes: Array) -> Array:
         """Turn the modes of φ into those of u."""
@@ -57,12 +66,12 @@ class Material:
 
 @dataclass(frozen=True)
 class Scheme:
-    """A discretization: modes, the number of steps between frames, and `Material.damping`."""
+    """A discretization: modes, the number of steps between frames, and the material behind L."""
 
     basis: Basis
     times: Array
     steps: NDArray[np.integer]
-    damping: tuple[float, float]
+    damping: Material
     dtype: DTypeLike = np.float64
 
     @property
@@ -75,10 +84,14 @@ class Scheme:
 
 @dataclass(frozen=True)
 class Rim:
-    """Where the domain is open: after each step, the state moves by `weight` to `target(time)`."""
+    """Where the domain is open, the state follows `data`, a spline in time, and not the equation.
+
+    There ∂ₜu = (1 − weight) R(u) + weight (∂ₜdata − rate (u − data)).
+    """
 
     weight: Array
-    target: Callable[[float], Array]
+    data: PPoly
+    rate: float
 
 
 @dataclass(frozen=True)
@@ -93,6 +106,16 @@ class _Stage:
     force: list[Array]
 
 
+@dataclass(frozen=True)
+class _Step:
+    """A step's size, its ratio to the last, the time at its end, and the frame there or else 0."""
+
+    size: float
+    ratio: float
+    end: float
+    frame: int
+
+
 class Propagator:
     """Simulates frames. After a `run` that records, `tangent` and `adjoint` differentiate it."""
 
@@ -101,85 +124,93 @@ class Propagator:
         # Lengths in grid steps and times in runs keep all numbers within single precision.
         self._length, self._time = scheme.basis.spacing, float(np.ptp(scheme.times))
         self.basis = scheme.basis.in_units(self._length)
-        squares = self.basis.squared_wavenumbers
-        fourth, second = np.array(scheme.damping) * self._time / self._length ** np.array([4, 2])
-        self._squares = squares.astype(scheme.dtype)
-        self._rates = (fourth * squares**2 + second * squares).astype(scheme.dtype)
+        self._squares = self.basis.squared_wavenumbers.astype(scheme.dtype)
+        rates = scheme.damping.rates(scheme.basis.squared_wavenumbers)
+        self._damping = (STABILIZER * self._time * rates).astype(scheme.dtype)
         self._table = self._tabulate(material.curves)
-        self._tableau = cache(lambda step: _krogstad(step, self._rates))
-        self._weight = rim and rim.weight.astype(scheme.dtype)
         self._tape: list[_Stage] = []
 
     def run(self, initial: Array, record: bool = False) -> Array:
         """Return the state at all the scheme's times, as [time, modes]. It may hold NaN."""
         self._tape = []
 
-        def slope(state: Array) -> Array:
-            return self._slope(state, record)
+        def slope(state: Array, time: float) -> Array:
+            change, rim = self._slope(state, record), self.rim
+            if rim:
+                pull = rim.data(time, 1) + rim.rate * (rim.data(time) - state)
+                change += self._in_rim(self._time * pull - change)
+            return change
 
         with np.errstate(all="ignore"):
-            return self._march(initial.astype(self.scheme.dtype), slope, driven=True)
+            return self._march(initial, slope)
 
     def tangent(self, initial: Array, directions: bool = False) -> Array:
-        """Return the response to changes [change, modes] of the initial state, as [change, time, …].
+        """Return the response [change, time, …] to changes [change, …] of the initial state.
 
         With `directions`, the material changes too, along one of its directions for each.
         """
         tape = iter(self._tape)
 
-        def slope(state: Array) -> Array:
-            return self._linear_slope(next(tape), state, directions)
+        def slope(state: Array, time: float) -> Array:
+            change = self._linear_slope(next(tape), state, directions)
+            if self.rim:
+                change -= self._in_rim(self._time * self.rim.rate * state + change)
+            return change
 
-        return self._march(initial.astype(self.scheme.dtype), slope, driven=False).swapaxes(0, 1)
+        return self._march(initial, slope).swapaxes(0, 1)
 
     def adjoint(self, loads: Array) -> Array:
         """Return the transpose of `tangent`, without directions, applied to [change, time, …]."""
-        tape = reversed(self._tape)
         state = np.zeros_like(loads[:, 0], self.scheme.dtype)
-        for frame, step, _, last in reversed(list(self._steps())):
-            if last:
-                state = state + loads[:, frame].astype(state.dtype, copy=False)
-            if self._weight is not None:
-                state = state - self._in_rim(state)
-            decays, couplings = self._tableau(step)
-            states = {4: state}
-            for stage in range(3, -1, -1):
-                terms = [
-                    row[stage] * states[i + 1] for i, row in enumerate(couplings) if stage in row
-                ]
-                states[stage] = self._adjoint_slope(next(tape), sum(terms[1:], terms[0]))
-            state = (
-                states[0] + decays[0] * (states[1] + states[2]) + decays[3] * (states[3] + state)
-            )
+        advance = np.zeros_like(state)
+        for step, stage in zip(self._steps[::-1], self._tape[::-1], strict=True):
+            if step.frame:
+                state += loads[:, step.frame]
+            kick = (state + advance) * self._gain(step)
+            load = step.size * kick
+            if self.rim:
+                inside = self._in_rim(load)
+                state -= self._time * self.rim.rate * inside
+                load -= inside
+            state += self._adjoint_slope(stage, load)
+            advance = step.ratio * (advance - kick + state)
         return state + loads[:, 0]
 
-    def _steps(self) -> Iterator[tuple[int, float, float, bool]]:
-        """Yield the next frame, the step, the time after it, and whether that is the frame's."""
-        times = self.scheme.times
+    @cached_property
+    def _steps(self) -> list[_Step]:
+        times, steps = self.scheme.times, []
+        previous = np.inf
         for frame, count in enumerate(self.scheme.steps, 1):
-            step = (times[frame] - times[frame - 1]) / count
+            size = float(times[frame] - times[frame - 1]) / int(count)
             for left in range(count - 1, -1, -1):
-                yield frame, float(f"{step / self._time:.9e}"), times[frame] - left * step, not left
+                # Extrapolating from a much shorter step is unsafe, so the formula starts afresh.
+                ratio = size / previous if size < 4 * previous else 0.0
+                end = float(times[frame]) - left * size
+                steps.append(_Step(size / self._time, ratio, end, 0 if left else frame))
+                previous = size
+        return steps
 
-    def _march(self, state: Array, slope: Callable[[Array], Array], driven: bool) -> Array:
+    def _gain(self, step: _Step) -> Array:
+        return 1 / ((1 + 2 * step.ratio) / (1 + step.ratio) + step.size * self._damping)
+
+    def _march(self, initial: Array, slope: Callable[[Array, float], Array]) -> Array:
+        state = initial.astype(self.scheme.dtype)
+        advance = np.zeros_like(state)
         frames = np.empty((len(self.scheme.times), *state.shape), state.dtype)
         frames[0] = state
-        for frame, step, time, last in self._steps():
-            start, slopes = state, []
-            for decay, row in zip(*self._tableau(step), strict=True):
-                slopes.append(slope(state))
-                state = decay * start
-                for stage, coupling in row.items():
-                    state += coupling * slopes[stage]
-            if self.rim:
-                gap = state - self.basis.adopt(self.rim.target(time)) if driven else state
-                state = state - self._in_rim(gap.astype(state.dtype, copy=False))
-            if last:
-                frames[frame] = state
+        for step in self._steps:
+            advance *= step.ratio
+            state += advance
+            kick = (step.size * slope(state, step.end) - advance) * self._gain(step)
+            state += kick
+            advance += kick
+            if step.frame:
+                frames[step.frame] = state
         return frames
 
     def _in_rim(self, state: Array) -> Array:
-        return self.basis.analyse(self._weight * self.basis.synthesise(state))
+        assert self.rim is not None
+        return weigh(self.basis, self.rim.weight, state.astype(self.scheme.dtype, copy=False))
 
     def _tabulate(self, curves: Array) -> Array:
         """Return b, its rise to the next entry, f and its rise, as [4, ..., entry]."""
@@ -210,7 +241,7 @@ class Propagator:
         if record:
             slopes = (density * mobility_rise, density * rise)
             self._tape.append(_Stage(cell, fraction, mobility.copy(), *slopes, force))
-        return self._rates * state - basis.analyse_flux([mobility * part for part in force])
+        return -basis.analyse_flux([mobility * part for part in force])
 
     def _linear_slope(self, stage: _Stage, state: Array, directions: bool) -> Array:
         basis = self.basis
@@ -224,7 +255,7 @@ class Propagator:
         for part, force in zip(flux, stage.force, strict=True):
             part *= stage.mobility
             part += mobility * force
-        return self._rates * state - basis.analyse_flux(flux)
+        return -basis.analyse_flux(flux)
 
     def _adjoint_slope(self, stage: _Stage, state: Array) -> Array:
         basis = self.basis
@@ -234,34 +265,11 @@ class Propagator:
         for part, force in zip(flux, stage.force, strict=True):
             part *= stage.mobility_slope * force
             field += part
-        return self._rates * state - self._squares * chemical - basis.analyse(field)
+        return -self._squares * chemical - basis.analyse(field)
 
 
-def _krogstad(step: float, rates: Array) -> tuple[list[Array], list[dict[int, Array]]]:
-    """Return, for three stages and the result, the factors of the state and of earlier slopes."""
-    half, whole = (_phi_functions(-share * step * rates.astype(float)) for share in (0.5, 1.0))
-    middle = 2 * whole[2] - 4 * whole[3]
-    rows = [
-        {0: half[1] / 2},
-        {0: half[1] / 2 - half[2], 1: half[2]},
-        {0: whole[1] - 2 * whole[2], 2: 2 * whole[2]},
-        {
-            0: whole[1] - 3 * whole[2] + 4 * whole[3],
-            1: middle,
-            2: middle,
-            3: 4 * whole[3] - whole[2],
-        },
-    ]
-    decays = [np.where(one[0] > 1e-17, one[0], 0).astype(rates.dtype) for one in (half, whole)]
-    couplings = [{key: (step * x).astype(rates.dtype) for key, x in row.items()} for row in rows]
-    return [decays[0], decays[0], decays[1], decays[1]], couplings
-
-
-def _phi_functions(z: Array) -> list[Array]:
-    """Return φ₀ to φ₃ of z ≤ 0, where φ₀ = exp and φₙ₊₁(z) = (φₙ(z) − 1/n!) / z."""
-    small = z > -0.1
-    values = [np.exp(z)]
-    for order in range(1, 4):
-        values.append((values[-1] - 1 / math.factorial(order - 1)) / np.minimum(z, -0.1))
-        values[-1][small] = sum(z[small] ** n / math.factorial(n + order) for n in range(9))
-    return values
+def weigh(basis: Basis, weight: Array | None, modes: Array) -> Array:
+    """Return the modes of a field times `weight`. The map is its own transpose."""
+    if weight is None:
+        return modes
+    return basis.analyse(weight.astype(modes.dtype) * basis.synthesise(modes))

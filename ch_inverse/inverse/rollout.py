@@ -7,13 +7,14 @@ from functools import cached_property
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from ..errors import SolverError
+from ..errors import InputError, SolverError
 from ..grid import Array
 from .data.movie import MARGIN, Movie
-from .propagator import Material, Propagator, Rim, Scheme
+from .propagator import Material, Propagator, Rim, Scheme, weigh
 from .spectral import Basis
 
 DENSITY = 1.5  # Grid points for each mode and axis. With fewer, interfaces catch on the grid.
+RIM_CUT = 0.05
 WIDENING = 1.25
 MOST_WIDENINGS = 3  # A model that needs more has far sharper fields than the data.
 
@@ -40,24 +41,35 @@ class Rollout:
 
     def compared(self, basis: Basis) -> Array | None:
         """Return the weight of each grid point in a comparison, or None if all count."""
-        return self.movie.interior(basis, MARGIN + 3)
+        return self._interior(basis, MARGIN + 3.5)
+
+    def _interior(self, basis: Basis, margin: float) -> Array | None:
+        try:
+            return self.movie.interior(basis, margin)
+        except InputError as error:
+            raise SolverError("too little of the specimen lies away from its edges") from error
 
     def propagator(self, scheme: Scheme, material: Material) -> Propagator:
-        interior = self.movie.interior(scheme.basis)
+        interior = self._interior(scheme.basis, MARGIN + 1)
         if interior is None:
             return Propagator(scheme, material)
         data = [material.scaled(self.movie.smooth(index, scheme.basis)) for index in self.frames]
-        return Propagator(scheme, material, Rim(1 - interior, CubicSpline(scheme.times, data)))
+        # The equation is switched off altogether where the frames are filled in.
+        weight = np.minimum((1 - interior) / (1 - RIM_CUT), 1)
+        rate = 0.5 / np.max(np.diff(scheme.times) / self.first_scheme(scheme.damping).steps)
+        return Propagator(
+            scheme, material, Rim(weight, CubicSpline(scheme.times, data), float(rate))
+        )
 
     def first_scheme(self, material: Material) -> Scheme:
         """Return a discretization from the scales of the problem alone."""
-        movie, (fourth, second) = self.movie, material.damping()
+        movie = self.movie
         times = movie.times[list(self.frames)]
-        rate = fourth * movie.wavenumber**4 + second * movie.wavenumber**2
-        steps = np.ceil(np.clip(np.diff(times) * rate * 2, 1, 1e9)).astype(int)
+        rate = material.rates((1.5 * movie.wavenumber) ** 2)
+        steps = np.ceil(np.clip(np.diff(times) * rate * 2, 2, 1e9)).astype(int)
         basis = movie.basis.up_to(1.6 * movie.core_band, DENSITY, beyond=True)
         small = np.prod(basis.grid_shape) < 1000
-        return Scheme(basis, times, steps, (fourth, second), np.float64 if small else np.float32)
+        return Scheme(basis, times, steps, material, np.float64 if small else np.float32)
 
     def resolve(self, material: Material, tolerance: float, most_work: float) -> Scheme:
         """Return a scheme whose errors in space and in time are below `tolerance` of the change."""
@@ -85,13 +97,6 @@ class Rollout:
                     better = run(finer)
                 scheme, frames = finer, better
         return scheme
-
-
-def weigh(basis: Basis, weight: Array | None, modes: Array) -> Array:
-    """Return the modes of a field times `weight`. The map is its own transpose."""
-    if weight is None:
-        return modes
-    return basis.analyse(weight.astype(modes.dtype) * basis.synthesise(modes))
 
 
 def shorter_steps(scheme: Scheme, factor: float = 1.6) -> Scheme:

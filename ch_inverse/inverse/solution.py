@@ -84,7 +84,8 @@ class Solution:
         return Estimate(
             self.method,
             self.s,
-            *self.curves,
+            self.curves[0],
+            self.curves[1],
             supported=np.ones(POINTS, bool),
             draws=self.curve_draws,
             constants=constants,

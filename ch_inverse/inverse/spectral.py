@@ -170,7 +170,10 @@ class Basis:
     def adopt(self, coefficients: Array) -> Array:
         """Return coefficients of another resolution, cropped or padded to this one."""
         batch = coefficients.shape[: -len(self.lines)]
-        common = (..., *(slice(n) for n in map(min, self.shape, coefficients.shape[len(batch) :])))
+        common: tuple = (
+            ...,
+            *(slice(n) for n in map(min, self.shape, coefficients.shape[len(batch) :])),
+        )
         result = np.zeros((*batch, *self.shape), coefficients.dtype)
         result[common] = coefficients[common]
         return result

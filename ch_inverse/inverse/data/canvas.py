@@ -16,7 +16,7 @@ from ...errors import InputError
 from ...grid import Array, Axis
 from ..spectral import Basis
 
-FILL_ITERATIONS = 40
+FILL_ITERATIONS = 30
 
 
 def large_holes(missing: NDArray[np.bool_]) -> NDArray[np.bool_]:
@@ -47,29 +47,30 @@ class Canvas:
             return frame
         return np.pad(frame, [(pad, pad) for pad in self.pads], constant_values=value)
 
-    def coefficients(self, frame: Array, roughness: Array | None) -> Array:
-        """Return the modes of a frame, its gaps filled so that Σ roughness · mode² is small."""
+    def coefficients(self, frame: Array, band: float | None) -> Array:
+        """Return the modes of a frame, its gaps filled with little power beyond `band`."""
         values = self.pad(frame, np.nan)
         missing = np.isnan(values)
         if not missing.any():
             return self.basis.analyse(values)
         level = np.nanmean(values)
         values = _fill_roughly(values - level, missing)
-        if roughness is not None:
-            self._relax(values, missing, roughness)
+        if band is not None:
+            # Gentle penalties converge over long distances, and steep ones then smooth the edge.
+            for power in (2, 4):
+                roughness = (self.basis.squared_wavenumbers / band**2) ** power
+                self._relax(values, missing, 1 / (1 + roughness))
         return self.basis.analyse(values + level)
 
-    def _relax(self, values: Array, missing: NDArray[np.bool_], roughness: Array) -> None:
-        """Take a fixed number of conjugate gradient steps, which remove kinks first."""
+    def _relax(self, values: Array, missing: NDArray[np.bool_], gains: Array) -> None:
+        """Lessen the power that the low-pass `gains` reject, by a few conjugate gradient steps."""
         weights = np.ones(())
         for axis in self.basis.axes:
             weights = np.multiply.outer(weights, axis.weights / axis.spacing)
         weights = weights[missing]
 
         def slope(field: Array) -> Array:
-            # The Nyquist modes, which the basis lacks, count as the roughest.
-            relief = (1 - roughness / roughness.max()) * self.basis.analyse(field)
-            return (field - self.basis.synthesise(relief))[missing]
+            return (field - self.basis.synthesise(gains * self.basis.analyse(field)))[missing]
 
         field = np.zeros_like(values)
         direction = residual = -slope(values)
@@ -95,7 +96,8 @@ class Canvas:
     def interior(self, basis: Basis, margin: float, width: float) -> Array | None:
         """Return smooth weights on the grid of `basis`, ½ at `margin` from the outside.
 
-        Their edge is blurred by a Gaussian of this `width`. None stands for ones, where nothing is outside.
+        Their edge is blurred by a Gaussian of this `width`.
+        None stands for ones, where nothing is outside.
         """
         if self.closed:
             return None
@@ -108,9 +110,9 @@ class Canvas:
         core = np.clip((distance - margin) / basis.spacing + 0.5, 0, 1)
         if core.max() < 1:
             raise InputError(
-                f"No part of the specimen lies {margin / self.basis.spacing:.0f} "
-                "pixels from its open or masked edges and its holes, so no derivative can be "
-                "taken. Use a larger window or mask, or leave out frames with large holes."
+                f"No part of the specimen lies {margin / self.basis.spacing:.0f} pixels from its "
+                "open or masked edges and its holes, so no derivative can be taken. Use a larger "
+                "window or mask, or leave out frames with large holes."
             )
         modes = ["wrap" if axis.periodic else "reflect" for axis in basis.axes]
         widths = [width / axis.spacing for axis in basis.axes]

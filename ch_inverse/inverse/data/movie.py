@@ -104,7 +104,7 @@ class Movie:
         return self.interior(self.working_basis)
 
     def _coefficients(self, index: int) -> Array:
-        return self.canvas.coefficients(self.series.frame(index), self._roughness)
+        return self.canvas.coefficients(self.series.frame(index), self._fill_band)
 
     def _scan(self, series: Series, progress: Progress) -> None:
         """Read every frame for its range, its mean and its holes."""
@@ -175,20 +175,17 @@ class Movie:
             self.noise, self.blurred_noise = float(np.sqrt(power.sum())), True
 
     def _measure_spectrum(self) -> None:
-        """Find the mean spectrum. It and the filling of gaps improve each other in turns."""
+        """Find the mean spectrum. With gaps, a first estimate says how to fill them."""
         shells, points = self.shells, math.prod(self.basis.grid_shape)
         samples = spread_out(len(self), int(np.clip(1e5 // points, 4, 32)))
-        self._roughness: Array | None = None
+        self.noise_power = self.mode_noise * shells.counts
+        self._fill_band: float | None = None
         gaps = self.missing > 0 or not self.canvas.closed or self.series.mask is not None
-        for _ in range(3 if gaps else 1):
+        for _ in range(2 if gaps else 1):
             powers = divide(self.comm, lambda i: shells.power(self._coefficients(i)), samples)
-            power = np.mean(powers, axis=0)
-            if gaps:
-                level = np.maximum(power / np.maximum(shells.counts, 1), self.mode_noise)
-                envelope = np.maximum.accumulate(level[::-1])[::-1] + 1e-300
-                self._roughness = (envelope[-1] / envelope)[shells.index]
-        self.power, self.noise_power = power, self.mode_noise * shells.counts
-        cutoff = shells.best_cutoff(power, self.noise_power)
+            power = self.power = np.mean(powers, axis=0)
+            cutoff = shells.best_cutoff(power, self.noise_power)
+            self._fill_band = min(cutoff, 0.6 * np.pi / self.basis.spacing)
         k = shells.wavenumbers
         signal = np.maximum(power - self.noise_power, 0) * low_pass(k**2, cutoff) ** 2 + 1e-300
         self.spread = float(np.sqrt(signal.sum()))

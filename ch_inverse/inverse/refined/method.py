@@ -94,8 +94,8 @@ def solve_refined(study: Study, start: Solution, chosen: list[Stretch]) -> Solut
         "iterations": fitting.iterations,
         "misfit_over_noise": float(np.sqrt(_scatter(outcome))),
     }
-    # The fine scheme has about a tenth of the coarse one's error.
-    biases = (0.15 * outcome.discretization_shift(),)
+    # The fine scheme has a small part of the coarse one's error.
+    biases = (0.05 * outcome.discretization_shift(),)
     posterior = outcome.posterior
     return Solution(
         "refined",
@@ -137,7 +137,7 @@ class _Fitting:
         """Fit the windows. A `rough` descent only has to come close."""
         problem, comm = self.study.problem, self.study.problem.comm
         material = material_of(problem, self.parameters, self.unknowns)
-        tolerance, precision = (0.05, 3.0) if rough else (0.01, 0.3)
+        tolerance, precision = (0.05, 3.0) if rough else (0.015, 0.3)
         reusable, self._reusable = self._windows if self._reusable else {}, not rough
         mine = {(one.run, one.frames[0]): window.initial for one, window in self._windows.items()}
         initials = {key: value for part in comm.allgather(mine) for key, value in part.items()}

@@ -19,9 +19,8 @@ from ...errors import SolverError
 from ...grid import Array
 from ..data.movie import Movie
 from ..posterior import Quadratic
-from ..propagator import Material, Propagator
-from ..rollout import Rollout, more_modes, shorter_steps, weigh
-
+from ..propagator import Material, Propagator, weigh
+from ..rollout import Rollout, more_modes, shorter_steps
 
 ITERATIONS = 3  # Of conjugate gradients in one linearization. The next starts where it ended.
 
@@ -94,13 +93,10 @@ class Window:
 
     def linearize(self, material: Material) -> Report:
         assert material.directions is not None
-        self.scheme = replace(self.scheme, damping=material.damping())
+        self.scheme = replace(self.scheme, damping=material)
         propagator = self.rollout.propagator(self.scheme, material)
         frames = propagator.run(self.initial, record=True)
-        fine = shorter_steps(more_modes(self.scheme, 1.35), 2.5)
-        start = self.rollout.start(fine.basis, material)
-        start += fine.basis.adopt(self.initial - self.basis.adopt(start))
-        defect = self.basis.adopt(self.rollout.propagator(fine, material).run(start)) - frames
+        defect = self._accurate_frames(material) - frames
         if not np.isfinite(defect).all():
             raise SolverError("a simulation of the trial model broke down")
         self._target = self._data - defect
@@ -133,18 +129,30 @@ class Window:
             settled,
         )
 
+    def _accurate_frames(self, material: Material) -> Array:
+        """Simulate with more modes, and extrapolate from two shorter steps to step zero."""
+        fine = more_modes(self.scheme, 1.35)
+        start = self.rollout.start(fine.basis, material)
+        start += fine.basis.adopt(self.initial - self.basis.adopt(start))
+        halves, quarters = (
+            self.basis.adopt(self.rollout.propagator(shorter_steps(fine, n), material).run(start))
+            for n in (2, 4)
+        )
+        return quarters + (quarters - halves) / 3
+
     def _tiles(self, columns: Array) -> Array:
         """Return the products among `columns`, summed over each of a few tiles of the box."""
         grid = self.basis.grid_shape
         edges = [np.linspace(0, size, 3 if len(grid) == 3 else 4).astype(int) for size in grid]
-        tiles = list(product(*([slice(*ends) for ends in pairwise(cuts)] for cuts in edges)))
+        parts = ([slice(*ends) for ends in pairwise(cuts)] for cuts in edges)
+        tiles = list(product([slice(None)], [slice(None)], *parts))
         products = np.zeros((len(tiles), len(columns), len(columns)))
         frames = columns.reshape(len(columns), -1, *self.basis.shape)
         batch = max(2**14 // self.initial.size, 1)
         for start in range(0, frames.shape[1], batch):
             fields = self.basis.synthesise(frames[:, start : start + batch].astype(float))
             for total, tile in zip(products, tiles, strict=True):
-                rows = fields[(..., *tile)].reshape(len(columns), -1)
+                rows = fields[tile].reshape(len(columns), -1)
                 total += rows @ rows.T
         return products / np.prod(grid)
 

@@ -28,7 +28,7 @@ class Carrier(Protocol):
     space: fem.FunctionSpace
 
     def fields(self, index: int) -> tuple[Array, Array, Array]:
-        """Return the nodal values of a frame: as it is, without noise, and the Laplacian of that."""
+        """Return a frame at the nodes: as it is, without noise, and the Laplacian of that."""
 
     def restrict(self, vectors: Array) -> Array:
         """Turn assembled [vector, node] into [vector, modes of the test functions]."""
@@ -104,7 +104,7 @@ class BoxCarrier:
 
     def restrict(self, vectors: Array) -> Array:
         result = np.zeros((len(vectors), *self._shape))
-        result[(slice(None), *self._where)] = self._weight * vectors
+        np.moveaxis(result, 0, -1)[self._where] = (self._weight * vectors).T
         for line, nodes in zip(self._tests.modes.lines, self._nodes, strict=True):
             result = np.tensordot(result, line.at(nodes), (1, 0))
         return result
@@ -131,7 +131,7 @@ class MeshCarrier:
         self._sources[self.space.dofmap.list] = vertices[inputs]
         points = given.points[self._sources] + movie.canvas.origin
         self._modes = [line.at(x) for line, x in zip(tests.modes.lines, points.T, strict=True)]
-        self._weight = 1.0
+        self._weight: Array | float = 1.0
         if tests.weight is not None:
             basis, modes = tests.weight_modes()
             factors = [line.at(x) for line, x in zip(basis.lines, points.T, strict=True)]

@@ -22,6 +22,9 @@ from .operator import Operator, VoxelOperator, on_own_mesh
 from .solve import Fitter, System, cell_weights, pilot
 
 SERIES_DEGREE = 20
+BIAS_SHARE = (
+    0.4  # Of the change that a cruder variant makes; `benchmarks/calibration.py` checks it.
+)
 SHARPNESS = 1.15  # Filters cut a little later than is best for φ, since bias does not average out.
 
 
@@ -168,5 +171,5 @@ def _finish(
         fitter.step(fitter.about(system, unknowns, one.whole) * (1 / excess), unknowns, deviations)
         for one in (system, replace(system, moments=cruder), system.smoother_half())
     )
-    biases = tuple(step - kept for step in moved)
+    biases = tuple(BIAS_SHARE * (step - kept) for step in moved)
     return Solution("weak", parameters, mean, draws, biases, posterior.regularization())
