@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import Parameter
 
-from ..errors import SolverError
+from ..errors import InputError, SolverError
 from .console import progress_bars, say
 from .identify import petsc_options
 
@@ -74,6 +74,10 @@ def simulate(
         on_root(comm, lambda: remove_checkpoint(folder))
         last = error.series.times[-1]
         raise SolverError(f"{error} The frames up to t = {last:.6g} are in {kept}.") from None
+    except InputError:
+        if not on_root(comm, (folder / STATE).exists):
+            on_root(comm, lambda: remove_checkpoint(folder))
+        raise
     save_series(series, output)
     on_root(comm, lambda: remove_checkpoint(folder))
     for note in series.notes:

@@ -15,7 +15,6 @@ from .space import QUADRATURE_DEGREE
 _ELEMENT = basix.create_element(
     basix.ElementFamily.P, basix.CellType.interval, 2, basix.LagrangeVariant.equispaced
 )
-_BLOCK_ROWS = 15
 
 
 def basis(points: Array) -> Array:
@@ -60,48 +59,19 @@ class Line:
 def unit_modes(cells: int, periodic: bool) -> tuple[Array, Array]:
     """Return Λ and V[node, mode] with VᵀMV = I and VᵀKV = Λ, on cells of unit width.
 
-    V has a row for both ends, also where they are one periodic node.
+    V has a row for both ends, also where they are one periodic node. Its first `cells` + 1 modes
+    are even about the middle of the line, and the others are odd.
     """
     line = Line.of(cells, 1.0)
-    nodes = 2 * cells + 1
-    glue = scipy.sparse.eye_array(nodes - periodic, format="csr")[
-        np.arange(nodes) % (nodes - periodic)
-    ]
-    mass, stiffness = (
-        glue.T @ line.tested(part) @ part @ glue for part in (line.values, line.slopes)
-    )
-    eigenvalues, vectors = scipy.linalg.eigh(stiffness.toarray(), mass.toarray())
+    mass, stiffness = (line.tested(part) @ part for part in (line.values, line.slopes))
+    same = np.eye(2 * cells + 1)
+    spectra, modes = [], []
+    for span in ((same + same[::-1])[:, : cells + 1], (same - same[::-1])[:, periodic:cells]):
+        spectrum, weights = scipy.linalg.eigh(span.T @ (stiffness @ span), span.T @ (mass @ span))
+        spectra.append(spectrum)
+        modes.append(span @ weights)
+    eigenvalues, vectors = np.concatenate(spectra), np.hstack(modes)
     # The constant carries the mass, so it is made exact and the rest orthogonal to it.
     eigenvalues[0], vectors[:, 0] = 0, 1 / math.sqrt(cells)
     vectors[:, 1:] -= np.outer(vectors[:, 0], (mass @ vectors[:, 0]) @ vectors[:, 1:])
-    return eigenvalues, glue @ vectors
-
-
-class AxisMap:
-    """A matrix that acts along one axis of an array, as a few dense products in BLAS."""
-
-    def __init__(self, matrix: Array | scipy.sparse.csr_array) -> None:
-        self._rows = matrix.shape[0]
-        self._matrix = matrix
-        self._blocks: list[tuple[slice, slice, Array]] = []
-        if isinstance(matrix, np.ndarray):
-            self._blocks.append((slice(None), slice(None), matrix))
-            return
-        for indices in np.array_split(np.arange(self._rows), max(self._rows // _BLOCK_ROWS, 1)):
-            rows = slice(indices[0], indices[-1] + 1)
-            band = matrix[rows]
-            columns = slice(band.indices.min(), band.indices.max() + 1)
-            self._blocks.append((rows, columns, np.asfortranarray(band[:, columns].toarray())))
-
-    def __call__(self, array: Array, axis: int) -> Array:
-        if array.ndim == 1:
-            return self._matrix @ array
-        before, after = array.shape[:axis], array.shape[axis + 1 :]
-        source = array.reshape(math.prod(before), array.shape[axis], math.prod(after))
-        result = np.empty((source.shape[0], self._rows, source.shape[2]))
-        for rows, columns, block in self._blocks:
-            if after:
-                np.matmul(block, source[:, columns], out=result[:, rows])
-            else:
-                np.matmul(source[:, columns, 0], block.T, out=result[:, rows, 0])
-        return result.reshape(*before, self._rows, *after)
+    return eigenvalues, vectors

@@ -9,13 +9,14 @@ import functools
 import itertools
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..grid import Array
 from ..parallel import on_root, share
-from .line import AxisMap, Line, unit_modes
+from .axis_maps import BandedMap, ModeMap
+from .line import Line, unit_modes
 from .space import total
 
 if TYPE_CHECKING:
@@ -35,7 +36,7 @@ class TensorSpace:
         self.comm = comm
         self._periodic = periodic
         widths = np.divide(length, cells)
-        # Equal eigenvalues leave a choice of eigenvectors, which all ranks have to share.
+        # The signs of eigenvectors are arbitrary, and all ranks have to use the same.
         modes = on_root(comm, lambda: list(map(unit_modes, cells, periodic)))
         spectra = [values / width**2 for (values, _), width in zip(modes, widths, strict=True)]
         vectors = [rows / math.sqrt(width) for (_, rows), width in zip(modes, widths, strict=True)]
@@ -47,23 +48,21 @@ class TensorSpace:
         self._planes = planes[comm.rank]
         self._plane_counts = np.array([len(indices) for indices in planes])
         self._column_counts = np.array(comm.allgather(len(columns)))
-        # A plane between two slabs is computed for both, so no halo is ever exchanged.
-        vectors[0] = vectors[0][np.concatenate(planes)]
-        self._synthesis = [AxisMap(matrix) for matrix in vectors]
-        self._analysis = [AxisMap(matrix.T) for matrix in vectors]
+        self._plane_starts = np.array([indices[0] for indices in planes])
+        self._modes = list(map(ModeMap, vectors))
 
         across = functools.reduce(np.add.outer, spectra[1:], np.zeros(1)).ravel()
         self.eigenvalues = np.add.outer(spectra[0], across[columns.start : columns.stop]).ravel()
         self.size = len(self.eigenvalues)
-        self.top_eigenvalue = float(sum(spectrum[-1] for spectrum in spectra))
+        self.top_eigenvalue = float(sum(spectrum.max() for spectrum in spectra))
 
         lines = list(map(Line.of, [len(slabs[comm.rank]), *cells[1:]], widths))
         self._weights = [line.weights for line in lines]
         self._points = tuple(map(len, self._weights))
-        self._value = [AxisMap(line.values) for line in lines]
-        self._slope = [AxisMap(line.slopes) for line in lines]
-        self._test_value = [AxisMap(line.tested(line.values)) for line in lines]
-        self._test_slope = [AxisMap(line.tested(line.slopes)) for line in lines]
+        self._value = [BandedMap(line.values) for line in lines]
+        self._slope = [BandedMap(line.slopes) for line in lines]
+        self._test_value = [BandedMap(line.tested(line.values)) for line in lines]
+        self._test_slope = [BandedMap(line.tested(line.slopes)) for line in lines]
 
     def from_nodes(self, values: Array) -> Array:
         ends = [(0, int(wraps)) for wraps in self._periodic]
@@ -71,8 +70,7 @@ class TensorSpace:
         return self.source_load(self._interpolate(slab))
 
     def to_nodes(self, u: Array) -> Array:
-        slabs = self.comm.allgather(self._synthesize(u))
-        closed = np.concatenate([*(slab[:-1] for slab in slabs), slabs[-1][-1:]])
+        closed = _joined(self.comm.allgather(self._synthesize(u)))
         return closed[tuple(map(slice, self._shape))].ravel()
 
     def mass(self, u: Array) -> Array:
@@ -122,29 +120,47 @@ class TensorSpace:
     def _synthesize(self, u: Array) -> Array:
         """Return the values at the nodes of this rank's slab."""
         planes, columns, rank = self._plane_counts, self._column_counts, self.comm.rank
-        slab = self._synthesis[0](u.reshape(self._shape[0], columns[rank]), 0)
+        slab = self._modes[0].synthesize(u.reshape(self._shape[0], columns[rank]), 0)
         if self.comm.size > 1:
-            pieces = self._exchange(slab, planes * columns[rank], planes[rank] * columns)
-            parts = np.split(pieces, np.cumsum(planes[rank] * columns)[:-1])
+            # The plane between two slabs is sent to both, so no halo is ever exchanged.
+            layout = (
+                (planes * columns[rank]).tolist(),
+                (self._plane_starts * columns[rank]).tolist(),
+            )
+            parts = self._exchange([slab.ravel(), layout], planes[rank] * columns)
             slab = np.hstack([part.reshape(planes[rank], -1) for part in parts])
         slab = slab.reshape(planes[rank], *self._shape[1:])
         for axis in range(1, slab.ndim):
-            slab = self._synthesis[axis](slab, axis)
+            slab = self._modes[axis].synthesize(slab, axis)
         return slab
 
     def _analyse(self, load: Array) -> Array:
         """Apply the transpose of `_synthesize`, which sums over the slabs."""
         planes, columns, rank = self._plane_counts, self._column_counts, self.comm.rank
         for axis in range(1, load.ndim):
-            load = self._analysis[axis](load, axis)
+            load = self._modes[axis].analyse(load, axis)
         load = load.reshape(planes[rank], -1)
         if self.comm.size > 1:
-            bounds = itertools.pairwise([0, *np.cumsum(columns)])
-            pieces = np.concatenate([load[:, start:stop].ravel() for start, stop in bounds])
-            load = self._exchange(pieces, planes[rank] * columns, planes * columns[rank])
-        return self._analysis[0](load.reshape(planes.sum(), columns[rank]), 0).ravel()
+            pieces = np.concatenate(np.split(load, np.cumsum(columns)[:-1], axis=1), axis=None)
+            parts = self._exchange(
+                [pieces, (planes[rank] * columns).tolist()], planes * columns[rank]
+            )
+            slabs = [
+                part.reshape(count, columns[rank])
+                for part, count in zip(parts, planes, strict=True)
+            ]
+            for lower, upper in itertools.pairwise(slabs):
+                upper[0] += lower[-1]
+            load = _joined(slabs)
+        return self._modes[0].analyse(load, 0).ravel()
 
-    def _exchange(self, pieces: Array, sent: np.ndarray, received: np.ndarray) -> Array:
-        result = np.empty(received.sum())
-        self.comm.Alltoallv([pieces.ravel(), sent.tolist()], [result, received.tolist()])
-        return result
+    def _exchange(self, message: list[Any], counts: np.ndarray) -> list[Array]:
+        """Return what each rank sends to this one, of which `counts` are the sizes."""
+        result = np.empty(counts.sum())
+        self.comm.Alltoallv(message, [result, counts.tolist()])
+        return np.split(result, np.cumsum(counts)[:-1])
+
+
+def _joined(slabs: Sequence[Array]) -> Array:
+    """Join slabs, of which each ends with the plane that the next begins with."""
+    return np.concatenate([*(slab[:-1] for slab in slabs), slabs[-1][-1:]])

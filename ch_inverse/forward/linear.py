@@ -72,7 +72,7 @@ class BlockSolver(LinearSolver):
         self._jacobian.function = equations.jacobian
 
 
-class TextbookSolver(LinearSolver):
+class DirectSolver(LinearSolver):
     """The Jacobian assembled and factorised anew for every Newton update."""
 
     defaults: ClassVar = {

@@ -39,14 +39,18 @@ class Newton:
     scheme: Scheme
     preconditioner: Preconditioner
     linear: LinearSolver
+    extrapolates: bool
 
     def step(self, start: Field, size: float, rates: Array) -> Solution:
         """Advance by `size`, from a guess at the `rates` of the solution."""
         equations = StepEquations(self.scheme, start, size)
         self.preconditioner.update(equations)
         units = np.array([[size], [1 / equations.sigma]])
+        guess = rates * units
+        if not self.extrapolates:
+            guess[0] = 0
         with np.errstate(all="ignore"):
-            x, updates, iterations = self._solve(equations, start, rates * units)
+            x, updates, iterations = self._solve(equations, start, guess)
             # The exact change has no mean: taking it out keeps the mass under any inner solver.
             x[0] -= self.scheme.mean(x[0]) * self.scheme.one
             end = self.scheme.field(start.phi + x[0])

@@ -1,6 +1,7 @@
 """A run from its first frame to its last."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -18,6 +19,7 @@ from .initial import Initial, initial_values
 from .layout import lay_out
 from .newton import Newton
 from .record import MemoryRecord, Record, RunStopped
+from .scheme import Scheme
 from .solver import require_memory, require_solver_memory, shortest_time_scale
 from .stepping import State, Step, Stepper
 
@@ -25,6 +27,8 @@ if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
 _COARSE_STEP_ERROR = 0.01
+_MANY_ITERATIONS = 100
+"""For one Newton update. On a plane, that costs about as much as an LU factorisation."""
 
 
 class Run:
@@ -47,7 +51,7 @@ class Run:
         with together(comm):
             self.initial = initial_values(initial, domain, self.layout.nodes).ravel()
 
-    def record(self, folder: str | Path | None, seconds: float) -> Record:
+    def record(self, folder: str | Path | None, seconds: float | None) -> Record:
         """Return the place for the frames: `folder`, or memory."""
         if folder is None:
             needed = 8 * len(self._times) * self.layout.node_count
@@ -74,36 +78,37 @@ class Run:
 
     def carry_out(
         self,
-        newton: Newton,
+        solvers: Sequence[AbstractContextManager[Newton]],
         record: Record,
         monitor: Callable[[Step], None] | None,
         progress: Progress,
     ) -> Series:
-        scheme, times = newton.scheme, self._times
-        space, duration = scheme.space, times[-1] - times[0]
+        """Run to the end. A solver whose iterations get out of hand gives way to the next."""
+        times = self._times
 
-        def report(state: State, size: float = 0.0, *iterations: int) -> None:
+        def report(step: Step) -> None:
             if monitor:
-                mass = state.field.mean * scheme.volume
                 with together(self._comm):
-                    monitor(Step(state.time, size, state.field.energy, mass, *iterations))
-            progress("Simulating", state.time - times[0], duration)
+                    monitor(step)
+            progress("Simulating", step.time - times[0], times[-1] - times[0])
 
-        stepper, state = self._start(newton, record)
-        report(state)
-        try:
-            for until in times[len(record) :].tolist():
-                for state, solution in stepper.advance(state, until):  # noqa: B020
-                    if state.time == until:
-                        record.append(space.to_nodes(state.field.phi))
-                    if record.wants_state() or state.time == times[-1]:
-                        record.save_state(state.pack(space))
-                    counts = solution.newton_iterations, solution.linear_iterations
-                    report(state, state.sizes[-1], *counts)
-        except SolverError as error:
-            stopped = RunStopped(str(error))
-            stopped.series = self._series(record, [str(error)])
-            raise stopped from None
+        saved = record.resume()
+        for solver in solvers:
+            with solver as newton:
+                scheme = newton.scheme
+                stepper, state = self._start(newton, record, saved)
+                if solver is solvers[0]:
+                    report(
+                        Step(state.time, 0, state.field.energy, state.field.mean * scheme.volume)
+                    )
+                for state, step in self._march(stepper, state, scheme, record):  # noqa: B020
+                    report(step)
+                    stalls = step.linear_iterations > _MANY_ITERATIONS * step.newton_iterations
+                    if stalls and solver is not solvers[-1]:
+                        saved = state.pack(scheme.space)
+                        break
+            if state.time == times[-1]:
+                break
         notes = []
         if state.worst_error > _COARSE_STEP_ERROR and not self._tolerance:
             notes.append(
@@ -112,7 +117,9 @@ class Run:
             )
         return self._series(record, notes)
 
-    def _start(self, newton: Newton, record: Record) -> tuple[Stepper, State]:
+    def _start(
+        self, newton: Newton, record: Record, saved: dict[str, Array] | None
+    ) -> tuple[Stepper, State]:
         scheme, times = newton.scheme, self._times
         shortest_scale = shortest_time_scale(scheme)
         field = scheme.field(scheme.initial)
@@ -124,12 +131,30 @@ class Run:
             shortest_scale=shortest_scale,
             least_spread=max(0.01 * field.spread, 1e-8 * abs(field.mean), 1e-100),
         )
-        if saved := record.resume():
+        if saved:
             return stepper, State.unpack(saved, scheme)
         state = stepper.begin(float(times[0]), field, float(times[1]))
         record.append(np.nan_to_num(self.initial, posinf=0, neginf=0))
-        record.save_state(state.pack(scheme.space))
         return stepper, state
+
+    def _march(
+        self, stepper: Stepper, state: State, scheme: Scheme, record: Record
+    ) -> Iterator[tuple[State, Step]]:
+        """Yield each step, once what it adds to the record is written."""
+        try:
+            for until in self._times[len(record) :].tolist():
+                for state, solution in stepper.advance(state, until):  # noqa: B020
+                    if state.time == until:
+                        record.append(scheme.space.to_nodes(state.field.phi))
+                    if record.wants_state() or state.time == self._times[-1]:
+                        record.save_state(state.pack(scheme.space))
+                    totals = state.field.energy, state.field.mean * scheme.volume
+                    counts = solution.newton_iterations, solution.linear_iterations
+                    yield state, Step(state.time, state.sizes[-1], *totals, *counts)
+        except SolverError as error:
+            stopped = RunStopped(str(error))
+            stopped.series = self._series(record, [str(error)])
+            raise stopped from None
 
     def _series(self, record: Record, notes: list[str]) -> Series:
         return self.layout.series(record.frames(), self._times[: len(record)], notes)

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
+from threadpoolctl import threadpool_limits
 
 from ..domain import Domain
 from ..errors import InputError, unknown_choice
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
 
     from .stepping import Step
 
-SOLVERS = ("block", "textbook")
+SOLVERS = ("auto", "block", "lu", "textbook")
 ASSEMBLIES = ("auto", "ufl")
 DEFAULT_TOLERANCE = 1e-5
 
@@ -38,8 +39,8 @@ def simulate(
     save_every: float | None = None,
     save_at: ArrayLike | None = None,
     checkpoint: str | Path | None = None,
-    checkpoint_seconds: float = 10.0,
-    solver: str = "block",
+    checkpoint_seconds: float | None = None,
+    solver: str = "auto",
     assembly: str = "auto",
     petsc_options: Mapping[str, Any] | None = None,
     monitor: "Callable[[Step], None] | None" = None,
@@ -58,9 +59,12 @@ def simulate(
         tolerance: The error of a step, relative to the spread of φ. The default is 1e-5.
         save_every: The time between frames; by default about a hundredth of the run.
         save_at: The times of the frames, in place of `save_every`.
-        checkpoint: A folder that receives the frames as they are made, and the state of the run
-            every `checkpoint_seconds`. The same call resumes from it, and the result reads from it.
-        solver: "block", or "textbook" for a fresh LU factorisation in every Newton iteration.
+        checkpoint: A folder that receives the frames as they are made, and the state of the run.
+            The same call resumes from it, and the result reads from it.
+        checkpoint_seconds: How often the state is saved; by default as often as is cheap.
+        solver: "block" for preconditioned GMRES; "lu" for a fresh LU factorisation in every Newton
+            iteration; "textbook" for "lu" started from the last φ and not from an extrapolation.
+            "auto" is "block", changing to "lu" in 1D and 2D if a vanishing mobility stalls GMRES.
         assembly: "ufl" uses DOLFINx's assembly even on a box, which has a faster way.
         petsc_options: For the KSP of a Newton update, and with `inner_` for that inside its
             preconditioner.
@@ -83,15 +87,21 @@ def simulate(
         tolerance = DEFAULT_TOLERANCE
     if tolerance is not None and not 1e-9 <= positive(tolerance, "tolerance") <= 0.1:
         raise InputError(f"tolerance must lie between 1e-9 and 0.1, not {tolerance:g}.")
-    positive(checkpoint_seconds, "checkpoint_seconds")
+    if checkpoint_seconds is not None:
+        positive(checkpoint_seconds, "checkpoint_seconds")
 
     require_dolfinx()
     from .run import Run
-    from .solver import newton_solver
+    from .solver import newton_solver, solver_sequence
 
     comm = world() if comm is None else comm
     run = Run(model, domain, initial, times, step, tolerance, comm)
     record = run.record(checkpoint, checkpoint_seconds)
     options = petsc_options or {}
-    with newton_solver(model, run.layout, run.initial, solver, assembly, options, comm) as newton:
-        return run.carry_out(newton, record, monitor, progress)
+    solvers = [
+        newton_solver(model, run.layout, run.initial, name, assembly, options, comm)
+        for name in solver_sequence(solver, run.layout, options)
+    ]
+    # The products are small, and threads of BLAS would only fight the ranks for cores.
+    with threadpool_limits(1, "blas"):
+        return run.carry_out(solvers, record, monitor, progress)

@@ -15,7 +15,7 @@ from ..grid import Array
 from ..model import Model
 from ..parallel import on_root, together
 from .layout import Layout
-from .linear import BlockSolver, LinearSolver, TextbookSolver
+from .linear import BlockSolver, DirectSolver, LinearSolver
 from .newton import Newton
 from .preconditioner import PREFIX, ModalInverse, Preconditioner, SquareBlockInverse
 from .scheme import Scheme
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
 _LEAST_BYTES_A_NODE = 600
+_MOST_NODES_FOR_LU = 500_000
 
 
 def require_memory(needed: float, what: str, cure: str, comm: "Intracomm") -> None:
@@ -39,6 +40,14 @@ def require_memory(needed: float, what: str, cure: str, comm: "Intracomm") -> No
 def require_solver_memory(layout: Layout, comm: "Intracomm") -> None:
     needed = _LEAST_BYTES_A_NODE * layout.node_count / comm.size
     require_memory(needed, f"{layout.cell_count:,} cells", "Use fewer, or more machines.", comm)
+
+
+def solver_sequence(solver: str, layout: Layout, petsc_options: Mapping[str, Any]) -> list[str]:
+    """Return the solver to start with, and any to fall back on."""
+    if solver != "auto":
+        return [solver]
+    affordable = len(layout.nodes) < 3 and layout.node_count <= _MOST_NODES_FOR_LU
+    return ["block", "lu"] if affordable and not petsc_options else ["block"]
 
 
 @contextmanager
@@ -59,14 +68,14 @@ def newton_solver(
         ModalInverse(space) if isinstance(space, TensorSpace) else SquareBlockInverse(space)
     )
     linear: LinearSolver = (
-        TextbookSolver(space)
-        if solver == "textbook" and isinstance(space, UflSpace)
+        DirectSolver(space)
+        if solver != "block" and isinstance(space, UflSpace)
         else BlockSolver(space, preconditioner)
     )
     given = {str(key).lstrip("-"): value for key, value in petsc_options.items()}
     options = {**linear.defaults, **preconditioner.defaults, **given}
     with petsc_options_set(PREFIX, options, name="a time step", given=given):
-        yield Newton(scheme, preconditioner, linear)
+        yield Newton(scheme, preconditioner, linear, extrapolates=solver != "textbook")
     linear.destroy()
     preconditioner.destroy()
 

@@ -37,7 +37,8 @@ class Checkpoint:
     Args:
         identity: Numbers that a resumed run must share with the first, by the name of their source.
         times: Those of all the frames that the run is to make.
-        seconds: How often the state is saved.
+        seconds: How often the state is saved. By default every second, or less often if that would
+            take more than about 3% of the time.
     """
 
     def __init__(
@@ -46,14 +47,15 @@ class Checkpoint:
         identity: Mapping[str, Array],
         times: Array,
         node_count: int,
-        seconds: float,
+        seconds: float | None,
         comm: "Intracomm",
     ) -> None:
         self._folder = Path(folder).absolute()
         self._identity, self._times, self._node_count = identity, times, node_count
         self._seconds, self._comm = seconds, comm
         self._count = 0
-        self._saved_at = time.monotonic()
+        self._asked_at = time.monotonic()
+        self._due = self._asked_at + (seconds or 1)
 
     def __len__(self) -> int:
         return self._count
@@ -74,7 +76,8 @@ class Checkpoint:
         return Frames((self._count, self._node_count), read)
 
     def wants_state(self) -> bool:
-        return self._comm.bcast(time.monotonic() - self._saved_at >= self._seconds)
+        self._asked_at = time.monotonic()
+        return self._comm.bcast(self._asked_at >= self._due)
 
     def save_state(self, state: dict[str, Array]) -> None:
         def write() -> None:
@@ -85,7 +88,8 @@ class Checkpoint:
                 np.savez(temporary, **arrays)  # type: ignore[arg-type]
 
         on_root(self._comm, write)
-        self._saved_at = time.monotonic()
+        now = time.monotonic()
+        self._due = now + (self._seconds or max(1, 30 * (now - self._asked_at)))
 
     def resume(self) -> dict[str, Array] | None:
         self._count, state = on_root(self._comm, self._read)

@@ -47,7 +47,7 @@ def expected():
     "content",
     [
         text(),
-        "format = 1\n" + text(solver='method = "Block"\npetsc = {ksp_gmres_restart = 60}'),
+        "format = 1\n" + text(solver='method = "Auto"\npetsc = {ksp_gmres_restart = 60}'),
         text().replace("\n", "\r\n").encode("utf-16"),
         text().upper().replace("SAVE_EVERY", "Save-Every").encode("utf-8-sig"),
         text().replace("0.02", "0,02").replace('"periodic"', "“periodic”"),
@@ -127,6 +127,7 @@ def test_noise_masks_and_meshes(tmp_path):
         (text(model='fit = "none"'), "cannot be read"),
         (text(domain="length = [1, 1, 1]\ncells = 100000"), "exceeds the limit"),
         (text(domain='length = [1, 1]\ncells = 8\nboundary = "open"'), "identification only"),
+        (text(time="end = 1", solver='petsc = {ksp_type = "nonsense"}'), "nonsense"),
         ("format = 2\n" + text(), "Upgrade"),
         ("a = " + "[" * 5000, "nested too deeply"),
         ("#" * 2**21, "larger than"),

@@ -18,9 +18,9 @@ SQUARE = ch.Domain(LENGTHS[:2], [8, 6], BOUNDARIES[:2])
 
 
 @pytest.mark.parallel
-@pytest.mark.parametrize("dimension", [1, 2, 3])
-def test_sum_factorisation_equals_ufl(dimension):
-    domain = ch.Domain(LENGTHS[:dimension], [11, 4, 3][:dimension], BOUNDARIES[:dimension])
+@pytest.mark.parametrize("cells", [[11], [42, 41], [11, 4, 3]])
+def test_sum_factorisation_equals_ufl(cells):
+    domain = ch.Domain(LENGTHS[: len(cells)], cells, BOUNDARIES[: len(cells)])
     layout = BoxLayout(domain)
     fields = np.random.default_rng(1).normal(size=(3, layout.node_count))
     results = []
@@ -41,14 +41,16 @@ def test_sum_factorisation_equals_ufl(dimension):
 
 
 @pytest.mark.parallel
-@pytest.mark.parametrize("keywords", [{"assembly": "ufl"}, {"solver": "textbook"}])
+@pytest.mark.parametrize(
+    "keywords", [{"assembly": "ufl"}, {"solver": "lu"}, {"solver": "textbook"}]
+)
 def test_every_solver_gives_the_same_series(keywords):
     expected = ch.simulate(MODEL, SQUARE, WAVES[2], end=0.004, step=5e-4)
     series, steps = run(MODEL, SQUARE, WAVES[2], end=0.004, step=5e-4, **keywords)
     np.testing.assert_allclose(series.phi, expected.phi, atol=1e-7)
     assert abs(series.frame(-1) - series.frame(0)).max() > 0.02
     assert_keeps_mass_and_loses_energy(steps)
-    assert steps[-1].newton_iterations <= 2
+    assert steps[-1].newton_iterations <= 3
 
 
 @pytest.mark.parametrize("mobility", ["1.3", "exp(s) + 0.2"])
@@ -82,6 +84,18 @@ def test_iterations_stay_flat_as_the_mesh_is_refined(keywords):
         assert_keeps_mass_and_loses_energy(steps)
         counts.append(steps[-1].linear_iterations)
     assert 0 < counts[1] <= min(counts[0] + 5, 20)
+
+
+@pytest.mark.parallel
+def test_lu_takes_over_where_a_vanishing_mobility_stalls_gmres():
+    model = ch.Model(0.002, "1.5*(1 - s^2)^2", "(1 - s^2)^2/4")
+    problem = model, ch.Domain([1, 1], 14, "no-flux"), "tanh((0.6 - sqrt(x^2 + 2*y^2))/0.063)"
+    series, steps = run(*problem, end=0.02, tolerance=1e-3, save_every=0.01)
+    assert max(step.linear_iterations for step in steps) > 100
+    assert steps[-1].linear_iterations == steps[-1].newton_iterations
+    assert_keeps_mass_and_loses_energy(steps)
+    expected = ch.simulate(*problem, end=0.02, tolerance=1e-3, save_every=0.01, solver="lu")
+    np.testing.assert_allclose(series.phi, expected.phi, atol=1e-3)  # Their steps differ.
 
 
 def test_petsc_options_pass_through(capfd):
