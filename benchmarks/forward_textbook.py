@@ -1,0 +1,37 @@
+"""The default solver against Newton's method with a fresh MUMPS LU in each iteration.
+
+All solve the same equations to the same accuracy. The textbook solver starts each step from the
+last φ. It is also timed with the default solver's extrapolated start, which saves it iterations.
+Times are CPU seconds on one core.
+"""
+
+from pathlib import Path
+
+from .simulation_cases import markdown, size, time_steps
+
+SOLVERS = {
+    "textbook": {"solver": "textbook"},
+    "textbook, extrapolated start": {"solver": "lu"},
+    "block, UFL assembly": {"assembly": "ufl"},
+    "block (the default)": {},
+}
+
+
+def run(quick: bool, output: Path) -> str:
+    rows = []
+    for dimension, cells, steps in [(2, 16, 4)] if quick else [(2, 64, 12), (3, 12, 4)]:
+        timings = {name: time_steps(dimension, cells, steps, **SOLVERS[name]) for name in SOLVERS}
+        textbook = timings["textbook"]
+        rows += [
+            [
+                size(dimension, cells),
+                name,
+                f"{timing.newton_iterations:.1f}",
+                f"{timing.seconds:.3g}",
+                f"{textbook.seconds / timing.seconds:.3g}×",
+                f"{abs(timing.frame - textbook.frame).max():.0e}",
+            ]
+            for name, timing in timings.items()
+        ]
+    header = ["Cells", "Solver", "Newton iterations", "Seconds a step", "Speed-up"]
+    return markdown([*header, "Largest difference in φ"], rows)
