@@ -18,6 +18,9 @@ PREFIX = "ch_inverse_forward_"
 _LARGEST_FACTORED = {1: 10**8, 2: 300_000, 3: 0}
 """The number of nodes beyond which multigrid takes the place of a Cholesky factorisation."""
 
+_LARGEST_FACTORED_IN_PARALLEL = {1: 10**8, 2: 30_000, 3: 0}
+"""Likewise on several ranks, among which triangular solves divide badly."""
+
 
 class ModalInverse:
     """The exact inverse on a box, where the blocks are diagonal: a 2 × 2 solve for each mode."""
@@ -55,7 +58,8 @@ class SquareBlockInverse:
         self._ksp.setOptionsPrefix(f"{PREFIX}inner_")
         nodes = space.space.dofmap.index_map.size_global
         inner: dict[str, Any]
-        if nodes > _LARGEST_FACTORED[space.space.mesh.topology.dim]:
+        largest = _LARGEST_FACTORED if space.comm.size == 1 else _LARGEST_FACTORED_IN_PARALLEL
+        if nodes > largest[space.space.mesh.topology.dim]:
             inner = {"pc_type": "gamg", "pc_gamg_reuse_interpolation": False}
             inner |= {"mg_levels_ksp_type": "richardson"}
             inner |= {"mg_levels_pc_type": "sor", "mg_levels_ksp_max_it": 1}
