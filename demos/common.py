@@ -50,10 +50,10 @@ def thinned(series, space, time=1):
     return ch.Series(series.phi[view], series.times[::time], series.length)
 
 
-def error(fit, name, phi):
+def error(fit, name, phi, model=MODEL):
     """Return a curve's relative L² error between the 1% and 99% quantiles of the values `phi`."""
     s = np.linspace(*np.quantile(phi, [0.01, 0.99]), 200)
-    truth = getattr(MODEL, name)(s)
+    truth = getattr(model, name)(s)
     return float(np.linalg.norm(getattr(fit, name)(s) - truth) / np.linalg.norm(truth))
 
 

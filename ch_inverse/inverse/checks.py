@@ -16,9 +16,11 @@ FEWEST_INTERFACE_PIXELS = 3.5
 def refusals(movie: Movie) -> list[str]:
     """Return the reasons why no model can be identified from a movie."""
     low, high = movie.raw_range
-    if high - low <= 1e-12 * max(abs(low), abs(high)):
-        return [f"φ is {low:g} everywhere, so there is nothing to fit. Check --field."]
-    if _is_noise(movie):
+    if movie.featureless and movie.noise <= 1e-9 * max(abs(low), abs(high)):
+        return [
+            "φ is the same everywhere in each frame, so there is nothing to fit. Check --field."
+        ]
+    if movie.featureless:
         return [
             "The frames are pure noise: neighbouring pixels are unrelated. Check --field and "
             "--axes, or record with more contrast or a finer grid."
@@ -129,16 +131,6 @@ def not_conserved(movie: Movie) -> str | None:
     )
 
 
-def _is_noise(movie: Movie) -> bool:
-    """Whether the spectrum is flat: no set of low modes holds more than its share of the power."""
-    counts, power = np.cumsum(movie.shells.counts[1:]), np.cumsum(movie.power[1:])
-    if not movie.canvas.closed:
-        return bool(movie.raw_spread < 1.02 * movie.noise)
-    lower = (counts < counts[-1] / 2) & (counts > 0)
-    excess = power[lower] / counts[lower] * counts[-1] / power[-1] - 1
-    return bool(np.all(excess < 0.3 + 6 * np.sqrt(2 / counts[lower] / min(len(movie), 4))))
-
-
 def _order_faults(movie: Movie) -> list[str]:
     """In a movie, a frame's neighbours in time are the frames most like it."""
     pace, picks = movie.pace, spread_out(len(movie) - 2, 200) if len(movie) >= 5 else []
@@ -148,6 +140,14 @@ def _order_faults(movie: Movie) -> list[str]:
         + 1e-3 * movie.spread
         for first in picks
     ]
+    patterns = pace.sketches[:, 1:]  # Without the mean.
+    overlap = np.sum(patterns[1:] * patterns[:-1], axis=1)
+    norms = np.linalg.norm(patterns, axis=1)
+    if len(movie) > 3 and np.mean(overlap / (norms[1:] * norms[:-1] + 1e-300)) < 0.1:
+        return [
+            "Successive frames are unrelated: they are pure noise, shuffled, or far too far "
+            "apart. Check --field, --axes and --times, or record more often."
+        ]
     if sum(faults) < max(0.2 * len(faults), 2):
         return []
     return [

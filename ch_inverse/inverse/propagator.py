@@ -23,6 +23,7 @@ from ..grid import Array
 from .spectral import Basis
 
 TABLE_SIZE = 4097
+STEP_OVERHEAD = 2500  # What a step costs on the smallest grid, in the units of `Scheme.work`.
 STABILIZER = 0.82  # L over the fastest decay. The formula is stable from 3/4 up.
 
 
@@ -76,10 +77,9 @@ class Scheme:
 
     @property
     def work(self) -> float:
-        """The cost of a run, in grid points times steps times transforms."""
-        return (
-            float(self.steps.sum()) * math.prod(self.basis.grid_shape) * (len(self.basis.lines) + 1)
-        )
+        """The cost of a run, in grid points times transforms, summed over the steps."""
+        points = math.prod(self.basis.grid_shape)
+        return float(self.steps.sum()) * (points * (len(self.basis.lines) + 1) + STEP_OVERHEAD)
 
 
 @dataclass(frozen=True)

@@ -5,15 +5,18 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.polynomial import chebyshev
 from scipy.interpolate import CubicSpline
 
 from ..errors import InputError, SolverError
 from ..grid import Array
 from .data.movie import MARGIN, Movie
+from .data.noise import low_pass
 from .propagator import Material, Propagator, Rim, Scheme, weigh
 from .spectral import Basis
 
 DENSITY = 1.5  # Grid points for each mode and axis. With fewer, interfaces catch on the grid.
+MOST_STEPS = 10_000  # From one frame to the next.
 RIM_CUT = 0.05
 WIDENING = 1.25
 MOST_WIDENINGS = 3  # A model that needs more has far sharper fields than the data.
@@ -53,13 +56,30 @@ class Rollout:
         interior = self._interior(scheme.basis, MARGIN + 1)
         if interior is None:
             return Propagator(scheme, material)
-        data = [material.scaled(self.movie.smooth(index, scheme.basis)) for index in self.frames]
+        data = [material.scaled(scheme.basis.adopt(modes)) for modes in self._denoised]
         # The equation is switched off altogether where the frames are filled in.
         weight = np.minimum((1 - interior) / (1 - RIM_CUT), 1)
         rate = 0.5 / np.max(np.diff(scheme.times) / self.first_scheme(scheme.damping).steps)
         return Propagator(
             scheme, material, Rim(weight, CubicSpline(scheme.times, data), float(rate))
         )
+
+    @cached_property
+    def _denoised(self) -> Array:
+        """The frames, smoothed in time as far as their noise allows, and then in space."""
+        movie, count, basis = self.movie, len(self.frames), self.movie.working_basis
+        times, sketches = movie.times[list(self.frames)], movie.pace.sketches[list(self.frames)]
+        polynomials = chebyshev.chebvander(2 * (times - times[0]) / np.ptp(times) - 1, count - 1)
+        shapes = np.linalg.qr(polynomials)[0]
+        powers = np.sum((shapes.T @ sketches) ** 2, axis=1)
+        kept = shapes[:, : max(np.argmax(np.r_[powers, 0] < 2 * movie.pace.noise), 2)]
+        frames = np.array([basis.adopt(movie.coefficients(index)) for index in self.frames])
+        frames = np.tensordot(kept @ kept.T, frames, 1)
+        noise = movie.noise_power * kept.shape[1] / count
+        power = movie.shells.power(movie.basis.adopt(frames[count // 2]))
+        # A filter's bias drives a steady flow through the rim, which harms more than noise does.
+        cutoff = 1.3 * movie.shells.best_cutoff(power, noise)
+        return frames * low_pass(basis.squared_wavenumbers, cutoff)
 
     def first_scheme(self, material: Material) -> Scheme:
         """Return a discretization from the scales of the problem alone."""
@@ -77,7 +97,7 @@ class Rollout:
         allowed = tolerance * self.change * 2 / float(np.ptp(material.interval))
 
         def run(trial: Scheme) -> Array:
-            if trial.work > most_work:
+            if trial.work > most_work or trial.steps.max() > MOST_STEPS:
                 raise SolverError(
                     "simulating between the frames would take too many steps, since they lie far "
                     "apart on the time scale of an interface"

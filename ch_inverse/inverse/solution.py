@@ -11,6 +11,7 @@ from ..fit import Quantity, Regularization
 from ..grid import Array
 from .parameters import Parameters
 from .problem import Estimate
+from .study import has_constants
 
 DRAWS = 2000
 POINTS = 201
@@ -24,6 +25,7 @@ class Solution:
     Attributes:
         draws: [draw, unknown]: samples of the posterior.
         biases: Shifts of the unknowns, each the likely size of one systematic error.
+        least_error: A relative error of all results that nothing else accounts for.
     """
 
     method: str
@@ -34,6 +36,7 @@ class Solution:
     regularization: Regularization | None = None
     warnings: tuple[str, ...] = ()
     settings: dict[str, Any] = field(default_factory=dict)
+    least_error: float = LEAST_ERROR
 
     @cached_property
     def s(self) -> Array:
@@ -57,9 +60,9 @@ class Solution:
         draws = np.where(np.isfinite(draws), draws, self.curves)
         # A bias is known in size, but its shape, and so where it crosses zero, is not.
         shifts = [parameters.curves(self.unknowns + bias, s) - self.curves for bias in self.biases]
-        squares = np.sum(np.square([LEAST_ERROR * self.curves, *shifts]), axis=0)
+        squares = np.sum(np.square([self.least_error * self.curves, *shifts]), axis=0)
         envelope = np.sqrt(ndimage.gaussian_filter1d(squares, POINTS / 10))
-        envelope[[law is not None for law in parameters.laws]] = 0
+        envelope[[bool(law) and not has_constants(law) for law in parameters.laws]] = 0
         angles = np.arange(3)[:, None] * np.linspace(0, np.pi, POINTS)
         waves = np.concatenate([np.cos(angles), np.sin(angles)]) / np.sqrt(3)
         draws += envelope * (np.random.default_rng(2).standard_normal((len(draws), 2, 6)) @ waves)
@@ -79,7 +82,7 @@ class Solution:
         constants = {}
         for name, value in self.parameters.values_of_constants(self.unknowns).items():
             centre = value.item()
-            error = float(np.hypot(samples[name].std(), LEAST_ERROR * centre))
+            error = float(np.hypot(samples[name].std(), self.least_error * centre))
             constants[name] = Quantity(centre, error, centre - 1.96 * error, centre + 1.96 * error)
         return Estimate(
             self.method,

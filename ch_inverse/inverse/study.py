@@ -4,8 +4,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
 
 from ..errors import InputError
+from ..grid import Array
 from ..laws import FormulaLaw, Law
 from .data.movie import Movie
 from .problem import Problem
@@ -43,32 +46,37 @@ class Study:
         """The range of φ without its noise, as far as the given functions are defined on it."""
         ranges = np.concatenate([movie.ranges for movie in self.movies])
         s = np.linspace(ranges.min(), ranges.max(), 1001)
-        noise = max(movie.noise for movie in self.movies)
-        for name, law in zip(("mobility", "potential"), self.laws, strict=True):
+        slack = 3 * max(movie.noise for movie in self.movies) + 0.02 * np.ptp(s)
+        valid = np.ones(len(s), bool)
+        mobility, potential = self.problem.mobility, self.problem.potential
+        for name, law in (
+            ("mobility", mobility),
+            ("potential", potential),
+            ("potential", self.laws[1]),
+        ):
             if law is None:
                 continue
-            guesses = self.problem.guesses
-            if isinstance(law, FormulaLaw) and law.constants:
-                law = law.bound({key: guesses.get(key, 1.0) for key in law.constants})
-                if not np.isfinite(law(s)).any():
-                    continue
-            values = law(s)
-            valid = s[
-                np.isfinite(values)
-                & ((values >= 0) | (name == "potential") | has_constants(self.laws[0]))
-            ]
-            slack = 3 * noise + 0.02 * np.ptp(s)
-            inner = len(valid) > 1 and np.diff(valid).max() < 1.5 * (s[1] - s[0])
-            if not inner or valid[0] > s[0] + slack or valid[-1] < s[-1] - slack:
+            valid &= _defined(law, s, self.problem.guesses, positive=name == "mobility")
+            inside = s[valid]
+            unbroken = len(inside) > 20 and np.ptp(np.flatnonzero(valid)) < len(inside)
+            if not unbroken or inside[0] > s[0] + slack or inside[-1] < s[-1] - slack:
                 raise InputError(
                     f"The given {name} is undefined{' or negative' * (name == 'mobility')} on part "
                     f"of the data's range, {s[0]:.4g} to {s[-1]:.4g}. Check the formula, and that "
                     "the data are in its units of φ."
                 )
-            if len(valid) < len(s):
-                s = s[(s >= valid[0] + 5 * (s[1] - s[0]) * (valid[0] > s[0]))]
-                s = s[(s <= valid[-1] - 5 * (s[1] - s[0]) * (valid[-1] < s[-1]))]
-        return float(s[0]), float(s[-1])
+        # Keep a little away from where a function ends, since a logarithm is steep there.
+        inside = s[ndimage.minimum_filter1d(valid, 11, mode="nearest")]
+        return float(inside[0]), float(inside[-1])
+
+
+def _defined(law: Law, s: Array, guesses: dict[str, float], positive: bool) -> NDArray[np.bool_]:
+    if not (isinstance(law, FormulaLaw) and law.constants):
+        values = law(s)
+        return np.isfinite(values) & ((values >= 0) | (not positive))
+    finite = np.isfinite(law.evaluate(s, {name: guesses.get(name, 1.0) for name in law.constants}))
+    # Where it is mostly undefined, other values of the constants may well mend that.
+    return finite | (finite.mean() < 0.8)
 
 
 def has_constants(law: Law | None) -> bool:

@@ -16,7 +16,7 @@ from .rollout import Rollout, shorter_steps
 from .study import Study, hold_out
 
 GOOD, FAIR = 0.1, 0.3  # The share of the change between frames that may stay unexplained.
-MOST_WORK = 3e8
+MOST_WORK = 6e8
 DISPLAY_SIZE = 128
 
 

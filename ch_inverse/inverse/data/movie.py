@@ -48,6 +48,7 @@ class Movie:
     Attributes:
         series: The series, less its frames that are mostly missing, whose times are `blank`.
         noise: The standard deviation of the noise in a sample.
+        featureless: There is nothing but noise, and so none of the attributes below.
         spread: The standard deviation of φ without the noise.
         wavenumber: The root mean square wave number of φ.
         core_band: The wave number below which lie most of its gradients.
@@ -67,6 +68,9 @@ class Movie:
         self.basis = self.canvas.basis
         self.shells = Shells(self.basis)
         self._measure_noise()
+        self.featureless = self._is_featureless()
+        if self.featureless:
+            return
         self._measure_spectrum()
         held = max(CACHE_BYTES // (8 * math.prod(self.basis.shape)), 1)
         self.coefficients = lru_cache(held)(self._coefficients)
@@ -174,6 +178,25 @@ class Movie:
             self.mode_noise = np.maximum(pooled[0] / (pooled[1] + 1e-9), self.mode_noise)
             self.noise, self.blurred_noise = float(np.sqrt(power.sum())), True
 
+    def _is_featureless(self) -> bool:
+        """Whether the spectrum is flat: no set of low modes has more than its share of power."""
+        low, high = self.raw_range
+        if self.raw_spread <= 1e-12 * max(abs(low), abs(high)):
+            return True
+        if self.raw_spread > 1.5 * self.noise:
+            return False
+
+        def spectrum(index: int) -> Array:
+            frame = self.canvas.pad(self.series.frame(index), np.nan)
+            return self.shells.power(self.basis.analyse(np.nan_to_num(frame - np.nanmean(frame))))
+
+        samples = spread_out(len(self), 16)
+        power = np.cumsum(np.mean(divide(self.comm, spectrum, samples), axis=0)[1:])
+        counts = np.cumsum(self.shells.counts[1:])
+        lower = (counts > 0) & (counts < counts[-1] / 2)
+        excess = power[lower] / counts[lower] * counts[-1] / power[-1] - 1
+        return bool(np.all(excess < 0.3 + 8 * np.sqrt(2 / counts[lower] / len(samples))))
+
     def _measure_spectrum(self) -> None:
         """Find the mean spectrum. With gaps, a first estimate says how to fill them."""
         shells, points = self.shells, math.prod(self.basis.grid_shape)
@@ -183,7 +206,7 @@ class Movie:
         gaps = self.missing > 0 or not self.canvas.closed or self.series.mask is not None
         for _ in range(2 if gaps else 1):
             powers = divide(self.comm, lambda i: shells.power(self._coefficients(i)), samples)
-            power = self.power = np.mean(powers, axis=0)
+            power = np.mean(powers, axis=0)
             cutoff = shells.best_cutoff(power, self.noise_power)
             self._fill_band = min(cutoff, 0.6 * np.pi / self.basis.spacing)
         k = shells.wavenumbers
@@ -198,9 +221,12 @@ class Movie:
         basis, weights = self.working_basis, self.working_interior
         squares = basis.squared_wavenumbers.ravel()
         chosen = np.flatnonzero(squares <= self.core_band**2)
-        stride = math.ceil(len(chosen) / SKETCH_SIZE)
-        share = len(chosen) / len(chosen[::stride])
-        chosen = chosen[np.argsort(squares[chosen], kind="stable")][::stride]
+        # Modes of one wave number stay together, so that shifts and turns change no distance.
+        _, sizes = np.unique(
+            np.round(squares[chosen] / self.shells.width**2, 6), return_inverse=True
+        )
+        kept = sizes % math.ceil(len(chosen) / SKETCH_SIZE) == 0
+        chosen, share = chosen[kept], 1 / kept.mean()
         known = ~self.canvas.outside
 
         def sketch(index: int) -> tuple[float, tuple[float, float], Array]:

@@ -16,6 +16,7 @@ from ..propagator import Material
 from .window import Report, Window
 
 MOST_ITERATIONS = 25
+HOPELESS = 0.3  # The unexplained share of the change, in a typical window, that ends the attempt.
 LARGEST_STEP = 0.5  # Root mean square change of b or f′, relative to its size.
 
 
@@ -36,6 +37,10 @@ class Outcome:
     reports: list[Report]
     excess: float
     iterations: int
+
+    @property
+    def hopeless(self) -> bool:
+        return bool(np.median([report.unexplained for report in self.reports]) > HOPELESS)
 
     def discretization_shift(self) -> Array:
         """Return how far the coarse scheme alone would move the unknowns."""
@@ -61,6 +66,8 @@ class Descent:
             problem.progress(self.task, iteration - 1, max(iteration + 1, 4))
             outcome = self._survey(parameters, unknowns, iteration)
             reports, excess, misfit = outcome.reports, outcome.excess, outcome.posterior.likelihood
+            if iteration > 7 and outcome.hopeless:
+                break
             deviations = outcome.posterior.best.deviations
             matrix = misfit.matrix + np.diag(deviations**-2 + 1e-12 * misfit.matrix.diagonal())
             pull = -misfit.slope - unknowns / deviations**2
@@ -92,6 +99,8 @@ class Descent:
             unknowns = unknowns + share * step
         else:
             raise SolverError(f"it did not converge in {MOST_ITERATIONS} iterations")
+        if outcome.hopeless:
+            raise SolverError("no Cahn–Hilliard model was found that follows the frames")
         problem.progress(self.task, 1, 1)
         return outcome
 

@@ -11,17 +11,18 @@ from ...parallel import share, together
 from ..data.movie import spread_out
 from ..parameters import Parameters
 from ..rollout import Rollout
-from ..solution import DRAWS, Solution
+from ..solution import DRAWS, LEAST_ERROR, Solution
 from ..study import Study
 from .descent import Descent, Outcome, material_of
 from .window import Window
 
 FIRST_DEGREE = 7
 DEGREES = (10, 15, 20)
+RIM_ERROR = 0.007  # What following the data at an open edge adds to the relative error.
 REACH = 0.4  # How far φ moves within a window, relative to its spread.
-BUDGET = 4e7  # The work of one simulation of all windows, by `Rollout.first_scheme`.
-WINDOW_BUDGET = 8e6  # That of one window, which sets the memory.
-CHEAP = 3e5  # Below this work, whole runs are fitted in one piece.
+BUDGET = 6e7  # The `Scheme.work` of all windows. A fit takes about 5 µs of one core for each unit.
+MOST_STEPS = 3000  # For each run.
+CHEAP = 5e6  # Below this work, a line is fitted with all terms, and in one piece.
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ class Stretch:
 def plan(study: Study, start: Solution) -> list[Stretch]:
     """Cut the runs into windows, and keep as many as the budget allows, spread over time."""
     material = material_of(study.problem, *_tamed(start))
-    found = []
+    found, budget = [], BUDGET
     for run, movie in enumerate(study.movies):
         frames = study.training(run)
         places = set(movie.pace.stations(frames, REACH * movie.spread))
@@ -43,26 +44,32 @@ def plan(study: Study, start: Solution) -> list[Stretch]:
             places |= set(np.searchsorted(movie.times[frames], span).tolist())
         steps = Rollout(movie, frames).first_scheme(material)
         costs = steps.steps * steps.work / steps.steps.sum()
+        # A small problem that needs very many steps has a wild model, and is not worth minutes.
+        budget = min(
+            budget, (MOST_STEPS + 4 * len(frames)) * len(study.movies) * costs[0] / steps.steps[0]
+        )
         for first, last in pairwise(sorted(places)):
-            pieces = min(int(costs[first:last].sum() / WINDOW_BUDGET) + 1, last - first)
+            pieces = min(int(costs[first:last].sum() / (budget / 3)) + 1, last - first)
             for one, other in pairwise(np.linspace(first, last, pieces + 1).round().astype(int)):
                 found.append(Stretch(run, tuple(frames[one : other + 1]), costs[one:other].sum()))
-    affordable = [one for one in found if one.work < 4 * WINDOW_BUDGET]
+    affordable = [one for one in found if one.work < budget]
     found = affordable or sorted(found, key=lambda one: one.work)[:3]
     for count in range(len(found), 0, -1):
         chosen = [found[index] for index in spread_out(len(found), count)]
-        if count <= 3 or sum(one.work for one in chosen) <= BUDGET:
+        if count <= 3 or sum(one.work for one in chosen) <= budget:
             break
     return chosen
 
 
 def affordable(chosen: list[Stretch]) -> bool:
-    return sum(one.work for one in chosen) <= 2 * BUDGET
+    return sum(one.work for one in chosen) <= 2.5 * BUDGET
 
 
 def solve_refined(study: Study, start: Solution, chosen: list[Stretch]) -> Solution:
     """Fit simulations to the frames, from `start`. Raises SolverError if that fails."""
-    cheap = sum(one.work for one in chosen) < CHEAP
+    cheap = sum(one.work for one in chosen) < CHEAP and all(
+        len(m.basis.lines) == 1 for m in study.movies
+    )
     fitting = _Fitting(study, *_tamed(start))
     outcome = fitting.descend(chosen, "Refining", rough=True)
     fitting.set_degree(DEGREES[2 * cheap])
@@ -106,6 +113,7 @@ def solve_refined(study: Study, start: Solution, chosen: list[Stretch]) -> Solut
         posterior.regularization(),
         start.warnings,
         settings,
+        LEAST_ERROR if all(movie.canvas.closed for movie in study.movies) else RIM_ERROR,
     )
 
 
@@ -149,7 +157,7 @@ class _Fitting:
                     one.frames,
                     material,
                     tolerance,
-                    max(40 * one.work, BUDGET),
+                    max(20 * one.work, CHEAP),
                     initials.get((one.run, one.frames[0])),
                 )
                 for one in (chosen[index] for index in share(len(chosen), comm))

@@ -122,7 +122,8 @@ def _start(study: Study, moments: list[Moments]) -> tuple[System, Parameters, Ar
         parameters = Parameters(study.interval, (1.0, curvature), SERIES_DEGREE, laws)
         return system, parameters, np.zeros(len(parameters.owners))
     system, coefficients, certainty = pilot(system, wavenumber)
-    if certainty < -5:
+    combination, products = np.r_[coefficients, -1], system.whole
+    if certainty < -5 and combination @ products @ combination < 0.3 * products[-1, -1]:
         raise backwards_error(study.movies[0])
     size = abs(system.level) / gamma
     parameters = Parameters(study.interval, (size, curvature), 6, (mobility_law, curvature_law))
