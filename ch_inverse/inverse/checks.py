@@ -89,10 +89,12 @@ def is_static(movie: Movie) -> bool:
 
 def backwards_error(movie: Movie) -> InputError:
     """Return the refusal of a movie that only a negative mobility would fit."""
+    order = (
+        "The frames seem to be in reverse order: reverse them, or give their times with --times."
+    )
+    causes = [*cautions(movie), order]
     return InputError(
-        not_conserved(movie)
-        or "The free energy rises from frame to frame: only a negative mobility fits. The frames "
-        "seem to be in reverse order. Reverse them, or give their times with --times."
+        not_conserved(movie) or f"Only a negative mobility fits the frames. {' Or: '.join(causes)}"
     )
 
 

@@ -169,9 +169,7 @@ class Movie:
         self.blurred_noise = False
         levels = [power.sum() for power in found]
         # Noise keeps its level through a movie, which motion does not.
-        steady = (
-            len(series) >= 12 and 2 * len(found) > len(powers) and max(levels) < 3 * min(levels)
-        )
+        steady = len(series) >= 12 and 2 * len(found) > len(powers) and _alike(levels)
         if steady and np.mean(levels) > 2 * self.noise**2:
             power = np.mean(found, 0)
             pooled = [ndimage.gaussian_filter1d(part, 2) for part in (power, self.shells.counts)]
@@ -255,6 +253,11 @@ class Movie:
             noise=float(share * variances.sum()),
             freedom=len(chosen) * area,
         )
+
+
+def _alike(levels: list[float]) -> bool:
+    low, high = np.quantile(levels, [0.15, 0.85])
+    return bool(high < 2.5 * low)
 
 
 def _edges_of(specimen: NDArray[np.bool_]) -> NDArray[np.bool_]:

@@ -51,8 +51,9 @@ def flicker(frames: Array, times: Array) -> Array | None:
     if sizes.size < 30:
         return None
     level = np.sqrt(np.mean(sizes**2))
-    even = np.median(sizes) / MEDIAN_OF_NORMAL > 0.85 * level
-    white = 0.8 * level < np.sqrt(np.nanmean(second**2)) < 1.2 * level
+    chance = 1.5 / np.sqrt(sizes.size)
+    even = np.median(sizes) / MEDIAN_OF_NORMAL > (0.87 - chance) * level
+    white = abs(np.sqrt(np.nanmean(second**2)) / level - 1) < 0.15 + chance
     return fourth if even and white and level < 0.5 * np.nanstd(frames[2]) else None
 
 

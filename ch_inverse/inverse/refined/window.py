@@ -201,11 +201,14 @@ class Window:
             search = _orthonormalizer(search) @ search
             initials = search.reshape(-1, *shape)
             images = self._stack(propagator.tangent(initials), initials)
+            sizes = np.linalg.norm(images, axis=1)
             for old_search, old_images in earlier[-2:]:
                 overlap = _products(images, old_images)
                 search = search - overlap @ old_search
                 images -= overlap.astype(dtype) @ old_images
-            mixing = _orthonormalizer(images, least=1e-8)
+            mixing = _orthonormalizer(images, 1e-6, sizes)
+            if not len(mixing):  # The earlier directions span all initial fields.
+                return True
             search, images = mixing @ search, mixing.astype(dtype) @ images
             earlier.append((search, images))
             parts = _products(columns, images)
@@ -223,12 +226,17 @@ def _products(left: Array, right: Array) -> Array:
     return np.sum([left[:, cut].astype(float) @ right[:, cut].astype(float).T for cut in pieces], 0)
 
 
-def _orthonormalizer(rows: Array, least: float = 1e-10) -> Array:
-    """Return the combinations of `rows` that are orthonormal, less those that nearly vanish."""
+def _orthonormalizer(rows: Array, least: float = 1e-10, sizes: Array | None = None) -> Array:
+    """Return the combinations of `rows` that are orthonormal, less those that nearly vanish.
+
+    That is judged against `sizes`, which are by default the rows' norms.
+    """
     products = _products(rows, rows)
     if not np.isfinite(products).all():
         raise SolverError("the derivatives of a simulation overflowed")
-    scales = 1 / np.sqrt(products.diagonal() + 1e-300)
+    scales = 1 / (np.sqrt(products.diagonal()) if sizes is None else sizes.astype(float)).clip(
+        1e-150
+    )
     values, vectors = np.linalg.eigh(products * np.outer(scales, scales))
     kept = values > least
     return (vectors[:, kept] / np.sqrt(values[kept])).T * scales

@@ -40,7 +40,20 @@ class Assembled:
 
 
 def solve_weak(study: Study) -> Solution:
-    """Fit the equation error in weak form."""
+    """Fit the equation error in weak form.
+
+    A series' own mesh is the better place for that if linear elements on it made the data, and the
+    worse otherwise, so both it and the grid are tried.
+    """
+    solution = _solve(study)
+    meshed = study.problem.assembly == "auto" and all(map(on_own_mesh, study.movies))
+    if not meshed or solution.relative_error < 1e-3:
+        return solution
+    other = _solve(replace(study, problem=replace(study.problem, assembly="ufl")))
+    return min(solution, other, key=lambda one: one.relative_error)
+
+
+def _solve(study: Study) -> Solution:
     runs = [_assemble(study, run) for run in range(len(study.movies))]
     system, parameters, unknowns = _start(study, [run.moments for run in runs])
     system, outliers = _without_outliers(study, system, parameters, unknowns)
@@ -63,7 +76,7 @@ def solve_weak(study: Study) -> Solution:
 
 def _operator(study: Study, run: int, sharpness: float) -> Operator:
     movie = study.movies[run]
-    if study.problem.assembly == "ufl" or (study.problem.assembly == "auto" and on_own_mesh(movie)):
+    if study.problem.assembly == "ufl":
         from .forms import FormOperator
 
         return FormOperator(movie, study.interval, sharpness)
@@ -123,7 +136,8 @@ def _start(study: Study, moments: list[Moments]) -> tuple[System, Parameters, Ar
         return system, parameters, np.zeros(len(parameters.owners))
     system, coefficients, certainty = pilot(system, wavenumber)
     combination, products = np.r_[coefficients, -1], system.whole
-    if certainty < -5 and combination @ products @ combination < 0.3 * products[-1, -1]:
+    explained = combination @ products @ combination < 0.3 * products[-1, -1]
+    if certainty < -5 and explained:
         raise backwards_error(study.movies[0])
     size = abs(system.level) / gamma
     parameters = Parameters(study.interval, (size, curvature), 6, (mobility_law, curvature_law))

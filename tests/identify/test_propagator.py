@@ -1,0 +1,109 @@
+"""The spectral solver against DOLFINx, and its derivatives against differences."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from benchmarks.materials import MATERIALS, altered, noisy
+from movies import line, plane
+
+from ch_inverse.inverse.data.movie import Movie
+from ch_inverse.inverse.parameters import Parameters
+from ch_inverse.inverse.propagator import Material
+from ch_inverse.inverse.refined.window import Window
+from ch_inverse.inverse.rollout import Rollout, more_modes, shorter_steps
+from ch_inverse.laws import as_law
+from ch_inverse.parallel import world
+
+MODEL = MATERIALS["alloy"].model
+INTERVAL = (15.0, 75.0)
+
+
+def truth(s):
+    return np.array([MODEL.mobility(s), MODEL.potential_curvature(s)])
+
+
+def unknowns_near_truth(laws=(None, None), constants=None):
+    parameters = Parameters(INTERVAL, (2e-27, 1e4), 4, laws, constants or {})
+    s = parameters.nodes(20)
+    return parameters, parameters.nearest(truth(s), s)
+
+
+def material(parameters, unknowns):
+    return Material.tabulate(
+        INTERVAL,
+        MODEL.gamma,
+        lambda s: parameters.curves(unknowns, s),
+        lambda s: parameters.jacobian(unknowns, s),
+    )
+
+
+@pytest.mark.parametrize("make", [line, plane, lambda: plane("no-flux")])
+def test_it_agrees_with_dolfinx_and_converges_in_time(make):
+    movie = Movie(make(), world())
+    tables = Material.tabulate(INTERVAL, MODEL.gamma, truth)
+    rollout = Rollout(movie, [8, 20])
+    scheme = replace(more_modes(rollout.first_scheme(tables), 1.8), dtype=np.float64)
+    start = rollout.start(scheme.basis, tables)
+    ends = [
+        rollout.propagator(shorter_steps(scheme, factor), tables).run(start)[-1]
+        for factor in (2, 4, 32)
+    ]
+    expected = tables.scaled(scheme.basis.adopt(movie.coefficients(20)))
+    assert np.linalg.norm(ends[-1] - expected) < 2e-3 * np.linalg.norm(expected - start)
+    assert np.linalg.norm(ends[0] - ends[-1]) > 3.5 * np.linalg.norm(ends[1] - ends[-1])
+    assert ends[-1].flat[0] == pytest.approx(start.flat[0], abs=1e-13)
+
+
+CASES = {
+    "line": (line, {}),
+    "walls": (lambda: plane("no-flux"), {}),
+    "window": (lambda: altered(plane(), plane().phi, boundary=["open", "periodic"]), {}),
+    "formula": (
+        line,
+        {
+            "laws": (as_law("a*exp(k*(s - 45))", "mobility", constants=True), None),
+            "constants": {"a": (2e-27, 1e-27), "k": (0.03, 0.02)},
+        },
+    ),
+}
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_tangent_passes_the_taylor_test_and_the_adjoint_is_its_transpose(case):
+    make, keywords = CASES[case]
+    parameters, unknowns = unknowns_near_truth(**keywords)
+    tables = material(parameters, unknowns)
+    rollout = Rollout(Movie(make(), world()), [10, 11, 13])
+    scheme = replace(rollout.first_scheme(tables), dtype=np.float64)
+    start, generator = rollout.start(scheme.basis, tables), np.random.default_rng(1)
+    turn = generator.normal(size=len(unknowns)) / 5
+    push = generator.normal(size=start.shape) / np.sqrt(start.size) / 5
+    propagator = rollout.propagator(scheme, tables)
+    frames = propagator.run(start, record=True)
+    response = propagator.tangent(push[None])
+    by_unknowns = propagator.tangent(np.zeros((len(turn), *start.shape)), directions=True)
+    slope = response[0] + np.tensordot(turn, by_unknowns, 1)
+    remainders = []
+    for size in (0.08, 0.04, 0.02):
+        moved = rollout.propagator(scheme, material(parameters, unknowns + size * turn))
+        remainders.append(np.linalg.norm(moved.run(start + size * push) - frames - size * slope))
+    assert np.log2(np.divide(remainders[:-1], remainders[1:])).min() > 1.9
+    loads = generator.normal(size=response.shape)
+    assert np.sum(propagator.adjoint(loads) * push) == pytest.approx(np.sum(loads * response))
+
+
+def test_a_window_predicts_its_misfit_with_the_initial_field_eliminated():
+    parameters, unknowns = unknowns_near_truth()
+    movie = Movie(noisy(line(), 0.3, seed=0), world())
+    tables = material(parameters, unknowns)
+    window = Window(movie, range(10, 25), tables, 0.01, np.inf)
+    window.linearize(tables)
+    window.initial = window.moved(0 * unknowns, 1)
+    report = window.linearize(tables)
+    misfit = sum(report.parts[1:], report.parts[0])
+    step = np.random.default_rng(2).normal(size=len(unknowns)) * 0.002
+    rise = misfit.after(step).misfit - misfit.misfit
+    actual = window.cost_of(material(parameters, unknowns + step), window.moved(step, 1))
+    assert actual - misfit.misfit == pytest.approx(rise, rel=0.05)
+    assert window.cost_of(material(parameters, unknowns + step), window.moved(0 * step, 1)) > actual

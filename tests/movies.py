@@ -1,0 +1,34 @@
+"""The movies that the tests of identification share. DOLFINx makes each once."""
+
+import numpy as np
+from benchmarks.materials import MATERIALS, movie, score
+
+import ch_inverse as ch
+
+
+def line(name="alloy", **keywords):
+    return movie(name, (80,), 61, **keywords)
+
+
+def plane(boundary="periodic"):
+    return movie("alloy", (42, 36), 31, boundary=boundary, pixels=16.0, duration=10.0)
+
+
+def fit(series, name="alloy", **keywords):
+    return ch.identify(series, **{"gamma": MATERIALS[name].model.gamma, **keywords})
+
+
+def errors(result, clean, name="alloy"):
+    return score(result, MATERIALS[name].model, clean).error
+
+
+def assert_accurate(result, clean, limit, name="alloy"):
+    """The errors are below `limit`, and the bands say so without being useless."""
+    scored = score(result, MATERIALS[name].model, clean)
+    assert scored.error.max() < limit
+    assert np.all(scored.error < 1.5 * scored.width)
+    assert scored.width.max() < 5 * limit
+
+
+def warned(result, words):
+    return any(words in warning for warning in result.warnings)
