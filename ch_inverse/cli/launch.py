@@ -18,6 +18,8 @@ def prepare_environment() -> None:
     """
     if not any(os.environ.get(name) for name in THREAD_SETTINGS):
         os.environ.update(dict.fromkeys(THREAD_SETTINGS, "1"))
+    # PETSc's own handler would answer a closed pipe or a kill with a page of debugging advice.
+    os.environ.setdefault("PETSC_OPTIONS", "-no_signal_handler")
     size = _first("PMI_SIZE", "OMPI_COMM_WORLD_SIZE")
     here = _first("MPI_LOCALNRANKS", "OMPI_COMM_WORLD_LOCAL_SIZE")
     alone = launcher_rank() is None and _first("SLURM_NNODES", "PALS_RANKID") is None

@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+from threadpoolctl import threadpool_limits
+
 from ..errors import InputError, unknown_choice
 from ..fem.runtime import require_dolfinx
 from ..fit import Fit
@@ -83,10 +85,11 @@ def identify(
         progress,
     )
     _check_unknowns(problem)
-    study, warnings = _study(problem, keep_frames=method == "paper")
-    estimate = METHODS[method](study)
-    estimate = replace(estimate, warnings=(*warnings, *estimate.warnings))
-    return conclude(study, estimate, gamma_known=gamma is not None)
+    with threadpool_limits(1, "blas"):  # The matrices are small, and ranks do the parallel work.
+        study, warnings = _study(problem, keep_frames=method == "paper")
+        estimate = METHODS[method](study)
+        estimate = replace(estimate, warnings=(*warnings, *estimate.warnings))
+        return conclude(study, estimate, gamma_known=gamma is not None)
 
 
 def _constants(law: Law | None) -> set[str]:

@@ -76,7 +76,7 @@ class Rollout:
         frames = np.array([basis.adopt(movie.coefficients(index)) for index in self.frames])
         frames = np.tensordot(kept @ kept.T, frames, 1)
         noise = movie.noise_power * kept.shape[1] / count
-        power = movie.shells.power(movie.basis.adopt(frames[count // 2]))
+        power = movie.power(movie.basis.adopt(frames[count // 2]))
         # A filter's bias drives a steady flow through the rim, which harms more than noise does.
         cutoff = 1.3 * movie.shells.best_cutoff(power, noise)
         return frames * low_pass(basis.squared_wavenumbers, cutoff)

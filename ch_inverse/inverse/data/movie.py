@@ -15,7 +15,7 @@ from ...parallel import divide
 from ...progress import Progress, silent
 from ...series import Series
 from ..spectral import Basis
-from .canvas import Canvas, large_holes
+from .canvas import Canvas, Filling, large_holes
 from .noise import Shells, flicker, low_pass, white_noise
 from .pace import Pace
 
@@ -88,6 +88,10 @@ class Movie:
         """Whether the noise is more than a derivative can bear."""
         return self.noise > 1e-4 * self.spread
 
+    def power(self, modes: Array) -> Array:
+        """Return each shell's share of a frame's variance."""
+        return self.shells.power(self.canvas.tapered(modes))
+
     def smooth(self, index: int, basis: Basis, sharpness: float = 1.0) -> Array:
         """Return a frame's modes in `basis`, with the noise filtered out."""
         gains = low_pass(basis.squared_wavenumbers, sharpness * self.cutoffs[index])
@@ -108,7 +112,7 @@ class Movie:
         return self.interior(self.working_basis)
 
     def _coefficients(self, index: int) -> Array:
-        return self.canvas.coefficients(self.series.frame(index), self._fill_band)
+        return self.canvas.coefficients(self.series.frame(index), self._filling)
 
     def _scan(self, series: Series, progress: Progress) -> None:
         """Read every frame for its range, its mean and its holes."""
@@ -199,18 +203,17 @@ class Movie:
         """Find the mean spectrum. With gaps, a first estimate says how to fill them."""
         shells, points = self.shells, math.prod(self.basis.grid_shape)
         samples = spread_out(len(self), int(np.clip(1e5 // points, 4, 32)))
-        self.noise_power = self.mode_noise * shells.counts
-        self._fill_band: float | None = None
+        k, self.noise_power = shells.wavenumbers, self.mode_noise * shells.counts
+        self._filling: Filling | None = None
         gaps = self.missing > 0 or not self.canvas.closed or self.series.mask is not None
         for _ in range(2 if gaps else 1):
-            powers = divide(self.comm, lambda i: shells.power(self._coefficients(i)), samples)
+            powers = divide(self.comm, lambda i: self.power(self._coefficients(i)), samples)
             power = np.mean(powers, axis=0)
             cutoff = shells.best_cutoff(power, self.noise_power)
-            self._fill_band = min(cutoff, 0.6 * np.pi / self.basis.spacing)
-        k = shells.wavenumbers
-        signal = np.maximum(power - self.noise_power, 0) * low_pass(k**2, cutoff) ** 2 + 1e-300
-        self.spread = float(np.sqrt(signal.sum()))
-        self.wavenumber = float(np.sqrt(signal @ k**2 / signal.sum()))
+            signal = np.maximum(power - self.noise_power, 0) * low_pass(k**2, cutoff) ** 2 + 1e-300
+            self.spread = float(np.sqrt(signal.sum()))
+            self.wavenumber = float(np.sqrt(signal @ k**2 / signal.sum()))
+            self._filling = self.canvas.filling(self.wavenumber, cutoff, self.noise / self.spread)
         self.core_band = max(shells.holding(signal * k**2, 0.98), 6.5 * shells.width)
         self.band = max(min(1.7 * cutoff, shells.holding(power, 1 - 1e-12)), 1.5 * self.core_band)
 
@@ -229,7 +232,7 @@ class Movie:
 
         def sketch(index: int) -> tuple[float, tuple[float, float], Array]:
             modes = self.coefficients(index)
-            cutoff = self.shells.best_cutoff(self.shells.power(modes), self.noise_power)
+            cutoff = self.shells.best_cutoff(self.power(modes), self.noise_power)
             field = self.basis.synthesise(modes * low_pass(self.basis.squared_wavenumbers, cutoff))
             modes = basis.adopt(modes)
             if weights is not None:

@@ -25,7 +25,6 @@ SERIES_DEGREE = 20
 BIAS_SHARE = (
     0.4  # Of the change that a cruder variant makes; `benchmarks/calibration.py` checks it.
 )
-SHARPNESS = 1.15  # Filters cut a little later than is best for φ, since bias does not average out.
 
 
 @dataclass(frozen=True)
@@ -106,13 +105,16 @@ def _assemble(study: Study, run: int) -> Assembled:
             operator, list(map(scheme, orders)), pace.times, problem.comm, task
         )
 
+    # Noise averages out over the samples and a filter's bias does not, so with many samples the
+    # filters cut well above what is best for φ itself.
+    sharpness = float(np.clip(1 + 0.15 * np.log10(movie.sample_count), 1.3, 1.7))
     if noisy:
-        (operator, (main,)), (_, (cruder,)) = moments(SHARPNESS, 4), moments(0.85 * SHARPNESS, 2)
+        (operator, (main,)), (_, (cruder,)) = moments(sharpness, 4), moments(0.8 * sharpness, 2)
     else:
-        operator, (main, cruder) = moments(SHARPNESS, 4, 2)
+        operator, (main, cruder) = moments(sharpness, 4, 2)
     settings = {
         "assembly": "voxel" if isinstance(operator, VoxelOperator) else "ufl",
-        "filter_cutoff": SHARPNESS * float(np.median(movie.cutoffs)) if noisy else None,
+        "filter_cutoff": sharpness * float(np.median(movie.cutoffs)) if noisy else None,
         "test_functions": len(operator.tests.rows),
         "test_wavenumber": float(operator.tests.reach),
         "equations_in_time": int(main.counts[:, 0].sum()) // operator.tests.shells[0].stop,
@@ -182,9 +184,15 @@ def _finish(
     system, posterior, excess = fitter.solve(system, unknowns, 3)
     mean, draws = posterior.average(DRAWS)
     unknowns, deviations = posterior.unknowns, posterior.best.deviations
-    kept, *moved = (
-        fitter.step(fitter.about(system, unknowns, one.whole) * (1 / excess), unknowns, deviations)
-        for one in (system, replace(system, moments=cruder), system.smoother_half())
+
+    def step(products: Array) -> Array:
+        local = fitter.about(system, unknowns, products) * (1 / excess)
+        return fitter.step(local, unknowns, deviations)
+
+    variants = (
+        (BIAS_SHARE, replace(system, moments=cruder).whole),
+        (BIAS_SHARE, system.smoother_half().whole),
+        (2.0, system.whole + system.leak()),
     )
-    biases = tuple(BIAS_SHARE * (step - kept) for step in moved)
+    biases = tuple(share * (step(products) - step(system.whole)) for share, products in variants)
     return Solution("weak", parameters, mean, draws, biases, posterior.regularization())

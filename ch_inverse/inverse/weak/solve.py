@@ -74,6 +74,14 @@ class System:
                 parts += [projected(products)] if products.any() else []
         return parts
 
+    def leak(self) -> Array:
+        """Return the part of the plain products that gets through the instruments by chance."""
+        own = slice(COLUMNS + 1)
+        pairs = zip(self._weighted(), self.moments, strict=True)
+        return np.sum(
+            [x[own, own] * min(m.paired * COLUMNS / m.counts.sum(), 1) for x, m in pairs], 0
+        )
+
     def smoother_half(self) -> "System":
         """Return the system without its roughest test functions."""
         weights = [w * (np.arange(w.shape[1]) <= 2 * (w.shape[1] - 1) / 3) for w in self.weights]
