@@ -52,7 +52,7 @@ def write(path: Path, dimension: int, side: int, count: int, noise: float) -> No
 def measure(path: Path, ranks: int) -> tuple[float, float]:
     launcher = [shutil.which("mpirun"), "-n", str(ranks)] if ranks > 1 else []
     command = [*launcher, sys.executable, "-m", "benchmarks.inverse_scaling", path]
-    return json.loads(subprocess.run(command, check=True, capture_output=True, text=True).stdout)
+    return json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
 
 
 def run(quick: bool, output: Path) -> str:

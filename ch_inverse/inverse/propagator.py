@@ -20,7 +20,7 @@ from numpy.typing import DTypeLike, NDArray
 from scipy.interpolate import PPoly
 
 from ..grid import Array
-from .spectral import Basis
+from .spectral import Basis, weigh
 
 TABLE_SIZE = 4097
 STEP_OVERHEAD = 2500  # What a step costs on the smallest grid, in the units of `Scheme.work`.
@@ -266,10 +266,3 @@ class Propagator:
             part *= stage.mobility_slope * force
             field += part
         return -self._squares * chemical - basis.analyse(field)
-
-
-def weigh(basis: Basis, weight: Array | None, modes: Array) -> Array:
-    """Return the modes of a field times `weight`. The map is its own transpose."""
-    if weight is None:
-        return modes
-    return basis.analyse(weight.astype(modes.dtype) * basis.synthesise(modes))

@@ -12,8 +12,8 @@ from ..errors import InputError, SolverError
 from ..grid import Array
 from .data.movie import MARGIN, Movie
 from .data.noise import low_pass
-from .propagator import Material, Propagator, Rim, Scheme, weigh
-from .spectral import Basis
+from .propagator import Material, Propagator, Rim, Scheme
+from .spectral import Basis, weigh
 
 DENSITY = 1.5  # Grid points for each mode and axis. With fewer, interfaces catch on the grid.
 MOST_STEPS = 10_000  # From one frame to the next.

@@ -11,8 +11,9 @@ from ..grid import Array
 from ..parallel import divide
 from .data.movie import Movie
 from .data.noise import low_pass
-from .propagator import Material, weigh
+from .propagator import Material
 from .rollout import Rollout, shorter_steps
+from .spectral import weigh
 from .study import Study, hold_out
 
 GOOD, FAIR = 0.1, 0.3  # The share of the change between frames that may stay unexplained.

@@ -14,17 +14,16 @@ from ...grid import Array
 from ...parallel import divide
 from ...progress import Progress, silent
 from ...series import Series
-from ..spectral import Basis
+from ..spectral import Basis, weigh
 from .canvas import Canvas, Filling, large_holes
 from .noise import Shells, flicker, low_pass, white_noise
-from .pace import Pace
+from .pace import Pace, sample_modes
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
 FEWEST_SAMPLES = 8
 CACHE_BYTES = 2**26
-SKETCH_SIZE = 600
 MARGIN = 6.0  # Grid steps between the edge of the data and the part that is analysed.
 
 
@@ -167,7 +166,9 @@ class Movie:
 
         whites, powers = zip(*divide(self.comm, measure, starts), strict=True)
         span = self.raw_range[1] - self.raw_range[0]
-        self.noise = max(float(np.sqrt(np.mean(np.square(whites)))), 1e-9 * span)
+        # Frames that are far rougher than the rest, as a random start is, hold signal.
+        usual = [white**2 for white in whites if white <= 3 * np.median(whites)]
+        self.noise = max(float(np.sqrt(np.mean(usual))), 1e-9 * span)
         self.mode_noise = np.full(len(self.shells.counts), self.noise**2 / points)
         found = [power for power in powers if power is not None]
         self.blurred_noise = False
@@ -218,44 +219,38 @@ class Movie:
         self.band = max(min(1.7 * cutoff, shells.holding(power, 1 - 1e-12)), 1.5 * self.core_band)
 
     def _sketch(self, progress: Progress) -> None:
-        """Reduce each frame to its filter, its range and a few hundred of its strongest modes."""
-        basis, weights = self.working_basis, self.working_interior
-        squares = basis.squared_wavenumbers.ravel()
-        chosen = np.flatnonzero(squares <= self.core_band**2)
-        # Modes of one wave number stay together, so that shifts and turns change no distance.
-        _, sizes = np.unique(
-            np.round(squares[chosen] / self.shells.width**2, 6), return_inverse=True
-        )
-        kept = sizes % math.ceil(len(chosen) / SKETCH_SIZE) == 0
-        chosen, share = chosen[kept], 1 / kept.mean()
-        known = ~self.canvas.outside
+        """Reduce each frame to its filter, its range and a sample of its modes."""
+        basis, interior = self.working_basis, self.working_interior
+        core, known = basis.truncated(self.core_band), ~self.canvas.outside
+        area = 1.0 if interior is None else float(np.mean(interior**2))
+
+        def core_modes(index: int) -> Array:
+            modes = weigh(basis, interior, basis.adopt(self.coefficients(index)))
+            return core.adopt(modes) / math.sqrt(area)
+
+        energies = divide(self.comm, lambda i: core_modes(i) ** 2, spread_out(len(self), 4))
+        chosen, weights = sample_modes(core, self.core_band, energies)
 
         def sketch(index: int) -> tuple[float, tuple[float, float], Array]:
             modes = self.coefficients(index)
             cutoff = self.shells.best_cutoff(self.power(modes), self.noise_power)
             field = self.basis.synthesise(modes * low_pass(self.basis.squared_wavenumbers, cutoff))
-            modes = basis.adopt(modes)
-            if weights is not None:
-                modes = basis.analyse(weights * basis.synthesise(modes))
-            return cutoff, (field[known].min(), field[known].max()), modes.ravel()[chosen]
+            inside = field[known]
+            return cutoff, (inside.min(), inside.max()), weights * core_modes(index).flat[chosen]
 
         task = partial(progress, "Measuring")
-        cutoffs, ranges, modes = zip(
+        cutoffs, ranges, sketches = zip(
             *divide(self.comm, sketch, range(len(self)), task), strict=True
         )
         self.ranges = np.clip(ranges, *self.raw_range)
         # Few samples make a frame's own choice of cutoff erratic.
         pool = min(2 * (1000 // self.sample_count), 2 * (len(self) // 16)) + 1
         self.cutoffs = ndimage.median_filter(np.array(cutoffs), pool, mode="reflect")
-        area = 1.0 if weights is None else float(np.mean(weights**2))
-        variances = np.interp(np.sqrt(squares[chosen]), self.shells.wavenumbers, self.mode_noise)
-        self.core_noise = float(variances.mean())
-        self.pace = Pace(
-            self.times,
-            np.array(modes) * math.sqrt(share / area),
-            noise=float(share * variances.sum()),
-            freedom=len(chosen) * area,
-        )
+        sizes = np.sqrt(core.squared_wavenumbers.flat[chosen])
+        variances = weights**2 * np.interp(sizes, self.shells.wavenumbers, self.mode_noise)
+        self.core_noise = float(variances.sum() / np.sum(weights**2))
+        freedom = area * float(1 / np.sum((variances / variances.sum()) ** 2))
+        self.pace = Pace(self.times, np.array(sketches), float(variances.sum()), freedom)
 
 
 def _alike(levels: list[float]) -> bool:

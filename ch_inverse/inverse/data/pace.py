@@ -5,10 +5,36 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...grid import Array
+from ..spectral import Basis
 
 SHARPEST_TURN = 0.7
+SKETCH_SIZE = 1000
+
+
+def sample_modes(basis: Basis, band: float, energies: Sequence[Array]) -> tuple[NDArray, Array]:
+    """Return about `SKETCH_SIZE` flat indices of modes, and weights that keep sums of squares.
+
+    Strong modes, by the `energies` of some frames, are always taken, and weak ones in proportion.
+    Modes that a shift or a turn of the box would mix are taken together. The mean comes first.
+    """
+    squares = basis.squared_wavenumbers.ravel()
+    inside = np.flatnonzero(squares <= band**2)
+    waves = np.stack(np.meshgrid(*(line.wavenumbers for line in basis.lines), indexing="ij"), -1)
+    keys = np.sort(waves.reshape(len(squares), -1)[inside] / band, axis=1).round(9)
+    _, groups, sizes = np.unique(keys, axis=0, return_inverse=True, return_counts=True)
+    slopes = [(energy.ravel() * squares)[inside] for energy in energies]
+    strength = np.bincount(groups, sum(one / (one.sum() or 1) for one in slopes)) / sizes
+    strength += strength.mean() / 3 + 1e-300
+    scale = 1 / strength.min()
+    while np.minimum(scale * strength, 1) @ sizes > SKETCH_SIZE:
+        scale /= 1.1
+    chance = np.minimum(scale * strength, 1)
+    chance[0] = 1
+    taken = (np.diff(np.floor(np.cumsum(np.r_[0.5, chance]))) > 0)[groups]
+    return inside[taken], chance[groups][taken] ** -0.5
 
 
 @dataclass(frozen=True)

@@ -19,8 +19,9 @@ from ...errors import SolverError
 from ...grid import Array
 from ..data.movie import Movie
 from ..posterior import Quadratic
-from ..propagator import Material, Propagator, weigh
+from ..propagator import Material, Propagator
 from ..rollout import Rollout, more_modes, shorter_steps
+from ..spectral import weigh
 
 ITERATIONS = 3  # Of conjugate gradients in one linearization. The next starts where it ended.
 

@@ -15,10 +15,11 @@ import numpy as np
 
 from ...grid import Array
 from ..data.movie import Movie
-from ..spectral import Basis
+from ..spectral import Basis, weigh
 
 DEGREE = 24
 COLUMNS = 2 * (DEGREE + 1)
+LARGE_GRID = 100_000
 SHELL_EDGES = np.array([0.15, 0.25, 0.38, 0.55, 0.75, 1.0])
 
 
@@ -89,6 +90,7 @@ class VoxelOperator:
     def __init__(self, movie: Movie, interval: tuple[float, float], sharpness: float) -> None:
         self.movie, self.interval, self.sharpness = movie, interval, sharpness
         self.tests = TestFunctions(movie)
+        self._modes = self.tests.modes.in_units(self.tests.basis.spacing)
         self._slopes = (
             [] if self.tests.weight is None else Basis.gradient(*self.tests.weight_modes())
         )
@@ -97,24 +99,31 @@ class VoxelOperator:
         tests, basis, (low, high) = self.tests, self.tests.basis, self.interval
         smooth = self.movie.smooth(index, basis, self.sharpness)
         unit = np.clip((2 * basis.synthesise(smooth) - low - high) / (high - low), -1, 1)
+        # On a large grid, single precision halves the time, and its rounding averages out.
+        dtype = np.float32 if unit.size > LARGE_GRID else np.float64
+        terms = (-smooth * basis.squared_wavenumbers, -smooth * (basis.squared_wavenumbers > 0))
+        scales = [float(np.linalg.norm(term)) / basis.spacing or 1.0 for term in terms]
         fluxes = [
-            self._parts(basis.gradient(-smooth * factor))
-            for factor in (basis.squared_wavenumbers, 1)
+            self._parts(term / scale, dtype) for term, scale in zip(terms, scales, strict=True)
         ]
         columns = np.empty((2, DEGREE + 1, len(tests.rows)))
-        for order, polynomial in enumerate(polynomials(unit)):
+        for order, polynomial in enumerate(polynomials(unit.astype(dtype))):
             for which, parts in enumerate(fluxes):
-                terms = [tests.modes.analyse(polynomial * field, slope) for slope, field in parts]
-                columns[which, order] = tests.pick(sum(terms[1:], terms[0]))
-        raw = basis.adopt(self.movie.coefficients(index))
-        if tests.weight is not None:
-            raw = basis.analyse(tests.weight * basis.synthesise(raw))
+                rows = [self._modes.analyse(polynomial * field, slope) for slope, field in parts]
+                columns[which, order] = tests.pick(sum(rows[1:], rows[0]))
+        columns *= np.reshape(scales, (2, 1, 1)) / basis.spacing
+        raw = weigh(basis, tests.weight, basis.adopt(self.movie.coefficients(index)))
         return tests.pick(tests.modes.adopt(raw)), columns.reshape(COLUMNS, -1)
 
-    def _parts(self, flux: list[Array]) -> list[tuple[int | None, Array]]:
-        """Split flux · ∇(w e) into the fields that multiply each derivative of e, and e itself."""
-        weight = self.tests.weight
-        if weight is None:
-            return list(enumerate(flux))
-        across = np.einsum("i...,i...->...", flux, self._slopes)
-        return [*enumerate(weight * part for part in flux), (None, across)]
+    def _parts(self, potential: Array, dtype: type) -> list[tuple[int | None, Array]]:
+        """Split ∇potential · ∇(w e) into the factors of each derivative of e, and of e itself.
+
+        The second gradient is per grid step, which keeps the numbers near 1.
+        """
+        basis, weight = self.tests.basis, self.tests.weight
+        flux = basis.gradient(potential)
+        parts: list[tuple[int | None, Array]] = list(enumerate(flux))
+        if weight is not None:
+            across = basis.spacing * np.einsum("i...,i...->...", flux, self._slopes)
+            parts = [*enumerate(weight * part for part in flux), (None, across)]
+        return [(slope, field.astype(dtype, copy=False)) for slope, field in parts]
