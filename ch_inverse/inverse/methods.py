@@ -6,7 +6,7 @@ from dataclasses import replace
 from ..errors import SolverError
 from .checks import not_conserved
 from .problem import Estimate
-from .refined.method import affordable, plan, solve_refined
+from .refined.method import solve_refined
 from .solution import Solution
 from .study import Study
 from .weak.method import solve_weak
@@ -68,11 +68,8 @@ def _refine(study: Study, start: Solution, insist: bool) -> Solution:
         return unrefined("an equilibrium has no motion to simulate") if insist else start
     if not insist and start.relative_error > 0.1 and not_conserved(study.movies[0]):
         return start
-    chosen = plan(study, start)
-    if not insist and not affordable(chosen):
-        return unrefined("that would take long on data of this size; the method 'refined' does it")
     try:
-        return solve_refined(study, start, chosen)
+        return solve_refined(study, start, insist)
     except SolverError as error:
         return unrefined(str(error))
 

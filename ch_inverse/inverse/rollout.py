@@ -94,7 +94,8 @@ class Rollout:
     def resolve(self, material: Material, tolerance: float, most_work: float) -> Scheme:
         """Return a scheme whose errors in space and in time are below `tolerance` of the change."""
         scheme = self.first_scheme(material)
-        allowed = tolerance * self.change * 2 / float(np.ptp(material.interval))
+        change = max(self.change, 0.1 * self.movie.pace.extent())
+        allowed = tolerance * change * 2 / float(np.ptp(material.interval))
 
         def run(trial: Scheme) -> Array:
             if trial.work > most_work or trial.steps.max() > MOST_STEPS:

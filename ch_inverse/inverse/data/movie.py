@@ -16,7 +16,7 @@ from ...progress import Progress, silent
 from ...series import Series
 from ..spectral import Basis, weigh
 from .canvas import Canvas, Filling, large_holes
-from .noise import Shells, flicker, low_pass, white_noise
+from .noise import Shells, flicker, low_pass, rounding_noise, white_noise
 from .pace import Pace, sample_modes
 
 if TYPE_CHECKING:
@@ -157,7 +157,7 @@ class Movie:
         def measure(start: int) -> tuple[float, Array | None]:
             frames = np.stack([series.frame(start + step) for step in range(depth)])
             sample = flicker(frames, series.times[start : start + 5]) if depth == 5 else None
-            white = white_noise(frames[-3:])
+            white = max(white_noise(frames[-3:]), rounding_noise(frames))
             if sample is None:
                 return white, None
             padded = self.canvas.pad(sample, np.nan)
@@ -209,7 +209,10 @@ class Movie:
         gaps = self.missing > 0 or not self.canvas.closed or self.series.mask is not None
         for _ in range(2 if gaps else 1):
             powers = divide(self.comm, lambda i: self.power(self._coefficients(i)), samples)
-            power = np.mean(powers, axis=0)
+            # A random or sharp start is gone in an instant, and must not set the scales.
+            roughness = np.array(powers) @ k**4
+            usual = roughness <= 3 * np.quantile(roughness, 0.67, method="lower")
+            power = np.mean(np.array(powers)[usual], axis=0)
             cutoff = shells.best_cutoff(power, self.noise_power)
             signal = np.maximum(power - self.noise_power, 0) * low_pass(k**2, cutoff) ** 2 + 1e-300
             self.spread = float(np.sqrt(signal.sum()))

@@ -1,76 +1,40 @@
-"""The refined method: which windows to fit, in what order, and with what degree."""
+"""The refined method: descents from rough to fine, with as many terms as the data need."""
 
-from dataclasses import dataclass
-from itertools import pairwise
+from contextlib import suppress
 
 import numpy as np
 
 from ...errors import SolverError
 from ...grid import Array
 from ...parallel import share, together
-from ..data.movie import spread_out
 from ..parameters import Parameters
-from ..rollout import Rollout
 from ..solution import DRAWS, LEAST_ERROR, Solution
 from ..study import Study
 from .descent import Descent, Outcome, material_of
+from .plan import Stretch, affordable, joined, plan
 from .window import Window
 
 FIRST_DEGREE = 7
 DEGREES = (10, 15, 20)
 RIM_ERROR = 0.007  # What following the data at an open edge adds to the relative error.
-REACH = 0.4  # How far φ moves within a window, relative to its spread.
-BUDGET = 6e7  # The `Scheme.work` of all windows. A fit takes about 5 µs of one core for each unit.
-MOST_STEPS = 3000  # For each run.
 CHEAP = 5e6  # Below this work, a line is fitted with all terms, and in one piece.
 
 
-@dataclass(frozen=True)
-class Stretch:
-    run: int
-    frames: tuple[int, ...]
-    work: float
+def solve_refined(study: Study, start: Solution, insist: bool) -> Solution:
+    """Fit simulations to the frames, from `start`.
 
-
-def plan(study: Study, start: Solution) -> list[Stretch]:
-    """Cut the runs into windows, and keep as many as the budget allows, spread over time."""
-    material = material_of(study.problem, *_tamed(start))
-    found, budget = [], BUDGET
-    for run, movie in enumerate(study.movies):
-        frames = study.training(run)
-        places = set(movie.pace.stations(frames, REACH * movie.spread))
-        # An interval that may be faulty stands alone, so that it can be dropped alone.
-        for span in start.settings["unresolved_intervals"][run]:
-            places |= set(np.searchsorted(movie.times[frames], span).tolist())
-        steps = Rollout(movie, frames).first_scheme(material)
-        costs = steps.steps * steps.work / steps.steps.sum()
-        # A small problem that needs very many steps has a wild model, and is not worth minutes.
-        budget = min(
-            budget, (MOST_STEPS + 4 * len(frames)) * len(study.movies) * costs[0] / steps.steps[0]
-        )
-        for first, last in pairwise(sorted(places)):
-            pieces = min(int(costs[first:last].sum() / (budget / 3)) + 1, last - first)
-            for one, other in pairwise(np.linspace(first, last, pieces + 1).round().astype(int)):
-                found.append(Stretch(run, tuple(frames[one : other + 1]), costs[one:other].sum()))
-    affordable = [one for one in found if one.work < budget]
-    found = affordable or sorted(found, key=lambda one: one.work)[:3]
-    for count in range(len(found), 0, -1):
-        chosen = [found[index] for index in spread_out(len(found), count)]
-        if count <= 3 or sum(one.work for one in chosen) <= budget:
-            break
-    return chosen
-
-
-def affordable(chosen: list[Stretch]) -> bool:
-    return sum(one.work for one in chosen) <= 2.5 * BUDGET
-
-
-def solve_refined(study: Study, start: Solution, chosen: list[Stretch]) -> Solution:
-    """Fit simulations to the frames, from `start`. Raises SolverError if that fails."""
+    Raises:
+        SolverError: That failed or, unless `insist` is set, would take too long.
+    """
+    parameters, unknowns = _tamed(start)
+    material = material_of(study.problem, parameters, unknowns)
+    chosen = plan(study, material, start.settings["unresolved_intervals"])
+    if not insist and not affordable(chosen):
+        raise SolverError("that would take long on data of this size; the method 'refined' does it")
     cheap = sum(one.work for one in chosen) < CHEAP and all(
         len(m.basis.lines) == 1 for m in study.movies
     )
-    fitting = _Fitting(study, *_tamed(start))
+    fitting = _Fitting(study, parameters, unknowns)
     outcome = fitting.descend(chosen, "Refining", rough=True)
     fitting.set_degree(DEGREES[2 * cheap])
     shares = np.array([report.unexplained for report in outcome.reports])
@@ -85,7 +49,7 @@ def solve_refined(study: Study, start: Solution, chosen: list[Stretch]) -> Solut
         fitting.set_degree(DEGREES[DEGREES.index(fitting.parameters.degree) + 1])
         before, outcome = outcome, fitting.descend(chosen, "Refining with more terms")
         improved = _scatter(outcome) < 0.7 * _scatter(before)
-    whole = _joined(chosen)
+    whole = joined(chosen)
     if cheap and len(whole) < len(chosen) and _scatter(outcome) < 1.3:
         try:
             longer = fitting.descend(whole, "Refining whole runs")
@@ -142,26 +106,28 @@ class _Fitting:
         self.parameters, self.unknowns = self.parameters.with_degree(degree, self.unknowns)
 
     def descend(self, chosen: list[Stretch], task: str, rough: bool = False) -> Outcome:
-        """Fit the windows. A `rough` descent only has to come close."""
+        """Fit the windows, and remove from `chosen` those that are too costly.
+
+        A `rough` descent only has to come close.
+        """
         problem, comm = self.study.problem, self.study.problem.comm
         material = material_of(problem, self.parameters, self.unknowns)
         tolerance, precision = (0.05, 3.0) if rough else (0.015, 0.3)
         reusable, self._reusable = self._windows if self._reusable else {}, not rough
         mine = {(one.run, one.frames[0]): window.initial for one, window in self._windows.items()}
         initials = {key: value for part in comm.allgather(mine) for key, value in part.items()}
+        self._windows = {}
         with together(comm):
-            self._windows = {
-                one: reusable.get(one)
-                or Window(
-                    self.study.movies[one.run],
-                    one.frames,
-                    material,
-                    tolerance,
-                    max(20 * one.work, CHEAP),
-                    initials.get((one.run, one.frames[0])),
-                )
-                for one in (chosen[index] for index in share(len(chosen), comm))
-            }
+            for one in (chosen[index] for index in share(len(chosen), comm)):
+                movie, initial = self.study.movies[one.run], initials.get((one.run, one.frames[0]))
+                with suppress(SolverError):  # The other windows do without one that is too costly.
+                    self._windows[one] = reusable.get(one) or Window(
+                        movie, one.frames, material, tolerance, max(8 * one.work, CHEAP), initial
+                    )
+        used = [one for part in comm.allgather(list(self._windows)) for one in part]
+        if 2 * len(used) < len(chosen):
+            raise SolverError("its simulations would take too many steps, or lack an interior")
+        chosen[:] = used
         descent = Descent(problem, list(self._windows.values()), task)
         outcome = descent.run(self.parameters, self.unknowns, precision)
         self.unknowns = outcome.posterior.unknowns
@@ -182,17 +148,6 @@ def _scatter(outcome: Outcome) -> float:
     """Return the variance of the residuals over that of the noise."""
     ratios, freedoms = zip(*((r.variance_ratio, r.freedom) for r in outcome.reports), strict=True)
     return float(np.average(ratios, weights=freedoms))
-
-
-def _joined(chosen: list[Stretch]) -> list[Stretch]:
-    """Join the windows that follow one another."""
-    whole: list[Stretch] = []
-    for one in chosen:
-        if whole and (whole[-1].run, whole[-1].frames[-1]) == (one.run, one.frames[0]):
-            last = whole.pop()
-            one = Stretch(one.run, last.frames + one.frames[1:], last.work + one.work)
-        whole.append(one)
-    return whole
 
 
 def _spans(study: Study, chosen: list[Stretch]) -> list[list[list[float]]]:

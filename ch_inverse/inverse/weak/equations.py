@@ -55,7 +55,8 @@ def moving(pace: Pace, frames: Sequence[int], points: int, paired: bool) -> list
     If `paired`, odd and even frames form separate equations, and serve as each other's instruments.
     """
     chains = [frames[::2], frames[1::2]] if paired and len(frames) >= 4 else [frames]
-    reach = min(SIGNAL_TO_NOISE * np.sqrt(pace.noise), pace.extent() / 5)
+    # Frames that hardly differ repeat the same errors, so together they count as one equation.
+    reach = np.clip(SIGNAL_TO_NOISE * np.sqrt(pace.noise), pace.extent() / 60, pace.extent() / 5)
     equations = []
     for chain, others in zip(chains, chains[::-1], strict=True):
         stations = np.array(pace.stations(chain, reach))

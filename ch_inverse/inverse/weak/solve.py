@@ -19,6 +19,11 @@ NODES = 64
 PARTS = 8
 PROJECTION = np.linalg.pinv(chebyshev.chebvander(chebyshev.chebpts1(NODES), DEGREE)).T
 
+# The row that turns the coefficients of γb and c into the mean of γb over the middle of the range.
+AVERAGING = np.r_[
+    chebyshev.chebvander(np.linspace(-0.8, 0.8, 81), DEGREE).mean(axis=0), np.zeros(DEGREE + 1)
+]
+
 
 def cell_weights(moments: Moments, squares: Array, pooled: float = 20.0) -> Array:
     """Return inverse variances [block, shell], given each cell's sum of `squares`.
@@ -59,12 +64,6 @@ class System:
         """The products among (X, y)."""
         return np.sum([projected(products) for products in self._weighted()], axis=0)
 
-    @cached_property
-    def averaging(self) -> Array:
-        """The row that turns coefficients into the mean of γb, weighted as in the equations."""
-        row = np.sum([products[0, :COLUMNS] for products in self._weighted()], axis=0)
-        return row / row[0] * (np.arange(COLUMNS) <= DEGREE)
-
     def parts(self) -> list[Array]:
         """Return the products of separate stretches of time."""
         parts = []
@@ -92,7 +91,7 @@ class System:
             cell_weights(moments, moments.squared_residuals(coefficients)) * (old > 0)
             for moments, old in zip(self.moments, self.weights, strict=True)
         ]
-        return replace(self, weights=weights, level=float(self.averaging @ coefficients))
+        return replace(self, weights=weights, level=float(AVERAGING @ coefficients))
 
 
 def pilot(system: System, wavenumber: float) -> tuple[System, Array, float]:
@@ -105,7 +104,7 @@ def pilot(system: System, wavenumber: float) -> tuple[System, Array, float]:
         products = system.whole
         sizes = np.sqrt(products.diagonal())
         deviations = np.r_[decay, 3 * wavenumber**2 * decay, 100 * sizes[0] / sizes[-1]]
-        row = np.r_[system.averaging, 0] * deviations
+        row = np.r_[AVERAGING, 0] * deviations
         matrix = system.level**2 * products * np.outer(deviations, deviations)
         matrix += np.diag(1 + 1e-13 * matrix.diagonal())
         inverse = np.linalg.inv(matrix)
@@ -137,10 +136,10 @@ class Fitter:
         """Return the misfit of the system, or of other `products` with its weights."""
         products = system.whole if products is None else products
         coefficients, slopes = self.coefficients(unknowns)
-        mean = system.averaging @ coefficients
+        mean = AVERAGING @ coefficients
         combination = np.r_[coefficients, -1] * system.level / mean
         slopes = np.pad(slopes, [(0, 0), (0, 1)]) * system.level / mean - np.outer(
-            slopes @ system.averaging / mean, combination
+            slopes @ AVERAGING / mean, combination
         )
         pull = products @ combination
         return Quadratic(slopes @ products @ slopes.T, slopes @ pull, float(combination @ pull))
@@ -156,7 +155,7 @@ class Fitter:
     def minimize(self, system: System, excess: float, unknowns: Array, deviations: Array) -> Array:
         def at(point: Array) -> tuple[float, Array, Quadratic]:
             local = self.about(system, point) * (1 / excess)
-            positive = system.averaging @ self.coefficients(point)[0] > 0
+            positive = AVERAGING @ self.coefficients(point)[0] > 0
             cost = local.misfit + float(np.sum((point / deviations) ** 2))
             return cost if positive else np.inf, point, local
 
