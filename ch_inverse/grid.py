@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -54,6 +55,11 @@ class Axis:
         if self.on_walls:
             weights[[0, -1]] /= 2
         return weights
+
+
+def sample_weights(axes: Sequence[Axis]) -> Array:
+    """Return the share of a whole cell that each sample of a frame stands for."""
+    return reduce(np.multiply.outer, [axis.weights / axis.spacing for axis in axes])
 
 
 def per_axis(

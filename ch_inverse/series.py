@@ -116,16 +116,26 @@ class Series:
     def take(self, indices: Sequence[int]) -> "Series":
         """Return the series of these frames alone, without reading any."""
         kept = [range(len(self))[index] for index in indices]
-        mesh = self.mesh
+        mesh = self.mesh and MeshFrames(
+            self.mesh.points, self.mesh.cells, self.mesh.values.take(kept)
+        )
+        return self._with(self.frames.take(kept), self.times[kept], mesh)
+
+    def mapped(self, change: Callable[[Array], Array]) -> "Series":
+        """Return the series whose frames pass through `change` when they are read."""
+        frames = Frames(self.frames.shape, lambda index: change(self.frame(index)))
+        return self._with(frames, self.times, None)
+
+    def _with(self, frames: Frames, times: Array, mesh: MeshFrames | None) -> "Series":
         return Series(
-            self.frames.take(kept),
-            self.times[kept],
+            frames,
+            times,
             self.length,
             boundary=self.boundary,
             centering=self.centering,
             mask=self.mask,
             mask_edge=self.mask_edge,
-            mesh=mesh and MeshFrames(mesh.points, mesh.cells, mesh.values.take(kept)),
+            mesh=mesh,
             name=self.name,
             notes=self.notes,
         )

@@ -31,16 +31,26 @@ def refusals(movie: Movie) -> list[str]:
 def cautions(movie: Movie) -> list[str]:
     """Return what should make a user doubt a fit to a movie."""
     found = []
-    if len(movie.blank):
-        times = ", ".join(f"{time:g}" for time in movie.blank[:8])
+    if len(movie.scan.blank):
+        times = ", ".join(f"{time:g}" for time in movie.scan.blank[:8])
         found.append(f"The frames at t = {times} are almost wholly missing, and were left out.")
+    if movie.scan.spikes:
+        found.append(
+            f"{movie.scan.spikes} single samples stand far out from their neighbours, as stuck "
+            "pixels do, and were treated as missing."
+        )
+    if movie.scan.saturated > 0.005 and movie.noisy and movie.noise > 2 * movie.rounding:
+        found.append(
+            f"The data seem clipped: {movie.scan.saturated:.1%} of the samples lie exactly at the "
+            "least or the largest value. That spoils f′ near the two phases. Record with more room."
+        )
     drift = mass_drift(movie)
     sealed = "open" not in movie.series.boundary and (
         movie.series.mask is None or movie.series.mask_edge == "no-flux"
     )
     noise = 7 * movie.noise / np.sqrt(movie.sample_count) * (10 if movie.blurred_noise else 1)
     gaps = movie.spread * (
-        5 * np.sqrt(movie.missing / movie.sample_count) + 2 * movie.missing_change
+        5 * np.sqrt(movie.missing / movie.sample_count) + 2 * np.ptp(movie.scan.missing)
     )
     if sealed and drift > 0.01 * movie.spread + noise + gaps:
         found.append(
@@ -64,7 +74,7 @@ def cautions(movie: Movie) -> list[str]:
 
 
 def mass_drift(movie: Movie) -> float:
-    return float(np.abs(movie.means - movie.means[0]).max())
+    return float(np.abs(movie.scan.means - movie.scan.means[0]).max())
 
 
 def interface_pixels(movie: Movie) -> float:

@@ -30,7 +30,7 @@ def conclude(study: Study, estimate: Estimate, gamma_known: bool) -> Fit:
     no_mobility = study.resting and problem.mobility is None
     mobility = _curve(s, estimate.mobility, None if no_mobility else mobility_draws)
     curvature = _curve(s, estimate.potential_curvature, curvature_draws)
-    anchor = float(np.mean([movie.means.mean() for movie in study.movies]))
+    anchor = float(np.mean([movie.scan.means.mean() for movie in study.movies]))
     potential = _curve(
         s,
         _twice_integrated(s, curvature.value, anchor),

@@ -16,7 +16,7 @@ from .rollout import Rollout, shorter_steps
 from .spectral import weigh
 from .study import Study, hold_out
 
-GOOD, FAIR = 0.1, 0.3  # The share of the change between frames that may stay unexplained.
+GOOD, FAIR = 0.06, 0.25  # The share of the change between frames that may stay unexplained.
 MOST_WORK = 6e8
 DISPLAY_SIZE = 128
 
@@ -120,7 +120,7 @@ def _trial(movie: Movie, target: int, material: Material) -> _Trial:
     noise = np.sqrt(movie.core_noise) / half * np.random.default_rng(0).standard_normal(basis.shape)
     carried = 0.0
     if movie.noisy:
-        gains = low_pass(basis.squared_wavenumbers, movie.cutoffs[start])
+        gains = low_pass(basis.squared_wavenumbers, max(movie.cutoffs[start], movie.core_band))
         carried = power(propagator.run(initial + gains * noise)[-1] - final)
     before, after = (material.scaled(basis.adopt(movie.coefficients(i))) for i in (start, target))
     chance = 1 + 4 * np.sqrt(2 / core.sum())

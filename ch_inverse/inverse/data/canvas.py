@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from ...errors import InputError
-from ...grid import Array, Axis
+from ...grid import Array, Axis, sample_weights
 from ..spectral import Basis, Line
 from .noise import low_pass
 
@@ -33,13 +33,6 @@ class Filling:
 
     def gains(self, squared_wavenumbers: Array, power: int = 4) -> Array:
         return 1 / (1 + ((squared_wavenumbers + self.wavenumber**2) / self.band**2) ** power)
-
-
-def large_holes(missing: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    """Return the holes that are too wide to interpolate across."""
-    if not missing.any():
-        return missing
-    return ndimage.maximum_filter(ndimage.minimum_filter(missing, 3), 3)
 
 
 class Canvas:
@@ -130,10 +123,7 @@ class Canvas:
 
     def _relax(self, values: Array, missing: NDArray[np.bool_], gains: Array) -> None:
         """Lessen the power that the low-pass `gains` reject, by a few conjugate gradient steps."""
-        weights = np.ones(())
-        for axis in self.basis.axes:
-            weights = np.multiply.outer(weights, axis.weights / axis.spacing)
-        weights = weights[missing]
+        weights = sample_weights(self.basis.axes)[missing]
 
         def slope(field: Array) -> Array:
             return (field - self.basis.synthesise(gains * self.basis.analyse(field)))[missing]

@@ -1,12 +1,10 @@
 """A series made ready for analysis: frames as modes, with their noise and a sketch of each."""
 
 import math
-from dataclasses import dataclass
 from functools import cached_property, lru_cache, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import ndimage
 
 from ...errors import InputError
@@ -15,9 +13,10 @@ from ...parallel import divide
 from ...progress import Progress, silent
 from ...series import Series
 from ..spectral import Basis, weigh
-from .canvas import Canvas, Filling, large_holes
+from .canvas import Canvas, Filling
 from .noise import Shells, flicker, low_pass, rounding_noise, white_noise
 from .pace import Pace, sample_modes
+from .scan import scan
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -32,20 +31,10 @@ def spread_out(count: int, most: int) -> list[int]:
     return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(int)).tolist()
 
 
-@dataclass(frozen=True)
-class _Glance:
-    low: float
-    high: float
-    mean: float
-    spread: float
-    missing: float
-
-
 class Movie:
     """A series with what all methods need to know of it. Building one is collective.
 
     Attributes:
-        series: The series, less its frames that are mostly missing, whose times are `blank`.
         noise: The standard deviation of the noise in a sample.
         featureless: There is nothing but noise, and so none of the attributes below.
         spread: The standard deviation of φ without the noise.
@@ -63,7 +52,12 @@ class Movie:
                 "samples. If one axis is time or colour, say so with --axes."
             )
         self.comm = comm
-        self._scan(series, progress)
+        self.scan = scan(series, comm, partial(progress, "Reading"))
+        self.series, self.raw_range = self.scan.series, self.scan.range
+        self.missing = float(self.scan.missing.mean())
+        specimen = math.prod(series.shape) if series.mask is None else series.mask.sum()
+        self.sample_count = int(specimen * (1 - self.missing))
+        self.canvas = Canvas(series.axes, self.scan.outside)
         self.basis = self.canvas.basis
         self.shells = Shells(self.basis)
         self._measure_noise()
@@ -113,40 +107,6 @@ class Movie:
     def _coefficients(self, index: int) -> Array:
         return self.canvas.coefficients(self.series.frame(index), self._filling)
 
-    def _scan(self, series: Series, progress: Progress) -> None:
-        """Read every frame for its range, its mean and its holes."""
-        specimen = np.ones(series.shape, bool) if series.mask is None else series.mask
-        weights = np.ones(())
-        for axis in series.axes:
-            weights = np.multiply.outer(weights, axis.weights / axis.spacing)
-        outside = _edges_of(specimen)
-
-        def glance(index: int) -> _Glance:
-            frame = series.frame(index)
-            missing = np.isnan(frame)
-            share = float(missing[specimen].mean())
-            if share == 1:
-                return _Glance(np.nan, np.nan, np.nan, np.nan, share)
-            mean = np.nansum(frame * weights) / weights.sum(where=~missing)
-            if share < 0.9:
-                outside[large_holes(missing)] = True
-            return _Glance(np.nanmin(frame), np.nanmax(frame), mean, np.nanstd(frame), share)
-
-        glances = divide(self.comm, glance, range(len(series)), partial(progress, "Reading"))
-        kept = [index for index, seen in enumerate(glances) if seen.missing < 0.9]
-        if not kept:
-            raise InputError("Nearly all samples are NaN. Check the file, --field and --mask.")
-        self.series = series.take(kept)
-        self.blank = np.delete(series.times, kept)
-        glances = [glances[index] for index in kept]
-        self.raw_range = (min(seen.low for seen in glances), max(seen.high for seen in glances))
-        self.means = np.array([seen.mean for seen in glances])
-        self.missing = float(np.mean([seen.missing for seen in glances]))
-        self.missing_change = float(np.ptp([seen.missing for seen in glances]))
-        self.raw_spread = float(np.sqrt(np.mean([seen.spread**2 for seen in glances])))
-        self.sample_count = int(specimen.sum() * (1 - self.missing))
-        self.canvas = Canvas(series.axes, self.comm.allreduce(outside.astype(np.uint8)) > 0)
-
     def _measure_noise(self) -> None:
         """Find the noise, and `mode_noise`, its variance in one mode of each shell."""
         series, points = self.series, math.prod(self.basis.grid_shape)
@@ -157,13 +117,14 @@ class Movie:
         def measure(start: int) -> tuple[float, Array | None]:
             frames = np.stack([series.frame(start + step) for step in range(depth)])
             sample = flicker(frames, series.times[start : start + 5]) if depth == 5 else None
-            white = max(white_noise(frames[-3:]), rounding_noise(frames))
+            white = max(white_noise(frames[-3:]), self.rounding)
             if sample is None:
                 return white, None
             padded = self.canvas.pad(sample, np.nan)
             power = self.shells.power(self.basis.analyse(np.nan_to_num(padded)))
             return white, power / np.isfinite(padded).mean()
 
+        self.rounding = rounding_noise(series.frame(-1))
         whites, powers = zip(*divide(self.comm, measure, starts), strict=True)
         span = self.raw_range[1] - self.raw_range[0]
         # Frames that are far rougher than the rest, as a random start is, hold signal.
@@ -184,9 +145,9 @@ class Movie:
     def _is_featureless(self) -> bool:
         """Whether the spectrum is flat: no set of low modes has more than its share of power."""
         low, high = self.raw_range
-        if self.raw_spread <= 1e-12 * max(abs(low), abs(high)):
+        if self.scan.spread <= 1e-12 * max(abs(low), abs(high)):
             return True
-        if self.raw_spread > 1.5 * self.noise:
+        if self.scan.spread > 1.5 * self.noise:
             return False
 
         def spectrum(index: int) -> Array:
@@ -259,9 +220,3 @@ class Movie:
 def _alike(levels: list[float]) -> bool:
     low, high = np.quantile(levels, [0.15, 0.85])
     return bool(high < 2.5 * low)
-
-
-def _edges_of(specimen: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    """Return what a mask cuts away, but for specks, which count as dead pixels."""
-    labels, _ = ndimage.label(~specimen)
-    return (np.bincount(labels.ravel()) > 2**specimen.ndim)[labels] & ~specimen

@@ -38,14 +38,14 @@ def white_noise(frames: Array) -> float:
     return float(np.sqrt(min(powers)))
 
 
-def rounding_noise(frames: Array) -> float:
+def rounding_noise(frame: Array) -> float:
     """Return the deviation of rounding to evenly spaced levels, as in an image, or else 0.
 
     It stays the same while a frame does, so differences in time miss it.
     """
-    values = frames[np.isfinite(frames)][: 10**5]
+    values = frame[np.isfinite(frame)][: 10**5]
     gaps = np.diff(np.unique(values))
-    if not 2 < len(gaps) < 0.9 * len(values):
+    if not 2 < len(gaps) < 0.95 * len(values):
         return 0.0
     steps = gaps / gaps.min()
     even = np.median(steps) < 100 and np.allclose(steps, steps.round(), rtol=1e-3, atol=0)

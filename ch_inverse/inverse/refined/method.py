@@ -12,9 +12,9 @@ from ..solution import DRAWS, LEAST_ERROR, Solution
 from ..study import Study
 from .descent import Descent, Outcome, material_of
 from .plan import Stretch, affordable, joined, plan
+from .start import starting_point
 from .window import Window
 
-FIRST_DEGREE = 7
 DEGREES = (10, 15, 20)
 RIM_ERROR = 0.007  # What following the data at an open edge adds to the relative error.
 CHEAP = 5e6  # Below this work, a line is fitted with all terms, and in one piece.
@@ -26,7 +26,7 @@ def solve_refined(study: Study, start: Solution, insist: bool) -> Solution:
     Raises:
         SolverError: That failed or, unless `insist` is set, would take too long.
     """
-    parameters, unknowns = _tamed(start)
+    parameters, unknowns = starting_point(study, start)
     material = material_of(study.problem, parameters, unknowns)
     chosen = plan(study, material, start.settings["unresolved_intervals"])
     if not insist and not affordable(chosen):
@@ -79,18 +79,6 @@ def solve_refined(study: Study, start: Solution, insist: bool) -> Solution:
         settings,
         LEAST_ERROR if all(movie.canvas.closed for movie in study.movies) else RIM_ERROR,
     )
-
-
-def _tamed(start: Solution) -> tuple[Parameters, Array]:
-    """Return a start of low degree. Where b is in doubt it is kept well above zero.
-
-    A mobility that nearly vanishes makes sharp fields, which are slow to simulate.
-    """
-    parameters, unknowns = start.parameters.with_degree(FIRST_DEGREE, start.unknowns)
-    mobility, curvature = start.curves
-    floor = min(start.relative_error, 0.3) * np.median(mobility)
-    series = parameters.nearest(np.array([np.maximum(mobility, floor), curvature]), start.s)
-    return parameters, np.where(parameters.owners < 0, unknowns, series)
 
 
 class _Fitting:

@@ -76,7 +76,9 @@ class Window:
         self._seen = basis.adopt(np.ones(movie.basis.shape, self.scheme.dtype))
         self._weight = self.rollout.compared(basis)
         squares = basis.squared_wavenumbers
-        roughness = np.minimum((squares / movie.cutoffs[frames[0]] ** 2) ** 5, 1e4) + 1 - self._seen
+        # Waves that the noise hides at first may grow, so the prior leaves them free.
+        cutoff = max(movie.cutoffs[frames[0]], 0.8 * movie.core_band)
+        roughness = np.minimum((squares / cutoff**2) ** 5, 1e4) + 1 - self._seen
         self._stiffness = np.sqrt(roughness).astype(self.scheme.dtype)
         self._noise = movie.core_noise / self._half**2
         # The first frame errs by its noise alone; the others also by the error of the scheme.
