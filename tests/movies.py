@@ -1,9 +1,9 @@
 """The movies that the tests of identification share. DOLFINx makes each once."""
 
 import numpy as np
-from benchmarks.materials import MATERIALS, movie, score
 
 import ch_inverse as ch
+from benchmarks.materials import MATERIALS, movie, score
 
 
 def line(name="alloy", **keywords):

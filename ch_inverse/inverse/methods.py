@@ -80,6 +80,11 @@ def _conclude(study: Study, solution: Solution) -> Estimate:
     simulated = solution.method == "refined"
     for run in range(len(study.movies)):
         spans = settings["dropped_windows" if simulated else "unresolved_intervals"][run]
+        if study.movies[run].first:
+            found.append(
+                f"Dropped the first frame{study.label(run)}: it is a random field, which is gone "
+                "long before the second."
+            )
         if spans:
             listed = ", ".join(f"{first:g} to {last:g}" for first, last in spans[:6])
             cause = (

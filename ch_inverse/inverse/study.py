@@ -29,7 +29,10 @@ class Study:
     resting: bool
 
     def training(self, run: int) -> list[int]:
-        return [index for index in range(len(self.movies[run])) if index not in self.held_out[run]]
+        movie = self.movies[run]
+        return [
+            index for index in range(movie.first, len(movie)) if index not in self.held_out[run]
+        ]
 
     def label(self, run: int) -> str:
         """Return the words that name a run in a message, if there are several."""

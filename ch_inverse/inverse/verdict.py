@@ -54,7 +54,7 @@ def judge(study: Study, mobility: Curve, curvature: Curve) -> Verdict:
         (movie, frame)
         for movie, frames in zip(study.movies, study.held_out, strict=True)
         for frame in (frames if held_out else hold_out(movie) or [len(movie) - 1])
-        if frame > 0
+        if frame > movie.first
     ]
 
     def attempt(target: tuple[Movie, int]) -> _Trial | str:
@@ -95,7 +95,7 @@ def _grade(unexplained: float) -> str:
 def _trial(movie: Movie, target: int, material: Material) -> _Trial:
     pace = movie.pace
     reach = max(15 * np.sqrt(pace.noise), 0.1 * movie.spread)
-    earliest = max(target - 1 - len(movie) // 2, 0)
+    earliest = max(target - 1 - len(movie) // 2, movie.first)
     starts = range(target - 1, earliest - 1, -1)
     start = next((one for one in starts if pace.distance(one, target) > reach), earliest)
     while True:

@@ -42,7 +42,7 @@ def test_formula_means_what_it_says(text, expected):
         ("", "cannot be read"),
         ("s(1 - s)", r"\* is missing"),
         ("0,5*s", "decimals with a point"),
-        ("tahn(s)", "Did you mean 'tanh'"),
+        ("sqr(s)", "Did you mean 'sqrt'"),
         ("phi^2", "Unknown name 'phi'"),
         ("1/(s - s)", "divides by zero"),
         ("log(-1)", "not a finite real"),

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from benchmarks.materials import altered, movie, noisy
 from movies import assert_accurate, errors, fit, line, plane, warned
 
 import ch_inverse as ch
+from benchmarks.materials import altered, movie, noisy
 from ch_inverse.inverse.data.movie import Movie
 from ch_inverse.parallel import world
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from benchmarks.materials import MATERIALS, altered, movie, noisy
 from movies import fit, line, plane, warned
 
 import ch_inverse as ch
+from benchmarks.materials import MATERIALS, altered, movie, noisy
 
 MODEL = MATERIALS["alloy"].model
 

@@ -2,8 +2,9 @@
 
 import numpy as np
 import pytest
-from benchmarks.materials import MATERIALS, altered, noisy
 from movies import fit, line, plane
+
+from benchmarks.materials import MATERIALS, altered, noisy
 
 GAMMA = MATERIALS["alloy"].model.gamma
 S = np.linspace(25, 65, 30)

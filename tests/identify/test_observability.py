@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from benchmarks.materials import MATERIALS, altered, noisy
 from movies import fit, line, plane, warned
 
 import ch_inverse as ch
+from benchmarks.materials import MATERIALS, altered, noisy
 from ch_inverse.inverse.data.movie import Movie
 from ch_inverse.inverse.observability import level_sets, observe
 from ch_inverse.parallel import world

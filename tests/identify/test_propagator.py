@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from benchmarks.materials import MATERIALS, altered, noisy
 from movies import line, plane
 
+from benchmarks.materials import MATERIALS, altered, noisy
 from ch_inverse.inverse.data.movie import Movie
 from ch_inverse.inverse.parameters import Parameters
 from ch_inverse.inverse.propagator import Material

@@ -6,12 +6,12 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from benchmarks.materials import MATERIALS, altered, noisy
 from forward_models import COMMAND, launcher
 from movies import fit, line, plane
 from mpi4py import MPI
 
 import ch_inverse as ch
+from benchmarks.materials import MATERIALS, altered, noisy
 from ch_inverse.inverse.data import movie
 from ch_inverse.series import Frames
 

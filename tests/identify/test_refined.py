@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from benchmarks.materials import MATERIALS, altered, noisy
 from movies import assert_accurate, errors, fit, line, plane, warned
 from scipy import ndimage
 
 import ch_inverse as ch
+from benchmarks.materials import MATERIALS, altered, noisy
 from ch_inverse.inverse.refined import descent
 
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from benchmarks.materials import MATERIALS, altered, movie, noisy
 from movies import assert_accurate, errors, fit, line, plane, warned
 from scipy.spatial import Delaunay
 
 import ch_inverse as ch
+from benchmarks.materials import MATERIALS, altered, movie, noisy
 from ch_inverse.inverse.data.movie import Movie
 from ch_inverse.inverse.weak.equations import integration_weights
 from ch_inverse.inverse.weak.operator import DEGREE, VoxelOperator

@@ -41,6 +41,7 @@ class Movie:
         wavenumber: The root mean square wave number of φ.
         core_band: The wave number below which lie most of its gradients.
         band: The wave number above which there is nothing but noise.
+        first: 1 if frame 0 is a random start, which no grid resolves, and otherwise 0.
         cutoffs: For each frame, the cutoff of the filter that best removes its noise.
         ranges: For each frame, the least and the largest value after that filter.
     """
@@ -68,6 +69,7 @@ class Movie:
         held = max(CACHE_BYTES // (8 * math.prod(self.basis.shape)), 1)
         self.coefficients = lru_cache(held)(self._coefficients)
         self._sketch(progress)
+        self.first = int(len(self) > 3 and self._is_rough(0) and not self._is_rough(1))
 
     def __len__(self) -> int:
         return len(self.series)
@@ -181,6 +183,14 @@ class Movie:
             self._filling = self.canvas.filling(self.wavenumber, cutoff, self.noise / self.spread)
         self.core_band = max(shells.holding(signal * k**2, 0.98), 6.5 * shells.width)
         self.band = max(min(1.7 * cutoff, shells.holding(power, 1 - 1e-12)), 1.5 * self.core_band)
+
+    def _is_rough(self, index: int) -> bool:
+        """Whether much of a frame's variance lies in waves far shorter than the movie's."""
+        power, short = (
+            self.power(self.coefficients(index)),
+            self.shells.wavenumbers > self.core_band,
+        )
+        return bool(np.sum((power - 2 * self.noise_power)[short]) > 0.2 * power.sum())
 
     def _sketch(self, progress: Progress) -> None:
         """Reduce each frame to its filter, its range and a sample of its modes."""

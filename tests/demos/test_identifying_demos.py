@@ -1,4 +1,4 @@
-"""The paper's demos at a small size, started as a user starts them."""
+"""The demos of identification at a small size, started as a user starts them."""
 
 import csv
 import os
@@ -86,3 +86,12 @@ def test_an_output_folder_that_is_a_file_gets_one_message(tmp_path):
     assert done.returncode == 1
     assert "taken" in done.stderr
     assert "Traceback" not in done.stderr
+
+
+def test_the_microscope_stack_gives_a_model_that_forecasts(tmp_path):
+    folder = tmp_path / "output/microscope"
+    columns = table(start("microscope.py", "--side 80", tmp_path), folder)
+    found = {name: float(value) for name, (value,) in columns.items()}
+    assert max(found["error of b"], found["error of f′"]) < 0.06
+    assert found["misfit of the forecast"] < found["misfit of the last frame"]
+    assert (folder / "fit/report.html").exists()
