@@ -113,7 +113,7 @@ def _nested(polynomial: Chebyshev) -> str:
 
 
 def _validity(s: Array, symbol: str, approximation: Array, values: Array) -> str:
-    error = max(abs(approximation - values).max() / (abs(values).max() or 1), 1e-6)
+    error = max(float(abs(approximation - values).max() / (abs(values).max() or 1)), 1e-6)
     percent = 105 * error  # The extra twentieth keeps it a bound after rounding.
     return (
         f"# For s from {words.spans([(s[0], s[-1])])} only. "

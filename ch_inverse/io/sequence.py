@@ -144,8 +144,8 @@ def _check_alike(content: Content, first: Content, other: Path) -> None:
             f"The bit depth or the order of axes differs from that of {other.name}. "
             "Save all frames alike."
         )
-    sizes = [_sizes(recording) for recording in (content, first)]
-    if len(sizes[0]) != len(sizes[1]) or not np.allclose(*sizes, rtol=1e-4, atol=0):
+    sizes, expected = _sizes(content), _sizes(first)
+    if len(sizes) != len(expected) or not np.allclose(sizes, expected, rtol=1e-4, atol=0):
         raise InputError(
             f"The pixel size differs from that of {other.name}. Save all frames alike."
         )

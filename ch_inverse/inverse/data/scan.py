@@ -60,7 +60,7 @@ def scan(series: Series, comm: "Intracomm", task: Tally) -> Scan:
         values = frame[~holes]
         low, high, mean = values.min(), values.max(), np.average(values, weights=weights[~holes])
         piles = [np.mean(values == low), np.mean(values == high)]
-        return [missing, found.sum(), mean, values.var(), low, high, *piles]
+        return [missing, int(found.sum()), mean, values.var(), low, high, *piles]
 
     rows = np.array(divide(comm, glance, range(len(series)), task))
     kept = np.flatnonzero(rows[:, 0] < BLANK)
