@@ -198,8 +198,8 @@ def _wall_faults(movie: Movie) -> list[str]:
         if axis.boundary != "no-flux":
             continue
         kinks = {key: np.median(_kinks(movie, along, 6, mode)) for key, mode in mirrors.items()}
-        if kinks[axis.centering] > 8:
-            best = min(kinks, key=lambda key: kinks[key])
+        best, declared = min(kinks, key=lambda key: kinks[key]), kinks[axis.centering]
+        if declared > min(8, 0.1 + 30 * kinks[best]):
             cure = f"--centering {best}" if kinks[best] < 4 else "--boundary open"
             return [
                 f"φ does not meet the walls along {name} at a right angle, as it does at no-flux "

@@ -23,6 +23,8 @@ DECAYS = (
     *((reach, 0.5) for reach in (0.15, 0.4)),
 )
 FREE = 100.0  # The prior deviation of mean values and constants, which is as good as none.
+# No true function is drawn from these priors, so their likelihoods count with this power only.
+TEMPER = 0.4
 
 type Choice = tuple[float, int, int]
 
@@ -115,12 +117,14 @@ class Posterior:
     def average(self, count: int) -> tuple[Array, Array]:
         """Return the mean over all priors, and `count` draws of the unknowns."""
         near = [
-            choice for choice, one in self._seen.items() if one.evidence > self.best.evidence - 7
+            choice
+            for choice, one in self._seen.items()
+            if one.evidence > self.best.evidence - 6 / TEMPER
         ]
         choices = product(*(sorted({choice[place] for choice in near}) for place in range(3)))
         members = [self._under(choice) for choice in choices]  # type: ignore[arg-type]
         evidence = np.array([member.evidence for member in members])
-        weights = np.exp(evidence - evidence.max())
+        weights = np.exp(TEMPER * (evidence - evidence.max()))
         weights /= weights.sum()
         picks = np.searchsorted(np.cumsum(weights), (np.arange(count) + 0.5) / count)
         generator = np.random.default_rng(0)
@@ -151,8 +155,8 @@ class Posterior:
 def prior_deviations(parameters: Parameters, choice: Choice) -> Array:
     alpha, *decays = choice
     reach, power = np.array([DECAYS[decay] for decay in decays])[parameters.owners].T
-    deviations = np.exp(-((parameters.orders / reach) ** power)) / np.sqrt(alpha)
-    return np.where(parameters.orders > 0, np.maximum(deviations, 1e-7), FREE)
+    deviations = np.maximum(np.exp(-((parameters.orders / reach) ** power)), 1e-7) / np.sqrt(alpha)
+    return np.where(parameters.orders > 0, deviations, FREE)
 
 
 def dispersion(parts: Sequence[Quadratic], unknowns: Array, deviations: Array) -> float:

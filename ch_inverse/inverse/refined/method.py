@@ -6,12 +6,12 @@ import numpy as np
 
 from ...errors import SolverError
 from ...grid import Array
-from ...parallel import share, together
+from ...parallel import together
 from ..parameters import Parameters
 from ..solution import DRAWS, LEAST_ERROR, Solution
 from ..study import Study
 from .descent import Descent, Outcome, material_of
-from .plan import Stretch, affordable, joined, plan
+from .plan import Stretch, affordable, joined, own_share, plan
 from .start import starting_point
 from .window import Window
 
@@ -31,32 +31,34 @@ def solve_refined(study: Study, start: Solution, insist: bool) -> Solution:
     chosen = plan(study, material, start.settings["unresolved_intervals"])
     if not insist and not affordable(chosen):
         raise SolverError("that would take long on data of this size; the method 'refined' does it")
-    cheap = sum(one.work for one in chosen) < CHEAP and all(
-        len(m.basis.lines) == 1 for m in study.movies
-    )
+    lines = all(len(movie.basis.lines) == 1 for movie in study.movies)
+    cheap = lines and sum(one.work for one in chosen) < CHEAP
     fitting = _Fitting(study, parameters, unknowns)
-    outcome = fitting.descend(chosen, "Refining", rough=True)
-    fitting.set_degree(DEGREES[2 * cheap])
+    outcome, chosen = fitting.descend(chosen, "Refining", rough=True)
     shares = np.array([report.unexplained for report in outcome.reports])
     faulty = (shares > 0.1) & (shares > 4 * np.median(shares))
     dropped = [one for one, bad in zip(chosen, faulty, strict=True) if bad]
-    chosen = [one for one in chosen if one not in dropped]
-    outcome = fitting.descend(chosen, "Refining further")
-    improved = True
-    while fitting.parameters.degree < DEGREES[-1] and (
-        _needs_more_terms(outcome) or (improved and _scatter(outcome) > 2)
-    ):
-        fitting.set_degree(DEGREES[DEGREES.index(fitting.parameters.degree) + 1])
-        before, outcome = outcome, fitting.descend(chosen, "Refining with more terms")
-        improved = _scatter(outcome) < 0.7 * _scatter(before)
-    whole = joined(chosen)
-    if cheap and len(whole) < len(chosen) and _scatter(outcome) < 1.3:
-        try:
-            longer = fitting.descend(whole, "Refining whole runs")
-        except SolverError:
-            longer = outcome  # The short windows stand on their own.
-        if longer is not outcome and _scatter(longer) < 1.05 * _scatter(outcome):
-            outcome, chosen = longer, whole
+    fitting.set_degree(DEGREES[-1] if cheap else DEGREES[0])
+    warnings = start.warnings
+    try:
+        sound = [one for one in chosen if one not in dropped]
+        outcome, chosen = fitting.descend(sound, "Refining further")
+        improved = True
+        for degree in DEGREES[DEGREES.index(fitting.parameters.degree) + 1 :]:
+            if not (_needs_more_terms(outcome) or (improved and _scatter(outcome) > 2)):
+                break
+            fitting.set_degree(degree)
+            before = _scatter(outcome)
+            outcome, chosen = fitting.descend(chosen, "Refining with more terms")
+            improved = _scatter(outcome) < 0.7 * before
+    except SolverError as error:
+        warnings += (f"The refinement stopped early: {error}. This is its last converged stage.",)
+    else:
+        if cheap and len(joined(chosen)) < len(chosen) and _scatter(outcome) < 1.3:
+            with suppress(SolverError):  # The short windows stand on their own.
+                longer, whole = fitting.descend(joined(chosen), "Refining whole runs")
+                if _scatter(longer) < 1.05 * _scatter(outcome):
+                    outcome, chosen = longer, whole
     mean, draws = outcome.posterior.average(DRAWS)
     settings = {
         **start.settings,
@@ -75,7 +77,7 @@ def solve_refined(study: Study, start: Solution, insist: bool) -> Solution:
         draws,
         biases,
         posterior.regularization(),
-        start.warnings,
+        warnings,
         settings,
         LEAST_ERROR if all(movie.canvas.closed for movie in study.movies) else RIM_ERROR,
     )
@@ -93,8 +95,10 @@ class _Fitting:
     def set_degree(self, degree: int) -> None:
         self.parameters, self.unknowns = self.parameters.with_degree(degree, self.unknowns)
 
-    def descend(self, chosen: list[Stretch], task: str, rough: bool = False) -> Outcome:
-        """Fit the windows, and remove from `chosen` those that are too costly.
+    def descend(
+        self, chosen: list[Stretch], task: str, rough: bool = False
+    ) -> tuple[Outcome, list[Stretch]]:
+        """Fit the windows, and also return those that were not too costly to simulate.
 
         A `rough` descent only has to come close.
         """
@@ -106,7 +110,7 @@ class _Fitting:
         initials = {key: value for part in comm.allgather(mine) for key, value in part.items()}
         self._windows = {}
         with together(comm):
-            for one in (chosen[index] for index in share(len(chosen), comm)):
+            for one in own_share(sorted(chosen), comm.rank, comm.size):
                 movie, initial = self.study.movies[one.run], initials.get((one.run, one.frames[0]))
                 with suppress(SolverError):  # The other windows do without one that is too costly.
                     self._windows[one] = reusable.get(one) or Window(
@@ -115,12 +119,11 @@ class _Fitting:
         used = [one for part in comm.allgather(list(self._windows)) for one in part]
         if 2 * len(used) < len(chosen):
             raise SolverError("its simulations would take too many steps, or lack an interior")
-        chosen[:] = used
         descent = Descent(problem, list(self._windows.values()), task)
         outcome = descent.run(self.parameters, self.unknowns, precision)
         self.unknowns = outcome.posterior.unknowns
         self.iterations += outcome.iterations
-        return outcome
+        return outcome, used
 
 
 def _needs_more_terms(outcome: Outcome) -> bool:
@@ -141,6 +144,10 @@ def _scatter(outcome: Outcome) -> float:
 def _spans(study: Study, chosen: list[Stretch]) -> list[list[list[float]]]:
     """Return, for each run, the first and last times of its windows."""
     return [
-        [movie.times[[one.frames[0], one.frames[-1]]].tolist() for one in chosen if one.run == run]
+        [
+            movie.times[[one.frames[0], one.frames[-1]]].tolist()
+            for one in sorted(chosen)
+            if one.run == run
+        ]
         for run, movie in enumerate(study.movies)
     ]

@@ -16,7 +16,7 @@ MOST_STEPS = 3000  # For each run: on a small grid, more would cost minutes and 
 FEWEST_WINDOWS = 3
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, order=True)
 class Stretch:
     """The frames of a window, and the work of simulating through them."""
 
@@ -54,10 +54,18 @@ def affordable(chosen: list[Stretch]) -> bool:
     return sum(one.work for one in chosen) <= 2.5 * BUDGET
 
 
+def own_share(chosen: list[Stretch], rank: int, ranks: int) -> list[Stretch]:
+    """Return a rank's windows. The largest go first, each to the rank with the least work."""
+    hands: list[list[Stretch]] = [[] for _ in range(ranks)]
+    for one in sorted(chosen, key=lambda one: -one.work):
+        min(hands, key=lambda hand: sum(held.work for held in hand)).append(one)
+    return hands[rank]
+
+
 def joined(chosen: list[Stretch]) -> list[Stretch]:
     """Join the windows that follow one another."""
     whole: list[Stretch] = []
-    for one in chosen:
+    for one in sorted(chosen):
         if whole and (whole[-1].run, whole[-1].frames[-1]) == (one.run, one.frames[0]):
             last = whole.pop()
             one = Stretch(one.run, last.frames + one.frames[1:], last.work + one.work)

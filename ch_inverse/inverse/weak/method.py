@@ -22,9 +22,9 @@ from .operator import Operator, VoxelOperator, on_own_mesh
 from .solve import Fitter, System, cell_weights, pilot
 
 SERIES_DEGREE = 20
-BIAS_SHARE = (
-    0.4  # Of the change that a cruder variant makes; `benchmarks/calibration.py` checks it.
-)
+# The bias is taken as this share of the change that a cruder variant makes. The benchmark of
+# calibration checks it.
+BIAS_SHARE = 0.4
 
 
 @dataclass(frozen=True)
