@@ -79,7 +79,7 @@ def movie(
             field = field + height * np.prod(np.broadcast_arrays(*factors), axis=0)
         return field
 
-    cells = [round(size * (3, 1, 0.7)[len(shape) - 1]) for size in shape]
+    cells = [size * (3 if len(shape) == 1 else 1) for size in shape]
     domain = ch.Domain(length, cells, boundary, samples=shape, centering="cell")
     times = np.linspace(0, duration * material.growth_time, frames)
     return ch.simulate(

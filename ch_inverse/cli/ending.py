@@ -1,5 +1,6 @@
 """How a run ends: with one message, one status on every rank, and no rank left waiting."""
 
+import os
 import signal
 import time
 import traceback
@@ -74,6 +75,7 @@ def _agree(ranks: "Intracomm", status: int, message: str) -> int:
             complain(f"{message} (Rank {ranks.rank} stopped the job.)")
             time.sleep(0.2)  # The launcher drops output that it has not passed on yet.
             MPI.COMM_WORLD.Abort(status)
+            os._exit(status)  # An abort may return before the launcher has ended this rank.
         time.sleep(0.002)
     speaker = next((rank for rank, code in enumerate(statuses) if code), 0)
     if message and ranks.rank == speaker:

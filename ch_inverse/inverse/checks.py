@@ -199,7 +199,7 @@ def _wall_faults(movie: Movie) -> list[str]:
             continue
         kinks = {key: np.median(_kinks(movie, along, 6, mode)) for key, mode in mirrors.items()}
         best, declared = min(kinks, key=lambda key: kinks[key]), kinks[axis.centering]
-        if declared > min(8, 0.1 + 30 * kinks[best]):
+        if declared > min(8, 0.1 + 10 * kinks[best]):
             cure = f"--centering {best}" if kinks[best] < 4 else "--boundary open"
             return [
                 f"φ does not meet the walls along {name} at a right angle, as it does at no-flux "

@@ -62,7 +62,7 @@ def flicker(frames: Array, times: Array) -> Array | None:
         _divided_difference(frames[part], times[part]) for part in (slice(1, 4), slice(5))
     )
     sizes = np.abs(fourth[np.isfinite(fourth)])
-    if sizes.size < 30:
+    if sizes.size < 30 or not sizes.any():
         return None
     level = np.sqrt(np.mean(sizes**2))
     chance = 1.5 / np.sqrt(sizes.size)

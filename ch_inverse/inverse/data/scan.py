@@ -85,7 +85,10 @@ def scan(series: Series, comm: "Intracomm", task: Tally) -> Scan:
 
 def spikes(frame: Array) -> NDArray[np.bool_]:
     """Return the single samples that stand far out from their neighbours, as stuck pixels do."""
-    sharpness = np.abs(ndimage.laplace(frame, mode="mirror")) / (2 * frame.ndim)
+    bend = np.zeros_like(frame)
+    for axis in range(frame.ndim):  # Across an edge of the frame, nothing is known.
+        np.moveaxis(bend, axis, 0)[1:-1] += np.moveaxis(np.diff(frame, 2, axis), axis, 0)
+    sharpness = np.abs(bend) / (2 * frame.ndim)
     sample = (slice(None, None, 1 + int((frame.size / 4000) ** (1 / frame.ndim))),) * frame.ndim
     known = np.isfinite(sharpness[sample])
     if not known.any():

@@ -19,7 +19,7 @@ from ..study import Study, has_constants
 from . import equations
 from .moments import Moments, accumulate
 from .operator import Operator, VoxelOperator, on_own_mesh
-from .solve import Fitter, System, cell_weights, pilot
+from .solve import Fitter, System, first_weights, pilot
 
 SERIES_DEGREE = 20
 # The bias is taken as this share of the change that a cruder variant makes. The benchmark of
@@ -129,8 +129,7 @@ def _start(study: Study, moments: list[Moments]) -> tuple[System, Parameters, Ar
     gamma = study.problem.gamma
     wavenumber = float(np.mean([movie.wavenumber for movie in study.movies]))
     curvature = 3 * gamma * wavenumber**2
-    # At first, each equation is taken to hold to a hundredth of its fourth-order term.
-    system = System(moments, [cell_weights(m, 1e-4 * m.products[..., 0, 0]) for m in moments])
+    system = first_weights(moments)
     mobility_law, curvature_law = (None if has_constants(law) else law for law in study.laws)
     if study.resting:
         laws = (as_law(1, "mobility"), curvature_law)

@@ -26,11 +26,13 @@ class Moments:
     Attributes:
         products: [block of time, shell, i, j], where i and j run over (X, y, Z).
         counts: [block, shell]: the number of equations.
+        noise: [block, shell]: what the noise in y adds to its sum of squares.
         spans: [block, 2]: the first and last time.
     """
 
     products: Array
     counts: Array
+    noise: Array
     spans: Array
 
     def squared_residuals(self, coefficients: Array) -> Array:
@@ -115,7 +117,9 @@ def accumulate(
         spans = times[[equation.span for equation in scheme]]
         limits = [(spans[block == b].min(), spans[block == b].max()) for b in range(len(local))]
         counts = np.outer(np.bincount(block), sizes).astype(float)
-        results.append(Moments(comm.allreduce(local), counts, np.array(limits)))
+        gains = [sum(weight**2 for weight in equation.change.values()) for equation in scheme]
+        noise = np.outer(np.bincount(block, gains), tests.noise)
+        results.append(Moments(comm.allreduce(local), counts, noise, np.array(limits)))
     return results
 
 

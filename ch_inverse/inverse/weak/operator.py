@@ -32,6 +32,7 @@ class TestFunctions:
         weight: Their common factor on that grid, or None for 1.
         rows: Which of the flattened `modes` are used, in order.
         shells: The parts of `rows` that share a variance.
+        noise: For each shell, the sum of the variances of (φ, v) in one frame.
     """
 
     __test__ = False
@@ -49,6 +50,9 @@ class TestFunctions:
         ends = np.unique([0, *np.searchsorted(sizes[self.rows], SHELL_EDGES, "right")])
         self.shells = list(map(slice, ends[:-1], ends[1:]))
         self.reach = reach
+        variances = np.interp(reach * sizes[self.rows], movie.shells.wavenumbers, movie.mode_noise)
+        area = 1.0 if self.weight is None else np.mean(self.weight**2)
+        self.noise = area * np.array([variances[shell].sum() for shell in self.shells])
 
     def pick(self, coefficients: Array) -> Array:
         return coefficients.reshape(*coefficients.shape[: -len(self.modes.lines)], -1)[

@@ -46,9 +46,9 @@ def cell_weights(moments: Moments, squares: Array, pooled: float = 20.0) -> Arra
 class System:
     """The weighted equations of all runs, in the coefficients of γb and c.
 
-    The errors of the equations lie mostly in X, and so grow with b. Least squares would shrink b
-    to be rid of them. So the misfit is taken relative to the mean of b: `weights` are the inverse
-    variances at the mean `level`.
+    The errors in X grow with b, so least squares would shrink b to be rid of them; and relative
+    to b, it would inflate b to be rid of the noise in y. So the misfit is divided by the power of
+    the mean of b with which its own size grows. `weights` are inverse variances at the mean `level`.
     """
 
     moments: Sequence[Moments]
@@ -63,6 +63,13 @@ class System:
     def whole(self) -> Array:
         """The products among (X, y)."""
         return np.sum([projected(products) for products in self._weighted()], axis=0)
+
+    @cached_property
+    def growth(self) -> float:
+        """That power: the share of the errors that is not noise in y."""
+        pairs = list(zip(self.weights, self.moments, strict=True))
+        in_y = sum(np.minimum(weights * m.noise, m.counts).sum() for weights, m in pairs)
+        return 1 - float(in_y / sum(m.counts[weights > 0].sum() for weights, m in pairs))
 
     def parts(self) -> list[Array]:
         """Return the products of separate stretches of time."""
@@ -94,26 +101,54 @@ class System:
         return replace(self, weights=weights, level=float(AVERAGING @ coefficients))
 
 
-def pilot(system: System, wavenumber: float) -> tuple[System, Array, float]:
-    """Return first weights, first coefficients, and how many deviations b lies above zero.
+def first_weights(moments: Sequence[Moments]) -> System:
+    """Take each equation to hold to the noise, and to a tenth of its fourth-order term."""
+    levels = []
+    for one in moments:
+        changes, terms = np.maximum(one.squared_changes - 2 * one.noise, 0), one.products[..., 0, 0]
+        shell = np.argmax(changes.sum(axis=0))
+        ratios = np.sqrt(changes[:, shell] / (terms[:, shell] + 1e-300))
+        levels.append(np.quantile(ratios, 0.75) or ratios.max())
+    level = float(max(levels)) or 1.0
+    squares = [0.01 * level**2 * one.products[..., 0, 0] + one.noise for one in moments]
+    return System(moments, list(map(cell_weights, moments, squares)), level)
 
-    With the mean of b held at 1 and a free factor on y the problem is linear, whatever its sign.
+
+def pilot(system: System, wavenumber: float) -> tuple[System, Array, float]:
+    """Return better weights, first coefficients, and how many deviations b lies above zero.
+
+    The unknowns are the coefficients over `level`, and a factor on y. With one sum of them held
+    fixed the problem is linear, whatever the sign of b.
     """
-    decay = np.exp(-((np.arange(DEGREE + 1) / 4) ** 2))
-    for _ in range(4):
-        products = system.whole
-        sizes = np.sqrt(products.diagonal())
-        deviations = np.r_[decay, 3 * wavenumber**2 * decay, 100 * sizes[0] / sizes[-1]]
-        row = np.r_[AVERAGING, 0] * deviations
-        matrix = system.level**2 * products * np.outer(deviations, deviations)
+    orders = np.arange(DEGREE + 1)
+    decay = np.exp(-((orders / 4) ** 2))
+    # b starts out constant, or it would hide where the data are few, and leave y unexplained.
+    for turn, freedom in enumerate((0.01, 0.03, 0.1, 0.3, 1.0)):
+        level, growth = system.level, system.growth if turn else 1.0
+        deviations = np.r_[
+            level * np.where(orders, freedom, 1) * decay, 3 * level * wavenumber**2 * decay, 100
+        ]
+        row = np.r_[growth * AVERAGING / level, growth - 1] * deviations
+        matrix = system.whole * np.outer(deviations, deviations)
         matrix += np.diag(1 + 1e-13 * matrix.diagonal())
         inverse = np.linalg.inv(matrix)
         white = inverse @ row / (row @ inverse @ row)
-        variance = inverse[-1, -1] - white[-1] * (row @ inverse[-1])
         solution = deviations * white
         coefficients = solution[:-1] / -solution[-1]
-        system = system.reweighted(coefficients)
-    return system, coefficients, float(-white[-1] / np.sqrt(abs(variance)))
+        # The first turn only finds the sign of b.
+        system = (
+            system.reweighted(coefficients)
+            if turn
+            else replace(system, level=level * -np.sign(white[-1]))
+        )
+    covariance = inverse - np.outer(white, inverse @ row)
+    mean = np.r_[AVERAGING, 0] * deviations
+    slope = mean / (mean @ white) - np.eye(len(white))[-1] / white[-1]  # Of the log of b's mean.
+    return (
+        system,
+        coefficients,
+        float(np.sign(system.level) / np.sqrt(abs(slope @ covariance @ slope))),
+    )
 
 
 @dataclass(frozen=True)
@@ -137,9 +172,10 @@ class Fitter:
         products = system.whole if products is None else products
         coefficients, slopes = self.coefficients(unknowns)
         mean = AVERAGING @ coefficients
-        combination = np.r_[coefficients, -1] * system.level / mean
-        slopes = np.pad(slopes, [(0, 0), (0, 1)]) * system.level / mean - np.outer(
-            slopes @ AVERAGING / mean, combination
+        factor = abs(system.level / mean) ** system.growth
+        combination = factor * np.r_[coefficients, -1]
+        slopes = factor * np.pad(slopes, [(0, 0), (0, 1)]) - np.outer(
+            system.growth * slopes @ AVERAGING / mean, combination
         )
         pull = products @ combination
         return Quadratic(slopes @ products @ slopes.T, slopes @ pull, float(combination @ pull))
