@@ -48,7 +48,7 @@ class System:
 
     The errors in X grow with b, so least squares would shrink b to be rid of them; and relative
     to b, it would inflate b to be rid of the noise in y. So the misfit is divided by the power of
-    the mean of b with which its own size grows. `weights` are inverse variances at the mean `level`.
+    the mean of b with which its own size grows. `weights` are inverse variances at a mean `level`.
     """
 
     moments: Sequence[Moments]
