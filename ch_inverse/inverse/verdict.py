@@ -63,8 +63,10 @@ def judge(study: Study, mobility: Curve, curvature: Curve) -> Verdict:
         except SolverError as error:
             return str(error)
 
+    targets = targets[::2] + targets[1::2]  # Early frames cost more, so ranks get some of each.
     outcomes = divide(problem.comm, attempt, targets, partial(problem.progress, "Checking the fit"))
     trials = [outcome for outcome in outcomes if isinstance(outcome, _Trial)]
+    trials.sort(key=lambda one: one.forecast.time)
     if not trials:
         reason = outcomes[0] if outcomes else "there is only one frame"
         return Verdict("unchecked", f"The model was not checked: {reason}.", noise)
