@@ -19,8 +19,9 @@ from .materials import MATERIALS, movie, noisy, score
 from .simulation_cases import markdown
 
 LEVELS = (0, 0.003, 0.01, 0.03)
-GRID = list(itertools.product((0.08, 0.15, 0.25, 0.4), (0.05, 0.12, 0.25), (4, 6, 9)))
+GRID = list(itertools.product((0.08, 0.15, 0.3), (0.1, 0.25), (4, 8)))
 MATERIAL = MATERIALS["classic"]
+AXES = {"ax_spatial": 0, "ax_time": 1, "ax_coord": 2}
 
 
 def sindy(series: ch.Series, noise: float, setting: tuple, s: np.ndarray) -> np.ndarray:
@@ -35,22 +36,19 @@ def sindy(series: ch.Series, noise: float, setting: tuple, s: np.ndarray) -> np.
     library = pysindy.WeakPDELibrary(
         function_library=pysindy.IdentityLibrary(),
         derivative_order=4,
-        multiindices=np.array([[2], [4]]),
         spatiotemporal_grid=grid,
         include_interaction=False,
         K=1000,
         H_xt=[width * series.length[0], duration * series.times[-1]],
         p=degree,
     )
-    terms = np.asarray(library.fit_transform(powers))[:, 3:7]
+    # The columns hold the three powers for each derivative from 0 to 4.
+    terms = np.asarray(library.fit_transform(powers))[:, [6, 7, 8, 12]]
     rates = np.asarray(library.convert_u_dot_integral(pysindy.AxesArray(powers, AXES)))[:, 0]
     *series_of_f, fourth = np.linalg.lstsq(terms, rates)[0]
     mobility = -fourth / MATERIAL.model.gamma
     curvature = np.polynomial.Polynomial([0, *series_of_f]).deriv()(s - MATERIAL.mean) / mobility
     return np.array([np.full_like(s, mobility), curvature])
-
-
-AXES = {"ax_spatial": 0, "ax_time": 1, "ax_coord": 2}
 
 
 def run(quick: bool, output: Path) -> str:
@@ -79,7 +77,7 @@ def run(quick: bool, output: Path) -> str:
         noise = level * MATERIAL.gap
         draws = [noisy(clean, noise, seed) for seed in range(3 if level and not quick else 1)]
         best = min(
-            measure(theirs, draws, noise, setting) for setting in (GRID[13:14] if quick else GRID)
+            measure(theirs, draws, noise, setting) for setting in (GRID[5:6] if quick else GRID)
         )
         rows.append([f"{level:.1%}", best[1], *(measure(ours, draws, k)[1] for k in (known, {}))])
     return markdown(["Noise", "PySINDy, told the form", "`auto`, told the form", "`auto`"], rows)

@@ -57,7 +57,7 @@ def parse(text: str, variables: Sequence[str], *, constants: bool = False) -> sy
     if len(text) > MAX_LENGTH:
         raise InputError(f"A formula has {len(text)} characters. Keep it within {MAX_LENGTH}.")
     source = " ".join(text.replace("²", "^2").replace("³", "^3").split())
-    source = source.translate(str.maketrans({"^": "**", "−": "-", "×": "*", "·": "*"}))
+    source = source.translate(str.maketrans({"^": "**", "−": "-", "–": "-", "×": "*", "·": "*"}))
     shown = repr(text if len(text) <= 80 else text[:77] + "...")
     try:
         tree = ast.parse(unicodedata.normalize("NFKC", source), mode="eval")

@@ -19,6 +19,7 @@ S = np.linspace(0.1, 0.9, 9)
         ("2^-s", 2.0**-S),
         ("s^2^3", S**8),
         ("1/2*s", S / 2),
+        ("1 – s", 1 - S),
         ("s² − 3·S", S**2 - 3 * S),
         ("LOG(s) + ln(s) + log10(s)", 2 * np.log(S) + np.log10(S)),
         ("sqrt(abs(s - 0.5)) * tanh(pi*s)", np.sqrt(abs(S - 0.5)) * np.tanh(np.pi * S)),
