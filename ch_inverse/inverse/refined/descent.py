@@ -61,7 +61,8 @@ class Descent:
 
     def run(self, parameters: Parameters, unknowns: Array, precision: float) -> Outcome:
         """Iterate until a step is below `precision`, in standard deviations of the unknowns."""
-        problem, s, level = self.problem, parameters.nodes(30)[2:-2], np.inf
+        problem, s = self.problem, parameters.nodes(30)[2:-2]
+        level = worst = np.inf
         for iteration in range(1, MOST_ITERATIONS + 1):
             problem.progress(self.task, iteration - 1, max(iteration + 1, 4))
             outcome = self._survey(parameters, unknowns, iteration)
@@ -80,7 +81,11 @@ class Descent:
             gain, slack = float(step @ pull), cost - misfit.misfit
             small = max(gain, slack / len(reports) / 4) < len(step) * precision**2
             ready = precision > 1 or all(report.settled for report in reports)
-            if ready and gain + slack < precision / 5 * cost and (small or size < 3e-4 * precision):
+            # A window that is still catching up must not be taken for a faulty one.
+            worst, before = max(report.unexplained for report in reports), worst
+            ready &= worst < 0.05 or worst > 0.8 * before
+            ready &= gain + slack < min(precision / 5, 0.2) * cost
+            if ready and (small or size < 3e-4 * precision):
                 break
             # Where the model itself errs, steps on the coarse scheme end short of these tests.
             level, previous = sum(report.level for report in reports), level
