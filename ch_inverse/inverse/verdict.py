@@ -116,17 +116,20 @@ def _trial(movie: Movie, target: int, material: Material) -> _Trial:
     weight, core = rollout.compared(basis), basis.squared_wavenumbers <= movie.core_band**2
 
     def power(modes: Array) -> float:
-        return float(np.sum(weigh(basis, weight, half * modes)[core] ** 2))
+        return float(np.sum(weigh(basis, weight, half * modes)[..., core] ** 2))
 
     # The noise of the starting frame is carried along, and is no fault of the model.
-    noise = np.sqrt(movie.core_noise) / half * np.random.default_rng(0).standard_normal(basis.shape)
+    draws = int(np.clip(300 // core.sum(), 1, 8))  # Few modes make a single draw erratic.
+    noises = np.random.default_rng(0).standard_normal((draws, *basis.shape))
+    noises *= np.sqrt(movie.core_noise) / half
     carried = 0.0
     if movie.noisy:
         gains = low_pass(basis.squared_wavenumbers, max(movie.cutoffs[start], movie.core_band))
-        carried = power(propagator.run(initial + gains * noise)[-1] - final)
+        ends = [propagator.run(initial + gains * noise)[-1] for noise in noises]
+        carried = power(np.array(ends) - final) / draws
     before, after = (material.scaled(basis.adopt(movie.coefficients(i))) for i in (start, target))
     chance = 1 + 4 * np.sqrt(2 / core.sum())
-    smooth_misfit = max(power(final - after) - chance * (power(noise) + 2 * carried), 0)
+    smooth_misfit = max(power(final - after) - chance * (power(noises) / draws + 2 * carried), 0)
 
     simulated = middle + half * movie.basis.synthesise(movie.basis.adopt(final))
     inside = rollout.compared(movie.basis)
