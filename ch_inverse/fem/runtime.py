@@ -1,6 +1,8 @@
 """The check that a usable DOLFINx is installed."""
 
 import re
+import sys
+from contextlib import suppress
 from importlib import import_module
 
 import numpy as np
@@ -19,6 +21,12 @@ _CURE = (
 def require_dolfinx() -> None:
     """Import DOLFINx and petsc4py, or say what is wrong with them. Call it before using either."""
     world()  # MPI has to start before PETSc does.
+    # `dolfinx.fem.petsc` makes PETSc's HDF5 global, and readers loaded after that bind to it
+    # instead of their own, and fail.
+    if "dolfinx.fem.petsc" not in sys.modules:
+        for reader in ("h5py", "netCDF4"):
+            with suppress(ImportError):
+                import_module(reader)
     try:
         dolfinx = import_module("dolfinx")
     except (ImportError, OSError) as error:
