@@ -16,7 +16,7 @@ import scipy.sparse
 from scipy.integrate import solve_ivp
 
 import ch_inverse as ch
-from ch_inverse.fields import evaluate_field
+from ch_inverse.functions.fields import evaluate_field
 
 from .simulation_cases import GAMMA, MODEL, markdown
 

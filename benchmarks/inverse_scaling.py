@@ -15,8 +15,8 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 import ch_inverse as ch
+from ch_inverse.frames import Frames
 from ch_inverse.parallel import world
-from ch_inverse.series import Frames
 
 from .forward_scaling import peak_gigabytes
 from .materials import MATERIALS, movie

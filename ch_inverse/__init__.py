@@ -18,25 +18,11 @@ _HOMES = {
     "identify": "inverse.identify",
     "inspect": "inverse.inspection",
     "load": "io.load",
-    "load_fit": "io.result",
+    "load_fit": "fit",
     "simulate": "forward.simulate",
 }
 
-__all__ = [
-    "ChInverseError",
-    "Domain",
-    "Fit",
-    "InputError",
-    "Model",
-    "Noise",
-    "Series",
-    "SolverError",
-    "identify",
-    "inspect",
-    "load",
-    "load_fit",
-    "simulate",
-]
+__all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> Any:

@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .errors import InputError
-from .fem.simplices import Simplices
-from .fields import evaluate_field
+from .fem.meshes.simplices import Simplices
+from .files.limits import MAX_SAMPLES
+from .functions.fields import evaluate_field
 from .grid import BOUNDARIES, CENTERINGS, Axis, make_axes, per_axis
-from .io.limits import MAX_SAMPLES
 from .series import Series
 
 MAX_CELLS = 2**25
@@ -108,7 +108,7 @@ class Domain:
         By default it is periodic along the axes that the file ties, and has walls elsewhere.
         Results are sampled on a grid over its bounding box, and keep the nodes' values in `mesh`.
         """
-        from .io.gmsh import read_gmsh
+        from .fem.meshes.gmsh import read_gmsh
 
         vertices, cells, tied = read_gmsh(path)
         kinds = boundary or ["periodic" if wraps else "no-flux" for wraps in tied]

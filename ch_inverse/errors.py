@@ -1,6 +1,6 @@
 """The errors that users see. Each message names the cause and the cure."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 
 
@@ -22,3 +22,8 @@ def unknown_choice(what: str, given: object, choices: Iterable[str]) -> InputErr
     nearest = get_close_matches(str(given).lower(), names, n=1)
     hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
     return InputError(f"Unknown {what} {given!r}.{hint} The choices are: {', '.join(names)}.")
+
+
+def listed(names: Sequence[str], most: int = 12) -> str:
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more

@@ -4,7 +4,7 @@ import math
 from numbers import Real
 
 from .errors import InputError
-from .laws import Law, LawLike, as_law
+from .functions.laws import Law, LawLike, as_law
 
 
 class Model:

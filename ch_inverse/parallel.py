@@ -10,8 +10,10 @@ from .progress import Tally
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
+type Comm = Intracomm  # An alias is evaluated lazily, so naming it does not start MPI.
 
-def world() -> "Intracomm":
+
+def world() -> Comm:
     """Return MPI's world communicator, starting MPI if need be."""
     try:
         from mpi4py import MPI
@@ -24,7 +26,7 @@ def world() -> "Intracomm":
 
 
 @contextmanager
-def together(comm: "Intracomm") -> Iterator[None]:
+def together(comm: Comm) -> Iterator[None]:
     """Run rank-local work; if it raises on any rank, raise on all. No collectives inside."""
     failure: Exception | None = None
     try:
@@ -41,21 +43,21 @@ def together(comm: "Intracomm") -> Iterator[None]:
         raise kind(message)
 
 
-def on_root[T](comm: "Intracomm", work: Callable[[], T]) -> T:
+def on_root[T](comm: Comm, work: Callable[[], T]) -> T:
     """Run `work` on rank 0 alone, and give every rank its result or its error."""
     with together(comm):
         result = work() if comm.rank == 0 else None
     return comm.bcast(result)
 
 
-def share(count: int, comm: "Intracomm", rank: int | None = None) -> range:
+def share(count: int, comm: Comm, rank: int | None = None) -> range:
     """Return the contiguous part of `range(count)` that falls to a rank; by default, this one."""
     rank = comm.rank if rank is None else rank
     return range(count * rank // comm.size, count * (rank + 1) // comm.size)
 
 
 def divide[T, R](
-    comm: "Intracomm", work: Callable[[T], R], items: Sequence[T], task: Tally | None = None
+    comm: Comm, work: Callable[[T], R], items: Sequence[T], task: Tally | None = None
 ) -> list[R]:
     """Return `work(item)` for all items, each computed by one rank. `task` hears of progress."""
     mine = share(len(items), comm)

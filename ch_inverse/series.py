@@ -1,41 +1,16 @@
 """A movie of φ: frames on a regular grid, with their times."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .errors import InputError
+from .frames import Frames, MeshFrames
 from .grid import Array, Axis, make_axes, per_axis
-
-if TYPE_CHECKING:
-    from mpi4py.MPI import Intracomm
-
-
-@dataclass(frozen=True)
-class Frames:
-    """Frames that are read one at a time, when asked for. `shape` is (time, x, y, z)."""
-
-    shape: tuple[int, ...]
-    read: Callable[[int], ArrayLike]
-
-    def take(self, indices: Sequence[int]) -> "Frames":
-        return Frames((len(indices), *self.shape[1:]), lambda index: self.read(indices[index]))
-
-
-@dataclass(frozen=True)
-class MeshFrames:
-    """The nodal values on one mesh of triangles or tetrahedra, from which a series was sampled.
-
-    `points` is (nodes, dimension), in the grid's coordinates; `cells` is (cells, dimension + 1).
-    """
-
-    points: Array
-    cells: NDArray[np.integer]
-    values: Frames
+from .io.writers import save_series
+from .parallel import Comm
 
 
 class Series:
@@ -151,10 +126,8 @@ class Series:
             )
         return np.flatnonzero(inside).tolist()
 
-    def save(self, path: str | Path, comm: "Intracomm | None" = None) -> None:
+    def save(self, path: str | Path, comm: Comm | None = None) -> None:
         """Write the series in the format that the file's suffix names."""
-        from .io.save import save_series
-
         save_series(self, path, comm)
 
 

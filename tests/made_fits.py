@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ch_inverse.fit import Curve, Fit, Forecast, Observability, Quantity, Regularization, Verdict
+from ch_inverse.fit import Fit
+from ch_inverse.results import Curve, Forecast, Observability, Quantity, Regularization, Verdict
 
 MARKUP = '<img src=x onerror="document.title=1"> [bold]a & b[/x] $\\frac$ :smile:'
 

@@ -6,15 +6,11 @@ import time
 import traceback
 from collections.abc import Callable
 from contextlib import suppress
-from typing import TYPE_CHECKING
 
 from ..errors import ChInverseError
-from ..parallel import world
+from ..parallel import Comm, world
 from .console import complain, on_first_rank
 from .launch import launcher_rank
-
-if TYPE_CHECKING:
-    from mpi4py.MPI import Intracomm
 
 PATIENCE = 3.0
 """The seconds for which a rank that failed waits for the others, before it aborts the job."""
@@ -58,7 +54,7 @@ def _explain(error: BaseException) -> tuple[int, str]:
     return 1, f"{trace}This is a fault in ch-inverse. Please report it with the lines above."
 
 
-def _agree(ranks: "Intracomm", status: int, message: str) -> int:
+def _agree(ranks: Comm, status: int, message: str) -> int:
     """Let the lowest rank that failed speak, or abort if others wait for this one elsewhere."""
     from array import array
 

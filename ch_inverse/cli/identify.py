@@ -54,8 +54,8 @@ def identify(
 
     import ch_inverse as ch
 
-    from ..io.folder import check_folder
     from ..parallel import on_root, world
+    from ..report.folder import check_folder
     from .summary import fit_lines
 
     on_root(world(), lambda: check_folder(output))

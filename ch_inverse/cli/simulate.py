@@ -11,7 +11,7 @@ from .console import progress_bars, say
 from .identify import petsc_options
 
 if TYPE_CHECKING:
-    from ..forward.stepping import Step
+    from ..forward.solvers.stepping import Step
 
 
 def simulate(
@@ -34,11 +34,11 @@ def simulate(
     """
     options = petsc_options(petsc or [])
 
+    from ..forward.case import read_case
+    from ..forward.checkpoint import STATE, remove_checkpoint
     from ..forward.record import RunStopped
     from ..forward.simulate import simulate as solve
-    from ..io.case import read_case
-    from ..io.checkpoint import STATE, remove_checkpoint
-    from ..io.save import check_writable, save_series
+    from ..io.writers import check_writable, save_series
     from ..parallel import on_root, together, world
 
     comm = world()
@@ -49,7 +49,7 @@ def simulate(
     if restart:
         on_root(comm, lambda: remove_checkpoint(folder))
     resuming = on_root(comm, (folder / STATE).exists)
-    settings = given.settings | {"petsc_options": given.settings.get("petsc_options", {}) | options}
+    keywords = given.keywords | {"petsc_options": given.keywords.get("petsc_options", {}) | options}
     ends: list[Step] = []
 
     def monitor(step: "Step") -> None:
@@ -63,7 +63,7 @@ def simulate(
                 given.model,
                 given.domain,
                 given.initial,
-                **settings,
+                **keywords,
                 checkpoint=folder,
                 monitor=monitor,
                 progress=progress,

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..fit import Fit, Observability
+from ..fit import Fit
 from ..report import words
 from ..report.words import number
+from ..results import Observability
 
 if TYPE_CHECKING:
     from ..inverse.inspection import Inspection

@@ -1,23 +1,20 @@
 """Every call into DOLFINx that is private or bound to version 0.11."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 import basix.ufl
 import dolfinx
 import numpy as np
 import ufl
+from mpi4py import MPI
 from numpy.typing import NDArray
 
 from ..grid import Array
-from ..parallel import share
-
-if TYPE_CHECKING:
-    from mpi4py.MPI import Intracomm
+from ..parallel import Comm, share
 
 
 def glued_mesh(
-    comm: "Intracomm",
+    comm: Comm,
     shape: str,
     cells: NDArray[np.integer],
     vertex_count: int,
@@ -51,3 +48,20 @@ def glued_mesh(
     )
     glued = dolfinx.cpp.mesh.Mesh_float64(comm, topology._cpp_object, geometry._cpp_object)
     return dolfinx.mesh.Mesh(glued, ufl.Mesh(element))
+
+
+def renumbered(
+    space: dolfinx.fem.FunctionSpace, dofs: NDArray[np.integer], count: int
+) -> dolfinx.fem.FunctionSpace:
+    """Return `space` with the cells' `dofs` taken from a vector that every rank holds whole."""
+    dofmap = dolfinx.cpp.fem.DofMap(
+        space.dofmap.dof_layout,
+        dolfinx.common.IndexMap(MPI.COMM_SELF, count),
+        1,
+        dolfinx.cpp.graph.AdjacencyList_int32(np.ascontiguousarray(dofs)),
+        1,
+    )
+    joined = dolfinx.cpp.fem.FunctionSpace_float64(
+        space.mesh._cpp_object, space.element._cpp_object, dofmap
+    )
+    return dolfinx.fem.FunctionSpace(space.mesh, space.ufl_element(), joined)

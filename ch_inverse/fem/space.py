@@ -1,20 +1,18 @@
 """What time stepping needs of a space of quadratic elements."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Protocol, SupportsFloat
+from typing import Protocol, SupportsFloat
 
 import numpy as np
 
 from ..grid import Array
-
-if TYPE_CHECKING:
-    from mpi4py.MPI import Intracomm
+from ..parallel import Comm
 
 QUADRATURE_DEGREE = 4
 """Exact for the mass and stiffness matrices, which keeps the elements' order of convergence."""
 
 
-def total(comm: "Intracomm", part: SupportsFloat) -> float:
+def total(comm: Comm, part: SupportsFloat) -> float:
     """Sum a number over the ranks in one message, where mpi4py's `allreduce` takes several."""
     result = np.empty(1)
     comm.Allreduce(np.array([float(part)]), result)
@@ -31,7 +29,7 @@ class Space(Protocol):
         top_eigenvalue: About the largest eigenvalue of the discrete −Δ.
     """
 
-    comm: "Intracomm"
+    comm: Comm
     size: int
     top_eigenvalue: float
 

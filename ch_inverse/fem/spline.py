@@ -2,22 +2,21 @@
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import basix
 import basix.ufl
 import dolfinx
 import numpy as np
 import ufl
+from mpi4py import MPI
 from numpy.typing import NDArray
 from scipy.interpolate import BSpline
 from scipy.ndimage import spline_filter
 
 from ..grid import Array
-from .mesh import box_mesh
-
-if TYPE_CHECKING:
-    from mpi4py.MPI import Intracomm
+from ..parallel import Comm
+from .compat import renumbered
+from .meshes.box import box_mesh
 
 type Indices = NDArray[np.integer]
 
@@ -33,7 +32,7 @@ class SplineSpace:
     Values at this rank's quadrature points are arrays [cell, point] or [cell, point, axis].
     """
 
-    def __init__(self, comm: "Intracomm", length: Sequence[float], shape: Sequence[int]) -> None:
+    def __init__(self, comm: Comm, length: Sequence[float], shape: Sequence[int]) -> None:
         self.comm = comm
         self.length = tuple(length)
         self.shape = tuple(shape)
@@ -47,7 +46,7 @@ class SplineSpace:
         knots = tuple(corners[:, :, None] + offsets[:, None, :])
         dofs = np.ravel_multi_index(knots, shape, mode="wrap").astype(np.int32)
         element = _bspline_element(cell, offsets)
-        self.space = _renumbered(dolfinx.fem.functionspace(self.mesh, element), dofs, self.size)
+        self.space = renumbered(dolfinx.fem.functionspace(self.mesh, element), dofs, self.size)
         self._dofs = dofs[: topology.index_map(len(shape)).size_local]
 
         points, _ = basix.make_quadrature(cell, QUADRATURE_DEGREE)
@@ -94,8 +93,6 @@ class SplineSpace:
 
     def summed(self, parts: Array) -> Array:
         """Add the ranks' contributions in place."""
-        from mpi4py import MPI
-
         self.comm.Allreduce(MPI.IN_PLACE, parts)
         return parts
 
@@ -122,22 +119,3 @@ def _bspline_element(cell: basix.CellType, offsets: Indices) -> basix.ufl._Eleme
         embedded_subdegree=3,
         embedded_superdegree=3,
     )
-
-
-def _renumbered(
-    space: dolfinx.fem.FunctionSpace, dofs: Indices, count: int
-) -> dolfinx.fem.FunctionSpace:
-    """Return `space` with the cells' `dofs` taken from a vector that every rank holds whole."""
-    from mpi4py import MPI
-
-    dofmap = dolfinx.cpp.fem.DofMap(
-        space.dofmap.dof_layout,
-        dolfinx.common.IndexMap(MPI.COMM_SELF, count),
-        1,
-        dolfinx.cpp.graph.AdjacencyList_int32(np.ascontiguousarray(dofs)),
-        1,
-    )
-    joined = dolfinx.cpp.fem.FunctionSpace_float64(
-        space.mesh._cpp_object, space.element._cpp_object, dofmap
-    )
-    return dolfinx.fem.FunctionSpace(space.mesh, space.ufl_element(), joined)

@@ -9,18 +9,15 @@ import functools
 import itertools
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ..grid import Array
-from ..parallel import on_root, share
+from ..parallel import Comm, on_root, share
 from .axis_maps import BandedMap, ModeMap
 from .line import Line, unit_modes
 from .space import total
-
-if TYPE_CHECKING:
-    from mpi4py.MPI import Intracomm
 
 
 class TensorSpace:
@@ -28,7 +25,7 @@ class TensorSpace:
 
     def __init__(
         self,
-        comm: "Intracomm",
+        comm: Comm,
         length: Sequence[float],
         cells: Sequence[int],
         periodic: Sequence[bool],

@@ -1,1 +1,1 @@
-"""Time stepping for the Cahn–Hilliard equation."""
+"""A simulation, from its case file to its checkpoints."""

@@ -11,7 +11,7 @@ from scipy import ndimage
 
 from ..domain import Domain
 from ..errors import InputError
-from ..fields import evaluate_field
+from ..functions.fields import evaluate_field
 from ..grid import Array, Axis, make_axes
 from ..series import Series
 

@@ -3,8 +3,9 @@
 from typing import Protocol
 
 from ..errors import SolverError
+from ..frames import Frames
 from ..grid import Array
-from ..series import Frames, Series
+from ..series import Series
 
 
 class RunStopped(SolverError):

@@ -3,28 +3,24 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..domain import Domain
 from ..errors import SolverError
 from ..grid import Array
-from ..io.checkpoint import Checkpoint
 from ..model import Model
-from ..parallel import together
+from ..parallel import Comm, together
 from ..progress import Progress
 from ..series import Series
+from .checkpoint import Checkpoint
 from .initial import Initial, initial_values
-from .layout import lay_out
-from .newton import Newton
 from .record import MemoryRecord, Record, RunStopped
-from .scheme import Scheme
-from .solver import require_memory, require_solver_memory, shortest_time_scale
-from .stepping import State, Step, Stepper
-
-if TYPE_CHECKING:
-    from mpi4py.MPI import Intracomm
+from .solvers.factory import require_memory, require_solver_memory, shortest_time_scale
+from .solvers.newton import Newton
+from .solvers.nodes import lay_out
+from .solvers.scheme import Scheme
+from .solvers.stepping import State, Step, Stepper
 
 _COARSE_STEP_ERROR = 0.01
 _MANY_ITERATIONS = 100
@@ -42,7 +38,7 @@ class Run:
         times: Array,
         step: float | None,
         tolerance: float | None,
-        comm: "Intracomm",
+        comm: Comm,
     ) -> None:
         self.layout = lay_out(domain, comm)
         require_solver_memory(self.layout, comm)

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
+from ..files.limits import MAX_FRAMES
 from ..grid import Array
-from ..io.limits import MAX_FRAMES
 from ..model import positive
 
 MAX_STEPS = 1_000_000_000

@@ -11,16 +11,14 @@ from ..domain import Domain
 from ..errors import InputError, unknown_choice
 from ..fem.runtime import require_dolfinx
 from ..model import Model, positive
-from ..parallel import world
+from ..parallel import Comm, world
 from ..progress import Progress, silent
 from ..series import Series
 from .initial import Initial
 from .schedule import frame_times
 
 if TYPE_CHECKING:
-    from mpi4py.MPI import Intracomm
-
-    from .stepping import Step
+    from .solvers.stepping import Step
 
 SOLVERS = ("auto", "block", "lu", "textbook")
 ASSEMBLIES = ("auto", "ufl")
@@ -45,7 +43,7 @@ def simulate(
     petsc_options: Mapping[str, Any] | None = None,
     monitor: "Callable[[Step], None] | None" = None,
     progress: Progress = silent,
-    comm: "Intracomm | None" = None,
+    comm: Comm | None = None,
 ) -> Series:
     """Solve ∂ₜφ = div(b(φ) ∇μ), μ = −γ Δφ + F′(φ), keeping the mass and lowering the energy.
 
@@ -92,7 +90,7 @@ def simulate(
 
     require_dolfinx()
     from .run import Run
-    from .solver import newton_solver, solver_sequence
+    from .solvers.factory import newton_solver, solver_sequence
 
     comm = world() if comm is None else comm
     run = Run(model, domain, initial, times, step, tolerance, comm)

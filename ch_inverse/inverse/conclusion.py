@@ -6,9 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.integrate import cumulative_simpson
 
-from ..fit import Curve, Fit, Observability
+from ..fit import Fit
+from ..functions.laws import FormulaLaw
 from ..grid import Array
-from ..laws import FormulaLaw
+from ..results import Curve, Observability
 from .checks import not_conserved
 from .observability import observable, observe
 from .problem import Estimate
@@ -72,6 +73,7 @@ def conclude(study: Study, estimate: Estimate, gamma_known: bool) -> Fit:
         regularization=estimate.regularization,
         observability=seen,
         verdict=verdict,
+        equilibrium=study.resting,
         settings={
             "runs": [movie.series.name for movie in study.movies],
             "frames": [len(movie) for movie in study.movies],

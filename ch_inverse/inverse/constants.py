@@ -6,8 +6,8 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from ..errors import InputError
+from ..functions.laws import FormulaLaw, Law
 from ..grid import Array
-from ..laws import FormulaLaw, Law
 from .parameters import Parameters
 from .solution import Solution
 from .study import has_constants

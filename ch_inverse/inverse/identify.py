@@ -2,16 +2,16 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from threadpoolctl import threadpool_limits
 
 from ..errors import InputError, unknown_choice
 from ..fem.runtime import require_dolfinx
 from ..fit import Fit
-from ..laws import FormulaLaw, Law, LawLike, as_law
+from ..functions.laws import FormulaLaw, Law, LawLike, as_law
 from ..model import positive
-from ..parallel import world
+from ..parallel import Comm, world
 from ..progress import Progress, silent
 from ..series import Series
 from . import checks
@@ -20,9 +20,6 @@ from .data.movie import Movie
 from .methods import METHODS
 from .problem import Problem
 from .study import Study, has_constants, hold_out
-
-if TYPE_CHECKING:
-    from mpi4py.MPI import Intracomm
 
 ASSEMBLIES = ("auto", "ufl", "voxel")
 
@@ -41,7 +38,7 @@ def identify(
     assembly: str = "auto",
     petsc_options: Mapping[str, Any] | None = None,
     progress: Progress = silent,
-    comm: "Intracomm | None" = None,
+    comm: Comm | None = None,
 ) -> Fit:
     """Find b and F in ∂ₜφ = div(b(φ) ∇μ), μ = −γ Δφ + F′(φ). Collective under MPI.
 

@@ -1,21 +1,17 @@
 """`inspect`: what a series holds and what it can identify, before any long fit."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..errors import InputError
-from ..fit import Observability
-from ..parallel import world
+from ..parallel import Comm, world
 from ..progress import Progress, silent
+from ..results import Observability
 from ..series import Series
 from . import checks
 from .data.movie import Movie
 from .observability import observable, observe
-
-if TYPE_CHECKING:
-    from mpi4py.MPI import Intracomm
 
 
 @dataclass(frozen=True)
@@ -41,9 +37,7 @@ class Inspection:
     warnings: tuple[str, ...]
 
 
-def inspect(
-    series: Series, *, progress: Progress = silent, comm: "Intracomm | None" = None
-) -> Inspection:
+def inspect(series: Series, *, progress: Progress = silent, comm: Comm | None = None) -> Inspection:
     """Measure a series' noise, resolution and observability. Collective under MPI."""
     if not isinstance(series, Series):
         raise InputError("inspect takes a Series. Make one with load or Series.")

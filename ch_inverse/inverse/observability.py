@@ -14,9 +14,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ..fit import Observability
 from ..grid import Array
 from ..parallel import divide
+from ..results import Observability
 from .data.movie import Movie, spread_out
 
 LEVELS = 61

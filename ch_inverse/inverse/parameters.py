@@ -11,8 +11,8 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from numpy.typing import NDArray
 
+from ..functions.laws import FormulaLaw, Law
 from ..grid import Array
-from ..laws import FormulaLaw, Law
 
 SOFTNESS = 0.02  # Where, relative to its typical size, b starts to bend away from zero.
 

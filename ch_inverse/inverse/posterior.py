@@ -12,8 +12,8 @@ from itertools import product
 import numpy as np
 from scipy import linalg
 
-from ..fit import Regularization
 from ..grid import Array
+from ..results import Regularization
 from .parameters import Parameters
 
 ALPHAS = (0.01, 0.1, 1.0, 10.0, 100.0)

@@ -1,19 +1,17 @@
 """What goes into an identification method, and what comes out of it."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..fit import Quantity, Regularization
+from ..functions.laws import Law
 from ..grid import Array
-from ..laws import Law
+from ..parallel import Comm
 from ..progress import Progress, silent
+from ..results import Quantity, Regularization
 from ..series import Series
-
-if TYPE_CHECKING:
-    from mpi4py.MPI import Intracomm
 
 
 @dataclass(frozen=True)
@@ -31,7 +29,7 @@ class Problem:
 
     runs: tuple[Series, ...]
     gamma: float
-    comm: "Intracomm"
+    comm: Comm
     mobility: Law | None = None
     potential: Law | None = None
     guesses: dict[str, float] = field(default_factory=dict)

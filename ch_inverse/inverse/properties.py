@@ -6,8 +6,8 @@ from numpy.typing import NDArray
 from scipy.integrate import cumulative_trapezoid
 from scipy.interpolate import CubicSpline
 
-from ..fit import Quantity
 from ..grid import Array
+from ..results import Quantity
 
 # Shares of the range of s that the data support.
 REACH = 0.15  # How far beyond that range a binodal point may lie,

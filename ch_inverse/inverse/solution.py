@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from ..fit import Quantity, Regularization
 from ..grid import Array
+from ..results import Quantity, Regularization
 from .parameters import Parameters
 from .problem import Estimate
 from .study import has_constants

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from ..errors import InputError
+from ..functions.laws import FormulaLaw, Law
 from ..grid import Array
-from ..laws import FormulaLaw, Law
 from .data.movie import Movie
 from .problem import Problem
 

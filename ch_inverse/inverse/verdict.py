@@ -6,9 +6,9 @@ from functools import partial
 import numpy as np
 
 from ..errors import SolverError
-from ..fit import Curve, Forecast, Verdict
 from ..grid import Array
 from ..parallel import divide
+from ..results import Curve, Forecast, Verdict
 from .data.movie import Movie
 from .data.noise import low_pass
 from .propagator import Material

@@ -1,1 +1,1 @@
-"""Readers and writers, one format a file."""
+"""A series in and out, and nothing else."""

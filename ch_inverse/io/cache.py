@@ -12,7 +12,7 @@ from typing import IO
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..series import Frames
+from ..frames import Frames
 
 MAX_CACHE_BYTES = 2**33
 

@@ -6,14 +6,12 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ..errors import InputError
+from ..errors import InputError, listed
 from ..series import Series
-from .assemble import assemble
+from .conversion.times import read_times
+from .conversion.to_series import assemble
 from .options import Options, PathLike, axis_letters, numbers, pair, sizes
-from .paths import find_files
-from .recording import listed
-from .sequence import find_runs
-from .times import read_times
+from .runs import find_files, find_runs
 
 
 def load(

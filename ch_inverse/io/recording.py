@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..errors import InputError, unknown_choice
+from ..errors import InputError, listed, unknown_choice
+from ..frames import Frames, MeshFrames
 from ..grid import Array
-from ..series import Frames, MeshFrames
 
 FORMAT = 1
 """The version of the series that this package writes."""
@@ -113,11 +113,6 @@ def _spellings(name: str) -> tuple[str, ...]:
     """A field may be named without its group, and without the * that stands for a number."""
     last = name.rpartition("/")[2]
     return name, last, last.rstrip("*_-"), name.rstrip("*_-/").rpartition("/")[2]
-
-
-def listed(names: Sequence[str], most: int = 12) -> str:
-    more = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + more
 
 
 def real(values: ArrayLike) -> NDArray:

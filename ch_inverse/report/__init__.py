@@ -1,1 +1,1 @@
-"""Figures and the HTML page of a fit."""
+"""All that a fit is written as: JSON, table, formulas, figures and page."""

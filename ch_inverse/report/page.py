@@ -4,14 +4,14 @@ import base64
 import platform
 import sys
 from collections.abc import Iterator, Mapping
-from importlib import import_module, resources
+from importlib import metadata, resources
 from typing import Any
 
 import jinja2
 
-from ..fit import Fit
-from ..io.result import CURVES, plain
+from ..results import FitData
 from . import words
+from .result_json import CURVES, plain
 
 HEADLINES = {
     "good": "The model reproduces the data",
@@ -31,7 +31,7 @@ _LIBRARIES = ("dolfinx", "petsc4py", "mpi4py", "numpy", "scipy", "sympy", "matpl
 
 def versions() -> dict[str, str]:
     """Return the versions of this package, Python, and the libraries that this process used."""
-    found = {"ch-inverse": import_module("ch_inverse").__version__}
+    found = {"ch-inverse": metadata.version("ch-inverse")}
     found["Python"] = platform.python_version()
     for name in _LIBRARIES:
         if version := getattr(sys.modules.get(name), "__version__", None):
@@ -39,7 +39,7 @@ def versions() -> dict[str, str]:
     return found
 
 
-def page_text(fit: Fit, figures: Mapping[str, bytes], formulas: str) -> str:
+def page_text(fit: FitData, figures: Mapping[str, bytes], formulas: str) -> str:
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     environment.filters["number"] = words.number
     template, style = (

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..fit import Fit, Quantity
 from ..grid import Array
+from ..results import FitData, Quantity
 
 NO_GAMMA = (
     "γ was not given, so γ = 1 was assumed. The data alone fix only γb and f′/γ, and those are "
@@ -43,7 +43,7 @@ class Row(NamedTuple):
     note: str = ""
 
 
-def curve_title(fit: Fit, name: str) -> str:
+def curve_title(fit: FitData, name: str) -> str:
     title, symbol, scaled = _CURVES[name]
     return f"{title} {symbol if fit.gamma_known else scaled}"
 
@@ -67,30 +67,30 @@ def spans(stretches: Iterable[tuple[float, float]]) -> str:
     return " and ".join(parts)
 
 
-def warnings(fit: Fit) -> list[str]:
+def warnings(fit: FitData) -> list[str]:
     """Return the fit's warnings, with one about a missing γ if it has none."""
     told = fit.gamma_known or any("γ = 1" in text for text in fit.warnings)
     return [*fit.warnings, *([] if told else [NO_GAMMA])]
 
 
-def reader_notes(fit: Fit) -> list[str]:
+def reader_notes(fit: FitData) -> list[str]:
     """Return what was decided or repaired when the data were read."""
     return list(dict.fromkeys(map(str, fit.settings.get("reader_notes") or ())))
 
 
-def determined(fit: Fit, name: str) -> bool:
+def determined(fit: FitData, name: str) -> bool:
     """Whether a curve means anything. At an equilibrium, b = 1 only stands in for the unknown b."""
-    unknown = fit.settings.get("equilibrium") and "mobility" not in fit.given
+    unknown = fit.equilibrium and "mobility" not in fit.given
     if unknown and name in ("mobility", "interdiffusion") and (fit.mobility.value == 1).all():
         return False
     return bool(np.isfinite(getattr(fit, name).value).any())
 
 
-def constant_rows(fit: Fit) -> list[Row]:
+def constant_rows(fit: FitData) -> list[Row]:
     return [_row(name, quantity) for name, quantity in fit.constants.items()]
 
 
-def property_rows(fit: Fit) -> Iterator[Row]:
+def property_rows(fit: FitData) -> Iterator[Row]:
     known = fit.s[fit.identified]
     outside = {
         name

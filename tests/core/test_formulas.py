@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import ch_inverse as ch
-from ch_inverse.laws import TableLaw, as_law
+from ch_inverse.functions.laws import TableLaw, as_law
 
 S = np.linspace(0.1, 0.9, 9)
 

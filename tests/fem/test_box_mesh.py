@@ -15,7 +15,7 @@ require_dolfinx()
 import dolfinx  # noqa: E402
 import ufl  # noqa: E402
 
-from ch_inverse.fem.mesh import box_mesh, grid_indices, lagrange_space, node_counts  # noqa: E402
+from ch_inverse.fem.meshes.box import box_mesh, grid_indices, lagrange_space, node_counts  # noqa: E402
 
 BOXES = [
     ([2.0], [5], [True]),

@@ -7,8 +7,8 @@ from format_samples import write_collection, write_exodus
 from scipy.spatial import Delaunay
 
 import ch_inverse as ch
-from ch_inverse.resample import sample_mesh
-from ch_inverse.series import Frames, MeshFrames
+from ch_inverse.frames import Frames, MeshFrames
+from ch_inverse.io.resample import sample_mesh
 
 SIDES = np.array([2.0, 1.5, 1.0])
 

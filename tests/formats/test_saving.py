@@ -8,9 +8,9 @@ import pyvista
 from format_samples import CLOSED, LENGTH, PHI, T
 
 import ch_inverse as ch
-from ch_inverse.io.save import check_writable
+from ch_inverse.frames import Frames
+from ch_inverse.io.writers import check_writable
 from ch_inverse.parallel import world
-from ch_inverse.series import Frames
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 SUFFIXES = [".npz", ".pvd"]

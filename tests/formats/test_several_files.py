@@ -9,8 +9,8 @@ import tifffile
 from format_samples import GIVEN, LENGTH, PHI, T
 
 import ch_inverse as ch
+from ch_inverse.files.numbering import naturally
 from ch_inverse.io.load import load_runs
-from ch_inverse.io.paths import naturally
 
 
 def write_frames(folder, names):

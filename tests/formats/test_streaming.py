@@ -9,8 +9,9 @@ import tifffile
 from format_samples import GIVEN, PHI, WRITERS, write_v73
 
 import ch_inverse as ch
-from ch_inverse.io import cache, stored
-from ch_inverse.series import Frames
+from ch_inverse.frames import Frames
+from ch_inverse.io import cache
+from ch_inverse.io.arrays import stored
 
 
 def _hdf5(path, phi):

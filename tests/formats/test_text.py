@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import ch_inverse as ch
-from ch_inverse.io.text import read_text
-from ch_inverse.io.times import read_times
+from ch_inverse.files.text import read_text
+from ch_inverse.io.conversion.times import read_times
 
 T, X = np.array([0.0, 0.5, 1.25]), 0.25 * np.arange(8)
 PHI = np.random.default_rng(0).uniform(-1, 1, (3, 8)).round(4)

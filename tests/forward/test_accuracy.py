@@ -17,7 +17,7 @@ from forward_models import (
 )
 
 import ch_inverse as ch
-from ch_inverse.laws import TableLaw
+from ch_inverse.functions.laws import TableLaw
 
 LINE = ch.Domain(2.0, 24)
 SKEW = "0.1 + 0.3*sin(pi*x) + 0.1*cos(2*pi*x)"

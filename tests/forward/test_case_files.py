@@ -10,7 +10,7 @@ from forward_models import MESHES, MODEL, WAVES
 
 import ch_inverse as ch
 from ch_inverse.cli.app import run
-from ch_inverse.io.case import read_case
+from ch_inverse.forward.case import read_case
 
 SECTIONS = {
     "model": 'gamma = 0.02\nmobility = "0.7 + 0.4*s + 0.5*s^2"\n'

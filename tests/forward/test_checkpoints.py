@@ -12,7 +12,7 @@ from forward_models import COMMAND, MESHES, MODEL, ROOT, WAVES, launcher, run
 
 import ch_inverse as ch
 from ch_inverse.cli.app import run as run_command
-from ch_inverse.io.case import read_case
+from ch_inverse.forward.case import read_case
 from ch_inverse.parallel import world
 
 FIXTURE = ROOT / "tests/fixtures/checkpoint_format_1"
@@ -66,7 +66,7 @@ def test_a_killed_run_resumes_on_other_ranks_and_ends_the_same(tmp_path):
     assert done.returncode == 0, done.stderr
     assert done.stdout.count("Resuming from t = 0.01") == 1
     case = read_case(tmp_path / "case.toml")
-    expected = ch.simulate(case.model, case.domain, case.initial, **case.settings)
+    expected = ch.simulate(case.model, case.domain, case.initial, **case.keywords)
     np.testing.assert_allclose(ch.load(tmp_path / "out.npz").phi, expected.phi, atol=1e-10)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["case.toml", "out.npz"]
 

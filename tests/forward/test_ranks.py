@@ -44,7 +44,7 @@ def test_results_do_not_depend_on_the_ranks(tmp_path):
 
 @pytest.mark.parallel
 def test_the_work_is_divided():
-    from ch_inverse.forward.layout import BoxLayout
+    from ch_inverse.forward.solvers.nodes import BoxLayout
 
     comm = world()
     for tensor in (True, False):

@@ -10,8 +10,8 @@ from ch_inverse.parallel import world
 
 require_dolfinx()
 
-from ch_inverse.forward.layout import BoxLayout  # noqa: E402
-from ch_inverse.forward.scheme import Scheme, StepEquations  # noqa: E402
+from ch_inverse.forward.solvers.nodes import BoxLayout  # noqa: E402
+from ch_inverse.forward.solvers.scheme import Scheme, StepEquations  # noqa: E402
 
 BOUNDARIES = ["periodic", "no-flux", "periodic"]
 SQUARE = ch.Domain(LENGTHS[:2], [8, 6], BOUNDARIES[:2])

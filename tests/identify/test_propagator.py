@@ -7,12 +7,12 @@ import pytest
 from movies import line, plane
 
 from benchmarks.materials import MATERIALS, altered, noisy
+from ch_inverse.functions.laws import as_law
 from ch_inverse.inverse.data.movie import Movie
 from ch_inverse.inverse.parameters import Parameters
 from ch_inverse.inverse.propagator import Material
 from ch_inverse.inverse.refined.window import Window
 from ch_inverse.inverse.rollout import Rollout, more_modes, shorter_steps
-from ch_inverse.laws import as_law
 from ch_inverse.parallel import world
 
 MODEL = MATERIALS["alloy"].model

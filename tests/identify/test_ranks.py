@@ -12,8 +12,8 @@ from mpi4py import MPI
 
 import ch_inverse as ch
 from benchmarks.materials import MATERIALS, altered, noisy
+from ch_inverse.frames import Frames
 from ch_inverse.inverse.data import movie
-from ch_inverse.series import Frames
 
 
 @pytest.mark.parallel

@@ -7,12 +7,12 @@ from scipy.spatial import Delaunay
 
 import ch_inverse as ch
 from benchmarks.materials import MATERIALS, altered, movie, noisy
+from ch_inverse.frames import Frames, MeshFrames
 from ch_inverse.inverse.data.movie import Movie
 from ch_inverse.inverse.weak.equations import integration_weights
 from ch_inverse.inverse.weak.operator import DEGREE, VoxelOperator
+from ch_inverse.io.resample import sample_mesh
 from ch_inverse.parallel import world
-from ch_inverse.resample import sample_mesh
-from ch_inverse.series import Frames, MeshFrames
 
 MODEL = MATERIALS["alloy"].model
 

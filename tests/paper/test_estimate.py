@@ -7,11 +7,11 @@ import pytest
 from mpi4py import MPI
 
 from ch_inverse import InputError, Model, Series, SolverError, identify
+from ch_inverse.frames import Frames
+from ch_inverse.functions.laws import as_law
 from ch_inverse.inverse.paper import estimate
 from ch_inverse.inverse.paper.method import parameter_splines
 from ch_inverse.inverse.problem import Problem
-from ch_inverse.laws import as_law
-from ch_inverse.series import Frames
 
 MODEL = Model(0.07, "2 + sin(s)", "0.3*s^4 - 0.2*s^3 - 0.8*s^2")
 LENGTH = (3.0, 2.0, 2.5)

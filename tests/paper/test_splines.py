@@ -5,9 +5,9 @@ from scipy.integrate import quad
 from scipy.interpolate import CubicSpline
 
 from ch_inverse.fem.spline import SplineSpace
-from ch_inverse.fem.spline_natural import NaturalSplines
 from ch_inverse.inverse.paper.forms import Forms
 from ch_inverse.inverse.paper.gram import gram_solver
+from ch_inverse.inverse.paper.natural_splines import NaturalSplines
 
 pytestmark = pytest.mark.parallel
 

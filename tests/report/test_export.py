@@ -10,9 +10,9 @@ import pytest
 from made_fits import bare_fit, curvature, full_fit, mobility, potential
 
 import ch_inverse as ch
-from ch_inverse.fit import Curve
-from ch_inverse.io.export import formulas_text
-from ch_inverse.io.table import table_text
+from ch_inverse.report.csv_table import table_text
+from ch_inverse.report.formula_export import formulas_text
+from ch_inverse.results import Curve
 
 
 def exported(fit):
@@ -76,7 +76,7 @@ def test_a_mobility_that_spans_decades_stays_positive():
 
 def test_the_stand_in_mobility_of_an_equilibrium_is_not_exported():
     s = bare_fit().s
-    fit = bare_fit(mobility=Curve(s, s**0), settings={"equilibrium": True})
+    fit = bare_fit(mobility=Curve(s, s**0), equilibrium=True)
     assert set(exported(fit)) == {"gamma", "potential"}
     row = next(csv.DictReader(table_text(fit).splitlines()))
     assert row["mobility"] == row["interdiffusion"] == "" != row["potential"]

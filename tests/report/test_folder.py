@@ -8,8 +8,8 @@ import pytest
 from made_fits import bare_fit, full_fit
 
 import ch_inverse as ch
-from ch_inverse.io.folder import check_folder
 from ch_inverse.parallel import world
+from ch_inverse.report.folder import check_folder
 
 
 @pytest.fixture(autouse=True)

@@ -13,12 +13,12 @@ import numpy as np
 import pytest
 from made_fits import MARKUP, bare_fit, full_fit
 
-from ch_inverse.fit import Curve, Forecast, Observability, Quantity, Regularization, Verdict
 from ch_inverse.report import words
-from ch_inverse.report.curves import curve_figure
 from ch_inverse.report.figures import draw_figures
-from ch_inverse.report.forecasts import forecast_figure
+from ch_inverse.report.figures.curves import curve_figure
+from ch_inverse.report.figures.forecasts import forecast_figure
 from ch_inverse.report.page import page_text
+from ch_inverse.results import Curve, Forecast, Observability, Quantity, Regularization, Verdict
 
 # Shows the report in frames of two widths, and writes what it measures there into its own body.
 PROBE = """<body><script>

@@ -9,8 +9,8 @@ import pytest
 from made_fits import MARKUP, bare_fit, full_fit, mobility
 
 import ch_inverse as ch
-from ch_inverse.fit import Curve, Quantity, Verdict
-from ch_inverse.io.result import result_text
+from ch_inverse.report.result_json import result_text
+from ch_inverse.results import Curve, Quantity, Verdict
 
 FIXTURE = Path(__file__).parents[1] / "fixtures" / "result_format_1.json"
 

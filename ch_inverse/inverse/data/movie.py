@@ -2,14 +2,13 @@
 
 import math
 from functools import cached_property, lru_cache, partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import ndimage
 
 from ...errors import InputError
 from ...grid import Array
-from ...parallel import divide
+from ...parallel import Comm, divide
 from ...progress import Progress, silent
 from ...series import Series
 from ..spectral import Basis, weigh
@@ -17,9 +16,6 @@ from .canvas import Canvas, Filling
 from .noise import Shells, flicker, low_pass, rounding_noise, white_noise
 from .pace import Pace, sample_modes
 from .scan import scan
-
-if TYPE_CHECKING:
-    from mpi4py.MPI import Intracomm
 
 FEWEST_SAMPLES = 8
 CACHE_BYTES = 2**26
@@ -46,7 +42,7 @@ class Movie:
         ranges: For each frame, the least and the largest value after that filter.
     """
 
-    def __init__(self, series: Series, comm: "Intracomm", progress: Progress = silent) -> None:
+    def __init__(self, series: Series, comm: Comm, progress: Progress = silent) -> None:
         if min(series.shape) < FEWEST_SAMPLES:
             raise InputError(
                 f"Frames of shape {series.shape} are too small: each axis needs {FEWEST_SAMPLES} "

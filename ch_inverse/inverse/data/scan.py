@@ -1,7 +1,6 @@
 """One pass over a series, for its ranges, its means and its faulty samples."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,12 +8,9 @@ from scipy import ndimage
 
 from ...errors import InputError
 from ...grid import Array, sample_weights
-from ...parallel import divide
+from ...parallel import Comm, divide
 from ...progress import Tally
 from ...series import Series
-
-if TYPE_CHECKING:
-    from mpi4py.MPI import Intracomm
 
 BLANK = 0.9  # The share of missing samples from which a frame is left out.
 
@@ -43,7 +39,7 @@ class Scan:
     saturated: float
 
 
-def scan(series: Series, comm: "Intracomm", task: Tally) -> Scan:
+def scan(series: Series, comm: Comm, task: Tally) -> Scan:
     specimen = np.ones(series.shape, bool) if series.mask is None else series.mask
     weights, outside = sample_weights(series.axes), _edges_of(specimen)
 

@@ -6,8 +6,8 @@ import ufl
 
 from ...fem.assembled import JIT_OPTIONS
 from ...fem.spline import Indices, SplineSpace
-from ...fem.spline_natural import NaturalSplines
 from ...grid import Array
+from .natural_splines import NaturalSplines
 
 
 class Forms:

@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 from scipy import fft
 
+from ...frames import Frames
 from ...grid import Array
 from ...parallel import divide
-from ...series import Frames, Series
+from ...series import Series
 from ..problem import Problem
 
 FRAMES_EXAMINED = 8

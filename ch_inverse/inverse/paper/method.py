@@ -4,10 +4,10 @@ import numpy as np
 
 from ...errors import InputError
 from ...fem.runtime import require_dolfinx
-from ...fem.spline_natural import NaturalSplines
 from ...grid import Array
 from ..problem import Estimate, Problem
 from .knots import on_knots
+from .natural_splines import NaturalSplines
 from .steps import check, plan, ranges, unknowns
 from .tikhonov import Tikhonov
 

@@ -6,13 +6,13 @@ from contextlib import ExitStack
 import numpy as np
 
 from ...fem.spline import SplineSpace
-from ...fem.spline_natural import NaturalSplines
 from ...grid import Array
 from ...parallel import share, together
 from ...series import Series
 from ..problem import Problem
 from .forms import Forms
 from .gram import gram_solver
+from .natural_splines import NaturalSplines
 from .steps import Step, unknowns
 
 

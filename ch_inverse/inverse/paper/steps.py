@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...errors import InputError
+from ...functions.laws import FormulaLaw
 from ...grid import Array
-from ...laws import FormulaLaw
 from ...parallel import divide
 from ...series import Series
 from ..problem import Problem

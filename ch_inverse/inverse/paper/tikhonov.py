@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy.linalg import eigvalsh
 
-from ...fit import Regularization
 from ...grid import Array
+from ...results import Regularization
 from ..normal_equations import solve_normal_equations
 
 DECADES = 13

@@ -16,7 +16,7 @@ from dolfinx import fem
 from dolfinx.fem import petsc
 from mpi4py import MPI
 
-from ...fem.mesh import box_mesh, grid_indices, lagrange_space, node_counts
+from ...fem.meshes.box import box_mesh, grid_indices, lagrange_space, node_counts
 from ...grid import Array
 from ..data.movie import Movie
 from ..krylov import Krylov

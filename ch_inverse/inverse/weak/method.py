@@ -8,8 +8,8 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from ...errors import InputError
+from ...functions.laws import as_law
 from ...grid import Array
-from ...laws import as_law
 from ..checks import backwards_error
 from ..constants import formula_warnings, with_formulas
 from ..data.pace import stretches

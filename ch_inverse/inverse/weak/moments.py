@@ -3,18 +3,14 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...grid import Array
-from ...parallel import share, together
+from ...parallel import Comm, share, together
 from ...progress import Tally
 from .equations import Equation
 from .operator import COLUMNS, Operator
-
-if TYPE_CHECKING:
-    from mpi4py.MPI import Intracomm
 
 MOST_BLOCKS = 48
 
@@ -70,7 +66,7 @@ def accumulate(
     operator: Operator,
     schemes: Sequence[Sequence[Equation]],
     times: Array,
-    comm: "Intracomm",
+    comm: Comm,
     task: Tally,
 ) -> list[Moments]:
     """Return the moments of each scheme of equations. Each frame is evaluated once, by one rank."""

@@ -4,7 +4,7 @@ from importlib import import_module
 from pathlib import Path
 
 from ...errors import InputError
-from ..guard import reading
+from ...files.guard import reading
 from ..options import Options
 from ..recording import Content
 

@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import InputError
-from ..guard import reading
-from ..limits import check_frames
+from ...files.guard import reading
+from ...files.limits import check_frames
+from ...files.numbering import naturally
 from ..options import Options
-from ..paths import naturally
 from ..recording import MeshRecording, Snapshot, choose_field
 from .netcdf import open_whole
 

@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import InputError
-from ..arrays import SMALL_NAMES, TIME_NAMES, axis_name, from_arrays
-from ..guard import Unchanged
+from ...files.guard import Unchanged
+from ...files.numbering import check_even_numbers, naturally
+from ..arrays.named import SMALL_NAMES, TIME_NAMES, axis_name, from_arrays
+from ..arrays.stored import Index, Stored
 from ..options import Options
-from ..paths import check_even_numbers, naturally
 from ..recording import Recording
-from ..stored import Index, Stored
 
 
 def read(path: Path, options: Options) -> Recording:

@@ -7,13 +7,13 @@ import imageio.v3 as imageio
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import from_array
-from ..colour import COLOURS, one_channel
-from ..layout import Clues
-from ..limits import check_frames
+from ...files.limits import check_frames
+from ..arrays.axis_order import Clues
+from ..arrays.colour import COLOURS, one_channel
+from ..arrays.named import from_array
+from ..arrays.stored import Index, Stored
 from ..options import Options
 from ..recording import Recording
-from ..stored import Index, Stored
 
 
 def read(path: Path, options: Options) -> Recording:

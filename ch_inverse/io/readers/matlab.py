@@ -8,12 +8,12 @@ from typing import Any
 import h5py
 import numpy as np
 
-from ..arrays import from_arrays
-from ..guard import Unchanged
-from ..limits import check_bytes
+from ...files.guard import Unchanged
+from ...files.limits import check_bytes
+from ..arrays.named import from_arrays
+from ..arrays.stored import Stored
 from ..options import Options
 from ..recording import Recording
-from ..stored import Stored
 from .hdf5 import stored
 
 

@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...errors import InputError
-from ..arrays import SMALL_NAMES, axis_name, from_arrays
-from ..guard import Unchanged
+from ...files.guard import Unchanged
+from ..arrays.named import SMALL_NAMES, axis_name, from_arrays
+from ..arrays.stored import Index, Stored
 from ..options import Options
 from ..recording import Recording
-from ..stored import Index, Stored
 
 
 def read(path: Path, options: Options) -> Recording:

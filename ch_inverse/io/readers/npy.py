@@ -11,11 +11,11 @@ from numpy.lib import format as npy
 from numpy.typing import NDArray
 
 from ...errors import InputError
-from ..arrays import from_array
-from ..guard import Unchanged
+from ...files.guard import Unchanged
+from ..arrays.named import from_array
+from ..arrays.stored import Index, Stored
 from ..options import Options
 from ..recording import Recording
-from ..stored import Index, Stored
 
 
 class Handle:

@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import IO
 
 from ...errors import InputError
-from ...series import MeshFrames
-from ..arrays import from_arrays
+from ...frames import MeshFrames
+from ..arrays.named import from_arrays
 from ..options import Options
 from ..recording import Recording
 from .npy import Handle, pickled, stored

@@ -8,10 +8,10 @@ from xml.etree import ElementTree
 import numpy as np
 
 from ...errors import InputError
+from ...files.text import read_text
 from ..options import Options
 from ..recording import Content, choose_field
 from ..sequence import join
-from ..text import read_text
 from .vtk import field_names, read_parts
 
 

@@ -5,16 +5,16 @@ from pathlib import Path
 
 import numpy as np
 
-from ...errors import InputError
+from ...errors import InputError, listed
+from ...files.limits import check_frames
+from ...files.text import read_text
+from ...frames import Frames
 from ...grid import Array
-from ...series import Frames
-from ..arrays import TIME_NAMES, from_array
-from ..limits import check_frames
+from ..arrays.named import TIME_NAMES, from_array
+from ..arrays.stored import Stored
+from ..delimited import Table, parse_table, plain_name
 from ..options import Options
-from ..recording import Content, MeshRecording, Recording, Snapshot, choose_field, listed
-from ..stored import Stored
-from ..tables import Table, parse_table, plain_name
-from ..text import read_text
+from ..recording import Content, MeshRecording, Recording, Snapshot, choose_field
 
 
 def read(path: Path, options: Options) -> Content:

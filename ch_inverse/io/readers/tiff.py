@@ -15,15 +15,15 @@ import tifffile
 from numpy.typing import NDArray
 
 from ...errors import InputError
+from ...files.guard import Unchanged
+from ...files.limits import check_frames
 from ...grid import Array
-from ..arrays import from_array
-from ..colour import COLOURS, one_channel
-from ..guard import Unchanged
-from ..layout import Clues
-from ..limits import check_frames
+from ..arrays.axis_order import Clues
+from ..arrays.colour import COLOURS, one_channel
+from ..arrays.named import from_array
+from ..arrays.stored import Index, Stored
 from ..options import Options
 from ..recording import Recording
-from ..stored import Index, Stored
 
 _METRES = {
     "Å": 1e-10,

@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 from vtkmodules.vtkCommonCore import vtkLogger
 
 from ...errors import InputError
-from ...series import Frames
-from ..arrays import TIME_NAMES
-from ..guard import reading
-from ..limits import check_bytes, check_frames
+from ...files.guard import reading
+from ...files.limits import check_bytes, check_frames
+from ...frames import Frames
+from ..arrays.named import TIME_NAMES
 from ..options import Options
 from ..recording import Content, MeshRecording, Recording, Snapshot, check_format, choose_field
 

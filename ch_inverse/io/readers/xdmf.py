@@ -11,12 +11,12 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from ...errors import InputError
-from ..guard import reading
-from ..limits import check_bytes, check_frames
+from ...errors import InputError, listed
+from ...files.guard import reading
+from ...files.limits import check_bytes, check_frames
+from ...files.text import read_text
 from ..options import Options
-from ..recording import MeshRecording, Snapshot, choose_field, listed
-from ..text import read_text
+from ..recording import MeshRecording, Snapshot, choose_field
 
 _SHAPES = {
     "polyline": "interval",

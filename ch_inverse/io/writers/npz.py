@@ -8,18 +8,16 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import ArrayLike
 
-from ...series import Series
-from ..atomic import replacing
+from ...files.atomic import replacing
 from ..recording import FORMAT
+from .savable import Savable, geometry
 
 
-def write(series: Series, path: Path) -> None:
+def write(series: Savable, path: Path) -> None:
     small: dict[str, ArrayLike] = {
         "ch_inverse_format": FORMAT,
         "t": series.times,
-        "length": series.length,
-        "boundary": series.boundary,
-        "centering": series.centering,
+        **geometry(series),
         "mask_edge": series.mask_edge,
     }
     if series.mask is not None:
@@ -27,7 +25,8 @@ def write(series: Series, path: Path) -> None:
     if series.mesh:
         small |= {"mesh_points": series.mesh.points, "mesh_cells": series.mesh.cells}
     with replacing(path) as temporary, zipfile.ZipFile(temporary, "w") as archive:
-        _stream(archive, "phi", series.frames.shape, series.frame)
+        shape = (len(series.times), *(axis.size for axis in series.axes))
+        _stream(archive, "phi", shape, series.frame)
         if series.mesh:
             _stream(archive, "mesh_phi", series.mesh.values.shape, series.mesh.values.read)
         for name, value in small.items():

@@ -12,9 +12,10 @@ from xml.etree import ElementTree
 import numpy as np
 
 from ...errors import InputError
-from ...series import MeshFrames, Series
-from ..atomic import beside, replacing
+from ...files.atomic import beside, replacing
+from ...frames import MeshFrames
 from ..recording import FORMAT
+from .savable import Savable, geometry
 
 _HIDDEN_POINT = 2
 _SIMPLEX_TYPES = {2: 3, 3: 5, 4: 10}
@@ -30,7 +31,7 @@ def check(path: Path) -> None:
         raise InputError(f"{folder} is in the way of the frames. Move it, or choose another name.")
 
 
-def write(series: Series, path: Path) -> None:
+def write(series: Savable, path: Path) -> None:
     folder = _folder(path)
     new, old = beside(folder), beside(folder)
     root = ElementTree.Element("VTKFile", type="Collection", version="0.1")
@@ -59,14 +60,12 @@ def _folder(path: Path) -> Path:
     return path.with_name(f"{path.stem}_frames")
 
 
-def _write_frame(series: Series, index: int, folder: Path) -> str:
+def _write_frame(series: Savable, index: int, folder: Path) -> str:
     data = _mesh(series.mesh, index) if series.mesh else _image(series, index)
     about = {
         "ch_inverse_format": [FORMAT],
         "TimeValue": [series.times[index]],
-        "length": series.length,
-        "boundary": series.boundary,
-        "centering": series.centering,
+        **geometry(series),
         "mask_edge": [series.mask_edge],
     }
     for key, value in about.items():
@@ -81,7 +80,7 @@ def _write_frame(series: Series, index: int, folder: Path) -> str:
     return file.name
 
 
-def _image(series: Series, index: int) -> Any:
+def _image(series: Savable, index: int) -> Any:
     import pyvista
 
     closing = [(0, int(axis.periodic)) for axis in series.axes]

@@ -1,0 +1,1 @@
+"""Meshes of boxes, of triangles and tetrahedra, and from Gmsh."""

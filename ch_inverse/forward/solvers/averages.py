@@ -1,0 +1,112 @@
+"""The model's laws at the quadrature points, and over a step on which φ runs from φ⁰ to φ⁰ + δ."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+import sympy
+from numpy.polynomial import Polynomial
+
+from ...functions import formula
+from ...functions.laws import FormulaLaw, Law
+from ...grid import Array
+from ...model import Model
+
+type Pointwise = Callable[[Array], Array]
+
+_CHUNK = 15_000
+"""Laws are evaluated on this many points at a time, so that their temporaries stay in cache."""
+
+_HIGHEST_EXPANDED = 12
+
+
+class StepLaws:
+    """b at the middle of a step, and f̄ = ∫₀¹ f(φ⁰ + θδ) dθ by Gauss quadrature.
+
+    Args:
+        centre: A typical value of φ.
+
+    Attributes:
+        constant_mobility: b, if it does not depend on φ.
+    """
+
+    def __init__(self, model: Model, centre: float) -> None:
+        self._mobility = _quick(model.mobility, centre)
+        self._mobility_slope = _quick(model.mobility.derivative(), centre)
+        self._potential = _quick(model.potential, centre)
+        self._slope = _quick(model.potential_slope, centre)
+        self._curvature = _quick(model.potential_curvature, centre)
+        constant = _degree(model.mobility) == 0
+        self.constant_mobility = float(model.mobility(0.0)) if constant else None
+        degree = _degree(model.potential)
+        count = 3 if math.isinf(degree) else int(np.clip((degree + 1) // 2, 1, 8))
+        points, weights = np.polynomial.legendre.leggauss(count)
+        self._points, self._weights = (points + 1) / 2, weights / 2
+
+    def at(self, phi: Array) -> list[Array]:
+        """Return b, F and f′."""
+        return [_in_chunks(law, phi) for law in (self._mobility, self._potential, self._curvature)]
+
+    def mobility(self, phi: Array, change: Array) -> Array:
+        """Return b, taken as 0 where φ has overshot the zero of a degenerate mobility."""
+        return _in_chunks(lambda s, by: np.maximum(self._mobility(s + by / 2), 0), phi, change)
+
+    def mobility_slope(self, phi: Array, change: Array) -> Array:
+        """Return ∂b/∂δ."""
+        return _in_chunks(lambda s, by: self._mobility_slope(s + by / 2) / 2, phi, change)
+
+    def force(self, phi: Array, change: Array) -> Array:
+        """Return f̄."""
+        return self._average(self._slope, self._weights, phi, change)
+
+    def force_slope(self, phi: Array, change: Array) -> Array:
+        """Return ∂f̄/∂δ."""
+        return self._average(self._curvature, self._weights * self._points, phi, change)
+
+    def _average(self, law: Pointwise, weights: Array, phi: Array, change: Array) -> Array:
+        def average(s: Array, by: Array) -> Array:
+            path = np.multiply.outer(self._points, by)
+            path += s
+            return weights @ law(path.ravel()).reshape(path.shape)
+
+        return _in_chunks(average, phi, change, size=_CHUNK // len(weights))
+
+
+def _in_chunks(function: Callable[..., Array], *arrays: Array, size: int = _CHUNK) -> Array:
+    result = np.empty(len(arrays[0]))
+    for start in range(0, len(result), size):
+        result[start : start + size] = function(*(array[start : start + size] for array in arrays))
+    return result
+
+
+def _quick(law: Law, centre: float) -> Pointwise:
+    """Evaluate a polynomial by Horner's rule about `centre`, which is several times faster."""
+    if not (isinstance(law, FormulaLaw) and 1 <= _degree(law) <= _HIGHEST_EXPANDED):
+        return law
+    expanded = formula.evaluate(law.expression, {"s": Polynomial([centre, 1.0])})
+    highest, *others = expanded.coef[::-1].tolist()
+
+    def horner(s: Array) -> Array:
+        offset, result = s - centre, np.full_like(s, highest)
+        for coefficient in others:
+            result *= offset
+            result += coefficient
+        return result
+
+    return horner
+
+
+def _degree(law: Law) -> float:
+    """Return a bound on the degree of a polynomial, without expanding it; else infinity."""
+
+    def of(node: sympy.Expr) -> float:
+        if not node.free_symbols:
+            return 0
+        if node.is_Add or node.is_Mul:
+            degrees = [of(part) for part in node.args]
+            return max(degrees) if node.is_Add else sum(degrees)
+        if node.is_Pow and node.exp.is_Integer and node.exp > 0:
+            return of(node.base) * int(node.exp)
+        return 1 if node.is_Symbol else math.inf
+
+    return of(law.expression) if isinstance(law, FormulaLaw) else math.inf

@@ -1,0 +1,120 @@
+"""The two ways to solve for a Newton update, both of them a PETSc KSP."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, ClassVar
+
+import dolfinx.fem.petsc
+import ufl
+from petsc4py import PETSc
+from ufl import dot, grad
+
+from ...fem.assembled import UflSpace
+from ...fem.space import Space
+from ...grid import Array
+from .preconditioner import PREFIX, Preconditioner
+from .scheme import StepEquations
+
+
+class LinearSolver(ABC):
+    """A KSP on the unknowns of `StepEquations`. `defaults` are its PETSc options."""
+
+    defaults: ClassVar[dict[str, Any]]
+
+    def __init__(self, matrix: Any) -> None:
+        self._matrix = matrix
+        self._solution, self._load = matrix.createVecs()
+        self._ksp = PETSc.KSP().create(matrix.comm)
+        self._ksp.setOptionsPrefix(PREFIX)
+        self._ksp.setOperators(matrix)
+        self._configured = False
+
+    def solve(self, equations: StepEquations, load: Array, reduction: float) -> tuple[Array, int]:
+        """Return J⁻¹ `load`, to a relative accuracy of `reduction`, and the iterations it took."""
+        if not self._configured:
+            self._ksp.setFromOptions()
+            self._configured = True
+        self._set_jacobian(equations)
+        if not PETSc.Options(PREFIX).hasName("ksp_rtol"):
+            self._ksp.setTolerances(rtol=reduction)
+        self._load.array[:] = load.ravel()
+        self._ksp.solve(self._load, self._solution)
+        return self._solution.array_r.reshape(2, -1).copy(), self._ksp.getIterationNumber()
+
+    def destroy(self) -> None:
+        for handle in (self._ksp, self._matrix, self._solution, self._load):
+            handle.destroy()
+
+    @abstractmethod
+    def _set_jacobian(self, equations: StepEquations) -> None: ...
+
+
+class BlockSolver(LinearSolver):
+    """GMRES with a Jacobian that is never formed, and a block preconditioner."""
+
+    defaults: ClassVar = {
+        "ksp_type": "gmres",
+        "ksp_gmres_restart": 50,
+        "ksp_max_it": 200,
+        "ksp_atol": 1e-300,
+    }
+
+    def __init__(self, space: Space, preconditioner: Preconditioner) -> None:
+        self._jacobian = _Shell(preconditioner)
+        sizes = (2 * space.size, PETSc.DETERMINE)
+        matrix = PETSc.Mat().createPython((sizes, sizes), self._jacobian, comm=space.comm)
+        matrix.setUp()
+        super().__init__(matrix)
+        self._ksp.getPC().setType("python")
+        self._ksp.getPC().setPythonContext(_Shell(preconditioner))
+
+    def _set_jacobian(self, equations: StepEquations) -> None:
+        self._jacobian.function = equations.jacobian
+
+
+class DirectSolver(LinearSolver):
+    """The Jacobian assembled and factorised anew for every Newton update."""
+
+    defaults: ClassVar = {
+        "ksp_type": "preonly",
+        "pc_type": "lu",
+        "pc_factor_mat_solver_type": "mumps",
+        "mat_mumps_icntl_14": 100,
+    }
+
+    def __init__(self, space: UflSpace) -> None:
+        self._space = space
+        mesh = space.space.mesh
+        self._alpha = alpha = dolfinx.fem.Constant(mesh, 0.0)
+        self._mobility, self._reaction = space.at_points(), space.at_points()
+        self._drift = space.at_points(mesh.topology.dim)
+        pair = ufl.MixedFunctionSpace(space.space, space.space.clone())
+        (change, mu), (v, w) = ufl.TrialFunctions(pair), ufl.TestFunctions(pair)
+        transport = change * v + dot(self._mobility * grad(mu) + self._drift * change, grad(v))
+        potential = (mu - self._reaction * change) * w - alpha * dot(grad(change), grad(w))
+        self._forms = space.compile(ufl.extract_blocks((transport + potential) * space.dx))
+        super().__init__(dolfinx.fem.petsc.create_matrix(self._forms))
+
+    def _set_jacobian(self, equations: StepEquations) -> None:
+        self._alpha.value = equations.alpha
+        self._space.fill(self._reaction, [equations.reaction])
+        if equations.mobility is None or equations.drift is None:
+            self._mobility.x.array[:] = equations.alpha
+        else:
+            self._space.fill(self._mobility, [equations.mobility])
+            self._space.fill(self._drift, equations.drift)
+        self._matrix.zeroEntries()
+        dolfinx.fem.petsc.assemble_matrix(self._matrix, self._forms)
+        self._matrix.assemble()
+
+
+class _Shell:
+    """A function on arrays of shape (2, size), as PETSc calls a matrix or a preconditioner."""
+
+    def __init__(self, function: Callable[[Array], Array]) -> None:
+        self.function = function
+
+    def mult(self, owner: Any, operand: Any, result: Any) -> None:
+        result.array_w[:] = self.function(operand.array_r.reshape(2, -1)).ravel()
+
+    apply = mult

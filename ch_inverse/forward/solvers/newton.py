@@ -1,0 +1,102 @@
+"""One time step, by a damped and inexact Newton method."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...grid import Array
+from .linear import LinearSolver
+from .preconditioner import Preconditioner
+from .scheme import Field, Scheme, StepEquations
+
+ACCURACY = 1e-6
+"""The error that is left in a step, relative to the change of φ over it."""
+
+_MOST_UPDATES = 15
+_UNDEFINED = "φ left the range in which the mobility and the potential are defined"
+_NO_CONVERGENCE = "Newton's method did not converge"
+
+
+class StepFailed(Exception):
+    """A step that may succeed if it is shorter. It is raised on every rank or on none."""
+
+
+@dataclass(frozen=True)
+class SolvedStep:
+    """A step that was solved: where it ends, and ∂ₜφ and μ on it, of shape (2, size)."""
+
+    end: Field
+    rates: Array
+    newton_iterations: int
+    linear_iterations: int
+
+
+@dataclass(frozen=True)
+class Newton:
+    """Residuals are measured through the `preconditioner`, which turns them into errors of φ."""
+
+    scheme: Scheme
+    preconditioner: Preconditioner
+    linear: LinearSolver
+    extrapolates: bool
+
+    def step(self, start: Field, size: float, rates: Array) -> SolvedStep:
+        """Advance by `size`, from a guess at the `rates` of the solution."""
+        equations = StepEquations(self.scheme, start, size)
+        self.preconditioner.update(equations)
+        units = np.array([[size], [1 / equations.sigma]])
+        guess = rates * units
+        if not self.extrapolates:
+            guess[0] = 0
+        with np.errstate(all="ignore"):
+            x, updates, iterations = self._solve(equations, start, guess)
+            # The exact change has no mean: taking it out keeps the mass under any inner solver.
+            x[0] -= self.scheme.mean(x[0]) * self.scheme.one
+            end = self.scheme.field(start.phi + x[0])
+        if not math.isfinite(end.energy + end.mobility + end.curvature):
+            raise StepFailed(_UNDEFINED)
+        if end.energy > start.energy + start.rounding:
+            raise StepFailed("the energy rose")
+        return SolvedStep(end, x / units, updates, iterations)
+
+    def _solve(self, equations: StepEquations, start: Field, x: Array) -> tuple[Array, int, int]:
+        residual, error = self._measure(equations, x)
+        if not math.isfinite(error):
+            x[0] = 0
+            residual, error = self._measure(equations, x)
+        if not math.isfinite(error):
+            raise StepFailed(_UNDEFINED)
+        whole = self._norm(start.phi)
+        variation = self._norm(start.phi - start.mean * self.scheme.one)
+        iterations = 0
+        for updates in range(_MOST_UPDATES):
+            scale = whole + self._norm(x)
+            target = ACCURACY * self._norm(x[0]) + 1e-15 * scale
+            if error == 0 or (updates and error <= target):
+                return x, updates, iterations
+            # There is no use in solving beyond the target, or beyond what linearising leaves.
+            reduction = min(max(target / error / 2, error / (variation + error) / 10), 0.1)
+            equations.linearize()
+            update, count = self.linear.solve(equations, residual, reduction)
+            iterations += count
+            for damping in (1, 0.5, 0.25, 0.1):
+                trial = x - damping * update
+                residual, new_error = self._measure(equations, trial)
+                if error < 1e-10 * scale and not new_error < error / 2:
+                    return x, updates + 1, iterations  # What remains is rounding in the laws.
+                if new_error < error:
+                    break
+            else:
+                raise StepFailed(_NO_CONVERGENCE if math.isfinite(new_error) else _UNDEFINED)
+            x, error = trial, new_error
+        raise StepFailed(_NO_CONVERGENCE)
+
+    def _measure(self, equations: StepEquations, x: Array) -> tuple[Array, float]:
+        residual = equations.residual(x)
+        if not math.isfinite(self._norm(residual)):
+            return residual, math.inf
+        return residual, self._norm(self.preconditioner(residual))
+
+    def _norm(self, x: Array) -> float:
+        return math.sqrt(self.scheme.dot(x, x))

@@ -1,0 +1,139 @@
+"""How a domain becomes nodes and a space, and how values at the nodes become a series."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...domain import Domain
+from ...errors import InputError
+from ...fem.assembled import UflSpace
+from ...fem.compat import glued_mesh
+from ...fem.line import basis, cell_rows
+from ...fem.meshes.box import box_mesh, grid_indices, lagrange_space, node_counts
+from ...fem.meshes.simplices import Simplices
+from ...fem.tensor import TensorSpace
+from ...frames import Frames, MeshFrames
+from ...grid import Array
+from ...io.resample import sample_mesh
+from ...parallel import Comm, share
+from ...series import Series
+
+_LONGEST_TENSOR_AXIS = {1: 400, 2: 1024, 3: 1024}
+"""In cells. Beyond it, dense transforms along an axis cost more than sparse solves."""
+
+
+class BoxLayout:
+    """The nodes of a box form a grid, numbered in C order.
+
+    Attributes:
+        nodes: The x, y and z of the nodes, as arrays that broadcast together.
+        geometry: Numbers that tell this domain from another.
+    """
+
+    def __init__(self, domain: Domain) -> None:
+        self._domain = domain
+        self._box = domain.length, domain.cells, domain.periodic
+        self._shape = node_counts(domain.cells, domain.periodic, 2)
+        spacings = np.divide(domain.length, domain.cells) / 2
+        self.nodes = np.ix_(*map(np.multiply, map(np.arange, self._shape), spacings))
+        self.node_count = math.prod(self._shape)
+        self.cell_count = math.prod(domain.cells) if domain.mask is None else domain.mask.sum()
+        kept = np.ones(1) if domain.mask is None else domain.mask.ravel()
+        holes = np.flatnonzero(np.diff(kept, prepend=1))
+        self.geometry = np.concatenate([*self._box, holes], dtype=float)
+
+    def suits_tensor(self, comm: Comm) -> bool:
+        cells = self._domain.cells
+        fits = comm.size <= cells[0] and max(cells) <= _LONGEST_TENSOR_AXIS[len(cells)]
+        return fits and self._domain.mask is None
+
+    def space(self, comm: Comm, tensor: bool) -> TensorSpace | UflSpace:
+        if tensor:
+            return TensorSpace(comm, *self._box)
+        space = lagrange_space(box_mesh(comm, *self._box, self._domain.mask), 2)
+        numbers = np.ravel_multi_index(grid_indices(space, *self._box), self._shape)
+        return UflSpace(space, np.asarray(numbers), self.node_count)
+
+    def series(self, nodal: Frames, times: Array, notes: Sequence[str]) -> Series:
+        domain = self._domain
+        homes, samplers = [], []
+        for axis, cells in zip(domain.axes, domain.cells, strict=True):
+            places = np.round(axis.coordinates * cells / axis.length, 10)
+            homes.append(np.minimum(places.astype(int), cells - 1))
+            samplers.append(cell_rows(basis(places - homes[-1])[0], homes[-1], cells))
+
+        def read(index: int) -> Array:
+            ends = [(0, int(wraps)) for wraps in domain.periodic]
+            frame = np.pad(np.reshape(nodal.read(index), self._shape), ends, mode="wrap")
+            for sampler in samplers:  # Each pass moves the first axis to the end.
+                frame = (sampler @ frame.reshape(len(frame), -1)).T.reshape(*frame.shape[1:], -1)
+            return frame
+
+        return Series(
+            Frames((len(times), *(axis.size for axis in domain.axes)), read),
+            times,
+            domain.length,
+            boundary=domain.boundary,
+            centering=[axis.centering for axis in domain.axes],
+            mask=None if domain.mask is None else domain.mask[np.ix_(*homes)],
+            name="simulation",
+            notes=notes,
+        )
+
+
+class MeshLayout:
+    """The nodes of an unstructured mesh, with the attributes of a `BoxLayout`."""
+
+    def __init__(self, domain: Domain, mesh: Simplices) -> None:
+        self._domain = domain
+        self._mesh = mesh
+        self.nodes = tuple(mesh.node_points.T)
+        self.node_count = len(self.nodes[0])
+        self.cell_count = len(mesh.cells)
+        self.geometry = np.concatenate([*self.nodes, mesh.node[mesh.corners].ravel()])
+
+    def suits_tensor(self, comm: Comm) -> bool:
+        return False
+
+    def space(self, comm: Comm, tensor: bool) -> TensorSpace | UflSpace:
+        mesh = self._mesh
+        vertices = mesh.node[mesh.corners]
+        mine = share(len(vertices), comm)
+        glued = glued_mesh(
+            comm,
+            "triangle" if mesh.dimension == 2 else "tetrahedron",
+            vertices[mine.start : mine.stop],
+            int(vertices.max()) + 1,
+            lambda cells: mesh.points[mesh.corners[cells]],
+        )
+        space = lagrange_space(glued, 2)
+        dofs = space.dofmap.index_map
+        numbers = np.empty(dofs.size_local + dofs.num_ghosts, dtype=np.int64)
+        numbers[space.dofmap.list] = mesh.node[mesh.cells[glued.topology.original_cell_index]]
+        return UflSpace(space, numbers, self.node_count)
+
+    def series(self, nodal: Frames, times: Array, notes: Sequence[str]) -> Series:
+        mesh = self._mesh
+        values = Frames(
+            (len(times), len(mesh.points)), lambda index: np.asarray(nodal.read(index))[mesh.node]
+        )
+        return sample_mesh(
+            MeshFrames(mesh.points, mesh.subcells, values),
+            times,
+            boundary=self._domain.boundary,
+            name="simulation",
+            notes=notes,
+        )
+
+
+type Layout = BoxLayout | MeshLayout
+
+
+def lay_out(domain: Domain, comm: Comm) -> Layout:
+    layout = MeshLayout(domain, domain.mesh) if domain.mesh else BoxLayout(domain)
+    if layout.cell_count < comm.size:
+        raise InputError(
+            f"The domain has {layout.cell_count} cells for {comm.size} ranks. Use fewer ranks."
+        )
+    return layout

@@ -1,0 +1,193 @@
+"""The choice of steps: fixed or by error control, and shorter after a failure."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...errors import SolverError
+from ...fem.space import Space
+from ...grid import Array
+from .newton import Newton, SolvedStep, StepFailed
+from .scheme import Field, Scheme
+
+_ROUGH = 1e-3
+"""A first step is graded if halving it changes φ by more than this share of φ's spread."""
+
+_PATIENCE = 50
+
+
+@dataclass(frozen=True)
+class Step:
+    """What a monitor learns of each step. The first report, of size 0, is of the initial field.
+
+    Attributes:
+        time: When the step ended.
+        energy: ∫ γ|∇φ|²/2 + F(φ) dx.
+        mass: ∫ φ dx.
+    """
+
+    time: float
+    size: float
+    energy: float
+    mass: float
+    newton_iterations: int = 0
+    linear_iterations: int = 0
+
+
+@dataclass(frozen=True)
+class State:
+    """All that the future of a run depends on.
+
+    Attributes:
+        sizes: The sizes of the last two steps, and `rates` their ∂ₜφ and μ.
+        proposal: The size to try next.
+        worst_error: The largest estimate of a step's error so far, relative to φ's spread.
+    """
+
+    time: float
+    field: Field
+    proposal: float
+    sizes: tuple[float, ...] = ()
+    rates: tuple[Array, ...] = ()
+    worst_error: float = 0.0
+
+    def pack(self, space: Space) -> dict[str, Array]:
+        """Return arrays over all nodes, which any number of ranks can take up."""
+        return {
+            "clock": np.array([self.time, self.proposal, self.worst_error]),
+            "sizes": np.array(self.sizes),
+            "phi": space.to_nodes(self.field.phi),
+            "rates": np.array([list(map(space.to_nodes, pair)) for pair in self.rates]),
+        }
+
+    @classmethod
+    def unpack(cls, arrays: dict[str, Array], scheme: Scheme) -> "State":
+        space = scheme.space
+        time, proposal, worst_error = arrays["clock"].tolist()
+        field = scheme.field(space.from_nodes(arrays["phi"]))
+        rates = tuple(np.array(list(map(space.from_nodes, pair))) for pair in arrays["rates"])
+        return cls(time, field, proposal, tuple(arrays["sizes"].tolist()), rates, worst_error)
+
+
+class Stepper:
+    """Takes steps of at most `step`, or whose error is `tolerance` times φ's spread, or both.
+
+    Args:
+        shortest_scale: The time in which the mesh's stiffest mode decays.
+        least_spread: Errors are never measured against less than this.
+    """
+
+    def __init__(
+        self,
+        newton: Newton,
+        *,
+        step: float | None,
+        tolerance: float | None,
+        duration: float,
+        shortest_scale: float,
+        least_spread: float,
+    ) -> None:
+        self._newton = newton
+        self._longest = step or math.inf
+        self._tolerance = tolerance
+        self._duration = duration
+        self._shortest_scale = shortest_scale
+        self._least_spread = least_spread
+        self._failures: list[float] = []
+
+    def begin(self, time: float, field: Field, until: float) -> State:
+        """Return the first state, with a first step that the initial field can bear.
+
+        The scheme does not damp modes that are too stiff for a step: it flips their sign. Steps
+        that grow from the shortest time scale let each of them decay in turn.
+        """
+        size = min(self._longest, until - time)
+        if self._tolerance:
+            size = min(size, self._tolerance ** (1 / 3) * self._shortest_scale)
+        elif self._is_rough(field, size):
+            size = min(size, self._shortest_scale)
+        return State(time, field, size)
+
+    def advance(self, state: State, until: float) -> Iterator[tuple[State, SolvedStep]]:
+        """Yield each step on the way to the time `until`."""
+        while state.time < until:
+            remaining = until - state.time
+            count = max(math.ceil(remaining / state.proposal - 1e-6), 1)
+            size = remaining / count
+            guess = self._extrapolate(state, size)
+            try:
+                solution = self._newton.step(state.field, size, guess)
+            except StepFailed as failure:
+                self._note_failure(state, str(failure))
+                state = self._shorten(state, size / 2, str(failure))
+                continue
+            error = self._error(state, size, solution.rates[0] - guess[0])
+            growth = 2.0
+            if self._tolerance and error:
+                growth = min(max(0.85 * (self._tolerance / error) ** (1 / 3), 0.2), growth)
+                if error > self._tolerance:
+                    state = self._shorten(state, size * growth, "the error stayed too large")
+                    continue
+            # A step that was cut short to meet a frame does not hold the next one back.
+            proposal = max(size * growth, state.proposal if growth == 2 else 0)
+            state = State(
+                until if count == 1 else state.time + size,
+                solution.end,
+                min(proposal, self._longest),
+                (*state.sizes[-1:], size),
+                (*state.rates[-1:], solution.rates),
+                max(state.worst_error, error),
+            )
+            yield state, solution
+
+    def _extrapolate(self, state: State, size: float) -> Array:
+        """Continue ∂ₜφ and μ linearly from the middles of the last steps to that of the next."""
+        if len(state.rates) < 2:
+            return state.rates[0] if state.rates else np.zeros((2, len(state.field.phi)))
+        earlier, last = state.rates
+        return last + (last - earlier) * ((size + state.sizes[1]) / sum(state.sizes))
+
+    def _error(self, state: State, size: float, surprise: Array) -> float:
+        """Estimate τ³ |∂ₜ³φ| / 12 from how far ∂ₜφ is from its extrapolation (Milne's device)."""
+        if len(state.sizes) < 2:
+            return 0.0
+        factor = size**3 / (2 * (size + state.sizes[1]) * (size + sum(state.sizes)))
+        return factor * self._newton.scheme.rms(surprise) / self._spread(state.field)
+
+    def _spread(self, field: Field) -> float:
+        return max(field.spread, self._least_spread)
+
+    def _is_rough(self, field: Field, size: float) -> bool:
+        try:
+            half = self._newton.step(field, size / 2, np.zeros((2, len(field.phi))))
+            halves = self._newton.step(half.end, size / 2, half.rates)
+            whole = self._newton.step(field, size, (half.rates + halves.rates) / 2)
+        except StepFailed:
+            return True
+        difference = self._newton.scheme.rms(whole.end.phi - halves.end.phi)
+        return difference > _ROUGH * self._spread(field)
+
+    def _shorten(self, state: State, size: float, cause: str) -> State:
+        if (
+            size < 1e-6 * min(self._shortest_scale, self._duration)
+            or state.time + size == state.time
+        ):
+            raise _hopeless(state.time, size, cause)
+        return replace(state, proposal=size)
+
+    def _note_failure(self, state: State, cause: str) -> None:
+        """Give up on a run that creeps towards a time which it cannot pass."""
+        self._failures = [*self._failures[1 - _PATIENCE :], state.time]
+        gain = state.time - self._failures[0]
+        if len(self._failures) == _PATIENCE and gain < 1e-5 * self._duration:
+            raise _hopeless(state.time, state.proposal, cause)
+
+
+def _hopeless(time: float, size: float, cause: str) -> SolverError:
+    return SolverError(
+        f"The simulation cannot get past t = {time:.6g}: {cause}, even with steps of {size:.2g}. "
+        "Check that the potential rises on both sides and that the mobility is positive, and use "
+        "more cells if an interface spans fewer than three."
+    )

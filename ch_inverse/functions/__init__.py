@@ -1,0 +1,1 @@
+"""Functions that users give: formulas, laws of φ, and fields of position."""

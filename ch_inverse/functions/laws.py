@@ -1,0 +1,147 @@
+"""Functions of φ that can be differentiated: formulas, Python functions and tables."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import sympy
+from numpy.typing import ArrayLike
+from scipy.interpolate import CubicSpline, PPoly
+
+from ..errors import InputError
+from ..grid import Array
+from . import formula
+
+
+class Law(ABC):
+    """A function of s, the value of φ, on arrays. It is NaN where it is undefined."""
+
+    @abstractmethod
+    def __call__(self, s: ArrayLike) -> Array: ...
+
+    @abstractmethod
+    def derivative(self) -> "Law": ...
+
+
+type LawLike = Law | str | float | Callable[[Array], ArrayLike]
+
+
+@dataclass(frozen=True)
+class FormulaLaw(Law):
+    """A formula in s. Its free `constants` must be `bound` before it is evaluated."""
+
+    expression: sympy.Expr
+
+    def __call__(self, s: ArrayLike) -> Array:
+        return self.evaluate(s, {})
+
+    def __str__(self) -> str:
+        return sympy.sstr(self.expression, full_prec=False)
+
+    @property
+    def constants(self) -> list[str]:
+        return sorted({symbol.name for symbol in self.expression.free_symbols} - {"s"})
+
+    @property
+    def varies(self) -> bool:
+        return formula.symbol("s") in self.expression.free_symbols
+
+    def evaluate(self, s: ArrayLike, constants: Mapping[str, float | Array]) -> Array:
+        points = np.asarray(s, dtype=float)
+        return formula.evaluate(self.expression, {**constants, "s": points}) + 0 * points
+
+    def derivative(self, name: str = "s") -> "FormulaLaw":
+        return FormulaLaw(self.expression.diff(formula.symbol(name)))
+
+    def bound(self, constants: Mapping[str, float]) -> "FormulaLaw":
+        values = {formula.symbol(name): sympy.Float(value) for name, value in constants.items()}
+        return FormulaLaw(self.expression.xreplace(values))
+
+
+@dataclass(frozen=True)
+class FunctionLaw(Law):
+    """A Python function, or its derivative of some `order` by fourth-order differences."""
+
+    function: Callable[[Array], ArrayLike]
+    order: int = 0
+
+    def __call__(self, s: ArrayLike) -> Array:
+        points = np.asarray(s, dtype=float)
+        if self.order == 0:
+            return self._values(points)
+        step = np.finfo(float).eps ** (1 / (self.order + 3.5)) * (np.abs(points).max() or 1.0)
+        result = self._difference(points, step)
+        for _ in range(6):  # Near the end of the function's domain the stencil has to shrink.
+            if np.isfinite(result).all():
+                break
+            step /= 20
+            result = np.where(np.isfinite(result), result, self._difference(points, step / 20))
+        return result
+
+    def derivative(self) -> "FunctionLaw":
+        return FunctionLaw(self.function, self.order + 1)
+
+    def _values(self, points: Array) -> Array:
+        with np.errstate(all="ignore"):
+            try:
+                values = self.function(points)
+            except (TypeError, ValueError):
+                values = np.vectorize(self._scalar, otypes=[float])(points)
+        return np.asarray(values, dtype=float) + 0 * points
+
+    def _scalar(self, point: Array) -> ArrayLike:
+        """Call a function that was written for numbers, such as one that uses `math.log`."""
+        try:
+            return self.function(point)
+        except (ValueError, ArithmeticError):
+            return np.nan
+
+    def _difference(self, points: Array, step: float) -> Array:
+        reach = (self.order + 3) // 2
+        offsets = range(-reach, reach + 1)
+        weights = sympy.finite_diff_weights(self.order, list(offsets), 0)[self.order][-1]
+        total = np.zeros_like(points)
+        for offset, weight in zip(offsets, weights, strict=True):
+            if weight:
+                total = total + float(weight) * self._values(points + offset * step)
+        return total / step**self.order
+
+
+@dataclass(frozen=True)
+class TableLaw(Law):
+    """A piecewise polynomial through tabulated values, or an integral or derivative of one."""
+
+    pieces: PPoly
+
+    @classmethod
+    def through(cls, s: Array, values: Array) -> "TableLaw":
+        """Return the cubic spline through a table, held constant beyond its ends."""
+        ends = np.zeros((4, 2))
+        ends[-1] = values[[0, -1]]
+        coefficients = np.hstack([ends[:, :1], CubicSpline(s, values).c, ends[:, 1:]])
+        span = s[-1] - s[0]
+        return cls(PPoly(coefficients, np.r_[s[0] - span, s, s[-1] + span]))
+
+    def __call__(self, s: ArrayLike) -> Array:
+        return self.pieces(np.asarray(s, dtype=float))
+
+    def derivative(self) -> "TableLaw":
+        return TableLaw(self.pieces.derivative())
+
+    def integral(self, zero: float) -> "TableLaw":
+        """Return the antiderivative that vanishes at s = `zero`."""
+        pieces = self.pieces.antiderivative()
+        pieces.c[-1] -= pieces(zero)
+        return TableLaw(pieces)
+
+
+def as_law(given: LawLike, what: str, *, constants: bool = False) -> Law:
+    """Return the law that a user gave as `what`. With `constants`, a formula may hold free ones."""
+    if isinstance(given, Law):
+        return given
+    if isinstance(given, str | int | float | np.number) and not isinstance(given, bool):
+        return FormulaLaw(formula.parse(str(given), ["s"], constants=constants))
+    if callable(given):
+        return FunctionLaw(given)
+    raise InputError(f"The {what} must be a formula in s, a number or a function, not {given!r}.")

@@ -1,0 +1,1 @@
+"""Arrays in files: which one is φ, and what its axes are."""

@@ -1,0 +1,101 @@
+"""Where a mesh's values lie, and the regular grid that suits them."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...errors import InputError
+from ...grid import Array, Axis
+
+LATTICE_TOLERANCE = 0.02
+"""How far from a lattice, in steps, the rounding of stored coordinates may move a node."""
+
+_MOST_SAMPLES_A_NODE = 32
+
+
+@dataclass(frozen=True)
+class Cloud:
+    """Nodes and the simplices between them. Values lie at the nodes, or else at `centres`."""
+
+    points: Array
+    simplices: NDArray[np.integer]
+    centres: Array | None = None
+
+    def __post_init__(self) -> None:
+        if not self.simplices.size or self.simplices.shape[1] != self.dimension + 1:
+            raise InputError("The mesh has no cells that fill its space. Export the whole mesh.")
+        if not np.isfinite(self.points).all():
+            raise InputError("Some of the mesh's coordinates are not finite. Export it again.")
+
+    @property
+    def dimension(self) -> int:
+        return self.points.shape[1]
+
+    @property
+    def sites(self) -> Array:
+        return self.points if self.centres is None else self.centres
+
+    def volumes(self) -> Array:
+        edges = self.points[self.simplices[:, 1:]] - self.points[self.simplices[:, :1]]
+        return np.abs(np.linalg.det(edges)) / math.factorial(self.dimension)
+
+    def fills_box(self) -> bool:
+        return bool(self.volumes().sum() > (1 - 1e-4) * np.ptp(self.points, axis=0).prod())
+
+    def resolution(self) -> float:
+        """Return the distance between values in a cell of median size."""
+        volumes = self.volumes()
+        count = len(np.unique(self.sites, axis=0))
+        return float(np.median(volumes) * len(volumes) / count) ** (1 / self.dimension)
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Axes that start at `origin`. On a `lattice`, the meshes' nodes lie on the grid's lines."""
+
+    origin: Array
+    axes: tuple[Axis, ...]
+    lattice: bool
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(axis.size for axis in self.axes)
+
+    def in_steps(self, points: Array) -> Array:
+        """Return positions in units in which the sample [i, j, k] lies at (i, j, k)."""
+        first = self.origin + [axis.coordinates[0] for axis in self.axes]
+        return (points - first) / [axis.spacing for axis in self.axes]
+
+
+def lattice_steps(coordinates: Array) -> int | None:
+    """Return the number of equal steps whose ends hold all these coordinates, if there is one."""
+    values = np.unique(coordinates)
+    extent, gaps = values[-1] - values[0], np.diff(values)
+    gaps = gaps[gaps > max(1e-5 * extent, 3e-7 * np.abs(values).max())]
+    if not gaps.size:
+        return None
+    count = round(extent / gaps[gaps < 1.3 * gaps.min()].mean())
+    places = (values - values[0]) * count / extent
+    return count if np.abs(places - np.rint(places)).max() < LATTICE_TOLERANCE else None
+
+
+def choose_grid(clouds: Sequence[Cloud], boundaries: Sequence[str]) -> Grid:
+    """Return the lattice that holds the nodes of all these meshes, or a grid as fine as they."""
+    points = np.vstack([cloud.points for cloud in clouds])
+    origin, lengths = points.min(axis=0), np.ptp(points, axis=0).tolist()
+    most = _MOST_SAMPLES_A_NODE * max(len(cloud.sites) for cloud in clouds)
+    steps = [lattice_steps(column) or 0 for column in points.T]
+    lattice = 0 < math.prod(steps) <= most
+    nodal = lattice and clouds[0].centres is None
+    if not lattice:
+        finest = (2 * math.prod(lengths) / most) ** (1 / len(lengths))
+        spacing = max(finest, min(cloud.resolution() for cloud in clouds))
+        steps = [min(max(4, round(length / spacing)), most) for length in lengths]
+    axes = tuple(
+        Axis(count + (nodal and kind != "periodic"), length, kind, "node" if nodal else "cell")
+        for count, length, kind in zip(steps, lengths, boundaries, strict=True)
+    )
+    return Grid(origin, axes, lattice)

@@ -1,0 +1,58 @@
+"""Weights that interpolate scattered values: the spline r⁵ plus a polynomial, point by point.
+
+Piecewise linear interpolation would leave a kink at every edge, which derivatives amplify.
+"""
+
+from itertools import product
+
+import numpy as np
+
+from ...grid import Array
+
+NEIGHBOURS = {1: 8, 2: 30, 3: 36}
+_DEGREE = {1: 5, 2: 4, 3: 2}
+
+
+def spline_weights(offsets: Array) -> Array:
+    """Return the weights of the neighbours at `offsets[point, neighbour, axis]`.
+
+    Points whose neighbours lie alike, as most do in a structured mesh, share one solution.
+    """
+    _, count, dimension = offsets.shape
+    codes = np.rint(offsets * 2**16) @ np.array([1.0, np.pi, np.e])[:dimension]
+    order = np.argsort(codes, axis=1)
+    mixing = np.random.default_rng(0).random(count)
+    signature = (np.take_along_axis(codes, order, 1) * mixing).sum(axis=1)
+    _, first, kind = np.unique(signature, return_index=True, return_inverse=True)
+    distinct = np.take_along_axis(offsets[first], order[first, :, None], 1)
+    solved = np.vstack([_solve(part) for part in np.array_split(distinct, len(first) // 128 + 1)])
+    weights = np.empty(order.shape)
+    np.put_along_axis(weights, order, solved[kind], 1)
+    return weights
+
+
+def _solve(offsets: Array) -> Array:
+    points, count, dimension = offsets.shape
+    squares = (offsets**2).sum(axis=2)
+    scale = squares.max(axis=1, keepdims=True)
+    offsets, squares = offsets / np.sqrt(scale)[..., None], squares / scale
+    degree = _DEGREE[dimension] if count == NEIGHBOURS[dimension] else 1
+    powers = [
+        power for power in product(range(degree + 1), repeat=dimension) if sum(power) <= degree
+    ]
+    ladder = np.cumprod(np.stack([np.ones_like(offsets)] + degree * [offsets]), axis=0)
+    size = count + len(powers)
+    matrix, right = np.zeros((points, size, size)), np.zeros((points, size, 1))
+    between = squares[:, :, None] + squares[:, None] - 2 * offsets @ offsets.swapaxes(1, 2)
+    matrix[:, :count, :count] = _fifth_power(np.abs(between))
+    for column, power in enumerate(powers, count):
+        monomial = np.prod([ladder[n, ..., axis] for axis, n in enumerate(power)], axis=0)
+        matrix[:, :count, column] = matrix[:, column, :count] = monomial
+    # Neighbours in too few rows cannot fix every monomial; the shift keeps the system solvable.
+    matrix[:, range(size), range(size)] += np.where(np.arange(size) < count, -1e-13, 1e-13)
+    right[:, :count, 0], right[:, count] = _fifth_power(squares), 1
+    return np.linalg.solve(matrix, right)[:, :count, 0]
+
+
+def _fifth_power(squares: Array) -> Array:
+    return squares * squares * np.sqrt(squares)

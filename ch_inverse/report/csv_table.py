@@ -1,0 +1,20 @@
+"""The fitted curves as a CSV table."""
+
+import math
+
+from ..results import FitData
+from .result_json import CURVES
+from .words import determined
+
+
+def table_text(fit: FitData) -> str:
+    """Return a row for each s. A value or band that does not exist leaves its cells empty."""
+    columns = {"s": fit.s, "identified": fit.identified.astype(int)}
+    for name in CURVES:
+        curve = getattr(fit, name)
+        for suffix, values in (("", curve.value), ("_lower", curve.lower), ("_upper", curve.upper)):
+            empty = values is None or not determined(fit, name)
+            columns[name + suffix] = fit.s * math.nan if empty else values
+    rows = zip(*(column.tolist() for column in columns.values()), strict=True)
+    lines = (",".join(repr(cell) if math.isfinite(cell) else "" for cell in row) for row in rows)
+    return "\n".join([",".join(columns), *lines, ""])

@@ -1,0 +1,25 @@
+"""All the figures of a fit."""
+
+import numpy as np
+
+from ...results import FitData
+from ..result_json import CURVES
+from . import diagnostics, drawing
+from .curves import curve_figure
+from .forecasts import forecast_figure
+
+MOST_FORECASTS = 3
+
+
+def draw_figures(fit: FitData) -> dict[str, bytes]:
+    """Return the PNG of each figure that the fit has the data for, by the stem of its file name."""
+    forecasts = fit.verdict.forecasts if fit.verdict else ()
+    shown = np.linspace(0, len(forecasts) - 1, min(len(forecasts), MOST_FORECASTS)).round()
+    with drawing.style():
+        figures = {name: curve_figure(fit, name) for name in CURVES}
+        figures["regularization"] = diagnostics.regularization_figure(fit)
+        figures["observability"] = diagnostics.observability_figure(fit)
+        figures["independence"] = diagnostics.independence_figure(fit)
+        for count, index in enumerate(shown, start=1):
+            figures[f"forecast_{count}"] = forecast_figure(forecasts[int(index)])
+        return {name: drawing.png(figure) for name, figure in figures.items() if figure is not None}

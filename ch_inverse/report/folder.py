@@ -1,0 +1,132 @@
+"""The folder that holds a fit. It changes from one whole result to another, or not at all."""
+
+import re
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from ..errors import ChInverseError, InputError
+from ..parallel import Comm, on_root, world
+from ..results import FitData
+from . import result_json
+from .csv_table import table_text
+from .formula_export import formulas_text
+
+OUTPUT = re.compile(
+    r"result\.json|table\.csv|formulas\.txt|report\.html|"
+    rf"({'|'.join(result_json.CURVES)}|regularization|observability|independence|forecast_\d+)\.png"
+)
+"""Every name that a fit may write."""
+
+
+def save_fit(fit: FitData, folder: str | Path, comm: Comm | None = None) -> None:
+    """Write a fit's files into `folder`, in place of an earlier fit's. Rank 0 of `comm` writes."""
+
+    def write() -> None:
+        check_folder(folder)
+        files = _render(fit)
+        with _explained(folder):
+            _replace(Path(folder).expanduser().resolve(), files)
+
+    try:
+        comm = comm or world()
+    except ChInverseError:  # A saved fit can be loaded and saved again without MPI.
+        write()
+    else:
+        on_root(comm, write)
+
+
+def check_folder(folder: str | Path) -> None:
+    """Refuse a folder that cannot take a fit, or in which a fit would overwrite another's file."""
+    with _explained(folder):
+        target = Path(folder).expanduser().resolve()
+        nearest = _nearest(target)
+        if not nearest.is_dir():
+            raise InputError(f"The output must be a folder, and {nearest} is a file. Change -o.")
+        with tempfile.TemporaryDirectory(dir=nearest, prefix=".ch-inverse-") as trial:
+            Path(trial, target.relative_to(nearest)).mkdir(parents=True, exist_ok=True)
+        if nearest != target:
+            return
+        ours = _earlier_files(target)
+        for path in sorted(target.iterdir()):
+            if OUTPUT.fullmatch(path.name) and path.name not in ours:
+                raise InputError(
+                    f"{Path(folder) / path.name} is not part of an earlier fit, and could be "
+                    "overwritten. Move it, or choose another folder with -o."
+                )
+
+
+def _render(fit: FitData) -> dict[str, bytes]:
+    from .figures import draw_figures  # Matplotlib is slow to import on every rank.
+    from .page import page_text, versions
+
+    figures, formulas = draw_figures(fit), formulas_text(fit)
+    images = {f"{name}.png": content for name, content in figures.items()}
+    texts = {
+        "report.html": page_text(fit, figures, formulas),
+        "table.csv": table_text(fit),
+        "formulas.txt": formulas,
+    }
+    names = [result_json.NAME, *texts, *images]
+    texts[result_json.NAME] = result_json.result_text(fit, versions=versions(), files=names)
+    return images | {name: text.encode(errors="backslashreplace") for name, text in texts.items()}
+
+
+def _earlier_files(folder: Path) -> list[str]:
+    """Return the files that the fit in `folder` lists as its own."""
+    try:
+        listed = result_json.read_result(folder / result_json.NAME).get("files")
+    except InputError:
+        return []
+    names = {result_json.NAME, *map(str, listed if isinstance(listed, list) else [])}
+    return sorted(name for name in names if OUTPUT.fullmatch(name) and (folder / name).is_file())
+
+
+def _replace(folder: Path, files: dict[str, bytes]) -> None:
+    """Write everything aside, then rename it into place; undo the renames if one fails."""
+    nearest = _nearest(folder)
+    scratch = Path(tempfile.mkdtemp(dir=nearest, prefix=".ch-inverse-"))
+    new, old = scratch / "new", scratch / "old"
+    below = folder.relative_to(nearest)
+    if below.parts:
+        moves = [(new / below.parts[0], nearest / below.parts[0])]
+    else:  # result.json vouches for the other files, so it leaves last and arrives first.
+        leaving = sorted(_earlier_files(folder), key=result_json.NAME.__eq__)
+        moves = [(folder / name, old / name) for name in leaving]
+        moves += [
+            (new / name, folder / name) for name in sorted(files, key=result_json.NAME.__ne__)
+        ]
+    started = []
+    try:
+        (new / below).mkdir(parents=True)
+        old.mkdir()
+        for name, content in files.items():
+            (new / below / name).write_bytes(content)
+        for source, destination in moves:
+            started.append((source, destination))
+            source.rename(destination)
+    except BaseException:
+        for source, destination in reversed(started):
+            if not source.exists():
+                destination.rename(source)
+        shutil.rmtree(scratch, ignore_errors=True)
+        raise
+    shutil.rmtree(scratch, ignore_errors=True)
+
+
+def _nearest(path: Path) -> Path:
+    """Return `path`, or the nearest of its parents that exists."""
+    return next(place for place in (path, *path.parents) if place.exists())
+
+
+@contextmanager
+def _explained(folder: str | Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            f"The folder {folder} cannot be written: {error.strerror or error}. "
+            "Choose another with -o."
+        ) from error

@@ -1,0 +1,121 @@
+"""b and F as formulas that another code can take."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.polynomial import Chebyshev, Polynomial
+
+from ..errors import InputError
+from ..functions.laws import FormulaLaw, as_law
+from ..grid import Array
+from ..results import FitData
+from . import words
+
+TOLERANCE = 2e-4
+MAX_DEGREE = 14  # F has two more, which its nested form can hold within the parser's depth.
+
+
+def formulas_text(fit: FitData) -> str:
+    """Return γ, b and F as the `[model]` table of a case file, with comments on their accuracy."""
+    identified = words.spans(words.intervals(fit.s, fit.identified))
+    lines = ["# dphi/dt = div(b grad mu), mu = -gamma laplace(phi) + F'(phi); s stands for phi."]
+    if identified:
+        lines.append(f"# The data determine the model for s from {identified}, and nowhere else.")
+    else:
+        lines.append("# The data determine the model for no value of s. Do not rely on it.")
+    if not fit.gamma_known:
+        lines.append("# gamma was not given: mobility is gamma*b, and potential is F/gamma.")
+    lines += ["", "[model]", f"gamma = {float(fit.gamma)!r}"]
+    for name, approximate in (("mobility", _mobility), ("potential", _potential)):
+        lines += ["", *(_given(fit, name) or approximate(fit))]
+    return "\n".join([*lines, ""])
+
+
+def _given(fit: FitData, name: str) -> list[str]:
+    """Return the user's own formula, with its fitted constants in place."""
+    try:
+        law = as_law(fit.given.get(name, ""), name, constants=True)
+    except InputError:
+        return []
+    if not isinstance(law, FormulaLaw) or not set(law.constants) <= set(fit.constants):
+        return []
+    values = {key: float(fit.constants[key].value) for key in law.constants}
+    if not np.isfinite(list(values.values())).all():
+        return []
+    text = re.sub(r"\b(Abs|Min|Max)\(", lambda match: match[0].lower(), str(law.bound(values)))
+    fitted = ", ".join(f"{key} = {value:.8g}" for key, value in values.items())
+    lines = [f"# The formula that was given{', with ' if fitted else ''}{fitted}."]
+    if "**" in text:
+        lines.append(f"# Where powers are written with ^, as in MOOSE: {text.replace('**', '^')}")
+    return [*lines, f'{name} = "{text}"']
+
+
+def _mobility(fit: FitData) -> Iterator[str]:
+    s, values = _stretch(fit, fit.mobility.value)
+    if not (words.determined(fit, "mobility") and np.isfinite(values).all()):
+        yield "# The mobility was not determined."
+        return
+    polynomial = _polynomial(s, values)
+    approximation, text = polynomial(s), _nested(polynomial)
+    if values.min() > 0 and abs(approximation / values - 1).max() > 0.05:
+        exponent = _polynomial(s, np.log(values), scale=1)  # For a b that spans decades.
+        if abs(exponent(s) - np.log(values)).max() < abs(approximation / values - 1).max():
+            approximation, text = np.exp(exponent(s)), f"exp({_nested(exponent)})"
+    yield _validity(s, "b", approximation, values)
+    yield f'mobility = "{text}"'
+
+
+def _potential(fit: FitData) -> Iterator[str]:
+    s, curvature = _stretch(fit, fit.potential_curvature.value)
+    _, values = _stretch(fit, fit.potential.value)
+    if not np.isfinite([curvature, values]).all():
+        yield "# The potential was not determined."
+        return
+    polynomial = _polynomial(s, curvature).integ(2)
+    polynomial += Chebyshev.fit(s, values - polynomial(s), 1, domain=polynomial.domain)
+    yield _validity(s, "F''", polynomial.deriv(2)(s), curvature)
+    yield f'potential = "{_nested(polynomial)}"'
+
+
+def _stretch(fit: FitData, values: Array) -> tuple[Array, Array]:
+    """Return the table from the first identified value to the last."""
+    known = np.flatnonzero(fit.identified)
+    kept = slice(known[0], known[-1] + 1) if len(known) > 1 else slice(None)
+    return fit.s[kept], values[kept]
+
+
+def _polynomial(s: Array, values: Array, scale: float | None = None) -> Chebyshev:
+    """Return the polynomial of least degree that meets the tolerance, or else the highest."""
+    limit = TOLERANCE * (scale or abs(values).max())
+    for degree in range(min(MAX_DEGREE, max(len(s) // 3, 1)) + 1):
+        polynomial = Chebyshev.fit(s, values, degree)
+        if abs(polynomial(s) - values).max() <= limit:
+            break
+    return polynomial
+
+
+def _nested(polynomial: Chebyshev) -> str:
+    """Write a polynomial about the middle of its range by Horner's rule, so without powers."""
+    low, high = polynomial.domain
+    decade = int(np.floor(np.log10(high - low)))
+    middle = round((low + high) / 2, 2 - decade) + 0.0
+    factor = f"(s {'-' if middle > 0 else '+'} {abs(middle):.15g})" if middle else "s"
+    unit = 1.0
+    if abs(decade) > 3:  # High powers of such a range would overflow or vanish.
+        unit, factor = 10.0**decade, f"{factor}*1e{-decade}"
+    window = (polynomial.domain - middle) / unit
+    shifted = polynomial.convert(kind=Polynomial, domain=polynomial.domain, window=window)
+    *lower, text = (f"{coefficient:.11g}" for coefficient in shifted.coef)
+    for coefficient in reversed(lower):
+        text = f"{coefficient} + {factor}*({text})"
+    return text
+
+
+def _validity(s: Array, symbol: str, approximation: Array, values: Array) -> str:
+    error = max(float(abs(approximation - values).max() / (abs(values).max() or 1)), 1e-6)
+    percent = 105 * error  # The extra twentieth keeps it a bound after rounding.
+    return (
+        f"# For s from {words.spans([(s[0], s[-1])])} only. "
+        f"{symbol} follows the table to {percent:.2g}% of its largest size."
+    )

@@ -1,0 +1,151 @@
+"""What an identification returns. Everything here is plain data, in the user's units."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .functions.laws import TableLaw
+from .grid import Array
+
+if TYPE_CHECKING:
+    pass
+
+
+@dataclass(frozen=True)
+class Curve:
+    """A function tabulated at `s`, with a pointwise 95% band where the method gives one.
+
+    Calling it interpolates; beyond the table it keeps its end values.
+    """
+
+    s: Array
+    value: Array
+    lower: Array | None = None
+    upper: Array | None = None
+
+    def __call__(self, s: ArrayLike) -> Array:
+        return self.law(s)[()]
+
+    @cached_property
+    def law(self) -> TableLaw:
+        return TableLaw.through(self.s, self.value)
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A number with its standard error and 95% interval, where those are known."""
+
+    value: float
+    standard_error: float | None = None
+    lower: float | None = None
+    upper: float | None = None
+
+
+@dataclass(frozen=True)
+class Regularization:
+    """The weight α, the `rule` that chose it ("given", "L-curve", "evidence"), and a sweep."""
+
+    alpha: float
+    rule: str
+    alphas: Array
+    misfit_norms: Array
+    penalty_norms: Array
+
+
+@dataclass(frozen=True)
+class Observability:
+    """Which values `s` of φ the frames at `times` say something about.
+
+    Attributes:
+        attained: [time, s]: s lies in R_t, the range of the frame.
+        driven: [time, s]: s lies in R̃_t, so ∇μ does not vanish on the level set φ = s.
+        independence: [s]: 0 if the pairs (A_b, A_c) of all times are parallel, up to 1.
+        histogram: [s]: the share of all samples that lies nearest to each s.
+    """
+
+    s: Array
+    times: Array
+    attained: NDArray[np.bool_]
+    driven: NDArray[np.bool_]
+    independence: Array
+    histogram: Array
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """A frame beside the fitted model's simulation of it from the frame at `start_time`.
+
+    `data` and `simulated` are a line, a plane or the middle plane of a volume, of extent `length`,
+    thinned for display. They are NaN where they were not compared.
+    """
+
+    start_time: float
+    time: float
+    length: tuple[float, ...]
+    data: Array
+    simulated: Array
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """How well the fitted model predicts frames.
+
+    Attributes:
+        grade: "good", "fair", "poor" or "unchecked".
+        summary: The finding in plain words.
+        noise: The standard deviation of the data's noise.
+        misfit: The root mean square of simulation minus data.
+        change: The same for the frame that the simulation started from: the misfit of no model.
+        held_out: Whether the compared frames were kept out of the fit.
+    """
+
+    grade: str
+    summary: str
+    noise: float
+    misfit: float | None = None
+    change: float | None = None
+    held_out: bool = False
+    forecasts: tuple[Forecast, ...] = ()
+
+
+@dataclass(frozen=True)
+class FitData:
+    """The fields of a `Fit`, and all that the report sees of it. All curves share the table `s`.
+
+    Attributes:
+        gamma_known: False if γ = 1 was assumed; b then stands for γb, and f′ for f′/γ.
+        potential: F, whose free linear part is fixed as `gauge` states.
+        interdiffusion: c = b f′.
+        identified: For each s, whether the data determine the unknown functions there.
+        given: The formulas that the user gave, under "mobility" and "potential".
+        constants: The fitted free constants of those formulas.
+        properties: Spinodal and binodal points, interface energy and width, where they exist.
+        settings: A record of what was chosen or given, as JSON values. No code acts on it.
+        equilibrium: The frames were at rest, so that they said nothing about b.
+    """
+
+    gamma: float
+    gamma_known: bool
+    method: str
+    mobility: Curve
+    potential_curvature: Curve
+    potential: Curve
+    interdiffusion: Curve
+    gauge: str
+    identified: NDArray[np.bool_]
+    warnings: tuple[str, ...] = ()
+    given: dict[str, str] = field(default_factory=dict)
+    constants: dict[str, Quantity] = field(default_factory=dict)
+    properties: dict[str, Quantity] = field(default_factory=dict)
+    regularization: Regularization | None = None
+    observability: Observability | None = None
+    verdict: Verdict | None = None
+    settings: dict[str, Any] = field(default_factory=dict)
+    equilibrium: bool = False
+
+    @property
+    def s(self) -> Array:
+        return self.mobility.s
