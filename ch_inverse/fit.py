@@ -10,7 +10,7 @@ from .model import Model
 from .parallel import Comm
 from .report.folder import save_fit
 from .report.result_json import read_fit
-from .results import FitData
+from .results import MOBILITY_FLOOR, FitData
 
 
 class Fit(FitData):
@@ -28,7 +28,7 @@ class Fit(FitData):
                 "The fitted mobility is negative, so the model cannot be simulated. "
                 "Identify again with the method 'auto', which keeps it positive."
             )
-        floor = np.where(mobility < 0, 1e-3 * mobility.max(), mobility)
+        floor = np.where(mobility < 0, MOBILITY_FLOOR * mobility.max(), mobility)
         middle = (self.s[0] + self.s[-1]) / 2
         potential = self.potential_curvature.law.integral(middle).integral(middle)
         return Model(self.gamma, TableLaw.through(self.s, floor), potential)

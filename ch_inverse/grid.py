@@ -13,6 +13,8 @@ from .errors import InputError, unknown_choice
 
 type Array = NDArray[Any]
 
+TINY = 1e-300  # Added to a divisor, it keeps the quotient of two zeros finite.
+
 BOUNDARIES = ("periodic", "no-flux", "open")
 CENTERINGS = ("cell", "node")
 

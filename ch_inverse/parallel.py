@@ -56,15 +56,21 @@ def share(count: int, comm: Comm, rank: int | None = None) -> range:
     return range(count * rank // comm.size, count * (rank + 1) // comm.size)
 
 
-def divide[T, R](
-    comm: Comm, work: Callable[[T], R], items: Sequence[T], task: Tally | None = None
+def gather[T, R](
+    comm: Comm, work: Callable[[T], R], mine: Sequence[T], task: Tally | None = None
 ) -> list[R]:
-    """Return `work(item)` for all items, each computed by one rank. `task` hears of progress."""
-    mine = share(len(items), comm)
+    """Return `work(item)` for each rank's own items, on all ranks. `task` hears of progress."""
     results = []
     with together(comm):
-        for index in mine:
-            results.append(work(items[index]))
+        for item in mine:
+            results.append(work(item))
             if task:
                 task(len(results), len(mine))
     return [result for part in comm.allgather(results) for result in part]
+
+
+def divide[T, R](
+    comm: Comm, work: Callable[[T], R], items: Sequence[T], task: Tally | None = None
+) -> list[R]:
+    """Return `work(item)` for `items` that all ranks hold, each computed by one of them."""
+    return gather(comm, work, [items[index] for index in share(len(items), comm)], task)

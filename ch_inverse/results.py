@@ -13,6 +13,10 @@ from .grid import Array
 if TYPE_CHECKING:
     pass
 
+Z_95 = 1.96  # The half-width of a 95% interval, in standard deviations.
+QUANTILES_95 = (0.025, 0.975)  # Its ends, among random draws.
+MOBILITY_FLOOR = 1e-3  # Relative to its size, what stands in for a b too low to simulate.
+
 
 @dataclass(frozen=True)
 class Curve:
@@ -149,3 +153,9 @@ class FitData:
     @property
     def s(self) -> Array:
         return self.mobility.s
+
+
+def intervals(s: Array, marked: NDArray[np.bool_]) -> list[tuple[float, float]]:
+    """Return the first and last s of each marked stretch."""
+    edges = np.flatnonzero(np.diff(np.r_[False, marked, False])).reshape(-1, 2)
+    return [(float(s[start]), float(s[stop - 1])) for start, stop in edges]

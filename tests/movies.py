@@ -4,6 +4,10 @@ import numpy as np
 
 import ch_inverse as ch
 from benchmarks.materials import MATERIALS, movie, score
+from ch_inverse.inverse.data.noise import measure_noise
+from ch_inverse.inverse.data.prepared import PreparedSeries
+from ch_inverse.inverse.data.scan import scan_series
+from ch_inverse.parallel import world
 
 
 def line(name="alloy", **keywords):
@@ -12,6 +16,11 @@ def line(name="alloy", **keywords):
 
 def plane(boundary="periodic"):
     return movie("alloy", (42, 36), 31, boundary=boundary, pixels=16.0, duration=10.0)
+
+
+def prepared(series):
+    scan = scan_series(series, world())
+    return PreparedSeries(scan, measure_noise(scan, world()), world())
 
 
 def fit(series, name="alloy", **keywords):

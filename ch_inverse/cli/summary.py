@@ -9,7 +9,7 @@ import numpy as np
 from ..fit import Fit
 from ..report import words
 from ..report.words import number
-from ..results import Observability
+from ..results import Observability, intervals
 
 if TYPE_CHECKING:
     from ..inverse.inspection import Inspection
@@ -26,7 +26,7 @@ def fit_lines(fit: Fit, folder: Path) -> Lines:
         yield f"Warning: {warning}", "yellow"
     for note in words.reader_notes(fit):
         yield f"Note: {note}", ""
-    identified = words.spans(words.intervals(fit.s, fit.identified))
+    identified = words.spans(intervals(fit.s, fit.identified))
     yield _line("Method", fit.method)
     yield _line("Identified", f"φ from {identified}" if identified else "no value of φ")
     for row in (*words.constant_rows(fit), *words.property_rows(fit)):
@@ -70,7 +70,7 @@ def inspection_lines(found: "Inspection") -> Lines:
 
 
 def _observability_lines(seen: Observability) -> Lines:
-    driven = words.spans(words.intervals(seen.s, seen.driven.any(axis=0)))
+    driven = words.spans(intervals(seen.s, seen.driven.any(axis=0)))
     yield _line("Out of equilibrium", f"φ from {driven}" if driven else "no value of φ")
     values = seen.independence[seen.attained.any(axis=0) & np.isfinite(seen.independence)]
     if len(seen.times) > 1 and values.size:

@@ -23,6 +23,14 @@ class Law(ABC):
     @abstractmethod
     def derivative(self) -> "Law": ...
 
+    @property
+    def constants(self) -> list[str]:
+        """The names in it that stand for no value yet."""
+        return []
+
+    def evaluate(self, s: ArrayLike, constants: Mapping[str, float | Array]) -> Array:
+        return self(s)
+
 
 type LawLike = Law | str | float | Callable[[Array], ArrayLike]
 
@@ -134,6 +142,10 @@ class TableLaw(Law):
         pieces = self.pieces.antiderivative()
         pieces.c[-1] -= pieces(zero)
         return TableLaw(pieces)
+
+
+def constants_of(*laws: Law | None) -> list[str]:
+    return sorted({name for law in laws if law for name in law.constants})
 
 
 def as_law(given: LawLike, what: str, *, constants: bool = False) -> Law:

@@ -2,16 +2,16 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from ..errors import InputError
 from ..parallel import Comm, world
 from ..progress import Progress, silent
-from ..results import Observability
+from ..results import Observability, intervals
 from ..series import Series
-from . import checks
-from .data.movie import Movie
-from .observability import observable, observe
+from .assessment.observability import observable, observe
+from .data import checks
+from .data.noise import measure_noise
+from .data.prepared import PreparedSeries
+from .data.scan import scan_series
 
 
 @dataclass(frozen=True)
@@ -41,25 +41,29 @@ def inspect(series: Series, *, progress: Progress = silent, comm: Comm | None = 
     """Measure a series' noise, resolution and observability. Collective under MPI."""
     if not isinstance(series, Series):
         raise InputError("inspect takes a Series. Make one with load or Series.")
-    movie = Movie(series, comm or world(), progress)
-    basics = (series, movie.raw_range, movie.missing, movie.noise, checks.mass_drift(movie))
-    if refusals := checks.refusals(movie):
+    comm = comm or world()
+    scan = scan_series(series, comm, progress)
+    noise = measure_noise(scan, comm)
+    basics = (series, scan.range, scan.missing_share, noise.deviation, scan.mass_drift)
+    if reason := checks.featureless(scan, noise, comm):
+        return Inspection(*basics, None, (), None, (reason,))
+    data = PreparedSeries(scan, noise, comm, progress)
+    if refusals := checks.refusals(data):
         return Inspection(*basics, None, (), None, tuple(refusals))
-    warnings = checks.cautions(movie)
-    seen = observe([movie], (movie.ranges.min(), movie.ranges.max()))
+    warnings = checks.cautions(data)
+    seen = observe([data], (data.ranges.min(), data.ranges.max()))
     both = observable(seen, mobility=True, potential=True)
-    if len(movie) == 1 or checks.is_static(movie):
+    if len(data) == 1 or checks.is_static(data):
         both[:] = False
         warnings.append(
             "Nothing changes beyond the noise, so b cannot be identified. If this is an "
             "equilibrium, --equilibrium identifies f′."
         )
-    elif cuts := movie.pace.unresolved(range(len(movie))):
-        first, last = movie.times[list(cuts[0])]
+    elif cuts := data.trajectory.unresolved(range(len(data))):
+        first, last = data.times[list(cuts[0])]
         warnings.append(
-            f"The frames do not resolve {len(cuts)} of {len(movie) - 1} intervals in time, the "
+            f"The frames do not resolve {len(cuts)} of {len(data) - 1} intervals in time, the "
             f"first from t = {first:g} to {last:g}. These are simulated across, or dropped."
         )
-    edges = np.flatnonzero(np.diff(np.r_[False, both, False])).reshape(-1, 2)
-    intervals = tuple((float(seen.s[a]), float(seen.s[b - 1])) for a, b in edges if b - a > 1)
-    return Inspection(*basics, checks.interface_pixels(movie), intervals, seen, tuple(warnings))
+    found = tuple((low, high) for low, high in intervals(seen.s, both) if low < high)
+    return Inspection(*basics, checks.interface_pixels(data), found, seen, tuple(warnings))

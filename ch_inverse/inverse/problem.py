@@ -1,66 +1,152 @@
-"""What goes into an identification method, and what comes out of it."""
+"""The inverse problem, as the first look at its data leaves it for a method to solve."""
 
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import ndimage
 
-from ..functions.laws import Law
+from ..errors import InputError
+from ..functions.laws import Law, as_law, constants_of
 from ..grid import Array
-from ..parallel import Comm
-from ..progress import Progress, silent
-from ..results import Quantity, Regularization
 from ..series import Series
+from .data import checks
+from .data.noise import measure_noise
+from .data.prepared import PreparedSeries
+from .data.scan import scan_series
+from .options import FitOptions
+from .terms.term import CURVATURE, MOBILITY
+
+LAW_POINTS = 1001  # The values of φ at which a given function must be defined.
+LAW_SLACK = 0.02  # The share of φ's range, beyond three noise deviations, where it need not be.
+LAW_MARGIN = 5  # The points kept from where it ends, since a logarithm is steep there.
+MOSTLY_DEFINED = 0.8  # Defined on less, a formula is taken to lack only the right constants.
 
 
 @dataclass(frozen=True)
-class Problem:
-    """Runs of one material, and what is known of its model.
+class InverseProblem:
+    """Runs of one material, and how they are used.
 
     Attributes:
-        runs: The whole series; `time_range` says which of their frames to use.
-        mobility: b if it is known, or a formula with free constants.
-        potential: F, likewise.
-        guesses: Starting values for those constants.
-        equilibrium: The frames are equilibria: identify f′ alone, without b.
-        assembly: "auto", "ufl" or "voxel": how the weak form is evaluated.
+        series: The runs as they were given, which the paper's method takes.
+        runs: Those that are fitted, within the time range.
+        held_out: For each of them, the frames that are kept for the verdict.
+        at_rest: The frames are equilibria, so that the mobility plays no part.
     """
 
-    runs: tuple[Series, ...]
-    gamma: float
-    comm: Comm
-    mobility: Law | None = None
-    potential: Law | None = None
-    guesses: dict[str, float] = field(default_factory=dict)
-    alpha: float | None = None
-    time_range: tuple[float, float] | None = None
-    equilibrium: bool = False
-    assembly: str = "auto"
-    petsc_options: dict[str, Any] = field(default_factory=dict)
-    progress: Progress = silent
+    options: FitOptions
+    series: Sequence[Series]
+    runs: Sequence[PreparedSeries]
+    held_out: Sequence[Sequence[int]]
+    at_rest: bool
+    warnings: Sequence[str]
 
-    def indices(self, run: Series) -> list[int]:
-        """Return the frames of `run` that lie in the time range."""
-        return run.indices_between(*self.time_range) if self.time_range else list(range(len(run)))
+    def training(self, run: int) -> list[int]:
+        frames = range(self.runs[run].first, len(self.runs[run]))
+        return [index for index in frames if index not in self.held_out[run]]
+
+    def label(self, run: int) -> str:
+        """Return the words that name a run in a message, if there are several."""
+        return f" of {self.runs[run].series.name}" if len(self.runs) > 1 else ""
+
+    @property
+    def closed(self) -> bool:
+        """Whether no run has an open edge, a mask or a large hole."""
+        return all(data.grid.closed for data in self.runs)
+
+    @cached_property
+    def not_conserved(self) -> str | None:
+        """The finding that the frames follow an Allen–Cahn equation, if they do. Collective."""
+        return checks.not_conserved(self.runs[0])
+
+    @cached_property
+    def laws(self) -> dict[int, Law]:
+        """The curves that are given, by row. At rest, any constant serves as b."""
+        mobility = as_law(1, "mobility") if self.at_rest else self.options.mobility
+        laws = {MOBILITY: mobility, CURVATURE: self.options.curvature}
+        return {row: law for row, law in laws.items() if law}
+
+    @cached_property
+    def interval(self) -> tuple[float, float]:
+        """The range of φ without its noise, as far as the given functions are defined on it."""
+        options, ranges = self.options, np.concatenate([data.ranges for data in self.runs])
+        s = np.linspace(ranges.min(), ranges.max(), LAW_POINTS)
+        slack = 3 * max(data.noise.deviation for data in self.runs) + LAW_SLACK * np.ptp(s)
+        valid = np.ones(len(s), bool)
+        laws = (options.mobility, options.potential, options.curvature)
+        for name, law in zip(("mobility", "potential", "potential"), laws, strict=True):
+            if law is None:
+                continue
+            valid &= _defined(law, s, options.guesses, positive=name == "mobility")
+            inside = s[valid]
+            unbroken = len(inside) > 4 * LAW_MARGIN and np.ptp(np.flatnonzero(valid)) < len(inside)
+            if not unbroken or inside[0] > s[0] + slack or inside[-1] < s[-1] - slack:
+                raise InputError(
+                    f"The given {name} is undefined{' or negative' * (name == 'mobility')} on part "
+                    f"of the data's range, {s[0]:.4g} to {s[-1]:.4g}. Check the formula, and that "
+                    "the data are in its units of φ."
+                )
+        inside = s[ndimage.minimum_filter1d(valid, 2 * LAW_MARGIN + 1, mode="nearest")]
+        return float(inside[0]), float(inside[-1])
 
 
-@dataclass(frozen=True)
-class Estimate:
-    """b and f′ at the rising values `s`, the same on every rank.
+def _defined(law: Law, s: Array, guesses: dict[str, float], positive: bool) -> NDArray[np.bool_]:
+    values = law.evaluate(s, {name: guesses.get(name, 1.0) for name in law.constants})
+    finite = np.isfinite(values)
+    if law.constants:
+        return finite | (finite.mean() < MOSTLY_DEFINED)
+    return finite & ((values >= 0) | (not positive))
 
-    Attributes:
-        draws: [draw, 2, s]: samples of (b, f′) that express their uncertainty, bias included.
-        supported: For each s, whether the method had data to go on.
-    """
 
-    method: str
-    s: Array
-    mobility: Array
-    potential_curvature: Array
-    supported: NDArray[np.bool_]
-    draws: Array | None = None
-    constants: dict[str, Quantity] = field(default_factory=dict)
-    regularization: Regularization | None = None
-    warnings: tuple[str, ...] = ()
-    settings: dict[str, Any] = field(default_factory=dict)
+def first_look(series: Sequence[Series], options: FitOptions, hold_out: bool) -> InverseProblem:
+    """Prepare each run, refuse what is hopeless, and gather the cautions."""
+    runs, warnings = [], []
+    for one in series:
+        prefix = f"{one.name}: " if len(series) > 1 else ""
+        runs.append(_prepared(one, options, prefix))
+        warnings += [prefix + caution for caution in checks.cautions(runs[-1])]
+    static = [data for data in runs if checks.is_static(data)]
+    at_rest = options.equilibrium or static == runs
+    if at_rest:
+        warnings += _at_rest(options)
+    elif static:
+        names = ", ".join(data.series.name for data in static)
+        warnings.append(f"Left out {names}: nothing changes there beyond the noise.")
+        runs = [data for data in runs if data not in static]
+    held_out = [data.test_frames if hold_out and not at_rest else [] for data in runs]
+    return InverseProblem(options, series, runs, held_out, at_rest, warnings)
+
+
+def _prepared(series: Series, options: FitOptions, prefix: str) -> PreparedSeries:
+    frames, comm = options.indices(series), options.comm
+    if len(frames) == 1 and len(series) > 1 and not options.equilibrium:
+        frames = [max(frames[0] - 1, 0), max(frames[0], 1)]  # One time needs a difference.
+    scan = scan_series(series.take(frames), comm, options.progress)
+    if len(scan.series) == 1 and not options.equilibrium:
+        raise InputError(
+            f"{prefix}There is a single frame, and a mobility shows only in change. Give more "
+            "frames, or use --equilibrium to identify f′ from a state at rest."
+        )
+    noise = measure_noise(scan, comm)
+    if reason := checks.featureless(scan, noise, comm):
+        raise InputError(prefix + reason)
+    data = PreparedSeries(scan, noise, comm, options.progress)
+    for reason in checks.refusals(data):
+        raise InputError(prefix + reason)
+    return data
+
+
+def _at_rest(options: FitOptions) -> list[str]:
+    cause = "The frames are an equilibrium"
+    cause += "" if options.equilibrium else " (they do not change beyond the noise)"
+    if (options.potential and not options.potential.constants) or constants_of(options.mobility):
+        raise InputError(
+            f"{cause}, which says nothing about the mobility. Give frames that change."
+        )
+    if options.mobility is not None:
+        return []
+    return [
+        f"{cause}, which cannot separate b from f′: only f′ is identified, and b = 1 stands in."
+    ]

@@ -9,7 +9,7 @@ from numpy.polynomial import Chebyshev, Polynomial
 from ..errors import InputError
 from ..functions.laws import FormulaLaw, as_law
 from ..grid import Array
-from ..results import FitData
+from ..results import FitData, intervals
 from . import words
 
 TOLERANCE = 2e-4
@@ -18,7 +18,7 @@ MAX_DEGREE = 14  # F has two more, which its nested form can hold within the par
 
 def formulas_text(fit: FitData) -> str:
     """Return γ, b and F as the `[model]` table of a case file, with comments on their accuracy."""
-    identified = words.spans(words.intervals(fit.s, fit.identified))
+    identified = words.spans(intervals(fit.s, fit.identified))
     lines = ["# dphi/dt = div(b grad mu), mu = -gamma laplace(phi) + F'(phi); s stands for phi."]
     if identified:
         lines.append(f"# The data determine the model for s from {identified}, and nowhere else.")

@@ -9,7 +9,7 @@ from typing import Any
 
 import jinja2
 
-from ..results import FitData
+from ..results import FitData, intervals
 from . import words
 from .result_json import CURVES, plain
 
@@ -54,7 +54,7 @@ def page_text(fit: FitData, figures: Mapping[str, bytes], formulas: str) -> str:
         grade=grade,
         headline=HEADLINES[grade],
         warnings=words.warnings(fit),
-        identified=words.spans(words.intervals(fit.s, fit.identified)),
+        identified=words.spans(intervals(fit.s, fit.identified)),
         curves={name: words.curve_title(fit, name) for name in CURVES},
         images={name: base64.b64encode(content).decode() for name, content in figures.items()},
         forecasts=[name for name in figures if name.startswith("forecast")],

@@ -5,9 +5,7 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..grid import Array
 from ..results import FitData, Quantity
 
 NO_GAMMA = (
@@ -50,12 +48,6 @@ def curve_title(fit: FitData, name: str) -> str:
 
 def number(value: float | None, digits: int = 4) -> str:
     return "unknown" if value is None or math.isnan(value) else f"{value + 0.0:.{digits}g}"
-
-
-def intervals(s: Array, marked: NDArray[np.bool_]) -> list[tuple[float, float]]:
-    """Return the first and last s of each marked stretch."""
-    edges = np.flatnonzero(np.diff(np.r_[False, marked, False])).reshape(-1, 2)
-    return [(float(s[start]), float(s[stop - 1])) for start, stop in edges]
 
 
 def spans(stretches: Iterable[tuple[float, float]]) -> str:

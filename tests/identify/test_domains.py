@@ -2,12 +2,10 @@
 
 import numpy as np
 import pytest
-from movies import assert_accurate, errors, fit, line, plane, warned
+from movies import assert_accurate, errors, fit, line, plane, prepared, warned
 
 import ch_inverse as ch
 from benchmarks.materials import altered, movie, noisy
-from ch_inverse.inverse.data.movie import Movie
-from ch_inverse.parallel import world
 
 
 def wide():
@@ -25,7 +23,7 @@ def test_noisy_line_between_walls():
 
 def test_walls_with_samples_on_them():
     series = line(boundary="no-flux")
-    data = Movie(series, world())
+    data = prepared(series)
     modes = data.basis.lines[0].at(np.linspace(0, series.length[0], 81))
     phi = np.array([modes @ data.coefficients(index) for index in range(len(series))])
     assert_accurate(fit(altered(series, phi, centering="node")), series, 0.003)
@@ -34,7 +32,7 @@ def test_walls_with_samples_on_them():
 
 def test_walls_on_one_axis_and_unequal_pixels():
     series = plane("no-flux")
-    data = Movie(series, world())
+    data = prepared(series)
     mirrored = data.basis.lines[1].at(np.arange(110) / 55 * series.length[1])
     across = data.basis.lines[0].at(series.axes[0].coordinates)
     phi = np.array([across @ data.coefficients(n) @ mirrored.T for n in range(len(series))])

@@ -2,20 +2,18 @@
 
 import numpy as np
 import pytest
-from movies import fit, line, plane, warned
+from movies import fit, line, plane, prepared, warned
 
 import ch_inverse as ch
 from benchmarks.materials import MATERIALS, altered, noisy
-from ch_inverse.inverse.data.movie import Movie
-from ch_inverse.inverse.observability import level_sets, observe
-from ch_inverse.parallel import world
+from ch_inverse.inverse.assessment.observability import level_sets, observe
 
 MODEL = MATERIALS["alloy"].model
 
 
 def test_level_set_identity_holds_for_the_true_functions():
     series, index = line(), 15
-    movie = Movie(series, world())
+    movie = prepared(series)
     s = np.linspace(*movie.ranges[index], 41)
     sets = level_sets(movie, index, s)
     mobility = MODEL.mobility(s)
@@ -43,7 +41,7 @@ def test_ranges_grow_and_times_are_independent():
 def test_nothing_drives_an_equilibrium():
     x = np.arange(200) * 0.5
     phi = 0.5 + 0.2 * np.tanh((25 - abs(x - 50)) / np.sqrt(5))
-    movie = Movie(ch.Series([phi, phi], [0, 1], [100]), world())
+    movie = prepared(ch.Series([phi, phi], [0, 1], [100]))
     curvature = MATERIALS["classic"].model.potential_curvature
     seen = observe([movie], (0.3, 0.7), lambda s: curvature(s) / 2)
     assert seen.attained.all()

@@ -4,16 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from movies import line, plane
+from movies import line, plane, prepared
 
 from benchmarks.materials import MATERIALS, altered, noisy
 from ch_inverse.functions.laws import as_law
-from ch_inverse.inverse.data.movie import Movie
-from ch_inverse.inverse.parameters import Parameters
-from ch_inverse.inverse.propagator import Material
+from ch_inverse.inverse.comparison.simulator import Simulator, more_modes, shorter_steps
 from ch_inverse.inverse.refined.window import Window
-from ch_inverse.inverse.rollout import Rollout, more_modes, shorter_steps
-from ch_inverse.parallel import world
+from ch_inverse.inverse.spectral.propagator import MaterialTable
+from ch_inverse.inverse.terms.given import GivenTerm
+from ch_inverse.inverse.terms.term import MOBILITY
+from ch_inverse.inverse.terms.unknowns import Unknowns
 
 MODEL = MATERIALS["alloy"].model
 INTERVAL = (15.0, 75.0)
@@ -23,30 +23,22 @@ def truth(s):
     return np.array([MODEL.mobility(s), MODEL.potential_curvature(s)])
 
 
-def unknowns_near_truth(laws=(None, None), constants=None):
-    parameters = Parameters(INTERVAL, (2e-27, 1e4), 4, laws, constants or {})
-    s = parameters.nodes(20)
-    return parameters, parameters.nearest(truth(s), s)
-
-
-def material(parameters, unknowns):
-    return Material.tabulate(
-        INTERVAL,
-        MODEL.gamma,
-        lambda s: parameters.curves(unknowns, s),
-        lambda s: parameters.jacobian(unknowns, s),
-    )
+def unknowns_near_truth(*given):
+    free = Unknowns.of_material(INTERVAL, (2e-27, 1e4), {}).with_degree(4)
+    unknowns = Unknowns(INTERVAL, [*free.terms[len(given) :], *given])
+    s = unknowns.nodes(20)
+    return unknowns.resembling(truth(s), s)
 
 
 @pytest.mark.parametrize("make", [line, plane, lambda: plane("no-flux")])
 def test_it_agrees_with_dolfinx_and_converges_in_time(make):
-    movie = Movie(make(), world())
-    tables = Material.tabulate(INTERVAL, MODEL.gamma, truth)
-    rollout = Rollout(movie, [8, 20])
-    scheme = replace(more_modes(rollout.first_scheme(tables), 1.8), dtype=np.float64)
-    start = rollout.start(scheme.basis, tables)
+    movie = prepared(make())
+    tables = MaterialTable.tabulate(INTERVAL, MODEL.gamma, truth)
+    simulator = Simulator(movie, [8, 20])
+    scheme = replace(more_modes(simulator.first_scheme(tables), 1.8), dtype=np.float64)
+    start = simulator.start(scheme.basis, tables)
     ends = [
-        rollout.propagator(shorter_steps(scheme, factor), tables).run(start)[-1]
+        simulator.propagator(shorter_steps(scheme, factor), tables).run(start)[-1]
         for factor in (2, 4, 32)
     ]
     expected = tables.scaled(scheme.basis.adopt(movie.coefficients(20)))
@@ -56,37 +48,42 @@ def test_it_agrees_with_dolfinx_and_converges_in_time(make):
 
 
 CASES = {
-    "line": (line, {}),
-    "walls": (lambda: plane("no-flux"), {}),
-    "window": (lambda: altered(plane(), plane().phi, boundary=["open", "periodic"]), {}),
+    "line": (line, []),
+    "walls": (lambda: plane("no-flux"), []),
+    "window": (lambda: altered(plane(), plane().phi, boundary=["open", "periodic"]), []),
     "formula": (
         line,
-        {
-            "laws": (as_law("a*exp(k*(s - 45))", "mobility", constants=True), None),
-            "constants": {"a": (2e-27, 1e-27), "k": (0.03, 0.02)},
-        },
+        [
+            GivenTerm(
+                np.zeros(2),
+                {MOBILITY: as_law("a*exp(k*(s - 45))", "mobility", constants=True)},
+                {"a": (2e-27, 1e-27), "k": (0.03, 0.02)},
+            )
+        ],
     ),
 }
 
 
 @pytest.mark.parametrize("case", CASES)
 def test_tangent_passes_the_taylor_test_and_the_adjoint_is_its_transpose(case):
-    make, keywords = CASES[case]
-    parameters, unknowns = unknowns_near_truth(**keywords)
-    tables = material(parameters, unknowns)
-    rollout = Rollout(Movie(make(), world()), [10, 11, 13])
-    scheme = replace(rollout.first_scheme(tables), dtype=np.float64)
-    start, generator = rollout.start(scheme.basis, tables), np.random.default_rng(1)
-    turn = generator.normal(size=len(unknowns)) / 5
+    make, given = CASES[case]
+    unknowns = unknowns_near_truth(*given)
+    tables = unknowns.material(MODEL.gamma)
+    simulator = Simulator(prepared(make()), [10, 11, 13])
+    scheme = replace(simulator.first_scheme(tables), dtype=np.float64)
+    start, generator = simulator.start(scheme.basis, tables), np.random.default_rng(1)
+    turn = generator.normal(size=len(unknowns.values)) / 5
     push = generator.normal(size=start.shape) / np.sqrt(start.size) / 5
-    propagator = rollout.propagator(scheme, tables)
+    propagator = simulator.propagator(scheme, tables)
     frames = propagator.run(start, record=True)
     response = propagator.tangent(push[None])
-    by_unknowns = propagator.tangent(np.zeros((len(turn), *start.shape)), directions=True)
+    by_unknowns = propagator.tangent(
+        np.zeros((len(turn), *start.shape)), unknowns.material_derivatives(MODEL.gamma)
+    )
     slope = response[0] + np.tensordot(turn, by_unknowns, 1)
     remainders = []
     for size in (0.08, 0.04, 0.02):
-        moved = rollout.propagator(scheme, material(parameters, unknowns + size * turn))
+        moved = simulator.propagator(scheme, unknowns.moved(size * turn).material(MODEL.gamma))
         remainders.append(np.linalg.norm(moved.run(start + size * push) - frames - size * slope))
     assert np.log2(np.divide(remainders[:-1], remainders[1:])).min() > 1.9
     loads = generator.normal(size=response.shape)
@@ -94,16 +91,21 @@ def test_tangent_passes_the_taylor_test_and_the_adjoint_is_its_transpose(case):
 
 
 def test_a_window_predicts_its_misfit_with_the_initial_field_eliminated():
-    parameters, unknowns = unknowns_near_truth()
-    movie = Movie(noisy(line(), 0.3, seed=0), world())
-    tables = material(parameters, unknowns)
-    window = Window(movie, range(10, 25), tables, 0.01, np.inf)
-    window.linearize(tables)
-    window.initial = window.moved(0 * unknowns, 1)
-    report = window.linearize(tables)
+    unknowns = unknowns_near_truth()
+    movie = prepared(noisy(line(), 0.3, seed=0))
+    tables = unknowns.material(MODEL.gamma)
+    simulator, derivatives = (
+        Simulator(movie, range(10, 25)),
+        unknowns.material_derivatives(MODEL.gamma),
+    )
+    window = Window(simulator, simulator.resolve(tables, 0.01, np.inf), tables)
+    window.linearize(tables, derivatives)
+    window.initial = window.moved(0 * unknowns.values, 1)
+    report = window.linearize(tables, derivatives)
     misfit = sum(report.parts[1:], report.parts[0])
-    step = np.random.default_rng(2).normal(size=len(unknowns)) * 0.002
+    step = np.random.default_rng(2).normal(size=len(unknowns.values)) * 0.002
+    trial = unknowns.moved(step).material(MODEL.gamma)
     rise = misfit.after(step).misfit - misfit.misfit
-    actual = window.cost_of(material(parameters, unknowns + step), window.moved(step, 1))
+    actual = window.cost_of(trial, window.moved(step, 1))
     assert actual - misfit.misfit == pytest.approx(rise, rel=0.05)
-    assert window.cost_of(material(parameters, unknowns + step), window.moved(0 * step, 1)) > actual
+    assert window.cost_of(trial, window.moved(0 * step, 1)) > actual

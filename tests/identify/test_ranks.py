@@ -13,7 +13,7 @@ from mpi4py import MPI
 import ch_inverse as ch
 from benchmarks.materials import MATERIALS, altered, noisy
 from ch_inverse.frames import Frames
-from ch_inverse.inverse.data import movie
+from ch_inverse.inverse.data import prepared
 
 
 @pytest.mark.parallel
@@ -55,7 +55,7 @@ def test_results_agree_on_three_and_four_ranks(tmp_path):
 def test_memory_does_not_grow_with_the_frames(monkeypatch):
     from scipy.interpolate import CubicSpline
 
-    monkeypatch.setattr(movie, "CACHE_BYTES", 2**19)
+    monkeypatch.setattr(prepared, "CACHE_BYTES", 2**19)
     between = CubicSpline(plane().times, np.tile(plane().phi, (1, 3, 3)))
 
     def peak(count):

@@ -2,17 +2,15 @@
 
 import numpy as np
 import pytest
-from movies import assert_accurate, errors, fit, line, plane, warned
+from movies import assert_accurate, errors, fit, line, plane, prepared, warned
 from scipy.spatial import Delaunay
 
 import ch_inverse as ch
 from benchmarks.materials import MATERIALS, altered, movie, noisy
 from ch_inverse.frames import Frames, MeshFrames
-from ch_inverse.inverse.data.movie import Movie
 from ch_inverse.inverse.weak.equations import integration_weights
 from ch_inverse.inverse.weak.operator import DEGREE, VoxelOperator
 from ch_inverse.io.resample import sample_mesh
-from ch_inverse.parallel import world
 
 MODEL = MATERIALS["alloy"].model
 
@@ -61,7 +59,7 @@ def test_voxel_and_ufl_evaluations_are_one_operator(boundary):
     grid = np.meshgrid(*[(np.arange(n) + 0.5) / n for n in shape], indexing="ij")
     phi = 0.3 + np.prod([np.cos(2 * np.pi * x) for x in grid], axis=0) + np.cos(2 * np.pi * grid[0])
     series = ch.Series([phi, 1.1 * phi], [0, 1], np.array(shape) * 0.3, boundary=boundary)
-    data = Movie(series, world())
+    data = prepared(series)
     rows = [kind(data, (-3.0, 4.0), 1.0).rows(1) for kind in (VoxelOperator, FormOperator)]
     (voxel_mass, voxel), (form_mass, form) = rows
     limit = 1e-2 if len(shape) == 3 else 1e-3
@@ -125,7 +123,7 @@ def test_unmoving_noisy_frames_are_found_to_be_an_equilibrium():
 @pytest.mark.parametrize(("jitter", "assembly"), [(0, "ufl"), (3e-3, "auto")])
 def test_series_on_triangles(jitter, assembly):
     series = plane("no-flux").take(range(6, 14))
-    data, generator = Movie(series, world()), np.random.default_rng(0)
+    data, generator = prepared(series), np.random.default_rng(0)
     unit = np.stack(np.meshgrid(np.linspace(0, 1, 84), np.linspace(0, 1, 72)), -1).reshape(-1, 2)
     cells = Delaunay(unit @ [[1, 0.01], [0, 1]]).simplices
     sides = unit[cells[:, 1:]] - unit[cells[:, :1]]

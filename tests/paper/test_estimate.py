@@ -9,9 +9,8 @@ from mpi4py import MPI
 from ch_inverse import InputError, Model, Series, SolverError, identify
 from ch_inverse.frames import Frames
 from ch_inverse.functions.laws import as_law
-from ch_inverse.inverse.paper import estimate
-from ch_inverse.inverse.paper.method import parameter_splines
-from ch_inverse.inverse.problem import Problem
+from ch_inverse.inverse.options import FitOptions
+from ch_inverse.inverse.paper.method import parameter_splines, solve_paper
 
 MODEL = Model(0.07, "2 + sin(s)", "0.3*s^4 - 0.2*s^3 - 0.8*s^2")
 LENGTH = (3.0, 2.0, 2.5)
@@ -48,7 +47,7 @@ def runs(shape, count=3, **options):
 
 
 def solve(series, gamma=MODEL.gamma, comm=MPI.COMM_WORLD, **options):
-    return estimate(Problem(tuple(series), gamma, comm, **options))
+    return solve_paper(series, FitOptions(gamma, comm, **options))
 
 
 def errors(found, model=MODEL):

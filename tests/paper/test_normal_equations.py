@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from ch_inverse import InputError, SolverError
-from ch_inverse.inverse.normal_equations import solve_normal_equations
+from ch_inverse.inverse.least_squares.normal_equations import solve_normal_equations
 
 
 def system(condition, size=40):

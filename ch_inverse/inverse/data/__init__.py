@@ -1,1 +1,1 @@
-"""What a series holds before any fit: its gaps, noise, spectrum and pace."""
+"""The first look at a series, before any fit: its gaps, noise, scales, motion and faults."""

@@ -1,17 +1,91 @@
-"""The noise of a series, and the low-pass filter that suits a frame."""
+"""The noise of a series: white, from rounding to grey levels, or blurred by a microscope."""
 
+import math
 from dataclasses import dataclass
-from functools import cached_property
-from math import comb
 
 import numpy as np
-from numpy.typing import NDArray
+from scipy import ndimage
 
-from ...grid import Array
-from ..spectral import Basis
+from ...grid import TINY, Array
+from ...parallel import Comm, divide
+from ..spectral.filters import Shells
+from .scan import Scan, spread_out
 
-FILTER_ORDER = 12
-MEDIAN_OF_NORMAL = 0.6745
+NOISE_SAMPLES = 2e5  # Frames are examined until they hold this many samples,
+NOISE_FRAMES = (3, 40)  # within these limits on their number.
+DEPTH = 5  # The consecutive frames that a fourth difference in time takes.
+OUTLIER = 3.0  # A measure of roughness that is this many times another holds signal.
+LEAST_NOISE = 1e-9  # Relative to the range of φ. It keeps the weights of exact data finite.
+ORDERS = {1: 10, 2: 5, 3: 3}  # Of the differences along each axis: about ten in all.
+LEAST_KNOWN = 0.1  # Gaps spread with each difference, so the order falls until this share is left.
+
+MOST_LEVELS = 10**5  # The samples that are searched for grey levels: more than 16 bits have.
+DISTINCT_SHARE = 0.95  # Values that are as rarely repeated as this were not rounded.
+WIDEST_GAP = 100  # In steps. Levels that typically lie further apart would fit any step.
+LEVEL_TOLERANCE = 1e-3  # Lets through levels that were scaled and stored in single precision.
+
+MEDIAN_OF_NORMAL = 0.6745  # The median of |x| for a standard normal x.
+FEWEST_DIFFERENCES = 30  # Fewer cannot show whether they are normal.
+NORMAL_TOLERANCE = 0.13  # How far their median may fall short of a normal one's: motion is uneven.
+WHITE_TOLERANCE = 0.15  # How far second and fourth differences may differ: for motion they do.
+TOLERANCE_SPREAD = 1.5  # Both widen by this over the root of the number of samples.
+FEWEST_STEADY_FRAMES = 12  # Noise keeps its level, and motion does not. It takes these to tell.
+STEADY_QUANTILES = (0.15, 0.85)  # The levels at these may differ
+STEADY_RATIO = 2.5  # by no more than this factor.
+
+
+@dataclass(frozen=True)
+class NoiseLevel:
+    """The noise of a series.
+
+    Attributes:
+        deviation: Its standard deviation in a sample.
+        variances: Its variance in one mode, for each of the `shells`.
+        rounding: The deviation that rounding to grey levels alone would give.
+        blurred: Neighbouring samples share their noise.
+    """
+
+    deviation: float
+    shells: Shells
+    variances: Array
+    rounding: float
+    blurred: bool
+
+    @property
+    def power(self) -> Array:
+        """Each shell's share of its variance."""
+        return self.variances * self.shells.counts
+
+    def variance_at(self, wavenumbers: Array) -> Array:
+        return np.interp(wavenumbers, self.shells.wavenumbers, self.variances)
+
+
+def measure_noise(scan: Scan, comm: Comm) -> NoiseLevel:
+    """Measure white noise within frames, and see whether more shows between them. Collective."""
+    series, grid, counts = scan.series, scan.grid, scan.grid.shells.counts
+    depth, rounding = min(len(series), DEPTH), rounding_noise(series.frame(-1))
+    most = int(np.clip(NOISE_SAMPLES // grid.outside.size, *NOISE_FRAMES))
+    starts = spread_out(len(series) - depth + 1, most + 1)[-most:]
+
+    def measure(start: int) -> tuple[float, Array | None]:
+        frames = np.stack([series.frame(start + step) for step in range(depth)])
+        white = max(white_noise(frames[-3:]), rounding)
+        sample = temporal_noise(frames, series.times[start:][:depth]) if depth == DEPTH else None
+        return white, None if sample is None else grid.raw_power(sample)
+
+    whites, powers = zip(*divide(comm, measure, starts), strict=True)
+    usual = [white**2 for white in whites if white <= OUTLIER * np.median(whites)]
+    white = max(float(np.sqrt(np.mean(usual))), LEAST_NOISE * float(np.ptp(scan.range)))
+    variances = np.full(len(counts), white**2 / grid.outside.size)
+    found = [power for power in powers if power is not None]
+    if len(series) >= FEWEST_STEADY_FRAMES and 2 * len(found) > len(powers):
+        low, high = np.quantile(np.sum(found, axis=1), STEADY_QUANTILES)
+        power = np.mean(found, 0)
+        if high < STEADY_RATIO * low and power.sum() > 2 * white**2:
+            pooled = [ndimage.gaussian_filter1d(part, 2) for part in (power, counts)]
+            variances = np.maximum(pooled[0] / (pooled[1] + TINY), variances)
+            return NoiseLevel(math.sqrt(power.sum()), grid.shells, variances, rounding, True)
+    return NoiseLevel(white, grid.shells, variances, rounding, False)
 
 
 def white_noise(frames: Array) -> float:
@@ -19,22 +93,21 @@ def white_noise(frames: Array) -> float:
 
     High differences along all axes at once leave noise, and hardly any of a resolved field.
     """
-    dimension = frames.ndim - 1
-    for order in range({1: 10, 2: 5, 3: 3}[dimension], 0, -1):
+    for order in range(ORDERS[frames.ndim - 1], 0, -1):
         rest, gain = frames, 1.0
         for axis, size in enumerate(frames.shape[1:], 1):
             count = min(order, size // 2)
-            rest, gain = np.diff(rest, count, axis), gain * comb(2 * count, count)
-        if np.isfinite(rest).mean() > 0.1 * np.isfinite(frames).mean():
+            rest, gain = np.diff(rest, count, axis), gain * math.comb(2 * count, count)
+        if np.isfinite(rest).mean() > LEAST_KNOWN * np.isfinite(frames).mean():
             break
     else:
         return 0.0
     powers = [np.nanmean(rest**2) / gain]
     in_time = np.diff(rest, len(frames) - 1, 0)
     if np.isfinite(in_time).any():
-        power = np.nanmean(in_time**2) / gain / comb(2 * len(frames) - 2, len(frames) - 1)
+        power = np.nanmean(in_time**2) / gain / math.comb(2 * len(frames) - 2, len(frames) - 1)
         # Only a clear gain is signal that the spatial differences let through.
-        powers += [power] if power < powers[0] / 3 else []
+        powers += [power] if power < powers[0] / OUTLIER else []
     return float(np.sqrt(min(powers)))
 
 
@@ -43,32 +116,31 @@ def rounding_noise(frame: Array) -> float:
 
     It stays the same while a frame does, so differences in time miss it.
     """
-    values = frame[np.isfinite(frame)][: 10**5]
+    values = frame[np.isfinite(frame)][:MOST_LEVELS]
     gaps = np.diff(np.unique(values))
-    if not 2 < len(gaps) < 0.95 * len(values):
+    if not 2 < len(gaps) < DISTINCT_SHARE * len(values):
         return 0.0
     steps = gaps / gaps.min()
-    even = np.median(steps) < 100 and np.allclose(steps, steps.round(), rtol=1e-3, atol=0)
-    return float(gaps.min() / np.sqrt(12)) if even else 0.0
+    even = np.median(steps) < WIDEST_GAP and np.allclose(steps, steps.round(), LEVEL_TOLERANCE, 0)
+    return float(gaps.min() / 2 / np.sqrt(3)) if even else 0.0
 
 
-def flicker(frames: Array, times: Array) -> Array | None:
+def temporal_noise(frames: Array, times: Array) -> Array | None:
     """Return a sample of the noise in five frames, if it hides all change of second order.
 
     This finds noise that a microscope has blurred, which looks like signal in any one frame. Noise
     is told from fast motion by being spread evenly, and equal in second and fourth differences.
     """
-    second, fourth = (
-        _divided_difference(frames[part], times[part]) for part in (slice(1, 4), slice(5))
-    )
+    second = _divided_difference(frames[1:-1], times[1:-1])
+    fourth = _divided_difference(frames, times)
     sizes = np.abs(fourth[np.isfinite(fourth)])
-    if sizes.size < 30 or not sizes.any():
+    if sizes.size < FEWEST_DIFFERENCES or not sizes.any():
         return None
     level = np.sqrt(np.mean(sizes**2))
-    chance = 1.5 / np.sqrt(sizes.size)
-    even = np.median(sizes) / MEDIAN_OF_NORMAL > (0.87 - chance) * level
-    white = abs(np.sqrt(np.nanmean(second**2)) / level - 1) < 0.15 + chance
-    return fourth if even and white and level < 0.5 * np.nanstd(frames[2]) else None
+    chance = TOLERANCE_SPREAD / np.sqrt(sizes.size)
+    even = np.median(sizes) / MEDIAN_OF_NORMAL > (1 - NORMAL_TOLERANCE - chance) * level
+    white = abs(np.sqrt(np.nanmean(second**2)) / level - 1) < WHITE_TOLERANCE + chance
+    return fourth if even and white and level < np.nanstd(frames[2]) / 2 else None
 
 
 def _divided_difference(frames: Array, times: Array) -> Array:
@@ -76,51 +148,3 @@ def _divided_difference(frames: Array, times: Array) -> Array:
     gaps = (times[:, None] - times) / np.ptp(times) + np.eye(len(times))
     weights = 1 / gaps.prod(axis=1)
     return np.tensordot(weights / np.linalg.norm(weights), frames, 1)
-
-
-def low_pass(squared_wavenumbers: Array, cutoff: float | Array) -> Array:
-    return 1 / (1 + (squared_wavenumbers / cutoff**2) ** (FILTER_ORDER // 2))
-
-
-@dataclass(frozen=True)
-class Shells:
-    """The modes of a basis, grouped by the size of their wave vector."""
-
-    basis: Basis
-
-    @cached_property
-    def width(self) -> float:
-        finest = min(float(line.wavenumbers[1]) for line in self.basis.lines)
-        return max(finest, float(np.sqrt(self.basis.squared_wavenumbers.max())) / 4096)
-
-    @cached_property
-    def index(self) -> NDArray[np.integer]:
-        return np.floor(np.sqrt(self.basis.squared_wavenumbers) / self.width + 0.501).astype(
-            np.intp
-        )
-
-    @cached_property
-    def counts(self) -> Array:
-        return np.bincount(self.index.ravel()).astype(float)
-
-    @property
-    def wavenumbers(self) -> Array:
-        return np.arange(len(self.counts)) * self.width
-
-    def power(self, coefficients: Array) -> Array:
-        """Return each shell's share of a field's variance."""
-        power = np.bincount(self.index.ravel(), coefficients.ravel() ** 2)
-        power[0] = 0
-        return power
-
-    def best_cutoff(self, power: Array, noise: Array) -> float:
-        """Return the cutoff with the least squared error, by Stein's unbiased estimate of it."""
-        wavenumbers = self.wavenumbers
-        cutoffs = np.geomspace(2 * self.width, 3 * wavenumbers[-1], 150)
-        gains = low_pass(wavenumbers**2, cutoffs[:, None])
-        return float(cutoffs[np.argmin((1 - gains) ** 2 @ power + 2 * gains @ noise)])
-
-    def holding(self, power: Array, share: float) -> float:
-        """Return the wave number below which lies this `share` of the `power`."""
-        total = np.cumsum(power)
-        return float(self.width * (np.argmax(total >= share * total[-1]) + 0.5))

@@ -1,6 +1,7 @@
 """One pass over a series, for its ranges, its means and its faulty samples."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,10 +10,18 @@ from scipy import ndimage
 from ...errors import InputError
 from ...grid import Array, sample_weights
 from ...parallel import Comm, divide
-from ...progress import Tally
+from ...progress import Progress, silent
 from ...series import Series
+from .padding import PaddedGrid
 
+FEWEST_SAMPLES = 8  # Along an axis. Fewer cannot hold a wave and its third derivative.
 BLANK = 0.9  # The share of missing samples from which a frame is left out.
+CHECKED_FRAMES = 8  # A question about a typical frame is put to this many, spread over time.
+TYPICAL_SAMPLES = 4000  # Enough of a frame for its typical bend and its range,
+RANGE_QUANTILES = (0.02, 0.98)  # which is taken between these, so that no spike sets it.
+SPIKE_HEIGHT = 0.15  # A spike is this share of the range off its neighbours, as no interface is;
+SPIKE_OVER_NOISE = 11  # this many median bends, or 7 deviations, as no noise is;
+SPIKE_OVER_NEIGHBOURS = 1.7  # and this many times as bent as they are, as no edge is.
 
 
 @dataclass(frozen=True)
@@ -22,7 +31,7 @@ class Scan:
     Attributes:
         series: Without its blank frames, and with NaN for its spikes.
         blank: The times of those frames.
-        outside: The samples that a mask cuts away, or that lie in a large hole of some frame.
+        grid: Its padded grid. What a mask cuts away, or a large hole of some frame, is outside.
         spread: The standard deviation within a frame, noise included.
         missing: For each frame, the share of the specimen's samples that it lacks.
         saturated: The share of all samples that equal the least or the largest value.
@@ -30,7 +39,7 @@ class Scan:
 
     series: Series
     blank: Array
-    outside: NDArray[np.bool_]
+    grid: PaddedGrid
     range: tuple[float, float]
     spread: float
     means: Array
@@ -38,8 +47,35 @@ class Scan:
     spikes: int
     saturated: float
 
+    @property
+    def missing_share(self) -> float:
+        return float(self.missing.mean())
 
-def scan(series: Series, comm: Comm, task: Tally) -> Scan:
+    @property
+    def sample_count(self) -> int:
+        """The samples that a frame has, on average."""
+        specimen = (
+            np.prod(self.series.shape) if self.series.mask is None else self.series.mask.sum()
+        )
+        return int(specimen * (1 - self.missing_share))
+
+    @property
+    def mass_drift(self) -> float:
+        return float(np.abs(self.means - self.means[0]).max())
+
+
+def spread_out(count: int, most: int = CHECKED_FRAMES) -> list[int]:
+    """Return up to `most` evenly spread indices below `count`, with the first and the last."""
+    return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(int)).tolist()
+
+
+def scan_series(series: Series, comm: Comm, progress: Progress = silent) -> Scan:
+    """Read every frame once. Collective."""
+    if min(series.shape) < FEWEST_SAMPLES:
+        raise InputError(
+            f"Frames of shape {series.shape} are too small: each axis needs {FEWEST_SAMPLES} "
+            "samples. If one axis is time or colour, say so with --axes."
+        )
     specimen = np.ones(series.shape, bool) if series.mask is None else series.mask
     weights, outside = sample_weights(series.axes), _edges_of(specimen)
 
@@ -50,7 +86,7 @@ def scan(series: Series, comm: Comm, task: Tally) -> Scan:
         holes = np.isnan(frame)
         missing = holes[specimen].mean()
         if missing >= BLANK:
-            return [missing, *[0] * 7]
+            return [missing]
         if holes.any():  # Those that are too wide to interpolate across.
             outside[ndimage.maximum_filter(ndimage.minimum_filter(holes, 3), 3)] = True
         values = frame[~holes]
@@ -58,18 +94,19 @@ def scan(series: Series, comm: Comm, task: Tally) -> Scan:
         piles = [np.mean(values == low), np.mean(values == high)]
         return [missing, int(found.sum()), mean, values.var(), low, high, *piles]
 
-    rows = np.array(divide(comm, glance, range(len(series)), task))
-    kept = np.flatnonzero(rows[:, 0] < BLANK)
-    if not len(kept):
+    rows = divide(comm, glance, range(len(series)), partial(progress, "Reading"))
+    kept = [index for index, row in enumerate(rows) if row[0] < BLANK]
+    if not kept:
         raise InputError("Nearly all samples are NaN. Check the file, --field and --mask.")
-    missing, counts, means, variances, lows, highs, at_low, at_high = rows[kept].T
-    usable = series.take(kept.tolist())
+    table = np.array([rows[index] for index in kept])
+    missing, counts, means, variances, lows, highs, at_low, at_high = table.T
+    usable = series.take(kept)
     return Scan(
         usable.mapped(lambda frame: np.where(spikes(frame), np.nan, frame))
         if counts.any()
         else usable,
         np.delete(series.times, kept),
-        comm.allreduce(outside.astype(np.int16)) > 0,
+        PaddedGrid(series.axes, comm.allreduce(outside.astype(np.int16)) > 0),
         (float(lows.min()), float(highs.max())),
         float(np.sqrt(variances.mean())),
         means,
@@ -85,18 +122,20 @@ def spikes(frame: Array) -> NDArray[np.bool_]:
     for axis in range(frame.ndim):  # Across an edge of the frame, nothing is known.
         np.moveaxis(bend, axis, 0)[1:-1] += np.moveaxis(np.diff(frame, 2, axis), axis, 0)
     sharpness = np.abs(bend) / (2 * frame.ndim)
-    sample = (slice(None, None, 1 + int((frame.size / 4000) ** (1 / frame.ndim))),) * frame.ndim
+    stride = 1 + int((frame.size / TYPICAL_SAMPLES) ** (1 / frame.ndim))
+    sample = (slice(None, None, stride),) * frame.ndim
     known = np.isfinite(sharpness[sample])
     if not known.any():
         return np.zeros(frame.shape, bool)
-    span = np.ptp(np.quantile(frame[sample][known], [0.02, 0.98]))
-    found = sharpness > max(0.15 * span, 11 * np.median(sharpness[sample][known]))
+    span = np.ptp(np.quantile(frame[sample][known], RANGE_QUANTILES))
+    typical = np.median(sharpness[sample][known])
+    found = sharpness > max(SPIKE_HEIGHT * span, SPIKE_OVER_NOISE * typical)
     if not found.any():
         return found
     ring = ndimage.generate_binary_structure(frame.ndim, 1)
     ring[(1,) * frame.ndim] = False
     around = ndimage.maximum_filter(np.nan_to_num(sharpness), footprint=ring, mode="mirror")
-    return found & (sharpness > 1.7 * around)
+    return found & (sharpness > SPIKE_OVER_NEIGHBOURS * around)
 
 
 def _edges_of(specimen: NDArray[np.bool_]) -> NDArray[np.bool_]:

@@ -13,7 +13,10 @@ from scipy import fft
 from ...fem.assembled import JIT_OPTIONS
 from ...fem.spline import SplineSpace
 from ...grid import Array
-from ..krylov import Krylov
+from ..least_squares.krylov import Krylov
+
+TOLERANCE = 1e-10  # Far below the splines' own error, and within reach of an H¹ matrix's rounding.
+MOST_ITERATIONS = 100_000  # PETSc's own limit is too low for a weak preconditioner on a line.
 
 
 @contextmanager
@@ -29,7 +32,7 @@ def gram_solver(
     eigenvalues = fft.rfftn(column).real
     if {"pc_type", "gram_pc_type"} & {key.lstrip("-") for key in options}:
         matrix = _stored(column)
-        preconditioner, defaults = matrix, {"ksp_max_it": 100_000}
+        preconditioner, defaults = matrix, {"ksp_max_it": MOST_ITERATIONS}
     else:
         matrix = _circulant(eigenvalues, splines.shape)
         preconditioner = _circulant(1 / eigenvalues, splines.shape)
@@ -40,7 +43,7 @@ def gram_solver(
             preconditioner,
             name="the splines' Gram matrix",
             prefix="gram_",
-            defaults={"pc_type": "mat", "ksp_norm_type": "unpreconditioned", "ksp_rtol": 1e-10}
+            defaults={"pc_type": "mat", "ksp_norm_type": "unpreconditioned", "ksp_rtol": TOLERANCE}
             | defaults,
             options=options,
         ) as solver:

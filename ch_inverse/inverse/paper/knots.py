@@ -1,7 +1,5 @@
 """Which samples become the knots of the data's splines."""
 
-from dataclasses import replace
-
 import numpy as np
 from scipy import fft
 
@@ -9,26 +7,23 @@ from ...frames import Frames
 from ...grid import Array
 from ...parallel import divide
 from ...series import Series
-from ..problem import Problem
+from ..data.scan import CHECKED_FRAMES
+from ..options import FitOptions
 
-FRAMES_EXAMINED = 8
-FEWEST_SAMPLES = 16
-ZIGZAG_RATIO = 4
+FEWEST_SAMPLES = 16  # Half of fewer could not hold a wave and its third derivative.
+ZIGZAG_RATIO = 4  # In a zigzag, the spectrum's top quarter has this much more power than the next,
+ROUNDING = 1e-26  # beyond this share of all power, which rounding alone puts there.
 
 
-def on_knots(problem: Problem) -> Problem:
-    """Return the problem with each run on the doubled grid along the axes where it zigzags.
+def on_knots(run: Series, options: FitOptions) -> Series:
+    """Return the run on the doubled grid along the axes where it zigzags.
 
     The nodal values of quadratic elements have one error at vertices and another between them.
     That zigzag would swamp the third derivative. Any other data keep a knot at every sample.
     """
-    return replace(problem, runs=tuple(_thinned(problem, run) for run in problem.runs))
-
-
-def _thinned(problem: Problem, run: Series) -> Series:
-    indices = problem.indices(run)
-    examined = indices[:: -(-len(indices) // FRAMES_EXAMINED)]
-    powers = divide(problem.comm, lambda index: _band_powers(run.frame(index)), examined)
+    indices = options.indices(run)
+    examined = indices[:: -(-len(indices) // CHECKED_FRAMES)]
+    powers = divide(options.comm, lambda index: _band_powers(run.frame(index)), examined)
     top, below, rounding = np.sum(powers, axis=0).T
     zigzags = top > ZIGZAG_RATIO * below + rounding
     strides = [
@@ -46,6 +41,6 @@ def _band_powers(frame: Array) -> Array:
     rows = []
     for axis, size in enumerate(frame.shape):
         power = abs(fft.rfft(np.moveaxis(frame, axis, 0), axis=0)) ** 2
-        top, middle = 3 * size // 8 + 1, size // 4 + 1
-        rows.append([power[top:].sum(), power[middle:top].sum(), 1e-26 * power.sum()])
+        top, middle = int(3 / 4 * size / 2) + 1, size // 4 + 1
+        rows.append([power[top:].sum(), power[middle:top].sum(), ROUNDING * power.sum()])
     return np.array(rows)

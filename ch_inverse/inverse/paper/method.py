@@ -1,38 +1,44 @@
 """From frames to b and f′: choose the splines, accumulate the misfit, regularize, tabulate."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ...errors import InputError
 from ...fem.runtime import require_dolfinx
 from ...grid import Array
-from ..problem import Estimate, Problem
+from ...series import Series
+from ..data.checks import ROUNDING
+from ..estimates import POINTS, CurveEstimate
+from ..options import FitOptions
 from .knots import on_knots
 from .natural_splines import NaturalSplines
 from .steps import check, plan, ranges, unknowns
 from .tikhonov import Tikhonov
 
-INTERVALS = 20
-TABLE_SIZE = 201
-WORST_MISFIT = 0.3
+INTERVALS = 20  # Of the splines of b and c, as in the paper.
+BOTH_SIGNS = 0.1  # φ counts as running from −1 to 1 only if it goes this far each way.
+VANISHING = 1e-9  # c is not divided by a b below this share of its largest.
+WORST_MISFIT = 0.3  # The unexplained share of the equation from which the user is warned.
 
 
-def estimate(problem: Problem) -> Estimate:
+def solve_paper(runs: Sequence[Series], options: FitOptions) -> CurveEstimate:
     """Minimise Σ Δt ‖T x − y‖² in H⁻¹ plus α ‖x‖² in H², for x = (b, c) or one of the two."""
-    check(problem)
+    check(runs, options)
     require_dolfinx()
     from .misfit import misfit_matrix
 
-    steps = [plan(problem, run) for run in problem.runs]
-    spans = np.vstack([ranges(problem, *pair) for pair in zip(problem.runs, steps, strict=True)])
+    steps = [plan(options, run) for run in runs]
+    spans = np.vstack([ranges(options, *pair) for pair in zip(runs, steps, strict=True)])
     low, high = float(spans.min()), float(spans.max())
-    if (np.diff(spans) <= 1e-12 * max(abs(low), abs(high))).all():
+    if (np.diff(spans) <= ROUNDING * max(abs(low), abs(high))).all():
         raise InputError("The frames are uniform, and say nothing about b or f′. Check --field.")
-    s = np.linspace(low, high, TABLE_SIZE)
-    known = _known(problem, s)
-    parameters, names = parameter_splines(low, high), unknowns(problem)
+    s = np.linspace(low, high, POINTS)
+    known = _known(options, s)
+    parameters, names = parameter_splines(low, high), unknowns(options)
 
-    problem = on_knots(problem)
-    misfit = misfit_matrix(problem, steps, parameters, (low, high))
+    runs = [on_knots(run, options) for run in runs]
+    misfit = misfit_matrix(runs, options, steps, parameters, (low, high))
     if not (misfit.diagonal()[:-1].any() and misfit[:-1, -1].any()):
         raise InputError(
             "The frames do not change, so they say nothing about b. "
@@ -40,8 +46,8 @@ def estimate(problem: Problem) -> Estimate:
         )
     unit = _curvature_unit(misfit) if len(names) == 2 else 1.0
     penalty = np.kron(np.diag([1, unit**-2][: len(names)]), parameters.h2_products())
-    tikhonov = Tikhonov(misfit, penalty, problem.petsc_options)
-    regularization = tikhonov.sweep(problem.alpha)
+    tikhonov = Tikhonov(misfit, penalty, options.petsc_options)
+    regularization = tikhonov.sweep(options.alpha)
     solution = tikhonov.solve(regularization.alpha)
     at_knots = dict(zip(names, solution.reshape(len(names), -1), strict=True))
     found = known | {name: parameters(values, s) for name, values in at_knots.items()}
@@ -49,23 +55,23 @@ def estimate(problem: Problem) -> Estimate:
     mobility = found.get("mobility", np.ones_like(s))
     if "potential_curvature" in found:
         curvature = found["potential_curvature"]
-    elif problem.equilibrium:
+    elif options.equilibrium:
         curvature = found["interdiffusion"]
     else:
         curvature = _quotient(found["interdiffusion"], mobility)
     attained = ((spans[:, :1] <= s) & (s <= spans[:, 1:])).any(axis=0)
     unexplained = tikhonov.misfit_norm(solution) / np.sqrt(misfit[-1, -1])
-    return Estimate(
+    return CurveEstimate(
         "paper",
         s,
         mobility,
         curvature,
-        supported=attained & (problem.equilibrium | (mobility > 0)),
+        supported=attained & (options.equilibrium | (mobility > 0)),
         regularization=regularization,
-        warnings=_warnings(problem, s[mobility <= 0], unexplained),
+        warnings=_warnings(options, s[mobility <= 0], unexplained),
         settings={
             "steps": sum(map(len, steps)),
-            "data_knots": [list(run.shape) for run in problem.runs],
+            "data_knots": [list(run.shape) for run in runs],
             "relative_misfit": float(unexplained),
             "spline_interval": [parameters.low, parameters.high],
             "knot_spacing": parameters.spacing,
@@ -76,18 +82,15 @@ def estimate(problem: Problem) -> Estimate:
 
 def parameter_splines(low: float, high: float) -> NaturalSplines:
     """Return splines on [−1, 1] if φ fills half of it with both signs, or else on φ's range."""
-    if -1 <= low <= -0.1 and 0.1 <= high <= 1 and high - low >= 1:
+    if -1 <= low <= -BOTH_SIGNS and BOTH_SIGNS <= high <= 1 and high - low >= 1:
         low, high = -1.0, 1.0
     return NaturalSplines(low, high, INTERVALS)
 
 
-def _known(problem: Problem, s: Array) -> dict[str, Array]:
+def _known(options: FitOptions, s: Array) -> dict[str, Array]:
     """Tabulate the given laws, which have to be defined wherever the data go."""
-    known = {}
-    if problem.mobility is not None:
-        known["mobility"] = problem.mobility(s)
-    if problem.potential is not None:
-        known["potential_curvature"] = problem.potential.derivative().derivative()(s)
+    laws = {"mobility": options.mobility, "potential_curvature": options.curvature}
+    known = {name: law(s) for name, law in laws.items() if law}
     for name, values in known.items():
         option = name.split("_")[0]
         faulty = ~np.isfinite(values)
@@ -114,20 +117,20 @@ def _curvature_unit(misfit: Array) -> float:
 
 def _quotient(interdiffusion: Array, mobility: Array) -> Array:
     """Return f′ = c / b, bridging the points where b vanishes."""
-    usable = np.flatnonzero(abs(mobility) > 1e-9 * abs(mobility).max())
+    usable = np.flatnonzero(abs(mobility) > VANISHING * abs(mobility).max())
     return np.interp(np.arange(len(mobility)), usable, interdiffusion[usable] / mobility[usable])
 
 
-def _warnings(problem: Problem, not_positive: Array, unexplained: float) -> tuple[str, ...]:
+def _warnings(options: FitOptions, not_positive: Array, unexplained: float) -> tuple[str, ...]:
     warnings = []
-    if problem.mobility is None and len(not_positive):
+    if options.mobility is None and len(not_positive):
         warnings.append(
-            f"The mobility is not positive at {len(not_positive) / TABLE_SIZE:.1%} of the values "
+            f"The mobility is not positive at {len(not_positive) / POINTS:.1%} of the values "
             f"of φ, between {not_positive[0]:.3g} and {not_positive[-1]:.3g}, so the fit is wrong "
             "there. Noise does this to the paper's method: use --method auto."
         )
     if unexplained > WORST_MISFIT:
-        cause = "not at rest" if problem.equilibrium else "too far apart"
+        cause = "not at rest" if options.equilibrium else "too far apart"
         warnings.append(
             f"The fit leaves {unexplained:.0%} of the equation unexplained, so it is unreliable. "
             f"The frames may be noisy, too coarse or {cause}, or α too large: use --method auto."

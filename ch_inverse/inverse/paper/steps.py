@@ -1,21 +1,21 @@
 """Which frames enter the equation, and whether the paper's method can take them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...errors import InputError
-from ...functions.laws import FormulaLaw
 from ...grid import Array
 from ...parallel import divide
 from ...series import Series
-from ..problem import Problem
+from ..options import FitOptions
 
-FEWEST_SAMPLES = 4
+FEWEST_SAMPLES = 4  # A cubic B-spline spans this many.
 
 
 @dataclass(frozen=True)
-class Step:
+class BackwardDifference:
     """The equation at frame `index`, with ∂ₜφ the change since frame `before` over `duration`."""
 
     index: int
@@ -24,21 +24,21 @@ class Step:
     weight: float
 
 
-def unknowns(problem: Problem) -> tuple[str, ...]:
+def unknowns(options: FitOptions) -> tuple[str, ...]:
     """Return the functions in which the equation is linear, out of b and c = b f′."""
-    if problem.equilibrium or problem.mobility is not None:
+    if options.equilibrium or options.mobility is not None:
         return ("interdiffusion",)
-    return ("mobility",) if problem.potential is not None else ("mobility", "interdiffusion")
+    return ("mobility",) if options.potential is not None else ("mobility", "interdiffusion")
 
 
-def check(problem: Problem) -> None:
+def check(runs: Sequence[Series], options: FitOptions) -> None:
     """Refuse what the method cannot take."""
-    for name, law in (("mobility", problem.mobility), ("potential", problem.potential)):
-        if isinstance(law, FormulaLaw) and law.constants:
+    for name, law in (("mobility", options.mobility), ("potential", options.potential)):
+        if law and law.constants:
             raise _beyond(f"cannot fit the {name}'s free constants ({', '.join(law.constants)})")
-    if problem.potential is not None and (problem.equilibrium or problem.mobility is not None):
+    if options.potential is not None and (options.equilibrium or options.mobility is not None):
         raise InputError("Nothing is left to identify. Leave out --potential.")
-    for run in problem.runs:
+    for run in runs:
         if set(run.boundary) != {"periodic"}:
             raise _beyond(f"needs periodic data, and {run.name} is {', '.join(run.boundary)}")
         if run.mask is not None and not run.mask.all():
@@ -50,11 +50,11 @@ def check(problem: Problem) -> None:
             )
 
 
-def plan(problem: Problem, run: Series) -> list[Step]:
+def plan(options: FitOptions, run: Series) -> list[BackwardDifference]:
     """Return the steps of a run, weighted by their durations. A single time is one step."""
-    indices = problem.indices(run)
-    if problem.equilibrium:
-        return [Step(index, index, 1.0, 1 / len(indices)) for index in indices]
+    indices = options.indices(run)
+    if options.equilibrium:
+        return [BackwardDifference(index, index, 1.0, 1 / len(indices)) for index in indices]
     if indices == [0]:
         raise InputError(
             f"The time derivative at t = {run.times[0]:g} needs an earlier frame, and {run.name} "
@@ -62,12 +62,12 @@ def plan(problem: Problem, run: Series) -> list[Step]:
         )
     durations = np.diff(run.times, prepend=np.nan).tolist()
     return [
-        Step(index, index - 1, durations[index], durations[index])
+        BackwardDifference(index, index - 1, durations[index], durations[index])
         for index in indices[1:] or indices
     ]
 
 
-def ranges(problem: Problem, run: Series, steps: list[Step]) -> Array:
+def ranges(options: FitOptions, run: Series, steps: list[BackwardDifference]) -> Array:
     """Return [frame, 2]: the least and greatest φ of the frames that the steps use, in order."""
 
     def extremes(index: int) -> tuple[float, float]:
@@ -77,7 +77,7 @@ def ranges(problem: Problem, run: Series, steps: list[Step]) -> Array:
         return float(frame.min()), float(frame.max())
 
     indices = sorted({steps[0].before, *(step.index for step in steps)})
-    return np.array(divide(problem.comm, extremes, indices))
+    return np.array(divide(options.comm, extremes, indices))
 
 
 def _beyond(fault: str) -> InputError:

@@ -9,10 +9,11 @@ from scipy.linalg import eigvalsh
 
 from ...grid import Array
 from ...results import Regularization
-from ..normal_equations import solve_normal_equations
+from ..least_squares.normal_equations import solve_normal_equations
 
-DECADES = 13
-PER_DECADE = 4
+DECADES = 13  # Of α in the sweep. Below them, rounding regularizes more than α does.
+PER_DECADE = 4  # Enough that the choice among them hardly changes the error.
+CORNER_SHARE = 0.25  # Of the peak curvature, where the corner begins.
 
 
 @dataclass(frozen=True)
@@ -55,16 +56,19 @@ class Tikhonov:
         misfit, squared = self.misfit_norm(solution), float(solution @ weighted)
         decay = 2 * alpha * float(weighted @ self.solve(alpha, weighted)) / squared
         ratio = alpha * squared / misfit**2
-        return misfit, squared**0.5, 2 * ratio * (1 / decay - 1 - ratio) / (1 + ratio**2) ** 1.5
+        return misfit, squared**0.5, 2 * ratio * (1 / decay - 1 - ratio) / (1 + ratio**2) ** (3 / 2)
 
 
 def corner(curvatures: Array) -> int:
-    """Return where the corner begins: at a quarter of the peak curvature, towards smaller α.
+    """Return where the corner begins: short of the peak curvature, towards smaller α.
 
     The peak itself smooths too much, because the misfit is mostly discretization error that no α
     removes. The choice stays within two decades of the peak.
     """
     peak = index = int(np.argmax(curvatures))
-    while index > max(0, peak - 2 * PER_DECADE) and curvatures[index] > curvatures[peak] / 4:
+    while (
+        index > max(0, peak - 2 * PER_DECADE)
+        and curvatures[index] > CORNER_SHARE * curvatures[peak]
+    ):
         index -= 1
     return index

@@ -1,147 +1,79 @@
 """Damped Gauss–Newton on the unknowns that all windows share. Ranks divide the windows."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...errors import SolverError
-from ...grid import Array
-from ...parallel import together
-from ..normal_equations import solve_normal_equations
-from ..parameters import Parameters
-from ..posterior import Posterior, dispersion, total
-from ..problem import Problem
-from ..propagator import Material
-from .window import Report, Window
+from ...parallel import gather
+from ..options import FitOptions
+from ..terms.term import MOBILITY
+from ..terms.unknowns import Unknowns
+from .iterate import Iterate
+from .stopping import PATIENCE, Accuracy, has_converged, has_stalled, is_hopeless, is_negligible
+from .window import Window
 
-MOST_ITERATIONS = 25
-HOPELESS = 0.3  # The unexplained share of the change, in a typical window, that ends the attempt.
-LARGEST_STEP = 0.5  # Root mean square change of b or f′, relative to its size.
-
-
-def material_of(problem: Problem, parameters: Parameters, unknowns: Array) -> Material:
-    return Material.tabulate(
-        parameters.interval,
-        problem.gamma,
-        lambda s: parameters.curves(unknowns, s),
-        lambda s: parameters.jacobian(unknowns, s),
-    )
+MOST_ITERATIONS = 25  # Several times what a descent that converges takes,
+USUAL_ITERATIONS = 4  # which is what a progress bar expects.
+SHARES = (1.0, 0.5, 0.2, 0.05, 0.01)  # Of a step, tried in turn. Each costs a simulation.
 
 
 @dataclass(frozen=True)
-class Outcome:
-    """The end of a descent. `excess` is the dispersion by which the variances were raised."""
-
-    posterior: Posterior
-    reports: list[Report]
-    excess: float
-    iterations: int
-
-    @property
-    def hopeless(self) -> bool:
-        return bool(np.median([report.unexplained for report in self.reports]) > HOPELESS)
-
-    def discretization_shift(self) -> Array:
-        """Return how far the coarse scheme alone would move the unknowns."""
-        root = self.posterior.best.root()
-        return root.T @ (root @ np.sum([one.drift for one in self.reports], axis=0)) / self.excess
-
-
 class Descent:
     """Minimizes the misfit of `windows`, which are this rank's part of all of them."""
 
-    def __init__(self, problem: Problem, windows: Sequence[Window], task: str) -> None:
-        self.problem, self.windows, self.task = problem, windows, task
+    options: FitOptions
+    windows: Sequence[Window]
+    task: str
 
-    def _each[T](self, work: Callable[[Window], T]) -> list[T]:
-        with together(self.problem.comm):
-            results = [work(window) for window in self.windows]
-        return [result for part in self.problem.comm.allgather(results) for result in part]
-
-    def run(self, parameters: Parameters, unknowns: Array, precision: float) -> Outcome:
-        """Iterate until a step is below `precision`, in standard deviations of the unknowns."""
-        problem, s = self.problem, parameters.nodes(30)[2:-2]
-        level = worst = np.inf
-        for iteration in range(1, MOST_ITERATIONS + 1):
-            problem.progress(self.task, iteration - 1, max(iteration + 1, 4))
-            outcome = self._survey(parameters, unknowns, iteration)
-            reports, excess, misfit = outcome.reports, outcome.excess, outcome.posterior.likelihood
-            if iteration > 7 and outcome.hopeless:
+    def run(self, unknowns: Unknowns, accuracy: Accuracy) -> tuple[Iterate, int]:
+        """Return the last iterate, and the number of iterations."""
+        before = None
+        for count in range(1, MOST_ITERATIONS + 1):
+            self.options.progress(self.task, count - 1, max(count + 1, USUAL_ITERATIONS))
+            now = self._linearize(unknowns)
+            if count > PATIENCE and is_hopeless(now):
                 break
-            deviations = outcome.posterior.best.deviations
-            matrix = misfit.matrix + np.diag(deviations**-2 + 1e-12 * misfit.matrix.diagonal())
-            pull = -misfit.slope - unknowns / deviations**2
-            step = solve_normal_equations(matrix, pull, problem.petsc_options)
-            sizes = np.linalg.norm(parameters.curves(unknowns, s), axis=1, keepdims=True)
-            effects = (parameters.jacobian(unknowns, s) / sizes).reshape(len(unknowns), -1)
-            size = float(np.linalg.norm(step @ effects))
-            # What the step promises: through the unknowns, and through the initial fields.
-            cost = sum(report.cost for report in reports) / excess
-            gain, slack = float(step @ pull), cost - misfit.misfit
-            small = max(gain, slack / len(reports) / 4) < len(step) * precision**2
-            ready = precision > 1 or all(report.settled for report in reports)
-            # A window that is still catching up must not be taken for a faulty one.
-            worst, before = max(report.unexplained for report in reports), worst
-            ready &= worst < 0.05 or worst > 0.8 * before
-            ready &= gain + slack < min(precision / 5, 0.2) * cost
-            if ready and (small or size < 3e-4 * precision):
+            if has_converged(now, before, accuracy) or has_stalled(now, before):
                 break
-            # Where the model itself errs, steps on the coarse scheme end short of these tests.
-            level, previous = sum(report.level for report in reports), level
-            if level > previous - excess and size < 0.03:
+            moved = self._line_search(now)
+            if moved is None and is_negligible(now):
                 break
-            damping = 1e-3 * gain / size**2
-            while size > LARGEST_STEP:
-                damped = matrix + damping * effects @ effects.T
-                step = solve_normal_equations(damped, pull, problem.petsc_options)
-                size, damping = float(np.linalg.norm(step @ effects)), 3 * damping
-            share = self._search(parameters, unknowns, step, deviations, cost, excess)
-            if not share:
-                if gain < 4 * len(step) or size < 0.003:
-                    break
+            if moved is None:
                 raise SolverError("no step lowered the misfit")
-            unknowns = unknowns + share * step
+            unknowns, before = moved, now
         else:
             raise SolverError(f"it did not converge in {MOST_ITERATIONS} iterations")
-        if outcome.hopeless:
+        if is_hopeless(now):
             raise SolverError("no Cahn–Hilliard model was found that follows the frames")
-        problem.progress(self.task, 1, 1)
-        return outcome
+        self.options.progress(self.task, 1, 1)
+        return now, count
 
-    def _survey(self, parameters: Parameters, unknowns: Array, iteration: int) -> Outcome:
-        material, alpha = material_of(self.problem, parameters, unknowns), self.problem.alpha
-        reports = self._each(lambda window: window.linearize(material))
-        parts = [part for report in reports for part in report.parts]
-        first = Posterior(parameters, total(parts), unknowns, alpha)
-        excess = dispersion(parts, unknowns, first.best.deviations)
-        posterior = Posterior(parameters, total(parts) * (1 / excess), unknowns, alpha)
-        return Outcome(posterior, reports, excess, iteration)
+    def _linearize(self, unknowns: Unknowns) -> Iterate:
+        gamma, comm = self.options.gamma, self.options.comm
+        tables = unknowns.material(gamma), unknowns.material_derivatives(gamma)
+        found = gather(comm, lambda window: window.linearize(*tables), self.windows)
+        return Iterate(unknowns, found, self.options)
 
-    def _search(
-        self,
-        parameters: Parameters,
-        unknowns: Array,
-        step: Array,
-        deviations: Array,
-        before: float,
-        excess: float,
-    ) -> float:
-        """Move the initial fields by the first share of `step` that lowers the cost; return it."""
+    def _line_search(self, now: Iterate) -> Unknowns | None:
+        """Take the first share of the step that lowers the cost, in the initial fields too."""
+        step = now.damped_step()
 
-        def penalty(point: Array) -> float:
-            return float(np.sum((point / deviations) ** 2))
+        def penalty(unknowns: Unknowns) -> float:
+            return float(np.sum((unknowns.values / now.deviations) ** 2))
 
-        def cost(share: float) -> float:
-            trial = unknowns + share * step
-            material = material_of(self.problem, parameters, trial)
-            if not np.isfinite(material.curves).all() or material.curves[0].min() < 0:
+        def cost(trial: Unknowns, share: float) -> float:
+            material, comm = trial.material(self.options.gamma), self.options.comm
+            if not np.isfinite(material.curves).all() or material.curves[MOBILITY].min() < 0:
                 return np.inf
-            costs = self._each(lambda window: window.cost_of(material, window.moved(step, share)))
-            return sum(costs) / excess + penalty(trial)
+            costs = gather(comm, lambda w: w.cost_of(material, w.moved(step, share)), self.windows)
+            return sum(costs) / now.excess + penalty(trial)
 
-        shares = (1.0, 0.5, 0.2, 0.05, 0.01)
-        share = next((one for one in shares if cost(one) < before + penalty(unknowns)), 0.0)
-        for window in self.windows:
-            window.initial = window.moved(step, share)
-        return share
+        for share in SHARES:
+            trial = now.unknowns.moved(share * step)
+            if cost(trial, share) < now.cost + penalty(now.unknowns):
+                for window in self.windows:
+                    window.initial = window.moved(step, share)
+                return trial
+        return None

@@ -1,153 +1,142 @@
-"""The refined method: descents from rough to fine, with as many terms as the data need."""
+"""The refined method: descents from rough to fine, with as high a degree as the data need."""
 
 from contextlib import suppress
 
 import numpy as np
 
 from ...errors import SolverError
-from ...grid import Array
-from ...parallel import together
-from ..parameters import Parameters
-from ..solution import DRAWS, LEAST_ERROR, Solution
-from ..study import Study
-from .descent import Descent, Outcome, material_of
-from .plan import Stretch, affordable, joined, own_share, plan
+from ...parallel import gather, together
+from ..comparison.simulator import Simulator
+from ..estimates import DRAWS, LEAST_ERROR, ParameterEstimate, Spans
+from ..problem import InverseProblem
+from ..terms.chebyshev import ChebyshevCurve
+from ..terms.unknowns import Unknowns
+from .descent import Descent
+from .iterate import Iterate
+from .plan import MOST_WORK, Segment, joined, own_share, plan, work_of
 from .start import starting_point
+from .stopping import EXPLAINED, FINE, ROUGH, Accuracy
 from .window import Window
 
-DEGREES = (10, 15, 20)
+DEGREES = (10, 15, 20)  # Of the series, in turn: each unknown costs a simulation an iteration.
+CHEAP = 5e6  # Below this work, a line is fitted at the highest degree, and in one piece.
+OVERRUN = 8  # A window is given up if resolving it takes this many times its planned work.
+FAULTY = 4  # So is one that leaves this many times more unexplained than a typical window.
+POOR_SCATTER = 2  # While the residuals' variance is this many times the noise's, the degree rises,
+IMPROVEMENT = 0.7  # for as long as each rise brings it down by this factor.
+GOOD_SCATTER = 1.3  # Below this, the model is exact enough to be simulated through a whole run,
+SAME_SCATTER = 1.05  # which is kept unless it raises the variance by this factor.
+SIGNIFICANT = 2.5  # A series is cut too soon if it ends this many deviations from zero,
+LARGE_COEFFICIENT = 2e-3  # and above this share of its norm.
+DEFECT_SHARE = 0.05  # The fine scheme's error, relative to the coarse one's.
 RIM_ERROR = 0.007  # What following the data at an open edge adds to the relative error.
-CHEAP = 5e6  # Below this work, a line is fitted with all terms, and in one piece.
 
 
-def solve_refined(study: Study, start: Solution, insist: bool) -> Solution:
+def solve_refined(
+    problem: InverseProblem, start: ParameterEstimate, insist: bool
+) -> ParameterEstimate:
     """Fit simulations to the frames, from `start`.
 
     Raises:
         SolverError: That failed or, unless `insist` is set, would take too long.
     """
-    parameters, unknowns = starting_point(study, start)
-    material = material_of(study.problem, parameters, unknowns)
-    chosen = plan(study, material, start.settings["unresolved_intervals"])
-    if not insist and not affordable(chosen):
+    if problem.at_rest:
+        raise SolverError("an equilibrium has no motion to simulate")
+    stages = _Stages(problem, starting_point(problem, start))
+    segments = plan(problem, stages.unknowns.material(problem.options.gamma), start.dropped)
+    if not insist and work_of(segments) > MOST_WORK:
         raise SolverError("that would take long on data of this size; the method 'refined' does it")
-    lines = all(len(movie.basis.lines) == 1 for movie in study.movies)
-    cheap = lines and sum(one.work for one in chosen) < CHEAP
-    fitting = _Fitting(study, parameters, unknowns)
-    outcome, chosen = fitting.descend(chosen, "Refining", rough=True)
-    shares = np.array([report.unexplained for report in outcome.reports])
-    faulty = (shares > 0.1) & (shares > 4 * np.median(shares))
-    dropped = [one for one, bad in zip(chosen, faulty, strict=True) if bad]
-    fitting.set_degree(DEGREES[-1] if cheap else DEGREES[0])
-    warnings = start.warnings
+    cheap = all(len(data.series.axes) == 1 for data in problem.runs) and work_of(segments) < CHEAP
+    best, segments = stages.descend(segments, "Refining", ROUGH)
+    limit = max(2 * EXPLAINED, FAULTY * np.median(best.unexplained))
+    dropped = [one for one, share in zip(segments, best.unexplained, strict=True) if share > limit]
+    warnings, task = start.warnings, "Refining further"
     try:
-        sound = [one for one in chosen if one not in dropped]
-        outcome, chosen = fitting.descend(sound, "Refining further")
-        improved = True
-        for degree in DEGREES[DEGREES.index(fitting.parameters.degree) + 1 :]:
-            if not (_needs_more_terms(outcome) or (improved and _scatter(outcome) > 2)):
+        before = np.inf
+        for degree in DEGREES[-1:] if cheap else DEGREES:
+            stages.unknowns = stages.unknowns.with_degree(degree)
+            best, segments = stages.descend([x for x in segments if x not in dropped], task, FINE)
+            if not (_is_cut_short(best) or POOR_SCATTER < best.scatter < IMPROVEMENT * before):
                 break
-            fitting.set_degree(degree)
-            before = _scatter(outcome)
-            outcome, chosen = fitting.descend(chosen, "Refining with more terms")
-            improved = _scatter(outcome) < 0.7 * before
+            before, task = best.scatter, "Refining with more terms"
     except SolverError as error:
         warnings += (f"The refinement stopped early: {error}. This is its last converged stage.",)
     else:
-        if cheap and len(joined(chosen)) < len(chosen) and _scatter(outcome) < 1.3:
+        if cheap and len(joined(segments)) < len(segments) and best.scatter < GOOD_SCATTER:
             with suppress(SolverError):  # The short windows stand on their own.
-                longer, whole = fitting.descend(joined(chosen), "Refining whole runs")
-                if _scatter(longer) < 1.05 * _scatter(outcome):
-                    outcome, chosen = longer, whole
-    mean, draws = outcome.posterior.average(DRAWS)
-    settings = {
-        **start.settings,
-        "windows": _spans(study, chosen),
-        "dropped_windows": _spans(study, dropped),
-        "iterations": fitting.iterations,
-        "misfit_over_noise": float(np.sqrt(_scatter(outcome))),
-    }
-    # The fine scheme has a small part of the coarse one's error.
-    biases = (0.05 * outcome.discretization_shift(),)
-    posterior = outcome.posterior
-    return Solution(
+                longer, whole = stages.descend(joined(segments), "Refining whole runs", FINE)
+                if longer.scatter < SAME_SCATTER * best.scatter:
+                    best, segments = longer, whole
+    return ParameterEstimate(
         "refined",
-        posterior.parameters,
-        mean,
-        draws,
-        biases,
-        posterior.regularization(),
-        warnings,
-        settings,
-        LEAST_ERROR if all(movie.canvas.closed for movie in study.movies) else RIM_ERROR,
+        *best.posterior.average(DRAWS),
+        biases=(DEFECT_SHARE * best.discretization_shift(),),
+        regularization=best.posterior.regularization(),
+        warnings=warnings,
+        settings={
+            **start.settings,
+            "degree": best.unknowns.degree,
+            "windows": _spans(problem, segments),
+            "dropped_windows": _spans(problem, dropped),
+            "iterations": stages.iterations,
+            "misfit_over_noise": float(np.sqrt(best.scatter)),
+        },
+        least_error=LEAST_ERROR if problem.closed else RIM_ERROR,
+        dropped=_spans(problem, dropped),
     )
 
 
-class _Fitting:
+class _Stages:
     """The unknowns and this rank's windows, kept from one descent to the next."""
 
-    def __init__(self, study: Study, parameters: Parameters, unknowns: Array) -> None:
-        self.study, self.parameters, self.unknowns = study, parameters, unknowns
-        self.iterations = 0
-        self._windows: dict[Stretch, Window] = {}
-        self._reusable = False
-
-    def set_degree(self, degree: int) -> None:
-        self.parameters, self.unknowns = self.parameters.with_degree(degree, self.unknowns)
+    def __init__(self, problem: InverseProblem, unknowns: Unknowns) -> None:
+        self.problem, self.unknowns, self.iterations = problem, unknowns, 0
+        self._windows: dict[Segment, Window] = {}
+        self._accuracy = ROUGH
 
     def descend(
-        self, chosen: list[Stretch], task: str, rough: bool = False
-    ) -> tuple[Outcome, list[Stretch]]:
-        """Fit the windows, and also return those that were not too costly to simulate.
+        self, segments: list[Segment], task: str, accuracy: Accuracy
+    ) -> tuple[Iterate, list[Segment]]:
+        """Fit the segments, and also return those that were not too costly to simulate."""
+        options, comm = self.problem.options, self.problem.options.comm
+        material = self.unknowns.material(options.gamma)
+        initials = dict(
+            gather(comm, lambda x: (x.start, self._windows[x].initial), [*self._windows])
+        )
+        reusable = self._windows if accuracy == self._accuracy else {}
+        self._windows, self._accuracy = {}, accuracy
 
-        A `rough` descent only has to come close.
-        """
-        problem, comm = self.study.problem, self.study.problem.comm
-        material = material_of(problem, self.parameters, self.unknowns)
-        tolerance, precision = (0.05, 3.0) if rough else (0.015, 0.3)
-        reusable, self._reusable = self._windows if self._reusable else {}, not rough
-        mine = {(one.run, one.frames[0]): window.initial for one, window in self._windows.items()}
-        initials = {key: value for part in comm.allgather(mine) for key, value in part.items()}
-        self._windows = {}
+        def window(one: Segment) -> Window:
+            simulator = Simulator(self.problem.runs[one.run], one.frames)
+            most_work = max(OVERRUN * one.work, CHEAP)
+            scheme = simulator.resolve(material, accuracy.scheme_error, most_work)
+            return Window(simulator, scheme, material, initials.get(one.start))
+
         with together(comm):
-            for one in own_share(sorted(chosen), comm.rank, comm.size):
-                movie, initial = self.study.movies[one.run], initials.get((one.run, one.frames[0]))
+            for one in own_share(sorted(segments), comm.rank, comm.size):
                 with suppress(SolverError):  # The other windows do without one that is too costly.
-                    self._windows[one] = reusable.get(one) or Window(
-                        movie, one.frames, material, tolerance, max(8 * one.work, CHEAP), initial
-                    )
-        used = [one for part in comm.allgather(list(self._windows)) for one in part]
-        if 2 * len(used) < len(chosen):
+                    self._windows[one] = reusable.get(one) or window(one)
+        used = gather(comm, lambda one: one, [*self._windows])
+        if 2 * len(used) < len(segments):
             raise SolverError("its simulations would take too many steps, or lack an interior")
-        descent = Descent(problem, list(self._windows.values()), task)
-        outcome = descent.run(self.parameters, self.unknowns, precision)
-        self.unknowns = outcome.posterior.unknowns
-        self.iterations += outcome.iterations
-        return outcome, used
+        last, count = Descent(options, [*self._windows.values()], task).run(self.unknowns, accuracy)
+        self.unknowns, self.iterations = last.unknowns, self.iterations + count
+        return last, used
 
 
-def _needs_more_terms(outcome: Outcome) -> bool:
-    """Whether the last terms of a series are both significant and large enough to matter."""
-    parameters, best = outcome.posterior.parameters, outcome.posterior.best
-    last = parameters.orders >= parameters.degree - 1
-    deviations = np.linalg.norm(best.root(), axis=0)
-    sizes = np.array([np.linalg.norm(best.mean[parameters.owners == o]) for o in parameters.owners])
-    return bool(np.any(last & (np.abs(best.mean) > np.maximum(2.5 * deviations, 2e-3 * sizes))))
+def _is_cut_short(last: Iterate) -> bool:
+    """Whether the last coefficients of a series are both significant and large enough to matter."""
+    mean, errors = last.posterior.best.mean, np.linalg.norm(last.posterior.best.root(), axis=0)
+    series = (own for term, own in last.unknowns.places() if isinstance(term, ChebyshevCurve))
+    for own in series:
+        least = np.maximum(SIGNIFICANT * errors[own], LARGE_COEFFICIENT * np.linalg.norm(mean[own]))
+        if (np.abs(mean[own]) > least)[-2:].any():
+            return True
+    return False
 
 
-def _scatter(outcome: Outcome) -> float:
-    """Return the variance of the residuals over that of the noise."""
-    ratios, freedoms = zip(*((r.variance_ratio, r.freedom) for r in outcome.reports), strict=True)
-    return float(np.average(ratios, weights=freedoms))
-
-
-def _spans(study: Study, chosen: list[Stretch]) -> list[list[list[float]]]:
-    """Return, for each run, the first and last times of its windows."""
-    return [
-        [
-            movie.times[[one.frames[0], one.frames[-1]]].tolist()
-            for one in sorted(chosen)
-            if one.run == run
-        ]
-        for run, movie in enumerate(study.movies)
-    ]
+def _spans(problem: InverseProblem, segments: list[Segment]) -> list[Spans]:
+    spans: list[Spans] = [[] for _ in problem.runs]
+    for one in sorted(segments):
+        spans[one.run].append(problem.runs[one.run].times[[one.frames[0], one.frames[-1]]].tolist())
+    return spans

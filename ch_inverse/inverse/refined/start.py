@@ -8,72 +8,71 @@ import numpy as np
 from ...errors import SolverError
 from ...grid import Array
 from ...parallel import divide
-from ..data.movie import Movie
-from ..parameters import Parameters
-from ..rollout import Rollout
-from ..solution import Solution
-from ..spectral import weigh
-from ..study import Study
-from .descent import material_of
+from ..comparison.observation import Observation
+from ..comparison.simulator import Simulator
+from ..data.prepared import PreparedSeries
+from ..estimates import ParameterEstimate
+from ..problem import InverseProblem
+from ..spectral.propagator import MaterialTable
+from ..terms.chebyshev import MobilityTerm, to_unit
+from ..terms.term import CURVATURE, MOBILITY
+from ..terms.unknowns import Unknowns
 
-DEGREE = 7
-TRUSTED = 0.08  # The weak form's expected error up to which no other start is tried.
-MOST_STEPS = 400
+DEGREE = 7  # Of the series in the rough descent: enough for a double well and a varying b.
+TRUSTED = 0.08  # The weak form's expected error up to which it is not doubted.
+HIGHEST_FLOOR = 0.3  # b starts no lower than its expected error, or this share of its median.
+SPEEDS = (0.3, 1, 3)  # The generic mobilities, relative to that of the observed speed.
+DEPTHS = (2, 5)  # The generic double wells, relative to that of the observed wavelength.
+PAIR_DISTANCE = 0.3  # How far φ moves, relative to its spread, between the frames that judge them.
+MOST_STEPS = 400  # Between those frames. It keeps a model that is far too fast from taking long.
 
 
-def starting_point(study: Study, weak: Solution) -> tuple[Parameters, Array]:
+def starting_point(problem: InverseProblem, weak: ParameterEstimate) -> Unknowns:
     """Return the weak result at a low degree or, if that is in doubt, the best of a few models.
 
     b is kept well above zero, since a mobility that nearly vanishes makes sharp fields.
     """
-    parameters, unknowns = weak.parameters.with_degree(DEGREE, weak.unknowns)
     mobility, curvature = weak.curves
-    mobility = np.maximum(mobility, min(weak.relative_error, 0.3) * np.median(mobility))
-    movie, gamma = study.movies[0], study.problem.gamma
-    pair = _liveliest(movie, study.training(0))
+    mobility = np.maximum(mobility, min(weak.relative_error, HIGHEST_FLOOR) * np.median(mobility))
+    data, gamma = problem.runs[0], problem.options.gamma
+    simulator = Simulator(data, _fastest_pair(data, problem.training(0)))
     mobilities, curvatures = [mobility], [curvature]
     if weak.relative_error > TRUSTED:
-        # A constant mobility of the observed pace, and a double well of the observed wavelength.
-        rate = Rollout(movie, pair).change / movie.spread / np.ptp(movie.times[pair])
-        pace = rate / (gamma * movie.wavenumber**4)
-        well = gamma * movie.wavenumber**2 * (3 * parameters.unit(weak.s) ** 2 - 1)
-        if parameters.laws[0] is None:
-            mobilities += [np.full_like(mobility, factor * pace) for factor in (0.3, 1, 3)]
-        if parameters.laws[1] is None:
-            curvatures += [2 * well, 5 * well]
-    models = []
-    for curves in product(mobilities, curvatures):
-        sizes = (float(np.mean(curves[0])), parameters.sizes[1])
-        scaled = replace(parameters, sizes=sizes)
-        series = scaled.nearest(np.array(curves), weak.s)
-        models.append((scaled, np.where(scaled.owners < 0, unknowns, series)))
+        rate = simulator.change / data.scales.spread / np.ptp(simulator.times)
+        typical = rate / (gamma * data.scales.wavenumber**4)
+        well = gamma * data.scales.wavenumber**2 * (3 * to_unit(problem.interval, weak.s) ** 2 - 1)
+        if MOBILITY not in problem.laws:
+            mobilities += [np.full_like(mobility, factor * typical) for factor in SPEEDS]
+        if CURVATURE not in problem.laws:
+            curvatures += [factor * well for factor in DEPTHS]
+
+    def model(curves: Array) -> Unknowns:
+        size = float(np.mean(curves[MOBILITY]))
+        resized = weak.unknowns.changed(MobilityTerm, lambda term: replace(term, size=size))
+        return resized.with_degree(DEGREE).resembling(curves, weak.s)
+
+    models = [model(np.array(curves)) for curves in product(mobilities, curvatures)]
     if len(models) == 1:
         return models[0]
-    misfits = divide(study.problem.comm, lambda model: _misfit(study, pair, *model), models)
+    misfits = divide(data.comm, lambda one: _misfit(simulator, one.material(gamma)), models)
     return models[int(np.argmin(misfits))]
 
 
-def _liveliest(movie: Movie, frames: list[int]) -> list[int]:
+def _fastest_pair(data: PreparedSeries, frames: list[int]) -> list[int]:
     """Return two frames between which φ moves fast, once its first pattern has settled."""
-    stations = [frames[place] for place in movie.pace.stations(frames, 0.3 * movie.spread)]
-    pairs = list(pairwise(stations))
+    places = data.trajectory.keyframes(frames, PAIR_DISTANCE * data.scales.spread)
+    pairs = list(pairwise(frames[place] for place in places))
     pairs = pairs[len(pairs) > 1 :]
-    speeds = [movie.pace.distance(*pair) / np.ptp(movie.times[list(pair)]) for pair in pairs]
+    speeds = [data.trajectory.distance(*pair) / np.ptp(data.times[list(pair)]) for pair in pairs]
     return list(pairs[int(np.argmax(speeds))])
 
 
-def _misfit(study: Study, pair: list[int], parameters: Parameters, unknowns: Array) -> float:
-    movie, material = study.movies[0], material_of(study.problem, parameters, unknowns)
-    rollout = Rollout(movie, pair)
-    scheme = rollout.first_scheme(material)
-    if scheme.steps.sum() > MOST_STEPS:
-        scheme = replace(scheme, steps=np.array([MOST_STEPS]))
-    basis = scheme.basis
+def _misfit(simulator: Simulator, material: MaterialTable) -> float:
+    scheme = simulator.first_scheme(material)
+    scheme = replace(scheme, steps=np.minimum(scheme.steps, MOST_STEPS))
     try:
-        end = rollout.propagator(scheme, material).run(rollout.start(basis, material))[-1]
-        gap = weigh(
-            basis, rollout.compared(basis), end - material.scaled(movie.smooth(pair[1], basis))
-        )
+        states = simulator.propagator(scheme, material).run(simulator.start(scheme.basis, material))
+        gap = Observation(simulator, scheme.basis, material).residual(states)[-1]
     except SolverError:
         return np.inf
     return float(np.nan_to_num(np.linalg.norm(gap), nan=np.inf))

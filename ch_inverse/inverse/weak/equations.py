@@ -8,9 +8,13 @@ from itertools import pairwise
 import numpy as np
 
 from ...grid import Array
-from ..data.pace import Pace
+from ..data.trajectory import Trajectory
 
-SIGNAL_TO_NOISE = 12.0
+SIGNAL_TO_NOISE = 12.0  # An equation spans a change of this many times the noise,
+# but at least and at most one such part of the whole run's. Frames that hardly differ repeat the
+# same errors, so together they count as one equation.
+EXTENT_PARTS = (60, 5)
+PARTS = 8  # The stretches of time whose agreement tests the variances.
 
 type Weights = dict[int, float]
 
@@ -49,20 +53,22 @@ def integration_weights(times: Array, frames: Sequence[int], place: int, points:
     return dict(zip(stencil, (end - start) * weights, strict=True))
 
 
-def moving(pace: Pace, frames: Sequence[int], points: int, paired: bool) -> list[Equation]:
+def moving(
+    trajectory: Trajectory, frames: Sequence[int], points: int, paired: bool
+) -> list[Equation]:
     """Return the equations of consecutive `frames`, as long as the noise demands.
 
     If `paired`, odd and even frames form separate equations, and serve as each other's instruments.
     """
     chains = [frames[::2], frames[1::2]] if paired and len(frames) >= 4 else [frames]
-    # Frames that hardly differ repeat the same errors, so together they count as one equation.
-    reach = np.clip(SIGNAL_TO_NOISE * np.sqrt(pace.noise), pace.extent() / 60, pace.extent() / 5)
+    limits = trajectory.extent() / np.array(EXTENT_PARTS)
+    reach = np.clip(SIGNAL_TO_NOISE * np.sqrt(trajectory.noise), *limits)
     equations = []
     for chain, others in zip(chains, chains[::-1], strict=True):
-        stations = np.array(pace.stations(chain, reach))
-        middles = (stations[:-1] + stations[1:] - 1) / 2
+        keyframes = np.array(trajectory.keyframes(chain, reach))
+        middles = (keyframes[:-1] + keyframes[1:] - 1) / 2
         for own, hat in enumerate(np.eye(len(middles), dtype=bool)):
-            near = range(stations[max(own - 1, 0)], stations[min(own + 2, len(middles))])
+            near = range(keyframes[max(own - 1, 0)], keyframes[min(own + 2, len(middles))])
             heights = dict(zip(near, np.interp(near, middles, hat), strict=True))
             change: Weights = defaultdict(float)
             quadrature: Weights = defaultdict(float)
@@ -71,11 +77,11 @@ def moving(pace: Pace, frames: Sequence[int], points: int, paired: bool) -> list
                     change[chain[place]] -= height
                     change[chain[place + 1]] += height
                     for frame, weight in integration_weights(
-                        pace.times, chain, place, points
+                        trajectory.times, chain, place, points
                     ).items():
                         quadrature[frame] += height * weight
             instrument = {} if others is chain else _moved(quadrature, others)
-            span = (chain[stations[own]], chain[stations[own + 1]])
+            span = (chain[keyframes[own]], chain[keyframes[own + 1]])
             equations.append(Equation(span, dict(change), dict(quadrature), instrument))
     return sorted(equations, key=lambda equation: equation.span)
 
@@ -84,7 +90,7 @@ def resting(frames: Sequence[int]) -> list[Equation]:
     """Return the equations of an equilibrium: the right-hand side vanishes in every frame."""
     if len(frames) == 1:
         return [Equation((frames[0], frames[0]), {}, {frames[0]: 1.0}, {})]
-    parts = np.array_split(frames, min(len(frames), 8))
+    parts = np.array_split(frames, min(len(frames), PARTS))
     return [
         Equation((one[0], one[-1]), {}, dict.fromkeys(one, 1 / len(one)), dict.fromkeys(other, 1.0))
         for one, other in pairwise(part.tolist() for part in [*parts, parts[-2]])

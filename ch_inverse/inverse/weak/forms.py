@@ -1,6 +1,6 @@
 """The weak form of one frame, assembled by DOLFINx from UFL forms: the general path.
 
-The forms need only φ and Δφ as finite element functions, on any mesh. A `Carrier` provides them,
+The forms need only φ and Δφ as finite element functions, on any mesh. A `FrameSpace` provides them,
 and restricts assembled vectors to the smooth test functions. Ranks divide the frames, so each
 builds the mesh on its own.
 """
@@ -18,13 +18,16 @@ from mpi4py import MPI
 
 from ...fem.meshes.box import box_mesh, grid_indices, lagrange_space, node_counts
 from ...grid import Array
-from ..data.movie import Movie
-from ..krylov import Krylov
-from ..spectral import Basis
+from ..data.prepared import PreparedSeries
+from ..least_squares.krylov import Krylov
+from ..spectral.modes import Basis
 from .operator import COLUMNS, DEGREE, TestFunctions, on_own_mesh
 
+DIGITS = 6  # Nodes that agree to this many, in pixels, are duplicates of one another.
+MOST_ENTRIES = 2**27  # Of an intermediate array in a sum over a mesh's nodes: one GiB.
 
-class Carrier(Protocol):
+
+class FrameSpace(Protocol):
     space: fem.FunctionSpace
 
     def fields(self, index: int) -> tuple[Array, Array, Array]:
@@ -37,13 +40,17 @@ class Carrier(Protocol):
 class FormOperator:
     """(φ, v), (θ(φ) ∇Δφ, ∇v) and −(θ(φ) ∇φ, ∇v) for each Chebyshev polynomial θ."""
 
-    def __init__(self, movie: Movie, interval: tuple[float, float], sharpness: float) -> None:
-        self.tests = TestFunctions(movie)
-        native = on_own_mesh(movie)
-        self.carrier: Carrier = (
-            MeshCarrier(movie, self.tests) if native else BoxCarrier(movie, self.tests, sharpness)
+    def __init__(
+        self, data: PreparedSeries, interval: tuple[float, float], sharpness: float
+    ) -> None:
+        self.tests = TestFunctions(data)
+        native = on_own_mesh(data)
+        self.frames: FrameSpace = (
+            MeshFrameSpace(data, self.tests)
+            if native
+            else BoxFrameSpace(data, self.tests, sharpness)
         )
-        space = self.carrier.space
+        space = self.frames.space
         self._functions = raw, phi, laplacian = [fem.Function(space) for _ in range(3)]
         self._order = fem.Constant(space.mesh, 0.0)
         middle, half = (fem.Constant(space.mesh, x / 2) for x in (sum(interval), np.ptp(interval)))
@@ -56,10 +63,10 @@ class FormOperator:
             -theta * ufl.inner(ufl.grad(phi), ufl.grad(v)) * dx,
         )
         self._mass, *self._terms = map(fem.form, forms)
-        self._volume = math.prod(axis.length for axis in movie.basis.axes)
+        self._volume = math.prod(axis.length for axis in data.basis.axes)
 
     def rows(self, index: int) -> tuple[Array, Array]:
-        for function, values in zip(self._functions, self.carrier.fields(index), strict=True):
+        for function, values in zip(self._functions, self.frames.fields(index), strict=True):
             function.x.array[:] = values
         columns = []
         for order in range(DEGREE + 1):
@@ -69,14 +76,14 @@ class FormOperator:
 
     def _tested(self, forms: list[fem.Form]) -> Array:
         vectors = np.array([fem.assemble_vector(form).array for form in forms])
-        return self.tests.pick(self.carrier.restrict(vectors)) / self._volume
+        return self.tests.pick(self.frames.restrict(vectors)) / self._volume
 
 
-class BoxCarrier:
+class BoxFrameSpace:
     """Cubic elements on the box, which interpolate the frame's series of modes."""
 
-    def __init__(self, movie: Movie, tests: TestFunctions, sharpness: float) -> None:
-        self._movie, self._tests, self._sharpness = movie, tests, sharpness
+    def __init__(self, data: PreparedSeries, tests: TestFunctions, sharpness: float) -> None:
+        self._data, self._tests, self._sharpness = data, tests, sharpness
         length, periodic = zip(*((a.length, a.periodic) for a in tests.basis.axes), strict=True)
         cells = tests.basis.grid_shape
         self.space = lagrange_space(box_mesh(MPI.COMM_SELF, length, cells, periodic), 3)
@@ -95,9 +102,9 @@ class BoxCarrier:
 
     def fields(self, index: int) -> tuple[Array, Array, Array]:
         basis = self._tests.basis
-        smooth = self._movie.smooth(index, basis, self._sharpness)
+        smooth = self._data.smooth(index, basis, self._sharpness)
         return (
-            self._at_nodes(basis, basis.adopt(self._movie.coefficients(index))),
+            self._at_nodes(basis, basis.adopt(self._data.coefficients(index))),
             self._at_nodes(basis, smooth),
             self._at_nodes(basis, -basis.squared_wavenumbers * smooth),
         )
@@ -110,14 +117,14 @@ class BoxCarrier:
         return result
 
 
-class MeshCarrier:
+class MeshFrameSpace:
     """Linear elements on the series' own triangles or tetrahedra. Δφ is an L² projection."""
 
-    def __init__(self, movie: Movie, tests: TestFunctions) -> None:
-        given = movie.series.mesh
+    def __init__(self, data: PreparedSeries, tests: TestFunctions) -> None:
+        given = data.series.mesh
         assert given is not None
         self._values, dimension = given.values, given.points.shape[1]
-        corners = np.round(given.points[given.cells.ravel()] / movie.basis.spacing, 6)
+        corners = np.round(given.points[given.cells.ravel()] / data.basis.spacing, DIGITS)
         _, first, cells = np.unique(corners, axis=0, return_index=True, return_inverse=True)
         vertices = given.cells.ravel()[first]
         shape = ("interval", "triangle", "tetrahedron")[dimension - 1]
@@ -129,7 +136,7 @@ class MeshCarrier:
         self._sources = np.empty(len(vertices), int)
         inputs = np.asarray(mesh.geometry.input_global_indices)[mesh.geometry.dofmaps[0]]
         self._sources[self.space.dofmap.list] = vertices[inputs]
-        points = given.points[self._sources] + movie.canvas.origin
+        points = given.points[self._sources] + data.grid.origin
         self._modes = [line.at(x) for line, x in zip(tests.modes.lines, points.T, strict=True)]
         self._weight: Array | float = 1.0
         if tests.weight is not None:
@@ -149,8 +156,8 @@ class MeshCarrier:
         values, load = self._stiffness.createVecs()
         values.array[:] = phi
         self._stiffness.mult(values, load)
-        settings = {"prefix": "mass_", "defaults": {"pc_type": "jacobi"}, "options": None}
-        with Krylov(self._mass, self._mass, name="the projection of Δφ", **settings) as solver:  # type: ignore[arg-type]
+        name, jacobi = "the projection of Δφ", {"pc_type": "jacobi"}
+        with Krylov(self._mass, self._mass, name=name, prefix="mass_", defaults=jacobi) as solver:
             return phi, phi, -solver.solve(load.array[:, None])[:, 0]
 
     def restrict(self, vectors: Array) -> Array:
@@ -161,4 +168,4 @@ def _contract(pattern: str, dimension: int, *arrays: Array) -> Array:
     """Sum over products of modes at points. {0} is the modes' indices, {1} each axis's factor."""
     letters = "ijk"[:dimension]
     subscripts = pattern.format(letters, ",".join(f"p{letter}" for letter in letters))
-    return np.einsum(subscripts, *arrays, optimize=("greedy", 2**27))
+    return np.einsum(subscripts, *arrays, optimize=("greedy", MOST_ENTRIES))

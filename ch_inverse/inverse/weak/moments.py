@@ -6,13 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...grid import Array
+from ...grid import TINY, Array
 from ...parallel import Comm, share, together
 from ...progress import Tally
 from .equations import Equation
 from .operator import COLUMNS, Operator
 
-MOST_BLOCKS = 48
+MOST_BLOCKS = 48  # Of time, each with variances of its own, so that memory does not grow.
+ROUNDING = 1e-14  # A squared residual is known to this share of the squares that cancel in it.
+DEPENDENT = 1e-11  # Combinations of instruments that are this much weaker are rounding alone.
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,7 @@ class Moments:
     def squared_residuals(self, coefficients: Array) -> Array:
         combination = np.r_[coefficients, -1]
         own = self.products[..., : COLUMNS + 1, : COLUMNS + 1]
-        rounding = 1e-14 * np.einsum("bsii,i->bs", own, combination**2)
+        rounding = ROUNDING * np.einsum("bsii,i->bs", own, combination**2)
         return np.abs(own @ combination @ combination) + rounding
 
     @property
@@ -55,9 +57,9 @@ def projected(products: Array) -> Array:
     own = COLUMNS + 1
     if len(products) == own:
         return products
-    scales = 1 / np.sqrt(products.diagonal()[own:] + 1e-300)
+    scales = 1 / np.sqrt(products.diagonal()[own:] + TINY)
     values, vectors = np.linalg.eigh(products[own:, own:] * np.outer(scales, scales))
-    kept = values > 1e-11 * values[-1]
+    kept = values > DEPENDENT * values[-1]
     root = (vectors[:, kept] / np.sqrt(values[kept])).T * scales @ products[own:, :own]
     return root.T @ root
 

@@ -14,17 +14,19 @@ from typing import Protocol
 import numpy as np
 
 from ...grid import Array
-from ..data.movie import Movie
-from ..spectral import Basis, weigh
+from ..data.prepared import PreparedSeries
+from ..spectral.modes import SLACK, Basis, weigh
+from ..terms.chebyshev import to_unit
 
-DEGREE = 24
+DEGREE = 24  # Of γb and c. Their product of two series has no more that matters.
 COLUMNS = 2 * (DEGREE + 1)
-LARGE_GRID = 100_000
-SHELL_EDGES = np.array([0.15, 0.25, 0.38, 0.55, 0.75, 1.0])
+LARGE_GRID = 100_000  # Beyond, single precision halves the time, and its rounding averages out.
+TEST_BAND = 1.2  # The test functions reach this multiple of the core band: beyond is only noise.
+SHELL_EDGES = (0.15, 0.25, 0.38, 0.55, 0.75, 1.0)  # Of that reach. Variances rise steeply with it.
 
 
 class TestFunctions:
-    """The test functions of a movie, sorted into shells from the smoothest to the roughest.
+    """The test functions of a series, sorted into shells from the smoothest to the roughest.
 
     Attributes:
         basis: The modes of the data, on the grid of the quadrature.
@@ -37,20 +39,21 @@ class TestFunctions:
 
     __test__ = False
 
-    def __init__(self, movie: Movie) -> None:
-        self.basis = movie.working_basis
+    def __init__(self, data: PreparedSeries) -> None:
+        self.basis = data.working_basis
         reach = max(
-            min(1.2 * movie.core_band, 0.6 * np.pi / movie.basis.spacing), 3 * movie.shells.width
+            min(TEST_BAND * data.scales.core_band, data.grid.resolved_band),
+            3 * data.grid.shells.width,
         )
         self.modes = self.basis.truncated(reach)
-        self.weight = movie.working_interior
-        sizes = np.sqrt(self.modes.squared_wavenumbers.ravel()) / (reach * (1 + 1e-9))
+        self.weight = data.working_interior
+        sizes = np.sqrt(self.modes.squared_wavenumbers.ravel()) / (reach * (1 + SLACK))
         rows = np.argsort(sizes, kind="stable")
         self.rows = rows[(sizes[rows] > 0) & (sizes[rows] <= 1)]
         ends = np.unique([0, *np.searchsorted(sizes[self.rows], SHELL_EDGES, "right")])
         self.shells = list(map(slice, ends[:-1], ends[1:]))
         self.reach = reach
-        variances = np.interp(reach * sizes[self.rows], movie.shells.wavenumbers, movie.mode_noise)
+        variances = data.noise.variance_at(reach * sizes[self.rows])
         area = 1.0 if self.weight is None else np.mean(self.weight**2)
         self.noise = area * np.array([variances[shell].sum() for shell in self.shells])
 
@@ -75,9 +78,9 @@ class Operator(Protocol):
         """Return (φ, v) as [test] and the terms of γb and c as [column, test], for one frame."""
 
 
-def on_own_mesh(movie: Movie) -> bool:
+def on_own_mesh(data: PreparedSeries) -> bool:
     """Whether the series' unstructured mesh serves, which has no seam and no filter for noise."""
-    return bool(movie.series.mesh) and "periodic" not in movie.series.boundary and not movie.noisy
+    return bool(data.series.mesh) and "periodic" not in data.series.boundary and not data.noisy
 
 
 def polynomials(unit: Array) -> Iterator[Array]:
@@ -91,19 +94,20 @@ def polynomials(unit: Array) -> Iterator[Array]:
 class VoxelOperator:
     """The weak form by spectral derivatives, the trapezoidal rule and fast transforms."""
 
-    def __init__(self, movie: Movie, interval: tuple[float, float], sharpness: float) -> None:
-        self.movie, self.interval, self.sharpness = movie, interval, sharpness
-        self.tests = TestFunctions(movie)
+    def __init__(
+        self, data: PreparedSeries, interval: tuple[float, float], sharpness: float
+    ) -> None:
+        self.data, self.interval, self.sharpness = data, interval, sharpness
+        self.tests = TestFunctions(data)
         self._modes = self.tests.modes.in_units(self.tests.basis.spacing)
         self._slopes = (
             [] if self.tests.weight is None else Basis.gradient(*self.tests.weight_modes())
         )
 
     def rows(self, index: int) -> tuple[Array, Array]:
-        tests, basis, (low, high) = self.tests, self.tests.basis, self.interval
-        smooth = self.movie.smooth(index, basis, self.sharpness)
-        unit = np.clip((2 * basis.synthesise(smooth) - low - high) / (high - low), -1, 1)
-        # On a large grid, single precision halves the time, and its rounding averages out.
+        tests, basis = self.tests, self.tests.basis
+        smooth = self.data.smooth(index, basis, self.sharpness)
+        unit = to_unit(self.interval, basis.synthesise(smooth))
         dtype = np.float32 if unit.size > LARGE_GRID else np.float64
         terms = (-smooth * basis.squared_wavenumbers, -smooth * (basis.squared_wavenumbers > 0))
         scales = [float(np.linalg.norm(term)) / basis.spacing or 1.0 for term in terms]
@@ -116,7 +120,7 @@ class VoxelOperator:
                 rows = [self._modes.analyse(polynomial * field, slope) for slope, field in parts]
                 columns[which, order] = tests.pick(sum(rows[1:], rows[0]))
         columns *= np.reshape(scales, (2, 1, 1)) / basis.spacing
-        raw = weigh(basis, tests.weight, basis.adopt(self.movie.coefficients(index)))
+        raw = weigh(basis, tests.weight, basis.adopt(self.data.coefficients(index)))
         return tests.pick(tests.modes.adopt(raw)), columns.reshape(COLUMNS, -1)
 
     def _parts(self, potential: Array, dtype: type) -> list[tuple[int | None, Array]]:

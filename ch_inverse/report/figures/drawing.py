@@ -9,8 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from ...results import FitData
-from .. import words
+from ...results import FitData, intervals
 
 INK = "#1f2933"
 BLUE = "#1565a8"
@@ -69,7 +68,7 @@ def panel(title: str, x_label: str = "s, the value of φ") -> tuple[Figure, Axes
 def shade_unidentified(axes: Axes, fit: FitData) -> None:
     """Hatch the values of s that the data do not determine."""
     reach = (fit.s[-1] - fit.s[0]) / (2 * len(fit.s) - 2)
-    for index, (low, high) in enumerate(words.intervals(fit.s, ~fit.identified)):
+    for index, (low, high) in enumerate(intervals(fit.s, ~fit.identified)):
         axes.axvspan(
             low - reach,
             high + reach,

@@ -6,53 +6,58 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.integrate import cumulative_simpson
 
-from ..fit import Fit
-from ..functions.laws import FormulaLaw
-from ..grid import Array
-from ..results import Curve, Observability
-from .checks import not_conserved
+from ...fit import Fit
+from ...functions.laws import FormulaLaw
+from ...grid import Array
+from ...results import QUANTILES_95, Curve, Observability
+from ..estimates import CurveEstimate
+from ..problem import InverseProblem
+from ..terms.term import CURVATURE, MOBILITY
 from .observability import observable, observe
-from .problem import Estimate
 from .properties import derive_properties
-from .study import Study, has_constants
 from .verdict import judge
 
 WIDEST_BAND = 0.35  # The half-width, relative to a function's size, up to which it is identified.
-PROPERTY_DRAWS = 400
+PROPERTY_DRAWS = 400  # Each costs a common tangent, and these give a standard error to 5%.
+MOST_PADDING = 50  # The entries added at each end of the table, however far the noise goes.
+PADDING_DOUBT = 5  # There, log b and log f′ err by this times the distance, in units of the range.
+RANGE_SLACK = 0.01  # A method's table may exceed the smoothed frames' range by this share.
+FLAT_QUANTILES = (0.15, 0.85)  # No phases have formed if f′ differs between these quantiles
+FLAT_SHARE = 0.25  # by less than this share of its size.
 
 
-def conclude(study: Study, estimate: Estimate, gamma_known: bool) -> Fit:
-    problem = study.problem
-    if study.resting and problem.mobility is not None:
-        estimate = _with_mobility(estimate, problem.mobility(estimate.s))
-    estimate = _over_raw_range(study, estimate)
+def assess(problem: InverseProblem, estimate: CurveEstimate) -> Fit:
+    options = problem.options
+    if problem.at_rest and options.mobility is not None:
+        estimate = _with_mobility(estimate, options.mobility(estimate.s))
+    estimate = _over_raw_range(problem, estimate)
     s, draws = estimate.s, estimate.draws
     mobility_draws, curvature_draws = (None, None) if draws is None else draws.swapaxes(0, 1)
-    no_mobility = study.resting and problem.mobility is None
+    no_mobility = problem.at_rest and options.mobility is None
     mobility = _curve(s, estimate.mobility, None if no_mobility else mobility_draws)
     curvature = _curve(s, estimate.potential_curvature, curvature_draws)
-    anchor = float(np.mean([movie.scan.means.mean() for movie in study.movies]))
+    anchor = float(np.mean([data.scan.means.mean() for data in problem.runs]))
     potential = _curve(
         s,
         _twice_integrated(s, curvature.value, anchor),
         None if draws is None else _twice_integrated(s, draws[:, 1], anchor),
     )
     products = None if draws is None or no_mobility else draws.prod(axis=1)
-    seen = observe(study.movies, study.interval, lambda s: curvature(s) / problem.gamma)
-    identified = estimate.supported & _determined(study, seen, mobility, curvature)
-    verdict = judge(study, mobility, curvature)
-    warnings = [*estimate.warnings, *_doubts(study, estimate, identified)]
+    seen = observe(problem.runs, problem.interval, lambda s: curvature(s) / options.gamma)
+    identified = estimate.supported & _determined(problem, seen, mobility, curvature)
+    verdict = judge(problem, mobility, curvature)
+    warnings = [*problem.warnings, *estimate.warnings, *_doubts(problem, estimate, identified)]
     if verdict.grade in ("fair", "poor"):
-        warnings.insert(0, _why_it_misfits(study, verdict.grade))
-    if not gamma_known:
+        warnings.insert(0, _why_it_misfits(problem, verdict.grade))
+    if not options.gamma_known:
         warnings.append(
             "γ was not given, and the data cannot tell it: γ = 1 is used, so the mobility stands "
             "for γb, and the potential for F/γ. Give --gamma to separate them."
         )
-    laws = {"mobility": problem.mobility, "potential": problem.potential}
+    laws = {"mobility": options.mobility, "potential": options.potential}
     return Fit(
-        gamma=problem.gamma,
-        gamma_known=gamma_known,
+        gamma=options.gamma,
+        gamma_known=options.gamma_known,
         method=estimate.method,
         mobility=mobility,
         potential_curvature=curvature,
@@ -65,7 +70,7 @@ def conclude(study: Study, estimate: Estimate, gamma_known: bool) -> Fit:
         constants=estimate.constants,
         properties=derive_properties(
             s,
-            problem.gamma,
+            options.gamma,
             curvature.value,
             None if draws is None else draws[:PROPERTY_DRAWS, 1],
             identified,
@@ -73,22 +78,22 @@ def conclude(study: Study, estimate: Estimate, gamma_known: bool) -> Fit:
         regularization=estimate.regularization,
         observability=seen,
         verdict=verdict,
-        equilibrium=study.resting,
+        equilibrium=problem.at_rest,
         settings={
-            "runs": [movie.series.name for movie in study.movies],
-            "frames": [len(movie) for movie in study.movies],
-            "shape": [list(movie.series.shape) for movie in study.movies],
-            "length": [list(movie.series.length) for movie in study.movies],
-            "boundary": [list(movie.series.boundary) for movie in study.movies],
-            "times": [movie.times[[0, -1]].tolist() for movie in study.movies],
+            "runs": [data.series.name for data in problem.runs],
+            "frames": [len(data) for data in problem.runs],
+            "shape": [list(data.series.shape) for data in problem.runs],
+            "length": [list(data.series.length) for data in problem.runs],
+            "boundary": [list(data.series.boundary) for data in problem.runs],
+            "times": [data.times[[0, -1]].tolist() for data in problem.runs],
             "held_out_times": [
-                movie.times[list(frames)].tolist()
-                for movie, frames in zip(study.movies, study.held_out, strict=True)
+                data.times[list(frames)].tolist()
+                for data, frames in zip(problem.runs, problem.held_out, strict=True)
             ],
-            "noise": [movie.noise for movie in study.movies],
-            "reader_notes": [note for movie in study.movies for note in movie.series.notes],
-            "equilibrium": study.resting,
-            "ranks": problem.comm.size,
+            "noise": [data.noise.deviation for data in problem.runs],
+            "reader_notes": [note for data in problem.runs for note in data.series.notes],
+            "equilibrium": problem.at_rest,
+            "ranks": options.comm.size,
             **estimate.settings,
         },
     )
@@ -97,26 +102,26 @@ def conclude(study: Study, estimate: Estimate, gamma_known: bool) -> Fit:
 def _curve(s: Array, value: Array, draws: Array | None) -> Curve:
     if draws is None:
         return Curve(s, value)
-    lower, upper = np.quantile(draws, [0.025, 0.975], axis=0)
+    lower, upper = np.quantile(draws, QUANTILES_95, axis=0)
     return Curve(s, value, np.minimum(lower, value), np.maximum(upper, value))
 
 
-def _with_mobility(estimate: Estimate, mobility: Array) -> Estimate:
+def _with_mobility(estimate: CurveEstimate, mobility: Array) -> CurveEstimate:
     draws = estimate.draws
     if draws is not None:
         draws = np.stack([np.broadcast_to(mobility, draws[:, 0].shape), draws[:, 1]], axis=1)
     return replace(estimate, mobility=mobility, draws=draws)
 
 
-def _over_raw_range(study: Study, estimate: Estimate) -> Estimate:
+def _over_raw_range(problem: InverseProblem, estimate: CurveEstimate) -> CurveEstimate:
     """Continue the table, constant and unsupported, to the values that only noise reaches."""
     s = estimate.s
-    low = min(movie.raw_range[0] for movie in study.movies)
-    high = max(movie.raw_range[1] for movie in study.movies)
+    low = min(data.scan.range[0] for data in problem.runs)
+    high = max(data.scan.range[1] for data in problem.runs)
     step = (s[-1] - s[0]) / (len(s) - 1)
     if max(s[0] - low, high - s[-1]) < step / 2:
         return replace(estimate, s=np.r_[min(low, s[0]), s[1:-1], max(high, s[-1])])
-    counts = np.clip(np.ceil(np.array([s[0] - low, high - s[-1]]) / step), 0, 50).astype(int)
+    counts = np.ceil(np.array([s[0] - low, high - s[-1]]) / step).clip(0, MOST_PADDING).astype(int)
     wider = np.r_[
         s[0] - step * np.arange(counts[0], 0, -1), s, s[-1] + step * np.arange(1, counts[1] + 1)
     ]
@@ -125,7 +130,9 @@ def _over_raw_range(study: Study, estimate: Estimate) -> Estimate:
     if draws is not None:
         beyond = (np.maximum(s[0] - wider, 0) + np.maximum(wider - s[-1], 0)) / (s[-1] - s[0])
         chance = np.random.default_rng(3).standard_normal((len(draws), 2, 1))
-        draws = np.pad(draws, [(0, 0), (0, 0), counts], "edge") * np.exp(5 * beyond * chance)
+        draws = np.pad(draws, [(0, 0), (0, 0), counts], "edge") * np.exp(
+            PADDING_DOUBT * beyond * chance
+        )
     return replace(
         estimate,
         s=wider,
@@ -149,13 +156,13 @@ def _twice_integrated(s: Array, curvatures: Array, anchor: float) -> Array:
 
 
 def _determined(
-    study: Study, seen: Observability, mobility: Curve, curvature: Curve
+    problem: InverseProblem, seen: Observability, mobility: Curve, curvature: Curve
 ) -> NDArray[np.bool_]:
     """Return where the unknown functions are observable and their bands are of some use."""
-    s, free = mobility.s, [law is None for law in study.laws]
-    unknown = observable(seen, free[0] and not study.resting, free[1])
+    s, slack = mobility.s, RANGE_SLACK * np.ptp(mobility.s)
+    unknown = observable(seen, MOBILITY not in problem.laws, CURVATURE not in problem.laws)
     result = np.interp(s, seen.s, unknown) >= 0.5
-    result &= (s >= seen.s[0] - 1e-2 * np.ptp(s)) & (s <= seen.s[-1] + 1e-2 * np.ptp(s))
+    result &= (s >= seen.s[0] - slack) & (s <= seen.s[-1] + slack)
     for curve in (mobility, curvature):
         if curve.lower is not None and curve.upper is not None:
             size = np.maximum(np.sqrt(np.mean(curve.value**2)), np.abs(curve.value))
@@ -163,8 +170,10 @@ def _determined(
     return result
 
 
-def _doubts(study: Study, estimate: Estimate, identified: NDArray[np.bool_]) -> list[str]:
-    if any(law is not None and not has_constants(law) for law in study.laws) or study.resting:
+def _doubts(
+    problem: InverseProblem, estimate: CurveEstimate, identified: NDArray[np.bool_]
+) -> list[str]:
+    if any(not law.constants for law in problem.laws.values()):
         subject, cure = "The data do not determine the model", "Add frames or runs."
     else:
         subject = "The data cannot separate b from f′"
@@ -174,9 +183,9 @@ def _doubts(study: Study, estimate: Estimate, identified: NDArray[np.bool_]) -> 
     if share < 0.5:
         found.append(f"{subject} on {1 - share:.0%} of their range of φ. {cure}")
     curvature = estimate.potential_curvature[estimate.supported]
-    quarters = np.quantile(curvature, [0.15, 0.85]) if len(curvature) else np.zeros(2)
-    if study.laws[1] is None and np.ptp(quarters) < 0.25 * np.abs(quarters).max():
-        low, high = study.interval
+    quarters = np.quantile(curvature, FLAT_QUANTILES) if len(curvature) else np.zeros(2)
+    if CURVATURE not in problem.laws and np.ptp(quarters) < FLAT_SHARE * np.abs(quarters).max():
+        low, high = problem.interval
         found.append(
             f"The range of φ, {low:.4g} to {high:.4g}, is very narrow: f′ hardly varies over it, "
             "and no phases have formed. The fit tells b and f′ near this one composition at best."
@@ -184,10 +193,10 @@ def _doubts(study: Study, estimate: Estimate, identified: NDArray[np.bool_]) -> 
     return found
 
 
-def _why_it_misfits(study: Study, grade: str) -> str:
-    if study.resting:
+def _why_it_misfits(problem: InverseProblem, grade: str) -> str:
+    if problem.at_rest:
         return "The frames are not at equilibrium, or are too noisy to show it. Do not rely on f′."
-    return not_conserved(study.movies[0]) or (
+    return problem.not_conserved or (
         f"The fitted model predicts the frames {'badly' if grade == 'poor' else 'only roughly'}, "
         "so its bands may be too narrow. The data may not follow a Cahn–Hilliard equation (flow, "
         "drift, elasticity, reactions), or the times, the boundary or a given function are wrong."

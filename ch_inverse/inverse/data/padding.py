@@ -2,7 +2,7 @@
 
 Open axes are padded, and whatever is unknown (the padding, the outside of a mask, dead pixels) is
 filled in smoothly, so that every frame has a fast-decaying series of modes. The filling is no data:
-`Canvas.interior` gives weights that keep away from all but the smallest holes.
+`PaddedGrid.interior` gives weights that keep away from all but the smallest holes.
 """
 
 from dataclasses import dataclass, replace
@@ -14,10 +14,23 @@ from scipy import ndimage
 
 from ...errors import InputError
 from ...grid import Array, Axis, sample_weights
-from ..spectral import Basis, Line
-from .noise import low_pass
+from ..spectral.filters import Shells, low_pass
+from ..spectral.modes import AxisModes, Basis
 
-FILL_ITERATIONS = 30
+LEAST_PAD = 8  # Samples, in which a continuation can bend round to the other side;
+PAD_PARTS = 12  # or one such part of the axis, where patterns are likely to be wider too.
+RESOLVED = 0.6  # The share of the Nyquist wave number up to which a grid's waves can be trusted.
+BAND_STEP = 0.9  # The factor by which a filling's band is lowered while it amplifies noise.
+STEEP = 4  # The power of k² in the filling's penalty, which gives it smooth third derivatives.
+FILL_ITERATIONS = 30  # Of conjugate gradients in a hole. Only its rim needs to converge.
+FILL_TOLERANCE = 1e-8  # The fall of their squared residual that ends them early.
+EDGE_WIDTH = 1.5  # In grid steps: the sharpest edge of a weight that the grid still resolves.
+TAPER_PARTS = 10  # A taper's edge is one such part of the specimen's depth, so it leaks little.
+EDGE_REACH = 5  # In widths of that edge. Cut off sooner, it would show in the derivatives.
+WRAP = 64  # Samples across a periodic seam, beyond which no margin reaches.
+RINGS = 4  # Of doubling width, from which a gap is filled roughly,
+RING_FALL = 30  # and the factor by which each counts less than the last.
+EMPTY_WEIGHT = 1e-9  # Where no ring reaches a sample, this draws the filling to the mean.
 
 
 @dataclass(frozen=True)
@@ -31,17 +44,19 @@ class Filling:
     cutoff: float
     band: float
 
-    def gains(self, squared_wavenumbers: Array, power: int = 4) -> Array:
+    def gains(self, squared_wavenumbers: Array, power: int = STEEP) -> Array:
         return 1 / (1 + ((squared_wavenumbers + self.wavenumber**2) / self.band**2) ** power)
 
 
-class Canvas:
+class PaddedGrid:
     """The padded grid of a series, of which the samples `outside` are never trusted."""
 
     def __init__(self, axes: tuple[Axis, ...], outside: NDArray[np.bool_]) -> None:
         self._axes = axes
-        self.pads = [max(8, axis.size // 12) if axis.boundary == "open" else 0 for axis in axes]
+        self.pads = [max(LEAST_PAD, a.size // PAD_PARTS) * (a.boundary == "open") for a in axes]
         self.basis = Basis.complete(list(map(_padded, axes, self.pads)))
+        self.shells = Shells(self.basis)
+        self.resolved_band = RESOLVED * np.pi / self.basis.spacing
         self.window = tuple(
             slice(pad, pad + axis.size) for axis, pad in zip(axes, self.pads, strict=True)
         )
@@ -59,31 +74,36 @@ class Canvas:
 
     def filling(self, wavenumber: float, cutoff: float, relative_noise: float) -> Filling:
         """Return the smoothest filling whose corners do not drown in amplified noise."""
-        filling = Filling(1.5 * wavenumber, cutoff, min(cutoff, 0.6 * np.pi / self.basis.spacing))
+        filling = Filling(wavenumber, cutoff, min(cutoff, self.resolved_band))
         padded = [(line, pad) for line, pad in zip(self.basis.lines, self.pads, strict=True) if pad]
         while filling.band > filling.wavenumber:
             gains = [np.linalg.norm(_continuation(*one, filling), axis=1).max() for one in padded]
             if relative_noise * np.prod(gains) < 2:
                 break
-            filling = replace(filling, band=0.9 * filling.band)
+            filling = replace(filling, band=BAND_STEP * filling.band)
         return filling
 
-    def tapered(self, modes: Array) -> Array:
-        """Return the modes of a field faded out towards the outside, with its variance kept.
+    def power(self, modes: Array) -> Array:
+        """Return each shell's share of a frame's variance, with the filling faded out."""
+        if self._taper is not None:
+            field = self.basis.synthesise(modes)
+            modes = self.basis.analyse(
+                self._taper * (field - np.average(field, weights=self._taper))
+            )
+        return self.shells.power(modes)
 
-        Their spectrum is that of the data, whatever the filling.
-        """
-        if self._taper is None:
-            return modes
-        field = self.basis.synthesise(modes)
-        return self.basis.analyse(self._taper * (field - np.average(field, weights=self._taper)))
+    def raw_power(self, samples: Array) -> Array:
+        """Return the same for `samples` about zero, which are not filled in."""
+        padded = self.pad(samples, np.nan)
+        power = self.shells.power(self.basis.analyse(np.nan_to_num(padded)))
+        return power / np.isfinite(padded).mean()
 
     @cached_property
     def _taper(self) -> Array | None:
         if self.closed:
             return None
-        width = max(float(self._distance.max()) / 10, 1.5 * self.basis.spacing)
-        taper = self.interior(self.basis, 3 * width, width)
+        step = max(float(self._distance.max()) / TAPER_PARTS / EDGE_WIDTH, self.basis.spacing)
+        taper = self.interior(self.basis, 3 * EDGE_WIDTH, step)
         assert taper is not None
         return taper / np.sqrt(np.mean(taper**2))
 
@@ -96,7 +116,7 @@ class Canvas:
         values = self._extend(_fill_roughly(frame - level, holes), filling)
         if filling and holes.any():
             # A gentle penalty converges over long distances, and a steep one then smooths the edge.
-            for power in (2, 4):
+            for power in (STEEP // 2, STEEP):
                 gains = filling.gains(self.basis.squared_wavenumbers, power)
                 self._relax(values, self.pad(holes, False), gains)
                 values = self._extend(values[self.window], filling)
@@ -132,7 +152,7 @@ class Canvas:
         direction = residual = -slope(values)
         size = first = weights @ residual**2
         for _ in range(FILL_ITERATIONS):
-            if size <= 1e-8 * first:
+            if size <= FILL_TOLERANCE * first:
                 break
             field[missing] = direction
             image = slope(field)
@@ -144,15 +164,14 @@ class Canvas:
 
     @cached_property
     def _distance(self) -> Array:
-        wraps = [min(axis.size, 64) * axis.periodic for axis in self.basis.axes]
+        wraps = [min(axis.size, WRAP) * axis.periodic for axis in self.basis.axes]
         inside = np.pad(~self.outside, [(wrap, wrap) for wrap in wraps], mode="wrap")
         distance = ndimage.distance_transform_edt(inside, [a.spacing for a in self.basis.axes])
         return distance[tuple(slice(wrap, -wrap or None) for wrap in wraps)]
 
-    def interior(self, basis: Basis, margin: float, width: float) -> Array | None:
-        """Return smooth weights on the grid of `basis`, ½ at `margin` from the outside.
+    def interior(self, basis: Basis, margin: float, step: float) -> Array | None:
+        """Return smooth weights on the grid of `basis`, ½ at `margin` steps from the outside.
 
-        Their edge is blurred by a Gaussian of this `width`.
         None stands for ones, where nothing is outside.
         """
         if self.closed:
@@ -163,16 +182,16 @@ class Canvas:
         ]
         points = np.meshgrid(*positions, indexing="ij")
         distance = ndimage.map_coordinates(self._distance, points, order=1, mode="nearest")
-        core = np.clip((distance - margin) / basis.spacing + 0.5, 0, 1)
+        core = np.clip((distance - margin * step) / basis.spacing + 0.5, 0, 1)
         if core.max() < 1:
             raise InputError(
-                f"No part of the specimen lies {margin / self.basis.spacing:.0f} pixels from its "
-                "open or masked edges and its holes, so no derivative can be taken. Use a larger "
-                "window or mask, or leave out frames with large holes."
+                f"No part of the specimen lies {margin * step / self.basis.spacing:.0f} pixels "
+                "from its open or masked edges and its holes, so no derivative can be taken. Use a "
+                "larger window or mask, or leave out frames with large holes."
             )
         modes = ["wrap" if axis.periodic else "reflect" for axis in basis.axes]
-        widths = [width / axis.spacing for axis in basis.axes]
-        return ndimage.gaussian_filter(core, widths, mode=modes, truncate=5)
+        widths = [EDGE_WIDTH * step / axis.spacing for axis in basis.axes]
+        return ndimage.gaussian_filter(core, widths, mode=modes, truncate=EDGE_REACH)
 
 
 def _padded(axis: Axis, pad: int) -> Axis:
@@ -181,7 +200,7 @@ def _padded(axis: Axis, pad: int) -> Axis:
 
 
 @lru_cache(16)
-def _continuation(line: Line, pad: int, filling: Filling) -> Array:
+def _continuation(line: AxisModes, pad: int, filling: Filling) -> Array:
     """Return the matrix that gives the padding with the least power for the filling to reject."""
     ends = np.r_[:pad, line.axis.size - pad : line.axis.size]
     units = np.zeros((2 * pad, line.axis.size))
@@ -195,10 +214,10 @@ def _fill_roughly(values: Array, missing: NDArray[np.bool_]) -> Array:
     if not missing.any():
         return values
     total, weight = np.where(missing, 0, values), (~missing).astype(float)
-    sums, weights = np.zeros_like(total), np.full_like(total, 1e-9)
-    for level in range(4):
+    sums, weights = np.zeros_like(total), np.full_like(total, EMPTY_WEIGHT)
+    for level in range(RINGS):
         width = 2 ** (level + 1) + 1
         total, weight = (ndimage.uniform_filter(part, width) for part in (total, weight))
-        sums += total / 30**level
-        weights += weight / 30**level
+        sums += total / RING_FALL**level
+        weights += weight / RING_FALL**level
     return np.where(missing, sums / weights, values)

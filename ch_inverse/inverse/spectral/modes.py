@@ -12,14 +12,16 @@ from functools import cached_property, reduce
 import numpy as np
 from scipy import fft
 
-from ..grid import Array, Axis
+from ...grid import Array, Axis
 
 ROOT_TWO = math.sqrt(2)
+DENSITY = 1.5  # Grid points for each mode and axis. With fewer, interfaces catch on the grid.
+SLACK = 1e-9  # Keeps rounding from dropping a mode that lies exactly at a limit.
 LARGEST_DENSE = 40_000  # Up to this many entries, a matrix product beats the FFT.
 
 
 @dataclass(frozen=True)
-class Line:
+class AxisModes:
     """The first `count` modes along one axis: 1, cos, sin, cos, … or, between walls, cosines."""
 
     axis: Axis
@@ -27,17 +29,17 @@ class Line:
     _matrices: dict[tuple, Array] = field(default_factory=dict, init=False, compare=False)
 
     @classmethod
-    def complete(cls, axis: Axis) -> "Line":
+    def complete(cls, axis: Axis) -> "AxisModes":
         """Return all the modes that the samples determine, short of the Nyquist mode."""
         spare = 1 - axis.size % 2 if axis.periodic else int(axis.on_walls)
         return cls(axis, axis.size - spare)
 
     @classmethod
-    def up_to(cls, axis: Axis, wavenumber: float) -> "Line":
+    def up_to(cls, axis: Axis, wavenumber: float) -> "AxisModes":
         half_waves = wavenumber * axis.length / math.pi
         if axis.periodic:
-            return cls(axis, 2 * max(int(half_waves / 2 + 1e-9), 1) + 1)
-        return cls(axis, max(int(half_waves + 1e-9), 2) + 1)
+            return cls(axis, 2 * max(int(half_waves / 2 + SLACK), 1) + 1)
+        return cls(axis, max(int(half_waves + SLACK), 2) + 1)
 
     @cached_property
     def wavenumbers(self) -> Array:
@@ -115,11 +117,11 @@ class Line:
 class Basis:
     """Products of modes along each axis. Derivatives need a grid made by `up_to`."""
 
-    lines: tuple[Line, ...]
+    lines: tuple[AxisModes, ...]
 
     @classmethod
     def complete(cls, axes: Sequence[Axis]) -> "Basis":
-        return cls(tuple(map(Line.complete, axes)))
+        return cls(tuple(map(AxisModes.complete, axes)))
 
     def up_to(self, wavenumber: float, density: float, *, beyond: bool = False) -> "Basis":
         """Return the modes up to `wavenumber` on a grid of about `density` points a mode.
@@ -128,23 +130,25 @@ class Basis:
         """
         lines = []
         for line in self.lines:
-            count = Line.up_to(line.axis, wavenumber).count
+            count = AxisModes.up_to(line.axis, wavenumber).count
             size = math.ceil(density * count)
             if not beyond:
                 count, size = min(count, line.count), min(size, line.axis.size)
             if count * size > LARGEST_DENSE:
                 size = fft.next_fast_len(size, real=True)
-            lines.append(Line(replace(line.axis, size=size, centering="cell"), count))
+            lines.append(AxisModes(replace(line.axis, size=size, centering="cell"), count))
         return Basis(tuple(lines))
 
     def truncated(self, wavenumber: float) -> "Basis":
         """Return the modes up to `wavenumber`, on this grid."""
-        counts = [min(Line.up_to(line.axis, wavenumber).count, line.count) for line in self.lines]
-        return Basis(tuple(map(Line, self.axes, counts)))
+        counts = [
+            min(AxisModes.up_to(line.axis, wavenumber).count, line.count) for line in self.lines
+        ]
+        return Basis(tuple(map(AxisModes, self.axes, counts)))
 
     def in_units(self, length: float) -> "Basis":
         axes = [replace(axis, length=axis.length / length) for axis in self.axes]
-        return Basis(tuple(map(Line, axes, self.shape)))
+        return Basis(tuple(map(AxisModes, axes, self.shape)))
 
     @cached_property
     def axes(self) -> tuple[Axis, ...]:

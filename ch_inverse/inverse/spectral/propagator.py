@@ -19,41 +19,39 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 from scipy.interpolate import PPoly
 
-from ..grid import Array
-from .spectral import Basis, weigh
+from ...grid import Array
+from .modes import Basis, weigh
 
-TABLE_SIZE = 4097
-STEP_OVERHEAD = 2500  # What a step costs on the smallest grid, in the units of `Scheme.work`.
+TABLE_SIZE = 4097  # Enough that linear interpolation of b and f errs by under a millionth.
+RATE_STATES = 32  # The intervals of φ at whose ends the fastest decay is sought.
+LONGEST_RATIO = 4  # Extrapolating from a step this much shorter is unsafe, so BDF2 starts afresh.
+STEP_OVERHEAD = 2500  # What a step costs on the smallest grid, in the units of `work`.
 STABILIZER = 0.82  # L over the fastest decay. The formula is stable from 3/4 up.
 
 
 @dataclass(frozen=True)
-class Material:
-    """γb and f′/γ as [2, s] at `TABLE_SIZE` even values of φ, and constant beyond them.
-
-    `directions` holds changes of both, as [direction, 2, s], for the tangent.
-    """
+class MaterialTable:
+    """γb and f′/γ as [..., 2, s] at `TABLE_SIZE` even values of φ, and constant beyond them."""
 
     interval: tuple[float, float]
     curves: Array
-    directions: Array | None = None
 
     @classmethod
     def tabulate(
-        cls,
-        interval: tuple[float, float],
-        gamma: float,
-        curves: Callable[[Array], Array],
-        directions: Callable[[Array], Array] | None = None,
-    ) -> "Material":
-        """Tabulate functions of s that return b and f′, and their changes."""
-        s, factors = np.linspace(*interval, TABLE_SIZE), np.array([[gamma], [1 / gamma]])
-        return cls(interval, factors * curves(s), factors * directions(s) if directions else None)
+        cls, interval: tuple[float, float], gamma: float, curves: Callable[[Array], Array]
+    ) -> "MaterialTable":
+        """Tabulate a function of s that returns b and f′, or changes of them."""
+        return cls(interval, curves(np.linspace(*interval, TABLE_SIZE)) * [[gamma], [1 / gamma]])
+
+    @property
+    def half_range(self) -> float:
+        """The unit of φ in the state u."""
+        return float(np.ptp(self.interval)) / 2
 
     def rates(self, squared_wavenumbers: Array | float) -> Array:
         """Return the fastest decay of a wave about any uniform state, for each wave number."""
         squares, fastest = np.asarray(squared_wavenumbers), np.zeros(())
-        for mobility, curvature in self.curves[:, :: TABLE_SIZE // 32].T:
+        for mobility, curvature in self.curves[:, :: TABLE_SIZE // RATE_STATES].T:
             fastest = np.maximum(fastest, mobility * squares * (squares + curvature))
         return fastest
 
@@ -66,13 +64,13 @@ class Material:
 
 
 @dataclass(frozen=True)
-class Scheme:
+class Discretization:
     """A discretization: modes, the number of steps between frames, and the material behind L."""
 
     basis: Basis
     times: Array
     steps: NDArray[np.integer]
-    damping: Material
+    damping: MaterialTable
     dtype: DTypeLike = np.float64
 
     @property
@@ -119,8 +117,10 @@ class _Step:
 class Propagator:
     """Simulates frames. After a `run` that records, `tangent` and `adjoint` differentiate it."""
 
-    def __init__(self, scheme: Scheme, material: Material, rim: Rim | None = None) -> None:
-        self.scheme, self.material, self.rim = scheme, material, rim
+    def __init__(
+        self, scheme: Discretization, material: MaterialTable, rim: Rim | None = None
+    ) -> None:
+        self.scheme, self.rim = scheme, rim
         # Lengths in grid steps and times in runs keep all numbers within single precision.
         self._length, self._time = scheme.basis.spacing, float(np.ptp(scheme.times))
         self.basis = scheme.basis.in_units(self._length)
@@ -144,15 +144,15 @@ class Propagator:
         with np.errstate(all="ignore"):
             return self._march(initial, slope)
 
-    def tangent(self, initial: Array, directions: bool = False) -> Array:
+    def tangent(self, initial: Array, changes: MaterialTable | None = None) -> Array:
         """Return the response [change, time, …] to changes [change, …] of the initial state.
 
-        With `directions`, the material changes too, along one of its directions for each.
+        With `changes`, the material changes too, by one of them for each.
         """
-        tape = iter(self._tape)
+        tape, table = iter(self._tape), self._tabulate(changes.curves) if changes else None
 
         def slope(state: Array, time: float) -> Array:
-            change = self._linear_slope(next(tape), state, directions)
+            change = self._linear_slope(next(tape), state, table)
             if self.rim:
                 change -= self._in_rim(self._time * self.rim.rate * state + change)
             return change
@@ -160,7 +160,7 @@ class Propagator:
         return self._march(initial, slope).swapaxes(0, 1)
 
     def adjoint(self, loads: Array) -> Array:
-        """Return the transpose of `tangent`, without directions, applied to [change, time, …]."""
+        """Apply the transpose of `tangent`, with the material held, to [change, time, …]."""
         state = np.zeros_like(loads[:, 0], self.scheme.dtype)
         advance = np.zeros_like(state)
         for step, stage in zip(self._steps[::-1], self._tape[::-1], strict=True):
@@ -183,8 +183,7 @@ class Propagator:
         for frame, count in enumerate(self.scheme.steps, 1):
             size = float(times[frame] - times[frame - 1]) / int(count)
             for left in range(count - 1, -1, -1):
-                # Extrapolating from a much shorter step is unsafe, so the formula starts afresh.
-                ratio = size / previous if size < 4 * previous else 0.0
+                ratio = size / previous if size < LONGEST_RATIO * previous else 0.0
                 end = float(times[frame]) - left * size
                 steps.append(_Step(size / self._time, ratio, end, 0 if left else frame))
                 previous = size
@@ -224,11 +223,6 @@ class Propagator:
             [mobility[..., :-1], np.diff(mobility), potential, rises], self.scheme.dtype
         )
 
-    @cached_property
-    def _direction_table(self) -> Array:
-        assert self.material.directions is not None
-        return self._tabulate(self.material.directions)
-
     def _slope(self, state: Array, record: bool) -> Array:
         basis, density = self.basis, (TABLE_SIZE - 1) / 2
         position = basis.synthesise(state) * density + (density + 1)
@@ -243,12 +237,12 @@ class Propagator:
             self._tape.append(_Stage(cell, fraction, mobility.copy(), *slopes, force))
         return -basis.analyse_flux([mobility * part for part in force])
 
-    def _linear_slope(self, stage: _Stage, state: Array, directions: bool) -> Array:
+    def _linear_slope(self, stage: _Stage, state: Array, table: Array | None) -> Array:
         basis = self.basis
         field = basis.synthesise(state)
         mobility, potential = stage.mobility_slope * field, stage.curvature * field
-        if directions:
-            changes = self._direction_table.take(stage.cell, axis=2, mode="clip")
+        if table is not None:
+            changes = table.take(stage.cell, axis=2, mode="clip")
             mobility += changes[0] + stage.fraction * changes[1]
             potential += changes[2] + stage.fraction * changes[3]
         flux = basis.gradient(self._squares * state + basis.analyse(potential))

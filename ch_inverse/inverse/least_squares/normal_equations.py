@@ -1,15 +1,54 @@
 """The small, dense, symmetric positive definite systems that least squares ends in."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from ..errors import SolverError
-from ..fem.runtime import require_dolfinx
-from ..grid import Array
+from ...errors import SolverError
+from ...fem.runtime import require_dolfinx
+from ...grid import Array
 from .krylov import Krylov
+
+RIDGE = 1e-13  # This share of its diagonal keeps a matrix of products definite despite rounding.
+
+
+@dataclass(frozen=True)
+class Quadratic:
+    """A negative log likelihood about some unknowns: ½ δᵀ matrix δ + slope · δ + ½ misfit."""
+
+    matrix: Array
+    slope: Array
+    misfit: float = 0.0
+
+    def __add__(self, other: "Quadratic") -> "Quadratic":
+        return Quadratic(
+            self.matrix + other.matrix, self.slope + other.slope, self.misfit + other.misfit
+        )
+
+    def __mul__(self, weight: float) -> "Quadratic":
+        return Quadratic(weight * self.matrix, weight * self.slope, weight * self.misfit)
+
+    def after(self, step: Array) -> "Quadratic":
+        """Return the same function, expanded about the unknowns plus `step`."""
+        slope = self.slope + self.matrix @ step
+        return Quadratic(self.matrix, slope, self.misfit + float(step @ (slope + self.slope)))
+
+    def with_prior(self, values: Array, deviations: Array) -> "Quadratic":
+        """Add the penalty of a Gaussian prior about zero, given the unknowns' `values` here."""
+        ridge = np.diag(deviations**-2 + RIDGE * self.matrix.diagonal())
+        penalty = float(np.sum((values / deviations) ** 2))
+        return self + Quadratic(ridge, values / deviations**2, penalty)
+
+    def step(self, petsc_options: Mapping[str, Any]) -> Array:
+        """Return the step to its minimum."""
+        return solve_normal_equations(self.matrix, -self.slope, petsc_options)
+
+
+def total(parts: Sequence[Quadratic]) -> Quadratic:
+    return sum(parts[1:], parts[0])
 
 
 def solve_normal_equations(

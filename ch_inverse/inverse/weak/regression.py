@@ -7,43 +7,61 @@ from functools import cached_property
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from ...grid import Array
-from ..normal_equations import solve_normal_equations
-from ..parameters import Parameters
-from ..posterior import Posterior, Quadratic, dispersion
-from ..problem import Problem
+from ...grid import TINY, Array
+from ..least_squares.normal_equations import RIDGE, Quadratic
+from ..least_squares.posterior import Posterior, dispersion
+from ..options import FitOptions
+from ..terms.term import FREE
+from ..terms.unknowns import Unknowns
+from .equations import PARTS
 from .moments import Moments, projected
 from .operator import COLUMNS, DEGREE
 
-NODES = 64
-PARTS = 8
+NODES = 64  # The points at which γb and c are expanded: enough that their products do not alias.
 PROJECTION = np.linalg.pinv(chebyshev.chebvander(chebyshev.chebpts1(NODES), DEGREE)).T
+LEVEL_POINTS = np.linspace(-0.8, 0.8, 81)  # The level of γb is its mean here, where data are many.
+AVERAGING = np.r_[chebyshev.chebvander(LEVEL_POINTS, DEGREE).mean(axis=0), np.zeros(DEGREE + 1)]
+"""The row that turns the coefficients of γb and c into that level."""
 
-# The row that turns the coefficients of γb and c into the mean of γb over the middle of the range.
-AVERAGING = np.r_[
-    chebyshev.chebvander(np.linspace(-0.8, 0.8, 81), DEGREE).mean(axis=0), np.zeros(DEGREE + 1)
-]
+POOLED = 20.0  # A cell's variance leans on its block's and its shell's as on this many equations,
+LEAST_VARIANCE = 0.3  # and none is below this share of the usual, so that no lucky cell rules.
+LEAST_RESIDUAL = 1e-10  # Relative to the squared change, this keeps exact data's weights finite.
+SWEEPS = 4  # Of fitting a factor to each block and each shell, which converges fast.
+FIRST_ERROR = 0.1  # Before any fit, an equation holds to this share of its fourth-order term,
+FIRST_QUANTILE = 0.75  # whose size is that of the faster blocks, where it cancels least.
+PILOT_REACH = 4  # The degree at which the pilot's prior has fallen by e.
+# How far b may vary in each of its turns. It starts out constant, or it would hide where the data
+# are few, and leave y unexplained.
+PILOT_FREEDOMS = (0.01, 0.03, 0.1, 0.3, 1.0)
+WELL_DEPTH = 3  # The size of f′, relative to γk² at the pattern's wave number.
+MOST_STEPS = 20  # Of Gauss–Newton on a problem that is nearly linear,
+MOST_HALVINGS = 10  # and of each step.
+LEAST_GAIN = 0.01  # The square of a tenth of a standard deviation.
 
 
-def cell_weights(moments: Moments, squares: Array, pooled: float = 20.0) -> Array:
+def cell_weights(moments: Moments, squares: Array) -> Array:
     """Return inverse variances [block, shell], given each cell's sum of `squares`.
 
     This is what chooses the test functions: rough ones, and times at which the equation holds
     badly, get little weight. A cell with few equations leans on its block and its shell.
     """
     counts = moments.counts
-    squares = squares + 1e-10 * moments.squared_changes.mean(axis=0) + 1e-20 * squares.max()
+    squares = squares + LEAST_RESIDUAL * (
+        moments.squared_changes.mean(axis=0) + LEAST_RESIDUAL * squares.max()
+    )
     by_block = np.ones((len(counts), 1))
-    for _ in range(4):
+    for _ in range(SWEEPS):
         by_shell = (squares / by_block).sum(axis=0) / counts.sum(axis=0)
         by_block = (squares / by_shell).sum(axis=1, keepdims=True) / counts.sum(1, keepdims=True)
-        by_block = np.maximum(by_block, 0.3 * np.median(by_block))
+        by_block = np.maximum(by_block, LEAST_VARIANCE * np.median(by_block))
     expected = by_block * by_shell
-    return (counts + pooled) / np.maximum(squares + pooled * expected, 0.3 * counts * expected)
+    return (counts + POOLED) / np.maximum(
+        squares + POOLED * expected, LEAST_VARIANCE * counts * expected
+    )
 
 
 @dataclass(frozen=True)
-class System:
+class WeightedEquations:
     """The weighted equations of all runs, in the coefficients of γb and c.
 
     The errors in X grow with b, so least squares would shrink b to be rid of them; and relative
@@ -88,12 +106,12 @@ class System:
             [x[own, own] * min(m.paired * COLUMNS / m.counts.sum(), 1) for x, m in pairs], 0
         )
 
-    def smoother_half(self) -> "System":
+    def smoother_part(self) -> "WeightedEquations":
         """Return the system without its roughest test functions."""
         weights = [w * (np.arange(w.shape[1]) <= 2 * (w.shape[1] - 1) / 3) for w in self.weights]
         return replace(self, weights=weights)
 
-    def reweighted(self, coefficients: Array) -> "System":
+    def reweighted(self, coefficients: Array) -> "WeightedEquations":
         weights = [
             cell_weights(moments, moments.squared_residuals(coefficients)) * (old > 0)
             for moments, old in zip(self.moments, self.weights, strict=True)
@@ -101,36 +119,34 @@ class System:
         return replace(self, weights=weights, level=float(AVERAGING @ coefficients))
 
 
-def first_weights(moments: Sequence[Moments]) -> System:
+def first_weights(moments: Sequence[Moments]) -> WeightedEquations:
     """Take each equation to hold to the noise, and to a tenth of its fourth-order term."""
     levels = []
     for one in moments:
         changes, terms = np.maximum(one.squared_changes - 2 * one.noise, 0), one.products[..., 0, 0]
         shell = np.argmax(changes.sum(axis=0))
-        ratios = np.sqrt(changes[:, shell] / (terms[:, shell] + 1e-300))
-        levels.append(np.quantile(ratios, 0.75) or ratios.max())
+        ratios = np.sqrt(changes[:, shell] / (terms[:, shell] + TINY))
+        levels.append(np.quantile(ratios, FIRST_QUANTILE) or ratios.max())
     level = float(max(levels)) or 1.0
-    squares = [0.01 * level**2 * one.products[..., 0, 0] + one.noise for one in moments]
-    return System(moments, list(map(cell_weights, moments, squares)), level)
+    squares = [(FIRST_ERROR * level) ** 2 * one.products[..., 0, 0] + one.noise for one in moments]
+    return WeightedEquations(moments, list(map(cell_weights, moments, squares)), level)
 
 
-def pilot(system: System, wavenumber: float) -> tuple[System, Array, float]:
+def pilot(system: WeightedEquations, wavenumber: float) -> tuple[WeightedEquations, Array, float]:
     """Return better weights, first coefficients, and how many deviations b lies above zero.
 
     The unknowns are the coefficients over `level`, and a factor on y. With one sum of them held
     fixed the problem is linear, whatever the sign of b.
     """
     orders = np.arange(DEGREE + 1)
-    decay = np.exp(-((orders / 4) ** 2))
-    # b starts out constant, or it would hide where the data are few, and leave y unexplained.
-    for turn, freedom in enumerate((0.01, 0.03, 0.1, 0.3, 1.0)):
+    decay = np.exp(-((orders / PILOT_REACH) ** 2))
+    for turn, freedom in enumerate(PILOT_FREEDOMS):
         level, growth = system.level, system.growth if turn else 1.0
-        deviations = np.r_[
-            level * np.where(orders, freedom, 1) * decay, 3 * level * wavenumber**2 * decay, 100
-        ]
+        of_b, of_c = level * np.where(orders, freedom, 1), WELL_DEPTH * level * wavenumber**2
+        deviations = np.r_[of_b * decay, of_c * decay, FREE]
         row = np.r_[growth * AVERAGING / level, growth - 1] * deviations
         matrix = system.whole * np.outer(deviations, deviations)
-        matrix += np.diag(1 + 1e-13 * matrix.diagonal())
+        matrix += np.diag(1 + RIDGE * matrix.diagonal())
         inverse = np.linalg.inv(matrix)
         white = inverse @ row / (row @ inverse @ row)
         solution = deviations * white
@@ -144,33 +160,35 @@ def pilot(system: System, wavenumber: float) -> tuple[System, Array, float]:
     covariance = inverse - np.outer(white, inverse @ row)
     mean = np.r_[AVERAGING, 0] * deviations
     slope = mean / (mean @ white) - np.eye(len(white))[-1] / white[-1]  # Of the log of b's mean.
-    return (
-        system,
-        coefficients,
-        float(np.sign(system.level) / np.sqrt(abs(slope @ covariance @ slope))),
-    )
+    certainty = np.sign(system.level) / np.sqrt(abs(slope @ covariance @ slope))
+    return system, coefficients, float(certainty)
 
 
 @dataclass(frozen=True)
-class Fitter:
-    """Gauss–Newton for the unknowns of `parameters`."""
+class Regression:
+    """Gauss–Newton for the unknowns behind the coefficients of γb and c."""
 
-    problem: Problem
-    parameters: Parameters
+    options: FitOptions
 
-    def coefficients(self, unknowns: Array) -> tuple[Array, Array]:
-        """Return the coefficients of γb and c, and their derivatives [unknown, coefficient]."""
-        s, factors = self.parameters.nodes(NODES), np.array([[self.problem.gamma], [1]])
-        curves, slopes = self.parameters.curves(unknowns, s), self.parameters.jacobian(unknowns, s)
-        slopes[:, 1] = slopes[:, 1] * curves[0] + slopes[:, 0] * curves[1]
-        curves[1] *= curves[0]
-        slopes = (factors * slopes @ PROJECTION).reshape(-1, COLUMNS)
-        return (factors * curves @ PROJECTION).ravel(), slopes
+    def coefficients(self, unknowns: Unknowns) -> Array:
+        mobility, curvature = unknowns.curves(unknowns.nodes(NODES))
+        return (
+            np.array([self.options.gamma * mobility, curvature * mobility]) @ PROJECTION
+        ).ravel()
 
-    def about(self, system: System, unknowns: Array, products: Array | None = None) -> Quadratic:
-        """Return the misfit of the system, or of other `products` with its weights."""
-        products = system.whole if products is None else products
-        coefficients, slopes = self.coefficients(unknowns)
+    def _derivatives(self, unknowns: Unknowns) -> Array:
+        """Return those of the coefficients, as [unknown, coefficient]."""
+        s = unknowns.nodes(NODES)
+        (b, curvature), (by_b, by_curvature) = (
+            unknowns.curves(s),
+            unknowns.jacobian(s).swapaxes(0, 1),
+        )
+        slopes = np.stack([self.options.gamma * by_b, by_curvature * b + by_b * curvature], axis=1)
+        return (slopes @ PROJECTION).reshape(-1, COLUMNS)
+
+    def about(self, system: WeightedEquations, unknowns: Unknowns, products: Array) -> Quadratic:
+        """Return the misfit of the system's whole `products`, or of others with its weights."""
+        coefficients, slopes = self.coefficients(unknowns), self._derivatives(unknowns)
         mean = AVERAGING @ coefficients
         factor = abs(system.level / mean) ** system.growth
         combination = factor * np.r_[coefficients, -1]
@@ -180,49 +198,48 @@ class Fitter:
         pull = products @ combination
         return Quadratic(slopes @ products @ slopes.T, slopes @ pull, float(combination @ pull))
 
-    def step(self, local: Quadratic, unknowns: Array, deviations: Array) -> Array:
-        """Return the solution of the regularized normal equations at `unknowns`."""
-        return solve_normal_equations(
-            local.matrix + np.diag(deviations**-2 + 1e-13 * local.matrix.diagonal()),
-            -local.slope - unknowns / deviations**2,
-            self.problem.petsc_options,
-        )
-
-    def minimize(self, system: System, excess: float, unknowns: Array, deviations: Array) -> Array:
-        def at(point: Array) -> tuple[float, Array, Quadratic]:
-            local = self.about(system, point) * (1 / excess)
-            positive = AVERAGING @ self.coefficients(point)[0] > 0
-            cost = local.misfit + float(np.sum((point / deviations) ** 2))
-            return cost if positive else np.inf, point, local
-
-        cost, unknowns, local = at(unknowns)
-        for _ in range(20):
-            step, before = self.step(local, unknowns, deviations), cost
-            trials = (at(unknowns + step / 2**halving) for halving in range(10))
-            cost, unknowns, local = next(
-                (t for t in trials if t[0] <= before), (cost, unknowns, local)
+    def minimize(
+        self, system: WeightedEquations, excess: float, unknowns: Unknowns, deviations: Array
+    ) -> Unknowns:
+        def at(point: Unknowns) -> tuple[float, Unknowns, Quadratic]:
+            misfit = self.about(system, point, system.whole) * (1 / excess)
+            local = misfit.with_prior(point.values, deviations)
+            return (
+                local.misfit if AVERAGING @ self.coefficients(point) > 0 else np.inf,
+                point,
+                local,
             )
-            if before - cost < 0.01:
+
+        cost, unknowns, local = best = at(unknowns)
+        for _ in range(MOST_STEPS):
+            step, before = local.step(self.options.petsc_options), cost
+            trials = (at(unknowns.moved(step / 2**halving)) for halving in range(MOST_HALVINGS))
+            cost, unknowns, local = best = next((one for one in trials if one[0] <= before), best)
+            if has_levelled(before, cost):
                 break
         return unknowns
 
     def solve(
-        self, system: System, unknowns: Array, rounds: int
-    ) -> tuple[System, Posterior, float]:
+        self, system: WeightedEquations, unknowns: Unknowns, rounds: int
+    ) -> tuple[WeightedEquations, Posterior, float]:
         """Estimate the variances, choose the regularization and fit, in turns.
 
         Also return the `dispersion` by which the system's variances are too small.
         """
-        excess, alpha = 1.0, self.problem.alpha
-        deviations = np.ones_like(unknowns)
+        excess, deviations = 1.0, np.ones_like(unknowns.values)
         for turn in range(rounds + 1):
-            system = system.reweighted(self.coefficients(unknowns)[0])
+            system = system.reweighted(self.coefficients(unknowns))
             if turn > 1:
                 parts = [self.about(system, unknowns, part) for part in system.parts()]
-                excess = dispersion(parts, unknowns, deviations)
-            local = self.about(system, unknowns) * (1 / excess)
-            posterior = Posterior(self.parameters, local, unknowns, alpha)
+                excess = dispersion(parts, unknowns.values, deviations)
+            local = self.about(system, unknowns, system.whole) * (1 / excess)
+            posterior = Posterior(unknowns, local, self.options.alpha)
             deviations = posterior.best.deviations
             if turn < rounds:
                 unknowns = self.minimize(system, excess, unknowns, deviations)
         return system, posterior, excess
+
+
+def has_levelled(before: float, cost: float) -> bool:
+    """Whether a step, by the squared misfits around it, was far below a standard deviation."""
+    return before - cost < LEAST_GAIN

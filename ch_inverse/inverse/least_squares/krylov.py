@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import SolverError
-from ..fem.petsc import petsc_options_set
-from ..fem.runtime import require_dolfinx
-from ..grid import Array
+from ...errors import SolverError
+from ...fem.petsc import petsc_options_set
+from ...fem.runtime import require_dolfinx
+from ...grid import Array
+
+TOLERANCE = 1e-12  # Far below any fit's error, so that the ranks and the solver do not show in it.
 
 
 class Krylov:
@@ -29,7 +31,7 @@ class Krylov:
         name: str,
         prefix: str,
         defaults: Mapping[str, Any],
-        options: Mapping[str, Any] | None,
+        options: Mapping[str, Any] | None = None,
     ) -> None:
         require_dolfinx()
         from petsc4py import PETSc
@@ -37,7 +39,7 @@ class Krylov:
         self._name = name
         given = {key.lstrip("-"): value for key, value in (options or {}).items()}
         own = {key.removeprefix(prefix): given[key] for key in given if key.startswith(prefix)}
-        self._options = {"ksp_type": "cg", "ksp_rtol": 1e-12, **defaults, **given, **own}
+        self._options = {"ksp_type": "cg", "ksp_rtol": TOLERANCE, **defaults, **given, **own}
         self._given = given
         self._solution, self._rhs = matrix.createVecs()
         self.ksp = PETSc.KSP().create(matrix.comm)

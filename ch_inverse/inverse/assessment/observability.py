@@ -1,4 +1,4 @@
-"""Which values of φ a movie can say something about.
+"""Which values of φ a series can say something about.
 
 Testing the equation with the indicator of {φ > s} leaves, for each s and t,
 
@@ -14,13 +14,18 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ..grid import Array
-from ..parallel import divide
-from ..results import Observability
-from .data.movie import Movie, spread_out
+from ...grid import Array
+from ...parallel import divide
+from ...results import Observability
+from ..data.prepared import PreparedSeries
+from ..data.scan import spread_out
 
-LEVELS = 61
-LEAST_INDEPENDENCE = 0.01
+LEVELS = 61  # The values of φ that are judged. Closer ones would have too few samples each.
+SAMPLES = 2e6  # Frames are examined until they hold this many samples,
+FRAMES = (4, 40)  # within these limits on their number for each run.
+LINE_DENSITY = 16  # A line meets each level at very few points, so it gets this many for each mode.
+HAT_VARIANCE = 1 / 6  # In steps squared. Across a hat f′ varies, which alone leaves some ∇μ.
+LEAST_INDEPENDENCE = 0.01  # Below this sine, errors of the data are amplified a hundredfold.
 LEAST_DRIVE = 0.003  # ∇μ counts as zero below this share of the two terms that cancel in it.
 
 
@@ -41,17 +46,17 @@ class LevelSets:
     third: Array
 
 
-def level_sets(movie: Movie, index: int, s: Array) -> LevelSets:
+def level_sets(data: PreparedSeries, index: int, s: Array) -> LevelSets:
     """Integrate over the level sets at the evenly spaced `s`, each widened to a hat function."""
-    basis = movie.working_basis
-    weight = movie.working_interior
-    if weight is None and len(basis.lines) == 1:  # A line meets each level at very few points.
-        basis = basis.up_to(basis.lines[0].wavenumbers[-1], 16, beyond=True)
-    modes = movie.smooth(index, basis)
+    basis = data.working_basis
+    weight = data.working_interior
+    if weight is None and len(basis.lines) == 1:
+        basis = basis.up_to(basis.lines[0].wavenumbers[-1], LINE_DENSITY, beyond=True)
+    modes = data.smooth(index, basis)
     first = basis.gradient(modes)
     third = basis.gradient(basis.squared_wavenumbers * modes)
-    position = np.clip((basis.synthesise(modes).ravel() - s[0]) / (s[1] - s[0]), 0, len(s) - 1.001)
-    below = position.astype(np.intp)
+    position = np.clip((basis.synthesise(modes).ravel() - s[0]) / (s[1] - s[0]), 0, len(s) - 1)
+    below = np.minimum(position.astype(np.intp), len(s) - 2)
     density = (1 if weight is None else weight.ravel()) / position.size / (s[1] - s[0])
     upper = (position - below) * density
 
@@ -65,36 +70,35 @@ def level_sets(movie: Movie, index: int, s: Array) -> LevelSets:
 
 
 def observe(
-    movies: Sequence[Movie],
+    runs: Sequence[PreparedSeries],
     interval: tuple[float, float],
     curvature: Callable[[Array], Array] | None = None,
 ) -> Observability:
-    """Return R_t, R̃_t and the independence of (A_b, A_c), from some frames of all movies.
+    """Return R_t, R̃_t and the independence of (A_b, A_c), from some frames of all runs.
 
     `curvature` is f′/γ. Without it, the f′ that makes ∇μ least stands in, which understates R̃_t.
     """
     s = np.linspace(*interval, LEVELS)
-    most = int(np.clip(2e6 // np.prod(movies[0].basis.grid_shape) // len(movies), 4, 40))
-    picks = [(movie, index) for movie in movies for index in spread_out(len(movie), most)]
+    most = int(np.clip(SAMPLES // runs[0].grid.outside.size // len(runs), *FRAMES))
+    picks = [(data, index) for data in runs for index in spread_out(len(data), most)]
     picks.sort(key=lambda pick: pick[0].times[pick[1]])
-    sets = divide(movies[0].comm, lambda pick: level_sets(*pick, s), picks)
+    sets = divide(runs[0].comm, lambda pick: level_sets(*pick, s), picks)
     volume, slope, cross, third = (
         np.array([getattr(one, name) for one in sets])
         for name in ("volume", "slope", "cross", "third")
     )
-    low, high = np.array([movie.ranges[index] for movie, index in picks]).T[..., None]
+    low, high = np.array([data.ranges[index] for data, index in picks]).T[..., None]
     attained = (s >= low - (s[1] - s[0]) / 2) & (s <= high + (s[1] - s[0]) / 2)
     ratio = curvature(s) if curvature else -_quotient(cross.sum(axis=0), slope.sum(axis=0))
     drive = third + 2 * ratio * cross + ratio**2 * slope
-    # Across a hat f′ varies, which alone leaves some ∇μ.
-    blur = np.gradient(ratio) ** 2 / 6 * slope
+    blur = np.gradient(ratio) ** 2 * HAT_VARIANCE * slope
     driven = attained & (drive - 2 * blur > LEAST_DRIVE**2 * (third + ratio**2 * slope))
     parallel = _quotient(
         np.sum(slope * cross, axis=0) ** 2, np.sum(slope**2, axis=0) * np.sum(cross**2, axis=0), 1
     )
     return Observability(
         s,
-        np.array([movie.times[index] for movie, index in picks]),
+        np.array([data.times[index] for data, index in picks]),
         attained,
         driven,
         np.sqrt(np.clip(1 - parallel, 0, 1)),

@@ -6,8 +6,8 @@ from numpy.typing import NDArray
 from scipy.integrate import cumulative_trapezoid
 from scipy.interpolate import CubicSpline
 
-from ..grid import Array
-from ..results import Quantity
+from ...grid import Array
+from ...results import QUANTILES_95, Quantity
 
 # Shares of the range of s that the data support.
 REACH = 0.15  # How far beyond that range a binodal point may lie,
@@ -17,8 +17,13 @@ WINDOW = 0.12  # The stretch at each end from which it is continued.
 
 LEAST_AGREEMENT = 0.95  # A property is left out unless this share of the draws has it too.
 LEAST_SUPPORT = 0.9  # The supported share of the range, for properties that integrate over it.
-POINTS = 1001
+POINTS = 1001  # On the continued range. The wells are then placed between them.
 QUADRATURE_ERROR = 5e-5  # The relative error on that many points, which no band may undercut.
+FEWEST_POINTS = 4  # A cubic spline needs these.
+SLOPE_DOUBT = 0.25  # The relative error of the slope with which f′ is continued.
+MOST_TILTS = 30  # Of F towards its common tangent, which converge in a few.
+ROUNDING = 1e-12  # A tilt or a barrier below this share of f is none.
+ONE_SIGMA = (0.1587, 0.8413)  # The quantiles that give a standard error which outliers do not move.
 
 type Found = dict[str, tuple[Array, NDArray[np.bool_]]]
 """For each property, its value for each curve, and whether that curve has it."""
@@ -39,7 +44,7 @@ def derive_properties(
         interface energy = ∫ₐᵇ √(2γ ΔF) ds,    interface width = (b − a) √(γ / (2 max ΔF)).
     """
     known = np.flatnonzero(supported)
-    if len(known) < 4:
+    if len(known) < FEWEST_POINTS:
         return {}
     span = slice(known[0], known[-1] + 1)
     s, supported = s[span], supported[span]
@@ -87,7 +92,8 @@ def _continued(x: Array, curves: Array, grid: Array) -> Array:
         near, outside = (beyond <= 0) & (beyond > -WINDOW), beyond > 0
         level, slope, bend = polynomial.polyfit(beyond[near], result[:, near].T, 2)[..., None]
         distance = beyond[outside]
-        doubt = (abs(bend[0]) + abs(level[0]) / WINDOW) * distance**2 + abs(slope[0]) * distance / 4
+        doubt = (abs(bend[0]) + abs(level[0]) / WINDOW) * distance**2
+        doubt += SLOPE_DOUBT * abs(slope[0]) * distance
         result[:, outside] += slope * distance + bend * distance**2 + error * doubt
     return result
 
@@ -130,12 +136,12 @@ def _coexistence(points: Array, curves: Array, middle: int, gamma: float) -> Fou
     last = np.where(turned & (index >= POINTS - inside), index, POINTS - 1).min(axis=1)
     height[(index < first[:, None]) | (index > last[:, None])] = np.inf
     offsets = points - points[middle]
-    for _ in range(30):
+    for _ in range(MOST_TILTS):
         left, right = height[:, :middle].argmin(axis=1), middle + height[:, middle:].argmin(axis=1)
         tilt = ((height[rows, right] - height[rows, left]) / (step * (right - left)))[:, None]
         height -= tilt * offsets
         slope -= tilt
-        if abs(tilt).max() <= 1e-12 * abs(slope).max():
+        if abs(tilt).max() <= ROUNDING * abs(slope).max():
             break
     exists = (left > first) & (right < last) & (right - left > 2)
 
@@ -147,7 +153,7 @@ def _coexistence(points: Array, curves: Array, middle: int, gamma: float) -> Fou
     low, high = well(left), well(right)
     between = (index >= left[:, None]) & (index <= right[:, None])
     excess = np.where(between, np.maximum(height - height[rows, left, None], 0), 0)
-    barrier = np.maximum(excess.max(axis=1), 1e-12 * abs(slope).max() * step)
+    barrier = np.maximum(excess.max(axis=1), ROUNDING * abs(slope).max() * step)
     return {
         "binodal_low": (low, exists),
         "binodal_high": (high, exists),
@@ -161,8 +167,8 @@ def _quantity(values: Array, size: float) -> Quantity:
     value, drawn = float(values[0]), values[1:]
     if len(drawn) < 2:
         return Quantity(value)
-    lower, upper = map(float, np.quantile(drawn, [0.025, 0.975]))
-    spread = float(np.ptp(np.quantile(drawn, [0.1587, 0.8413]))) / 2
+    lower, upper = map(float, np.quantile(drawn, QUANTILES_95))
+    spread = float(np.ptp(np.quantile(drawn, ONE_SIGMA))) / 2
     least = QUADRATURE_ERROR * float(size)
     lower, upper = min(lower, value - 2 * least), max(upper, value + 2 * least)
     return Quantity(value, max(spread, least), lower, upper)

@@ -1,0 +1,1 @@
+"""Simulations beside the frames, for the refinement and the verdict alike."""

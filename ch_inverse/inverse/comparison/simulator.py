@@ -1,0 +1,138 @@
+"""Simulations that follow some frames of a series, and how finely they must be resolved."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.polynomial import chebyshev
+from scipy.interpolate import CubicSpline
+
+from ...errors import InputError, SolverError
+from ...grid import Array
+from ..data.prepared import MARGIN, PreparedSeries
+from ..data.scales import HARMONICS
+from ..spectral.filters import low_pass
+from ..spectral.modes import DENSITY, Basis, weigh
+from ..spectral.propagator import Discretization, MaterialTable, Propagator, Rim
+
+RIM_MARGIN = MARGIN + 1  # In working steps from an open edge: where the equation takes over,
+COMPARED_MARGIN = MARGIN + 3.5  # and where the comparison starts, clear of the rim's pull.
+RIM_CUT = 0.05  # Below this weight of the interior, frames are filled in, and the equation is off.
+RIM_SHARPNESS = 1.3  # On the rim's cutoff: a filter's bias drives a flow, worse than noise.
+FIRST_BAND = 1.6  # The first scheme has modes up to this multiple of the core band.
+SMALL_GRID = 1000  # On fewer points, double precision costs nothing.
+MOST_STEPS = 10_000  # From one frame to the next.
+UNCOUNTABLE = 1e9  # Far more steps than that, and still a whole number that cannot overflow.
+LEAST_CHANGE = 0.1  # Of the whole run's, so that frames that hardly move ask for no great accuracy.
+SHORTENING = 1.6  # The factor on the steps from one scheme to the next,
+WIDENING = 1.25  # and that on the modes along each axis.
+MOST_WIDENINGS = 3  # A model that needs more has far sharper fields than the data.
+
+
+@dataclass(frozen=True)
+class Simulator:
+    """Simulations from the first of `frames` through the others.
+
+    At an open or masked edge nothing is assumed: a rim there follows the data, interpolated in
+    time, and only the interior is compared.
+    """
+
+    data: PreparedSeries
+    frames: Sequence[int]
+
+    @property
+    def times(self) -> Array:
+        return self.data.times[list(self.frames)]
+
+    @cached_property
+    def change(self) -> float:
+        """The root mean square change of φ over the frames, noise included."""
+        points = self.data.trajectory.points[list(self.frames)]
+        return float(np.sqrt(np.mean(np.sum((points[1:] - points[0]) ** 2, axis=1))))
+
+    def start(self, basis: Basis, material: MaterialTable) -> Array:
+        return material.scaled(self.data.smooth(self.frames[0], basis))
+
+    def compared(self, basis: Basis) -> Array | None:
+        """Return the weight of each grid point in a comparison, or None if all count."""
+        return self._interior(basis, COMPARED_MARGIN)
+
+    def _interior(self, basis: Basis, margin: float) -> Array | None:
+        try:
+            return self.data.interior(basis, margin)
+        except InputError as error:
+            raise SolverError("too little of the specimen lies away from its edges") from error
+
+    def propagator(self, scheme: Discretization, material: MaterialTable) -> Propagator:
+        interior = self._interior(scheme.basis, RIM_MARGIN)
+        if interior is None:
+            return Propagator(scheme, material)
+        data = [material.scaled(scheme.basis.adopt(modes)) for modes in self._denoised]
+        weight = np.minimum((1 - interior) / (1 - RIM_CUT), 1)
+        rate = 0.5 / np.max(np.diff(scheme.times) / self.first_scheme(scheme.damping).steps)
+        return Propagator(scheme, material, Rim(weight, CubicSpline(self.times, data), float(rate)))
+
+    @cached_property
+    def _denoised(self) -> Array:
+        """The frames, smoothed in time as far as their noise allows, and then in space."""
+        data, count, basis = self.data, len(self.frames), self.data.working_basis
+        times, points = self.times, data.trajectory.points[list(self.frames)]
+        polynomials = chebyshev.chebvander(2 * (times - times[0]) / np.ptp(times) - 1, count - 1)
+        shapes = np.linalg.qr(polynomials)[0]
+        powers = np.sum((shapes.T @ points) ** 2, axis=1)
+        kept = shapes[:, : max(np.argmax(np.r_[powers, 0] < 2 * data.trajectory.noise), 2)]
+        frames = np.array([basis.adopt(data.coefficients(index)) for index in self.frames])
+        frames = np.tensordot(kept @ kept.T, frames, 1)
+        noise = data.noise.power * kept.shape[1] / count
+        power = data.grid.power(data.basis.adopt(frames[count // 2]))
+        cutoff = RIM_SHARPNESS * data.grid.shells.best_cutoff(power, noise)
+        return frames * low_pass(basis.squared_wavenumbers, cutoff)
+
+    def first_scheme(self, material: MaterialTable) -> Discretization:
+        """Return a discretization from the scales of the problem alone."""
+        data, times = self.data, self.times
+        rate = material.rates((HARMONICS * data.scales.wavenumber) ** 2)
+        steps = np.ceil(np.clip(np.diff(times) * rate * 2, 2, UNCOUNTABLE)).astype(int)
+        basis = data.basis.up_to(FIRST_BAND * data.scales.core_band, DENSITY, beyond=True)
+        small = np.prod(basis.grid_shape) < SMALL_GRID
+        return Discretization(basis, times, steps, material, np.float64 if small else np.float32)
+
+    def resolve(
+        self, material: MaterialTable, tolerance: float, most_work: float
+    ) -> Discretization:
+        """Return a scheme whose errors in space and in time are below `tolerance` of the change."""
+        scheme = self.first_scheme(material)
+        change = max(self.change, LEAST_CHANGE * self.data.trajectory.extent())
+        allowed = tolerance * change / material.half_range
+
+        def run(trial: Discretization) -> Array:
+            if trial.work > most_work or trial.steps.max() > MOST_STEPS:
+                raise SolverError(
+                    "simulating between the frames would take too many steps, since they lie far "
+                    "apart on the time scale of an interface"
+                )
+            return self.propagator(trial, material).run(self.start(trial.basis, material))[1:]
+
+        frames = run(scheme)
+        for refine, rounds in ((shorter_steps, MOST_STEPS), (more_modes, MOST_WIDENINGS)):
+            for _ in range(rounds):
+                finer, basis = refine(scheme), scheme.basis
+                better = run(finer)
+                gap = weigh(basis, self.compared(basis), basis.adopt(better) - frames)
+                if np.linalg.norm(gap) <= allowed * np.sqrt(len(frames)):
+                    break
+                while not np.isfinite(better).all():
+                    finer = shorter_steps(finer)
+                    better = run(finer)
+                scheme, frames = finer, better
+        return scheme
+
+
+def shorter_steps(scheme: Discretization, factor: float = SHORTENING) -> Discretization:
+    return replace(scheme, steps=np.ceil(scheme.steps * factor).astype(int))
+
+
+def more_modes(scheme: Discretization, factor: float = WIDENING) -> Discretization:
+    band = max(line.wavenumbers[-1] + line.wavenumbers[1] for line in scheme.basis.lines)
+    return replace(scheme, basis=scheme.basis.up_to(factor * band, DENSITY, beyond=True))

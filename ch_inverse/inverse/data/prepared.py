@@ -1,0 +1,100 @@
+"""A series made ready for the methods: its frames as modes, filtered, and its motion."""
+
+import math
+from functools import lru_cache, partial
+
+import numpy as np
+from scipy import ndimage
+
+from ...grid import Array
+from ...parallel import Comm, divide
+from ...progress import Progress, Tally, silent
+from ..spectral.filters import low_pass
+from ..spectral.modes import DENSITY, Basis
+from .noise import NoiseLevel
+from .scales import measure_scales
+from .scan import CHECKED_FRAMES, Scan, spread_out
+from .trajectory import ModeSample, Trajectory
+
+CACHE_BYTES = 2**26  # For the modes of recent frames, so that memory does not grow with the series.
+NOISY = 1e-4  # The noise, relative to the spread, that a third derivative can no longer bear.
+MARGIN = 6.0  # Working grid steps from the edge of the data, within which the filling shows.
+POOLED_SAMPLES = 1000  # With fewer, a frame's cutoff is erratic, and neighbours share theirs,
+POOLED_PARTS = 16  # but only within one such part of the series on each side.
+RANDOM_SHARE = 0.2  # A frame with this share of its variance beyond the core band is random.
+TEST_FRAMES = {5: 1, 16: 2, 40: 4}  # From this length of a series on, it can spare this many.
+TEST_SPACING = 1.5  # The power that spaces them: closer early on, when φ moves fast.
+
+
+class PreparedSeries:
+    """A series with what all methods need to know of it. Building one is collective.
+
+    Attributes:
+        working_basis: The smallest basis and grid that hold the signal and products of it.
+        cutoffs: For each frame, the cutoff of the filter that best removes its noise.
+        ranges: For each frame, the least and the largest value after that filter.
+        first: 1 if frame 0 is a random start, which no grid resolves, and otherwise 0.
+    """
+
+    def __init__(
+        self, scan: Scan, noise: NoiseLevel, comm: Comm, progress: Progress = silent
+    ) -> None:
+        self.scan, self.noise, self.comm = scan, noise, comm
+        self.series, self.times = scan.series, scan.series.times
+        self.grid, self.basis = scan.grid, scan.grid.basis
+        self.scales = measure_scales(scan, noise, comm)
+        self.noisy = noise.deviation > NOISY * self.scales.spread
+        self.coefficients = lru_cache(max(CACHE_BYTES // (8 * math.prod(self.basis.shape)), 1))(
+            lambda index: self.grid.coefficients(self.series.frame(index), self.scales.filling)
+        )
+        self.working_basis = self.basis.up_to(self.scales.band, DENSITY)
+        self.working_interior = self.interior(self.working_basis)
+        self.cutoffs, self.ranges, self.trajectory = self._measure(partial(progress, "Measuring"))
+        self.first = int(len(self) > 3 and self._is_random(0) and not self._is_random(1))
+
+    def __len__(self) -> int:
+        return len(self.series)
+
+    @property
+    def test_frames(self) -> list[int]:
+        """The frames to keep from a fit: the last, and of a long series some more."""
+        parts = max(
+            (count for least, count in TEST_FRAMES.items() if len(self) >= least), default=0
+        )
+        return [round((len(self) - 1) * (n / parts) ** TEST_SPACING) for n in range(1, parts + 1)]
+
+    def smooth(self, index: int, basis: Basis, sharpness: float = 1.0) -> Array:
+        """Return a frame's modes in `basis`, with the noise filtered out."""
+        gains = low_pass(basis.squared_wavenumbers, sharpness * self.cutoffs[index])
+        return basis.adopt(self.coefficients(index)) * gains
+
+    def interior(self, basis: Basis, margin: float = MARGIN) -> Array | None:
+        """Return weights on the grid of `basis` that keep `margin` working steps from any edge."""
+        return self.grid.interior(basis, margin, self.working_basis.spacing)
+
+    def _measure(self, task: Tally) -> tuple[Array, Array, Trajectory]:
+        """Reduce each frame to its filter, its range and a sample of its modes."""
+        basis, frames, band = self.working_basis, range(len(self)), self.scales.core_band
+        examples = spread_out(len(self), CHECKED_FRAMES // 2)
+        modes = divide(self.comm, lambda index: basis.adopt(self.coefficients(index)), examples)
+        sample = ModeSample(basis, self.working_interior, band, modes)
+
+        def measure(index: int) -> tuple[float, tuple[float, float], Array]:
+            modes = self.coefficients(index)
+            cutoff = self.grid.shells.best_cutoff(self.grid.power(modes), self.noise.power)
+            field = self.basis.synthesise(modes * low_pass(self.basis.squared_wavenumbers, cutoff))
+            inside = field[~self.grid.outside]
+            return cutoff, (inside.min(), inside.max()), sample.point(modes)
+
+        cutoffs, ranges, points = zip(*divide(self.comm, measure, frames, task), strict=True)
+        reach = min(POOLED_SAMPLES // self.scan.sample_count, len(self) // POOLED_PARTS)
+        return (
+            ndimage.median_filter(np.array(cutoffs), 2 * reach + 1, mode="reflect"),
+            np.clip(ranges, *self.scan.range),
+            sample.trajectory(self.times, np.array(points), self.noise),
+        )
+
+    def _is_random(self, index: int) -> bool:
+        power = self.grid.power(self.coefficients(index))
+        short = self.grid.shells.wavenumbers > self.scales.core_band
+        return bool(np.sum((power - 2 * self.noise.power)[short]) > RANDOM_SHARE * power.sum())

@@ -1,0 +1,135 @@
+"""How a series moves, beside its noise and the spacing of its frames."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from ...grid import TINY, Array
+from ..spectral.modes import Basis, weigh
+from .noise import NoiseLevel
+
+SAMPLED_MODES = 1000  # Enough for distances to a few per cent, and few enough to keep them all.
+RATE_STEP = 1.1  # The factor by which the rate of sampling falls, until it gives no more.
+DIGITS = 9  # Wave vectors that agree to this many are taken as the same.
+NOISE_SLACK = 1.1  # The noise's variance is known to about a tenth,
+CHANCE = 5  # and its square norm stays within this many standard deviations of the mean.
+EXTENT_PARTS = 6  # Means over this many parts of a series show motion that single frames hide.
+SHARPEST_TURN = 0.7  # The relative change of velocity, from one interval to the next, to resolve.
+
+
+class ModeSample:
+    """A sample of the modes below `band`, with weights that keep sums of squares in the `interior`.
+
+    Modes that are strong in the `examples` are always taken, and weak ones in proportion. Those
+    that a shift or a turn of the box would mix are taken together. The mean comes first.
+    """
+
+    def __init__(
+        self, basis: Basis, interior: Array | None, band: float, examples: Sequence[Array]
+    ) -> None:
+        self._basis, self._interior, self._core = basis, interior, basis.truncated(band)
+        self._area = 1.0 if interior is None else float(np.mean(interior**2))
+        squares = self._core.squared_wavenumbers.ravel()
+        inside = np.flatnonzero(squares <= band**2)
+        waves = np.stack(np.meshgrid(*(x.wavenumbers for x in self._core.lines), indexing="ij"), -1)
+        keys = np.sort(waves.reshape(len(squares), -1)[inside] / band, axis=1).round(DIGITS)
+        _, groups, sizes = np.unique(keys, axis=0, return_inverse=True, return_counts=True)
+        slopes = [(self._core_modes(modes) ** 2 * squares)[inside] for modes in examples]
+        strength = np.bincount(groups, sum(one / (one.sum() or 1) for one in slopes)) / sizes
+        strength += strength.mean() / 3 + TINY  # A mode that is weak in these may grow in others.
+        rate = 1 / strength.min()
+        while np.minimum(rate * strength, 1) @ sizes > SAMPLED_MODES:
+            rate /= RATE_STEP
+        chance = np.minimum(rate * strength, 1)
+        chance[0] = 1
+        taken = (np.diff(np.floor(np.cumsum(np.r_[0.5, chance]))) > 0)[groups]
+        self._chosen, self._weights = inside[taken], chance[groups][taken] ** -0.5
+
+    def _core_modes(self, modes: Array) -> Array:
+        modes = weigh(self._basis, self._interior, self._basis.adopt(modes))
+        return self._core.adopt(modes).ravel() / math.sqrt(self._area)
+
+    def point(self, modes: Array) -> Array:
+        return self._weights * self._core_modes(modes)[self._chosen]
+
+    def trajectory(self, times: Array, points: Array, noise: NoiseLevel) -> "Trajectory":
+        sizes = np.sqrt(self._core.squared_wavenumbers.flat[self._chosen])
+        variances = self._weights**2 * noise.variance_at(sizes)
+        total = float(variances.sum())
+        freedom = self._area * float(1 / np.sum((variances / total) ** 2))
+        return Trajectory(times, points, total, freedom, float(total / np.sum(self._weights**2)))
+
+
+@dataclass(frozen=True)
+class Trajectory:
+    """The frames as `points`, whose distances are root mean square differences of φ.
+
+    Attributes:
+        noise: The expected square norm of a point's noise, spread over `freedom` modes.
+        mode_noise: The variance of the noise in one of the modes that carry the pattern.
+    """
+
+    times: Array
+    points: Array
+    noise: float
+    freedom: float
+    mode_noise: float
+
+    def _beyond_noise(self, difference: Array, gain: float) -> float:
+        """Return the norm of a combination of points, less all that noise could explain."""
+        ceiling = gain * self.noise * (NOISE_SLACK + CHANCE * np.sqrt(2 / self.freedom))
+        return float(np.sqrt(max(difference @ difference - ceiling, 0)))
+
+    def distance(self, first: int, second: int) -> float:
+        return self._beyond_noise(self.points[second] - self.points[first], 2)
+
+    def extent(self) -> float:
+        """Return how far the series moves, judged by means of several frames."""
+        parts = np.array_split(self.points, min(len(self.times), EXTENT_PARTS))
+        return max(
+            self._beyond_noise(part.mean(0) - parts[0].mean(0), 1 / len(part) + 1 / len(parts[0]))
+            for part in parts
+        )
+
+    def turn(self, start: int, end: int, other_start: int, other_end: int) -> float:
+        """Return the change of velocity from one interval to another, relative to the first."""
+        step = self.points[end] - self.points[start]
+        times = self.times
+        ratio = (times[end] - times[start]) / (times[other_end] - times[other_start])
+        other = ratio * (self.points[other_end] - self.points[other_start])
+        gain = 1 + ratio**2 + (1 + ratio) ** 2
+        return self._beyond_noise(step - other, gain) / (float(np.linalg.norm(step)) or 1.0)
+
+    def unresolved(self, frames: Sequence[int]) -> list[tuple[int, int]]:
+        """Return the intervals whose velocity resembles that of neither neighbour."""
+        intervals = list(pairwise(frames))
+        found = []
+        for place, interval in enumerate(intervals):
+            neighbours = intervals[max(place - 1, 0) : place] + intervals[place + 1 : place + 2]
+            if neighbours and min(self.turn(*interval, *n) for n in neighbours) > SHARPEST_TURN:
+                found.append(interval)
+        return found
+
+    def keyframes(self, frames: Sequence[int], distance: float) -> list[int]:
+        """Return places in `frames`, from the first to the last, about `distance` apart."""
+        places = [0]
+        for place in range(1, len(frames)):
+            if self.distance(frames[places[-1]], frames[place]) >= distance:
+                places.append(place)
+        last = len(frames) - 1
+        if len(places) > 1 and last - places[-1] < (places[-1] - places[-2]) / 2:
+            places.pop()
+        return [*places, last] if last else places
+
+
+def unbroken(frames: Sequence[int], cuts: Sequence[tuple[int, int]]) -> list[list[int]]:
+    """Split `frames` at the intervals `cuts`, and return the parts with two frames or more."""
+    parts, breaks = [[frames[0]]], set(cuts)
+    for interval in pairwise(frames):
+        if interval in breaks:
+            parts.append([])
+        parts[-1].append(interval[1])
+    return [part for part in parts if len(part) > 1]

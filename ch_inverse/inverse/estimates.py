@@ -1,0 +1,128 @@
+"""What a method finds: unknowns with their uncertainty, and the curves that they stand for."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from ..grid import TINY, Array
+from ..results import MOBILITY_FLOOR, Z_95, Quantity, Regularization
+from .terms.chebyshev import MobilityTerm
+from .terms.term import CURVES, MOBILITY
+from .terms.unknowns import Unknowns
+
+DRAWS = 2000  # Enough that chance moves the edge of a 95% band by about 3% of its half-width.
+POINTS = 201  # The values of φ in a table, between which a cubic spline follows any fitted curve.
+MIDDLE = slice(10, -11)  # Of those, the ones that count in an error: few samples reach the ends.
+LEAST_ERROR = 1e-4  # Tables, truncated series and stopping rules limit any fit to about this.
+BIAS_SMOOTHING = 0.1  # The share of the range over which a bias is spread, to fill its zeros.
+
+type Spans = list[list[float]]
+"""The first and last times of some stretches of a run."""
+
+
+@dataclass(frozen=True)
+class CurveEstimate:
+    """b and f′ at the rising values `s`, the same on every rank.
+
+    Attributes:
+        supported: For each s, whether the method had data to go on.
+        draws: [draw, 2, s]: samples of (b, f′) that express their uncertainty, bias included.
+        settings: The method's choices, for the user to read. No code acts on them.
+    """
+
+    method: str
+    s: Array
+    mobility: Array
+    potential_curvature: Array
+    supported: NDArray[np.bool_]
+    draws: Array | None = None
+    constants: dict[str, Quantity] = field(default_factory=dict)
+    regularization: Regularization | None = None
+    warnings: tuple[str, ...] = ()
+    settings: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class ParameterEstimate:
+    """The unknowns as the weak or the refined method leaves them.
+
+    Attributes:
+        draws: [draw, unknown]: samples of the posterior.
+        biases: Shifts of the unknowns, each the likely size of one systematic error.
+        least_error: A relative error of all results that nothing else accounts for.
+        dropped: For each run, the stretches that the method could not use.
+        undersampled: The frames are too far apart for the method, which makes it biased.
+    """
+
+    method: str
+    unknowns: Unknowns
+    draws: Array
+    biases: tuple[Array, ...] = ()
+    regularization: Regularization | None = None
+    warnings: tuple[str, ...] = ()
+    settings: dict[str, Any] = field(default_factory=dict)
+    least_error: float = LEAST_ERROR
+    dropped: Sequence[Spans] = ()
+    undersampled: bool = False
+
+    @cached_property
+    def s(self) -> Array:
+        return np.linspace(*self.unknowns.interval, POINTS)
+
+    @cached_property
+    def curves(self) -> Array:
+        return self.unknowns.curves(self.s)
+
+    @cached_property
+    def _biased_draws(self) -> Array:
+        shifts = np.reshape(self.biases, (len(self.biases), len(self.unknowns.values)))
+        return self.draws + np.random.default_rng(1).standard_normal((DRAWS, len(shifts))) @ shifts
+
+    @cached_property
+    def curve_draws(self) -> Array:
+        """Samples of b and f′ as [draw, 2, s], with the systematic errors."""
+        unknowns, s = self.unknowns, self.s
+        draws = unknowns.curves(s, self._biased_draws)
+        draws = np.where(np.isfinite(draws), draws, self.curves)
+        # A bias is known in size, but its shape, and so where it crosses zero, is not.
+        shifts = [unknowns.moved(bias).curves(s) - self.curves for bias in self.biases]
+        squares = np.sum(np.square([self.least_error * self.curves, *shifts]), axis=0)
+        envelope = np.sqrt(ndimage.gaussian_filter1d(squares, BIAS_SMOOTHING * POINTS))
+        envelope[~unknowns.jacobian(s).any(axis=(0, 2))] = 0  # A curve that is given is exact.
+        angles = np.arange(3)[:, None] * np.linspace(0, np.pi, POINTS)
+        waves = np.concatenate([np.cos(angles), np.sin(angles)]) / np.sqrt(len(angles))
+        chance = np.random.default_rng(2).standard_normal((DRAWS, len(CURVES), len(waves)))
+        draws += envelope * (chance @ waves)
+        if any(isinstance(term, MobilityTerm) for term in unknowns.terms):
+            draws[:, MOBILITY] = draws[:, MOBILITY].clip(MOBILITY_FLOOR * self.curves[MOBILITY])
+        return draws
+
+    @cached_property
+    def relative_error(self) -> float:
+        """The larger of the two functions' expected errors, over the middle of the range."""
+        spread = np.linalg.norm(self.curve_draws.std(axis=0)[:, MIDDLE], axis=1)
+        return float(np.max(spread / (np.linalg.norm(self.curves[:, MIDDLE], axis=1) + TINY)))
+
+    def tabulated(self) -> CurveEstimate:
+        samples, constants = self.unknowns.constants(self._biased_draws), {}
+        for name, value in self.unknowns.constants(self.unknowns.values).items():
+            centre = value.item()
+            error = float(np.hypot(samples[name].std(), self.least_error * centre))
+            constants[name] = Quantity(centre, error, centre - Z_95 * error, centre + Z_95 * error)
+        return CurveEstimate(
+            self.method,
+            self.s,
+            self.curves[0],
+            self.curves[1],
+            supported=np.ones(POINTS, bool),
+            draws=self.curve_draws,
+            constants=constants,
+            regularization=self.regularization,
+            warnings=self.warnings,
+            settings=self.settings,
+        )

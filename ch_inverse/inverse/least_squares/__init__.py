@@ -1,0 +1,1 @@
+"""Regularized normal equations, and the posterior behind them."""

@@ -1,0 +1,135 @@
+"""Regularization that the data choose, and the uncertainty that remains.
+
+The penalty is the terms' Gaussian priors. Their weight α, and each term's shape, are weighed by
+their marginal likelihood. The result averages over them, so its spread includes the doubt about
+smoothness.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+from scipy import linalg
+
+from ...grid import Array
+from ...results import Regularization
+from ..terms.unknowns import Unknowns
+from .normal_equations import RIDGE, Quadratic, total
+
+ALPHAS = (0.01, 0.1, 1.0, 10.0, 100.0)  # Two decades each way, for unknowns of order one.
+FIRST_PRIOR = 0.7  # Where in a term's list of shapes the search starts: at a permissive one.
+MOST_SWEEPS = 4  # Of that search, which takes the terms in turn and as a rule ends after two.
+TEMPER = 0.4  # No true function is drawn from these priors, so their evidence has this power only.
+NEGLIGIBLE = 6.0  # Priors whose weight is e to the minus this of the best one's are not averaged.
+PRIOR_FREEDOM = 2.0  # A little weight on a dispersion of 1 keeps that of one part alone defined.
+SWEEP = np.logspace(-4, 6, 31)  # The factors on α that the L-curve shows.
+
+type Choice = tuple[float, tuple[int, ...]]
+"""α, and the shape of each term's prior."""
+
+
+@dataclass(frozen=True)
+class Gaussian:
+    """The posterior under one prior, whose `deviations` whiten the unknowns."""
+
+    mean: Array
+    deviations: Array
+    factor: Array
+    evidence: float
+
+    @classmethod
+    def of(cls, likelihood: Quadratic, values: Array, deviations: Array) -> "Gaussian":
+        matrix = likelihood.matrix * np.outer(deviations, deviations)
+        matrix[np.diag_indices_from(matrix)] += 1 + RIDGE * matrix.diagonal()
+        factor = linalg.cholesky(matrix, lower=True, check_finite=False)
+        pull = deviations * (likelihood.matrix @ values - likelihood.slope)
+        white = linalg.cho_solve((factor, True), pull, check_finite=False)
+        step = deviations * white - values
+        cost = step @ (likelihood.slope + likelihood.matrix @ step / 2) + white @ white / 2
+        return cls(deviations * white, deviations, factor, -cost - np.log(factor.diagonal()).sum())
+
+    def root(self) -> Array:
+        """Return R with covariance RᵀR."""
+        return linalg.solve_triangular(self.factor, np.diag(self.deviations), lower=True)
+
+
+class Posterior:
+    """The posteriors under all priors that the data leave plausible.
+
+    `likelihood` is expanded about the current values of `unknowns`.
+    """
+
+    def __init__(self, unknowns: Unknowns, likelihood: Quadratic, alpha: float | None) -> None:
+        self.unknowns, self.likelihood, self.given_alpha = unknowns, likelihood, alpha
+        self._seen: dict[Choice, Gaussian] = {}
+        counts = [term.prior_count for term in unknowns.terms]
+        self.choice: Choice = (alpha or 1.0, tuple(int(FIRST_PRIOR * count) for count in counts))
+        for _ in range(MOST_SWEEPS):
+            before = self.choice
+            for place, count in reversed(list(enumerate(counts))):
+                held = self.choice[1]
+                shapes = [(*held[:place], shape, *held[place + 1 :]) for shape in range(count)]
+                choices = product([alpha] if alpha else ALPHAS, shapes)
+                self.choice = max(choices, key=lambda choice: self._under(choice).evidence)
+            if self.choice == before:
+                break
+        self.best = self._seen[self.choice]
+
+    def _under(self, choice: Choice) -> Gaussian:
+        if choice not in self._seen:
+            deviations = self.unknowns.deviations(*choice)
+            self._seen[choice] = Gaussian.of(self.likelihood, self.unknowns.values, deviations)
+        return self._seen[choice]
+
+    def average(self, count: int) -> tuple[Unknowns, Array]:
+        """Return the mean over all priors, and `count` draws of the values."""
+        least = self.best.evidence - NEGLIGIBLE / TEMPER
+        near = [(alpha, *rest) for (alpha, rest), x in self._seen.items() if x.evidence > least]
+        alphas, *shapes = (sorted(set(column)) for column in zip(*near, strict=True))
+        members = [self._under(choice) for choice in product(alphas, product(*shapes))]
+        evidence = np.array([member.evidence for member in members])
+        weights = np.exp(TEMPER * (evidence - evidence.max()))
+        weights /= weights.sum()
+        picks = np.searchsorted(np.cumsum(weights), (np.arange(count) + 0.5) / count)
+        generator = np.random.default_rng(0)
+        draws = generator.standard_normal((count, len(self.unknowns.values)))
+        for pick in np.unique(picks):
+            draws[picks == pick] = members[pick].mean + draws[picks == pick] @ members[pick].root()
+        mean = weights @ [member.mean for member in members]
+        return self.unknowns.at(mean), generator.permutation(draws)
+
+    def regularization(self) -> Regularization | None:
+        """Return the weight, and the misfit and penalty that other weights would give."""
+        penalized = np.concatenate([term.penalized for term in self.unknowns.terms])
+        if not penalized.any():
+            return None
+        alpha, shapes = self.choice
+        means = np.array([self._under((float(other), shapes)).mean for other in alpha * SWEEP])
+        misfits = [self.likelihood.after(mean - self.unknowns.values).misfit for mean in means]
+        return Regularization(
+            alpha,
+            "given" if self.given_alpha else "evidence",
+            alpha * SWEEP,
+            np.sqrt(np.maximum(misfits, 0)),
+            np.linalg.norm((means / self.unknowns.deviations(1.0, shapes))[:, penalized], axis=1),
+        )
+
+
+def dispersion(parts: Sequence[Quadratic], values: Array, deviations: Array) -> float:
+    """Return how much more independent parts of the data disagree than their variances say.
+
+    This is the Birge ratio, squared. It is about 1 for an exact model, and above 1 with bias.
+    """
+    ratio = 1.0
+    for _ in range(3):
+        scaled = [part * (1 / ratio) for part in parts]
+        joint = Gaussian.of(total(scaled), values, deviations)
+        covariance = joint.root().T @ joint.root()
+        seen = expected = PRIOR_FREEDOM
+        for part in scaled:
+            root = Gaussian.of(part, values, deviations).root()
+            seen += np.sum((root @ part.after(joint.mean - values).slope) ** 2)
+            expected += np.sum(root @ (part.matrix - part.matrix @ covariance @ part.matrix) * root)
+        ratio = max(ratio * seen / max(expected, PRIOR_FREEDOM), 1.0)
+    return ratio

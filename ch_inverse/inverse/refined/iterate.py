@@ -1,0 +1,83 @@
+"""One point of a descent: what all windows say there, and the step that follows."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from ...grid import Array
+from ..least_squares.normal_equations import total
+from ..least_squares.posterior import Posterior, dispersion
+from ..options import FitOptions
+from ..terms.unknowns import Unknowns
+from .window import Linearization
+
+NODES = (30, 2)  # A step is sized at these Chebyshev points, less these at each end, with few data.
+LARGEST_STEP = 0.5  # The change of b and f′, relative to their sizes, that a linearization reaches.
+FIRST_DAMPING = 1e-3  # Relative to the curvature along the step: too little to overshoot.
+
+
+class Iterate:
+    """The misfit of all `windows` about the current `unknowns`.
+
+    Attributes:
+        excess: The dispersion among their parts, by which the variances are raised.
+        cost: Their squared misfit, before any step.
+        slack: What of that their initial fields alone would remove.
+        deviance: Twice the negative log likelihood, which can be compared between iterates.
+        unexplained: Each one's misfit beyond the noise, relative to its change.
+        scatter: The variance of their residuals over that of the noise.
+    """
+
+    def __init__(
+        self, unknowns: Unknowns, windows: Sequence[Linearization], options: FitOptions
+    ) -> None:
+        self.unknowns, self.windows, self._options = unknowns, windows, options
+        parts = [part for window in windows for part in window.parts]
+        first = Posterior(unknowns, total(parts), options.alpha)
+        self.excess = dispersion(parts, unknowns.values, first.best.deviations)
+        self.posterior = Posterior(unknowns, total(parts) * (1 / self.excess), options.alpha)
+        self.deviations = self.posterior.best.deviations
+        self._objective = self.posterior.likelihood.with_prior(unknowns.values, self.deviations)
+        self.cost = sum(window.cost for window in windows) / self.excess
+        self.slack = self.cost - self.posterior.likelihood.misfit
+        ratios, freedoms = np.array([(one.variance_ratio, one.freedom) for one in windows]).T
+        self.deviance = self.cost * self.excess + float(freedoms @ np.log(ratios))
+        self.unexplained = np.array([window.unexplained for window in windows])
+        self.scatter = float(np.average(ratios, weights=freedoms))
+
+    @cached_property
+    def step(self) -> Array:
+        """The regularized Gauss–Newton step."""
+        return self._objective.step(self._options.petsc_options)
+
+    @property
+    def gain(self) -> float:
+        """The fall of the cost that it promises: its square, in standard deviations."""
+        return float(self.step @ -self._objective.slope)
+
+    @property
+    def size(self) -> float:
+        """The change of b and f′ that it makes, relative to their sizes."""
+        return float(np.linalg.norm(self.step @ self._effects))
+
+    @cached_property
+    def _effects(self) -> Array:
+        s = self.unknowns.nodes(*NODES)
+        sizes = np.linalg.norm(self.unknowns.curves(s), axis=1, keepdims=True)
+        return (self.unknowns.jacobian(s) / sizes).reshape(len(self.unknowns.values), -1)
+
+    def damped_step(self) -> Array:
+        """Return the step, damped until it is no larger than `LARGEST_STEP`."""
+        step, damping = self.step, FIRST_DAMPING * self.gain / self.size**2
+        while np.linalg.norm(step @ self._effects) > LARGEST_STEP:
+            matrix = self._objective.matrix + damping * self._effects @ self._effects.T
+            step = replace(self._objective, matrix=matrix).step(self._options.petsc_options)
+            damping *= 3
+        return step
+
+    def discretization_shift(self) -> Array:
+        """Return how far the coarse scheme alone would move the unknowns."""
+        root, slope = self.posterior.best.root(), sum(one.defect_slope for one in self.windows)
+        return root.T @ (root @ slope) / self.excess

@@ -1,0 +1,66 @@
+"""When a descent ends."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .iterate import Iterate
+
+HOPELESS = 0.3  # The unexplained share of the change, in a typical window, that ends the attempt,
+PATIENCE = 7  # once this many iterations have had the chance to mend a poor start.
+EXPLAINED = 0.05  # A window that leaves less of its change unexplained has caught up.
+CATCHING_UP = 0.8  # One that brought its share down by this factor is still doing so.
+SLACK_SHARE = 0.25  # What one window's initial field would gain counts this much beside the step.
+STALLED_STEP = 0.03  # A step below this size that gains nothing shows the model's own error.
+INSIGNIFICANT = 2  # A step of fewer standard deviations than this need not lower the misfit.
+
+
+class Accuracy(NamedTuple):
+    """How far a descent goes.
+
+    Attributes:
+        scheme_error: The coarse scheme's error, relative to the change over a window.
+        deviations: A step is small below this many standard deviations of the unknowns,
+        size: or, for exact data, below this relative change of b and f′.
+        gain: It must also promise less than this share of the cost.
+        settled: The elimination of the initial fields must have converged, as the bands need.
+    """
+
+    scheme_error: float
+    deviations: float
+    size: float
+    gain: float
+    settled: bool
+
+
+ROUGH = Accuracy(0.05, 3.0, 9e-4, 0.2, settled=False)  # Enough to tell which windows are faulty.
+FINE = Accuracy(0.015, 0.3, 9e-5, 0.06, settled=True)  # Well within the bands.
+
+
+def is_hopeless(now: Iterate) -> bool:
+    return bool(np.median(now.unexplained) > HOPELESS)
+
+
+def has_converged(now: Iterate, before: Iterate | None, accuracy: Accuracy) -> bool:
+    """Whether neither the unknowns nor the initial fields have much left to gain."""
+    worst = now.unexplained.max()
+    # A window that is still catching up must not be taken for a faulty one.
+    if worst >= EXPLAINED and (before is None or worst <= CATCHING_UP * before.unexplained.max()):
+        return False
+    if accuracy.settled and not all(window.settled for window in now.windows):
+        return False
+    gain = max(now.gain, SLACK_SHARE * now.slack / len(now.windows))
+    small = gain < len(now.step) * accuracy.deviations**2 or now.size < accuracy.size
+    return small and now.gain + now.slack < accuracy.gain * now.cost
+
+
+def has_stalled(now: Iterate, before: Iterate | None) -> bool:
+    """Where the model itself errs, steps on the coarse scheme end short of convergence."""
+    if before is None:
+        return False
+    return now.deviance > before.deviance - now.excess and now.size < STALLED_STEP
+
+
+def is_negligible(now: Iterate) -> bool:
+    """Whether it is no failure that no share of the step lowers the misfit."""
+    return now.gain < INSIGNIFICANT**2 * len(now.step) or now.size < STALLED_STEP / 10

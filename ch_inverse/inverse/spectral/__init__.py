@@ -1,0 +1,1 @@
+"""Fields as modes, and a solver on them that can be differentiated."""

@@ -1,0 +1,99 @@
+"""b and f′ as free curves: Chebyshev series on the data's range of φ.
+
+Under the prior, the coefficient of degree j > 0 has the deviation α^(−1/2) exp(−(j/ν)^q).
+"""
+
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
+
+import numpy as np
+from numpy.polynomial import chebyshev
+from numpy.typing import NDArray
+
+from ...grid import Array
+from .term import CURVATURE, FREE, MOBILITY, Term
+
+# The pairs (ν, q), which run from a nearly constant function to one with a steep step.
+DECAYS = (
+    *((reach, 2.0) for reach in (0.3, 0.5, 0.75, 1.0, 1.4, 1.9, 2.5, 3.3, 4.5, 6.0)),
+    *((reach, 1.0) for reach in (0.5, 0.75, 1.0, 1.4, 2.0, 3.0, 4.5)),
+    *((reach, 0.5) for reach in (0.15, 0.4)),
+)
+LEAST_DEVIATION = 1e-7  # Keeps the inverse variances of high degrees within double precision.
+SOFTNESS = 0.02  # Where, relative to its typical size, b starts to bend away from zero.
+
+
+def to_unit(interval: tuple[float, float], s: Array) -> Array:
+    """Map `interval` onto [−1, 1], and what lies beyond it onto the ends."""
+    low, high = interval
+    return np.clip((2 * s - low - high) / (high - low), -1, 1)
+
+
+@dataclass(frozen=True)
+class ChebyshevCurve(Term):
+    """The curve in `row` is its typical `size` times a series, whose coefficients are `values`."""
+
+    interval: tuple[float, float]
+    size: float
+    row: ClassVar[int]
+    prior_count = len(DECAYS)
+
+    @property
+    def degree(self) -> int:
+        return len(self.values) - 1
+
+    def curves(self, values: Array, s: Array) -> dict[int, Array]:
+        return {self.row: self.size * self._link(values @ self._polynomials(s))[0]}
+
+    def derivatives(self, s: Array) -> dict[int, Array]:
+        polynomials = self._polynomials(s)
+        return {self.row: self.size * self._link(self.values @ polynomials)[1] * polynomials}
+
+    def deviations(self, alpha: float, prior: int) -> Array:
+        reach, power = DECAYS[prior]
+        decay = np.exp(-((np.arange(len(self.values)) / reach) ** power))
+        return np.where(self.penalized, np.maximum(decay, LEAST_DEVIATION) / np.sqrt(alpha), FREE)
+
+    @property
+    def penalized(self) -> NDArray[np.bool_]:
+        return np.arange(len(self.values)) > 0
+
+    def with_degree(self, degree: int) -> Self:
+        return replace(self, values=np.r_[self.values, np.zeros(degree)][: degree + 1])
+
+    def resembling(self, curves: Array, s: Array) -> Self:
+        """Return the series that best matches its row of `curves`."""
+        series = self._unlink(curves[self.row] / self.size)
+        values = chebyshev.chebfit(to_unit(self.interval, s), series, self.degree)
+        return replace(self, values=values)
+
+    def _polynomials(self, s: Array) -> Array:
+        return chebyshev.chebvander(to_unit(self.interval, s), self.degree).T
+
+    def _link(self, series: Array) -> tuple[Array, Array]:
+        """Return the curve over its size, and the derivative of that by the series."""
+        return series, np.ones_like(series)
+
+    def _unlink(self, curve: Array) -> Array:
+        return curve
+
+
+class CurvatureTerm(ChebyshevCurve):
+    """f′, as a plain series."""
+
+    row = CURVATURE
+
+
+class MobilityTerm(ChebyshevCurve):
+    """b, which (z + √(z² + 4ε²)) / 2 keeps positive for any series z."""
+
+    row = MOBILITY
+
+    def _link(self, series: Array) -> tuple[Array, Array]:
+        root = np.sqrt(series**2 + (2 * SOFTNESS) ** 2)
+        value = (series + root) / 2
+        return value, value / root
+
+    def _unlink(self, curve: Array) -> Array:
+        curve = np.maximum(curve, 3 * SOFTNESS)  # Towards zero, z runs away to −∞.
+        return curve - SOFTNESS**2 / curve

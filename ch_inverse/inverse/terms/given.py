@@ -1,0 +1,38 @@
+"""b or f′ as the user gave it. The free constants of its formula, if any, are the unknowns."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ...functions.laws import FormulaLaw, Law
+from ...grid import Array
+from .term import Term
+
+
+@dataclass(frozen=True)
+class GivenTerm(Term):
+    """The given `laws`, by row. They are one term, since a constant may stand in several.
+
+    `scales` holds, for each constant, what it is at the value 0 and its change per unit.
+    """
+
+    laws: Mapping[int, Law]
+    scales: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+
+    def constants(self, values: Array) -> dict[str, Array]:
+        scales = enumerate(self.scales.items())
+        return {name: start + step * values[..., [i]] for i, (name, (start, step)) in scales}
+
+    def curves(self, values: Array, s: Array) -> dict[int, Array]:
+        return {row: law.evaluate(s, self.constants(values)) for row, law in self.laws.items()}
+
+    def derivatives(self, s: Array) -> dict[int, Array]:
+        constants, steps = self.constants(self.values), self.scales.items()
+        return {
+            row: np.array(
+                [step * law.derivative(x).evaluate(s, constants) for x, (_, step) in steps]
+            )
+            for row, law in self.laws.items()
+            if isinstance(law, FormulaLaw) and law.constants
+        }

@@ -1,0 +1,101 @@
+"""All the unknowns of a fit: a list of terms, whose values stand end to end in one vector."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from ...functions.laws import Law
+from ...grid import Array
+from ..spectral.propagator import MaterialTable
+from .chebyshev import ChebyshevCurve, CurvatureTerm, MobilityTerm
+from .given import GivenTerm
+from .term import CURVES, Term
+
+
+@dataclass(frozen=True)
+class Unknowns:
+    """The `terms` of a fit, which together set b and f′ on the `interval` of φ."""
+
+    interval: tuple[float, float]
+    terms: Sequence[Term]
+
+    @classmethod
+    def of_material(
+        cls, interval: tuple[float, float], sizes: Sequence[float], laws: Mapping[int, Law]
+    ) -> "Unknowns":
+        """Return the given `laws`, and a series of degree 0 and its typical size for the rest."""
+        free = [kind for kind in (MobilityTerm, CurvatureTerm) if kind.row not in laws]
+        series = [kind(np.zeros(1), interval, sizes[kind.row]) for kind in free]
+        return cls(interval, [*series, GivenTerm(np.zeros(0), laws)] if laws else series)
+
+    @cached_property
+    def values(self) -> Array:
+        return np.concatenate([term.values for term in self.terms])
+
+    @property
+    def degree(self) -> int:
+        return max((x.degree for x in self.terms if isinstance(x, ChebyshevCurve)), default=0)
+
+    def places(self) -> Iterator[tuple[Term, slice]]:
+        """Yield each term with its part of `values`."""
+        end = 0
+        for term in self.terms:
+            yield term, slice(end, end := end + len(term.values))
+
+    def moved(self, step: Array) -> "Unknowns":
+        return self.at(self.values + step)
+
+    def at(self, values: Array) -> "Unknowns":
+        return replace(
+            self, terms=[replace(term, values=values[own]) for term, own in self.places()]
+        )
+
+    def changed[T: Term](self, kind: type[T], change: Callable[[T], Term]) -> "Unknowns":
+        """Return the unknowns with `change` applied to the terms of one `kind`."""
+        return replace(self, terms=[change(t) if isinstance(t, kind) else t for t in self.terms])
+
+    def with_degree(self, degree: int) -> "Unknowns":
+        return self.changed(ChebyshevCurve, lambda term: term.with_degree(degree))
+
+    def resembling(self, curves: Array, s: Array) -> "Unknowns":
+        return self.changed(ChebyshevCurve, lambda term: term.resembling(curves, s))
+
+    def nodes(self, count: int, trim: int = 0) -> Array:
+        """Return Chebyshev points of the interval, rising, without `trim` at each end."""
+        low, high = self.interval
+        return (low + high) / 2 + (high - low) / 2 * chebyshev.chebpts1(count)[trim : count - trim]
+
+    def curves(self, s: Array, values: Array | None = None) -> Array:
+        """Return b and f′ as [..., 2, s], at the current values or at `values[..., unknown]`."""
+        values = self.values if values is None else values
+        result = np.empty((*values.shape[:-1], len(CURVES), len(s)))
+        for term, own in self.places():
+            for row, curve in term.curves(values[..., own], s).items():
+                result[..., row, :] = curve
+        return result
+
+    def jacobian(self, s: Array) -> Array:
+        """Return the derivatives of `curves` as [unknown, 2, s]."""
+        result = np.zeros((len(self.values), len(CURVES), len(s)))
+        for term, own in self.places():
+            for row, derivatives in term.derivatives(s).items():
+                result[own, row] = derivatives
+        return result
+
+    def constants(self, values: Array) -> dict[str, Array]:
+        named = (term.constants(values[..., own]) for term, own in self.places())
+        return {name: value for part in named for name, value in part.items()}
+
+    def deviations(self, alpha: float, priors: Sequence[int]) -> Array:
+        """Return the prior deviations, given the shape of each term's prior."""
+        pairs = zip(self.terms, priors, strict=True)
+        return np.concatenate([term.deviations(alpha, prior) for term, prior in pairs])
+
+    def material(self, gamma: float) -> MaterialTable:
+        return MaterialTable.tabulate(self.interval, gamma, self.curves)
+
+    def material_derivatives(self, gamma: float) -> MaterialTable:
+        return MaterialTable.tabulate(self.interval, gamma, self.jacobian)
