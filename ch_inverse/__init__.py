@@ -19,6 +19,10 @@ _HOMES = {
     "inspect": "inverse.inspection",
     "load": "io.load",
     "load_fit": "fit",
+    "progress_bars": "cli.console",
+    "run_once": "parallel",
+    "run_script": "cli.ending",
+    "say": "cli.console",
     "simulate": "forward.simulate",
 }
 

@@ -7,13 +7,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from .errors import InputError
 from .fem.meshes.simplices import Simplices
 from .files.limits import MAX_SAMPLES
 from .functions.fields import evaluate_field
-from .grid import BOUNDARIES, CENTERINGS, Axis, make_axes, per_axis
+from .grid import BOUNDARIES, CENTERINGS, Axis, Mask, make_axes, per_axis
 from .series import Series
 
 MAX_CELLS = 2**25
@@ -119,7 +119,7 @@ class Domain:
         domain.mesh = mesh
         return domain
 
-    def _kept_cells(self, mask: Any) -> NDArray[np.bool_]:
+    def _kept_cells(self, mask: Any) -> Mask:
         if isinstance(mask, str) or callable(mask):
             axes = make_axes(self.cells, self.length, "no-flux")
             kept = evaluate_field(mask, np.ix_(*(axis.coordinates for axis in axes)), "mask") > 0

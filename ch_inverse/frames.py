@@ -3,10 +3,9 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from .grid import Array
+from .grid import Array, Indices
 
 
 @dataclass(frozen=True)
@@ -28,5 +27,5 @@ class MeshFrames:
     """
 
     points: Array
-    cells: NDArray[np.integer]
+    cells: Indices
     values: Frames

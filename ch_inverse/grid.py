@@ -12,8 +12,12 @@ from numpy.typing import ArrayLike, NDArray
 from .errors import InputError, unknown_choice
 
 type Array = NDArray[Any]
+type Interval = tuple[float, float]
+type Mask = NDArray[np.bool_]
+type Indices = NDArray[np.integer]
 
 TINY = 1e-300  # Added to a divisor, it keeps the quotient of two zeros finite.
+STORED_ROUNDING = 1e-6  # The relative error of a number kept in single precision or six digits.
 
 BOUNDARIES = ("periodic", "no-flux", "open")
 CENTERINGS = ("cell", "node")

@@ -1,5 +1,7 @@
 """MPI habits that keep ranks in step: an error on one rank is an error on all."""
 
+import os
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
@@ -11,6 +13,17 @@ if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
 type Comm = Intracomm  # An alias is evaluated lazily, so naming it does not start MPI.
+
+
+def launcher_rank() -> int | None:
+    """Return the rank that mpirun or srun gave this process, or None if neither started it."""
+    return first_number("PMI_RANK", "OMPI_COMM_WORLD_RANK", "PMIX_RANK")
+
+
+def first_number(*names: str) -> int | None:
+    """Return the first of these environment variables that holds a whole number."""
+    values = (os.environ.get(name, "") for name in names)
+    return next((int(value) for value in values if value.isdecimal()), None)
 
 
 def world() -> Comm:
@@ -48,6 +61,12 @@ def on_root[T](comm: Comm, work: Callable[[], T]) -> T:
     with together(comm):
         result = work() if comm.rank == 0 else None
     return comm.bcast(result)
+
+
+def run_once[T](work: Callable[[], T], comm: Comm | None = None) -> T:
+    """Call `work` on rank 0 for all ranks, as `on_root` does. A lone process needs no MPI."""
+    alone = comm is None and "mpi4py.MPI" not in sys.modules and launcher_rank() is None
+    return work() if alone else on_root(comm or world(), work)
 
 
 def share(count: int, comm: Comm, rank: int | None = None) -> range:

@@ -5,10 +5,10 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from .functions.laws import TableLaw
-from .grid import Array
+from .grid import Array, Mask
 
 if TYPE_CHECKING:
     pass
@@ -72,8 +72,8 @@ class Observability:
 
     s: Array
     times: Array
-    attained: NDArray[np.bool_]
-    driven: NDArray[np.bool_]
+    attained: Mask
+    driven: Mask
     independence: Array
     histogram: Array
 
@@ -139,7 +139,7 @@ class FitData:
     potential: Curve
     interdiffusion: Curve
     gauge: str
-    identified: NDArray[np.bool_]
+    identified: Mask
     warnings: tuple[str, ...] = ()
     given: dict[str, str] = field(default_factory=dict)
     constants: dict[str, Quantity] = field(default_factory=dict)
@@ -155,7 +155,7 @@ class FitData:
         return self.mobility.s
 
 
-def intervals(s: Array, marked: NDArray[np.bool_]) -> list[tuple[float, float]]:
+def intervals(s: Array, marked: Mask) -> list[tuple[float, float]]:
     """Return the first and last s of each marked stretch."""
     edges = np.flatnonzero(np.diff(np.r_[False, marked, False])).reshape(-1, 2)
     return [(float(s[start]), float(s[stop - 1])) for start, stop in edges]

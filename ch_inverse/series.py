@@ -1,16 +1,20 @@
 """A movie of φ: frames on a regular grid, with their times."""
 
 from collections.abc import Callable, Sequence
+from copy import copy
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from .errors import InputError
 from .frames import Frames, MeshFrames
-from .grid import Array, Axis, make_axes, per_axis
+from .grid import STORED_ROUNDING, Array, Axis, Mask, make_axes, per_axis
 from .io.writers import save_series
 from .parallel import Comm
+
+TIME_SLACK = 1e-4  # The share of a frame interval by which a time that a user types may be off.
 
 
 class Series:
@@ -91,9 +95,7 @@ class Series:
     def take(self, indices: Sequence[int]) -> "Series":
         """Return the series of these frames alone, without reading any."""
         kept = [range(len(self))[index] for index in indices]
-        mesh = self.mesh and MeshFrames(
-            self.mesh.points, self.mesh.cells, self.mesh.values.take(kept)
-        )
+        mesh = self.mesh and replace(self.mesh, values=self.mesh.values.take(kept))
         return self._with(self.frames.take(kept), self.times[kept], mesh)
 
     def mapped(self, change: Callable[[Array], Array]) -> "Series":
@@ -102,22 +104,14 @@ class Series:
         return self._with(frames, self.times, None)
 
     def _with(self, frames: Frames, times: Array, mesh: MeshFrames | None) -> "Series":
-        return Series(
-            frames,
-            times,
-            self.length,
-            boundary=self.boundary,
-            centering=self.centering,
-            mask=self.mask,
-            mask_edge=self.mask_edge,
-            mesh=mesh,
-            name=self.name,
-            notes=self.notes,
-        )
+        other = copy(self)
+        other.frames, other.times, other.mesh = frames, _check_times(times, len(times)), mesh
+        return other
 
     def indices_between(self, start: float, end: float) -> list[int]:
         """Return the frames with start ≤ t ≤ end, forgiving the rounding of stored times."""
-        slack = 1e-4 * np.diff(self.times).min() if len(self) > 1 else 1e-6 * abs(self.times[0])
+        steps = np.diff(self.times)
+        slack = TIME_SLACK * steps.min() if len(steps) else STORED_ROUNDING * abs(self.times[0])
         inside = (self.times >= start - slack) & (self.times <= end + slack)
         if not inside.any():
             raise InputError(
@@ -167,7 +161,7 @@ def _check_times(given: ArrayLike, count: int) -> Array:
     return times
 
 
-def _check_mask(given: ArrayLike, shape: tuple[int, ...]) -> NDArray[np.bool_]:
+def _check_mask(given: ArrayLike, shape: tuple[int, ...]) -> Mask:
     mask = np.nan_to_num(np.asarray(given, dtype=float)) != 0
     if mask.shape != shape:
         raise InputError(f"The mask has shape {mask.shape}, and it must match a frame: {shape}.")

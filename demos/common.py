@@ -2,17 +2,12 @@
 
 import argparse
 import csv
-import sys
 from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
 
 import ch_inverse as ch
-from ch_inverse.cli.console import say
-from ch_inverse.cli.ending import supervise
-from ch_inverse.cli.launch import prepare_environment
-from ch_inverse.parallel import on_root, world
 
 GAMMA = 0.003
 MOBILITY = "(1 - s)^4 * (1 + s)^2 + 0.2"
@@ -36,12 +31,11 @@ def run(demo, options):
     """Call `demo(options)` on every rank. A failure ends all ranks with one message."""
 
     def work():
-        on_root(world(), lambda: options.output.mkdir(parents=True, exist_ok=True))
+        ch.run_once(lambda: options.output.mkdir(parents=True, exist_ok=True))
         demo(options)
-        say(f"The figures and tables are in {options.output.resolve()}")
+        ch.say(f"The figures and tables are in {options.output.resolve()}")
 
-    prepare_environment()
-    sys.exit(supervise(work))
+    ch.run_script(work)
 
 
 def thinned(series, space, time=1):
@@ -72,7 +66,7 @@ def draw_truth(axes, name, attained):
 
 
 def save_figure(figure, path):
-    on_root(world(), lambda: figure.savefig(path, dpi=130))
+    ch.run_once(lambda: figure.savefig(path, dpi=130))
 
 
 def report(rows, path):
@@ -89,8 +83,8 @@ def report(rows, path):
             return f"{value:.2%}" if key.startswith("error") else f"{value:.3g}"
         return "-" if value is None else str(value)
 
-    on_root(world(), write)
+    ch.run_once(write)
     lines = [list(rows[0]), *([cell(*item) for item in row.items()] for row in rows)]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     for line in lines:
-        say("  ".join(map(str.ljust, line, widths)).rstrip())
+        ch.say("  ".join(map(str.ljust, line, widths)).rstrip())

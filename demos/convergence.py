@@ -10,7 +10,6 @@ from common import GAMMA, LABELS, MODEL
 from scipy.interpolate import CubicSpline, make_interp_spline
 
 import ch_inverse as ch
-from ch_inverse.cli.console import progress_bars
 
 COARSEST_POINTS = 50
 COARSEST_STEP = 8e-5
@@ -60,7 +59,7 @@ def figure_of(rows):
 def main(options):
     finest = 2**options.levels
     cells, step = COARSEST_POINTS * finest, COARSEST_STEP / finest
-    with progress_bars() as progress:
+    with ch.progress_bars() as progress:
         nodes = ch.simulate(
             MODEL,
             ch.Domain([1.0], [cells]),

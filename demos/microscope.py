@@ -9,8 +9,6 @@ import numpy as np
 import tifffile
 
 import ch_inverse as ch
-from ch_inverse.cli.console import progress_bars, say
-from ch_inverse.parallel import on_root, world
 
 BLEND = ch.Model(  # In µm and s.
     gamma=0.02,
@@ -45,12 +43,12 @@ def main(options):
     domain = ch.Domain([side * PIXEL] * 2, side * 3 // 4, samples=side)
     times = [*np.linspace(0, RECORDED, FRAMES), LATER]
     window = (slice(side // 10, -side // 10), slice(side // 6, -side // 8))
-    with progress_bars() as progress:
+    with ch.progress_bars() as progress:
         sample = ch.simulate(
             BLEND, domain, initial(side), end=LATER, save_at=times, progress=progress
         )
         seen = sample.phi[:FRAMES, *window]
-        on_root(world(), lambda: record(seen, options.noise, stack))
+        ch.run_once(lambda: record(seen, options.noise, stack))
 
         series = ch.load(stack, boundary="open", phi_range=(0, 1))
         fit = ch.identify(series, gamma=BLEND.gamma, progress=progress)
@@ -59,7 +57,7 @@ def main(options):
         # Nothing is known beyond the window, so the forecast puts walls round it.
         walled = ch.Domain.like(series, boundary="no-flux")
         forecast = ch.simulate(fit.model, walled, series, end=LATER, progress=progress)
-    say(fit.verdict.summary)
+    ch.say(fit.verdict.summary)
 
     later, predicted = sample.frame(-1)[window], forecast.frame(-1)
     pictures = {

@@ -6,7 +6,6 @@ from common import GAMMA, LABELS, MODEL
 from scipy.interpolate import CubicSpline
 
 import ch_inverse as ch
-from ch_inverse.cli.console import progress_bars
 
 STEP = 2e-5
 INTERVAL = (0.0, 0.008)
@@ -108,7 +107,7 @@ def reproduce(data, stem, folder, progress):
 
 
 def main(options):
-    with progress_bars() as progress:
+    with ch.progress_bars() as progress:
         data = make_data(options.end, progress)
         common.save_figure(data_figure(data), options.output / "figure_1_data.png")
         rows = [row for stem in FIGURES for row in reproduce(data, stem, options.output, progress)]

@@ -10,7 +10,6 @@ import common
 import numpy as np
 
 import ch_inverse as ch
-from ch_inverse.cli.console import progress_bars
 
 MESHES = Path(__file__).parents[1] / "meshes"
 MODEL = ch.Model(
@@ -38,7 +37,7 @@ def main(options):
     rows = []
     for axes, (name, domain, initial) in zip(panels, specimens(), strict=True):
         steps = []
-        with progress_bars() as progress:
+        with ch.progress_bars() as progress:
             series = ch.simulate(
                 MODEL,
                 domain,

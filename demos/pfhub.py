@@ -9,7 +9,6 @@ import common
 import numpy as np
 
 import ch_inverse as ch
-from ch_inverse.cli.console import progress_bars
 
 MODEL = ch.Model(gamma=2, mobility=5, potential="5 * (s - 0.3)^2 * (0.7 - s)^2")
 SIDE = 200
@@ -33,7 +32,7 @@ PUBLISHED = {
 def solve(case, options):
     """Return the series, and the free energy by time."""
     steps = []
-    with progress_bars() as progress:
+    with ch.progress_bars() as progress:
         series = ch.simulate(
             MODEL,
             ch.Domain([SIDE, SIDE], options.cells, BOUNDARIES[case]),

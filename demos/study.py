@@ -9,8 +9,6 @@ import pictures
 from common import GAMMA, LABELS, MODEL
 
 import ch_inverse as ch
-from ch_inverse.cli.console import progress_bars, say
-from ch_inverse.parallel import on_root, world
 
 CELL = 0.01
 STEP = 2e-5
@@ -49,7 +47,7 @@ def curves_figure(fits, data):
 
 def main(options):
     length = CELL * np.array(options.cells)
-    with progress_bars() as progress:
+    with ch.progress_bars() as progress:
         nodes = ch.simulate(
             MODEL,
             ch.Domain(length, options.cells),
@@ -60,7 +58,7 @@ def main(options):
             progress=progress,
         )
         data = common.thinned(nodes, space=2)  # The values at the vertices
-        say(f"Identifying from {data!r} on {world().size} rank(s)")
+        ch.say(f"Identifying from {data!r}")
         fits = {
             method: ch.identify(data, gamma=GAMMA, method=method, progress=progress)
             for method in options.methods
@@ -73,8 +71,8 @@ def main(options):
         rows.append({"method": method, "alpha": fit.regularization.alpha, **errors})
     common.save_figure(curves_figure(fits, data), options.output / "curves.png")
     shown = nodes.take([0, len(nodes) // 2, -1])
-    if trouble := on_root(world(), lambda: pictures.save(shown, options.output / "frames.png")):
-        say(trouble)
+    if trouble := ch.run_once(lambda: pictures.save(shown, options.output / "frames.png")):
+        ch.say(trouble)
     common.report(rows, options.output / "errors.csv")
 
 

@@ -8,6 +8,7 @@ from ch_inverse.inverse.data.noise import measure_noise
 from ch_inverse.inverse.data.prepared import PreparedSeries
 from ch_inverse.inverse.data.scan import scan_series
 from ch_inverse.parallel import world
+from ch_inverse.progress import silent
 
 
 def line(name="alloy", **keywords):
@@ -20,7 +21,7 @@ def plane(boundary="periodic"):
 
 def prepared(series):
     scan = scan_series(series, world())
-    return PreparedSeries(scan, measure_noise(scan, world()), world())
+    return PreparedSeries(scan, measure_noise(scan, world()), world(), silent)
 
 
 def fit(series, name="alloy", **keywords):

@@ -21,10 +21,8 @@ COMMANDS = {
 
 _NUMBER = r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?"
 _SEVERAL = {
-    "--length": _NUMBER,
-    "--pixel-size": _NUMBER,
-    "--boundary": r"[A-Za-z_-]+",
-    "--centering": r"[A-Za-z_-]+",
+    **dict.fromkeys(("--length", "--pixel-size"), _NUMBER),
+    **dict.fromkeys(("--boundary", "--centering"), r"[A-Za-z_-]+"),
     "--guess": rf"\w+={_NUMBER}",
 }
 """The flags that take a run of values, with what such a value looks like."""
@@ -40,7 +38,8 @@ def run(arguments: list[str]) -> int:
         if on_first_rank():
             app(arguments, result_action="return_value")
         return 0
-    return supervise(lambda: _dispatch(app, arguments))
+    blame = "This is a fault in ch-inverse. Please report it with the lines above."
+    return supervise(lambda: _dispatch(app, arguments), blame)
 
 
 def _build() -> App:
@@ -49,7 +48,7 @@ def _build() -> App:
         help="Identify the Cahn–Hilliard model behind a movie of phase separation. "
         "Every command also runs under mpirun.",
         help_format="plaintext",
-        version=lambda: import_module("ch_inverse").__version__,
+        version=lambda: import_module("importlib.metadata").version("ch-inverse"),
         default_parameter=Parameter(negative=(), json_list=False, json_dict=False),
     )
     for name, summary in COMMANDS.items():

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
+from ..parallel import launcher_rank
 from ..progress import Progress, silent
-from .launch import launcher_rank
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -19,10 +19,10 @@ def on_first_rank() -> bool:
     return not (mpi.COMM_WORLD.rank if mpi else launcher_rank())
 
 
-def say(text: str, style: str = "") -> None:
-    """Print a line, once for all ranks."""
+def say(text: object, style: str = "") -> None:
+    """Print a line, once for all ranks, in one of Rich's styles such as "bold"."""
     if on_first_rank():
-        _console(stderr=False).print(text.translate(_CONTROLS), style=style, soft_wrap=True)
+        _console(stderr=False).print(str(text).translate(_CONTROLS), style=style, soft_wrap=True)
 
 
 def complain(text: str) -> None:

@@ -2,26 +2,38 @@
 
 import os
 import signal
+import sys
 import time
 import traceback
+from array import array
 from collections.abc import Callable
 from contextlib import suppress
+from typing import NoReturn
 
 from ..errors import ChInverseError
-from ..parallel import Comm, world
+from ..parallel import Comm, launcher_rank, world
 from .console import complain, on_first_rank
-from .launch import launcher_rank
+from .launch import prepare_environment
 
 PATIENCE = 3.0
 """The seconds for which a rank that failed waits for the others, before it aborts the job."""
+STAGGERED_RANKS = 8  # These wait longer in turn, so that the first abort comes before they speak.
+FLUSH_SECONDS = 0.2  # On an abort, the launcher drops output that it has not passed on yet.
+POLL_SECONDS = 0.002  # Short enough not to delay the exit, and long enough to leave the core free.
 
 
 class UsageError(ChInverseError):
     """Arguments that do not make a command."""
 
 
-def supervise(work: Callable[[], object]) -> int:
-    """Run `work` on every rank, report its first failure, and return the exit status."""
+def run_script(main: Callable[[], object]) -> NoReturn:
+    """Call `main` on every rank and exit. A failure on any ends all of them, with one message."""
+    prepare_environment()
+    sys.exit(supervise(main))
+
+
+def supervise(work: Callable[[], object], blame: str = "") -> int:
+    """Run `work` on every rank, and return the exit status. `blame` follows a traceback."""
     ranks = None
     if launcher_rank() is not None:
         with suppress(ChInverseError):  # If the work needs MPI, it meets this error again.
@@ -29,8 +41,8 @@ def supervise(work: Callable[[], object]) -> int:
     try:
         work()
         status, message = 0, ""
-    except (Exception, KeyboardInterrupt) as error:
-        status, message = _explain(error)
+    except BaseException as error:
+        status, message = _explain(error, blame)
     if ranks is not None and ranks.size > 1:
         return _agree(ranks, status, message)
     if message and on_first_rank():
@@ -38,10 +50,12 @@ def supervise(work: Callable[[], object]) -> int:
     return status
 
 
-def _explain(error: BaseException) -> tuple[int, str]:
+def _explain(error: BaseException, blame: str) -> tuple[int, str]:
     match error:
         case KeyboardInterrupt():
             return 130, "Interrupted."
+        case SystemExit(code=code):
+            return (code or 0, "") if isinstance(code, int | None) else (1, str(code))
         case BrokenPipeError():
             return 141, ""
         case UsageError():
@@ -50,29 +64,25 @@ def _explain(error: BaseException) -> tuple[int, str]:
             return 1, f"Error: {error}"
         case MemoryError():
             return 1, "Error: Out of memory. Use a smaller grid, fewer frames or more machines."
-    trace = "".join(traceback.format_exception(error))
-    return 1, f"{trace}This is a fault in ch-inverse. Please report it with the lines above."
+    return 1, "".join([*traceback.format_exception(error), blame]).rstrip()
 
 
 def _agree(ranks: Comm, status: int, message: str) -> int:
     """Let the lowest rank that failed speak, or abort if others wait for this one elsewhere."""
-    from array import array
-
     from mpi4py import MPI
 
     signal.signal(signal.SIGINT, signal.SIG_IGN if status else signal.SIG_DFL)
     statuses = array("i", [0] * ranks.size)
     mine = array("i", [status])
     request = ranks.Iallgather([mine, MPI.INT], [statuses, MPI.INT])
-    # Later ranks wait longer, so that the first abort ends the job before they speak.
-    deadline = time.monotonic() + PATIENCE + min(ranks.rank, 8) / 2
+    deadline = time.monotonic() + PATIENCE + min(ranks.rank, STAGGERED_RANKS) / 2
     while not request.Test():
         if status and time.monotonic() > deadline:
             complain(f"{message} (Rank {ranks.rank} stopped the job.)")
-            time.sleep(0.2)  # The launcher drops output that it has not passed on yet.
+            time.sleep(FLUSH_SECONDS)
             MPI.COMM_WORLD.Abort(status)
             os._exit(status)  # An abort may return before the launcher has ended this rank.
-        time.sleep(0.002)
+        time.sleep(POLL_SECONDS)
     speaker = next((rank for rank, code in enumerate(statuses) if code), 0)
     if message and ranks.rank == speaker:
         complain(message)

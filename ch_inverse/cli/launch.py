@@ -1,13 +1,10 @@
-"""What the environment says of this process, before MPI or NumPy has started."""
+"""The environment that MPI, BLAS and PETSc need, set before any of them has started."""
 
 import os
 
+from ..parallel import first_number, launcher_rank
+
 THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS")
-
-
-def launcher_rank() -> int | None:
-    """Return the rank that mpirun or srun gave this process, or None if neither started it."""
-    return _first("PMI_RANK", "OMPI_COMM_WORLD_RANK", "PMIX_RANK")
 
 
 def prepare_environment() -> None:
@@ -20,13 +17,8 @@ def prepare_environment() -> None:
         os.environ.update(dict.fromkeys(THREAD_SETTINGS, "1"))
     # PETSc's own handler would answer a closed pipe or a kill with a page of debugging advice.
     os.environ.setdefault("PETSC_OPTIONS", "-no_signal_handler")
-    size = _first("PMI_SIZE", "OMPI_COMM_WORLD_SIZE")
-    here = _first("MPI_LOCALNRANKS", "OMPI_COMM_WORLD_LOCAL_SIZE")
-    alone = launcher_rank() is None and _first("SLURM_NNODES", "PALS_RANKID") is None
+    size = first_number("PMI_SIZE", "OMPI_COMM_WORLD_SIZE")
+    here = first_number("MPI_LOCALNRANKS", "OMPI_COMM_WORLD_LOCAL_SIZE")
+    alone = launcher_rank() is None and first_number("SLURM_NNODES", "PALS_RANKID") is None
     if alone or (size is not None and size == here):
         os.environ.setdefault("UCX_TLS", "self,sm,tcp")
-
-
-def _first(*names: str) -> int | None:
-    values = (os.environ.get(name, "") for name in names)
-    return next((int(value) for value in values if value.isdecimal()), None)

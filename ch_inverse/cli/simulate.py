@@ -38,13 +38,14 @@ def simulate(
     from ..forward.checkpoint import STATE, remove_checkpoint
     from ..forward.record import RunStopped
     from ..forward.simulate import simulate as solve
-    from ..io.writers import check_writable, save_series
+    from ..io.writers import checked_writer, save_series
     from ..parallel import on_root, together, world
 
     comm = world()
     with together(comm):
         given = read_case(case)
-    on_root(comm, lambda: check_writable(output))
+        if comm.rank == 0:
+            checked_writer(output)
     folder = output.with_name(f"{output.name}.checkpoint")
     if restart:
         on_root(comm, lambda: remove_checkpoint(folder))

@@ -2,20 +2,18 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..fit import Fit
+from ..inverse.inspection import Inspection
 from ..report import words
 from ..report.words import number
 from ..results import Observability, intervals
 
-if TYPE_CHECKING:
-    from ..inverse.inspection import Inspection
-
 type Lines = Iterator[tuple[str, str]]
 
+_VISIBLE = 1e-4  # A smaller share of the range would be printed as 0.00%.
 _GRADES = {"good": "bold green", "fair": "bold yellow", "poor": "bold red"}
 
 
@@ -36,11 +34,11 @@ def fit_lines(fit: Fit, folder: Path) -> Lines:
     yield f"Open {folder / 'report.html'}. Beside it are result.json, the table and figures.", ""
 
 
-def inspection_lines(found: "Inspection") -> Lines:
+def inspection_lines(found: Inspection) -> Lines:
     series, (low, high) = found.series, found.value_range
 
     def with_share(value: float) -> str:
-        large = value > 1e-4 * (high - low) > 0
+        large = value > _VISIBLE * (high - low) > 0
         share = f" ({value / (high - low):.2%} of the range)" if large else ""
         return number(value, 3) + share
 

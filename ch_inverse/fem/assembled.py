@@ -12,10 +12,9 @@ import dolfinx
 import dolfinx.fem.petsc
 import numpy as np
 import ufl
-from numpy.typing import NDArray
 from ufl import dot, grad
 
-from ..grid import Array
+from ..grid import Array, Indices
 from .space import QUADRATURE_DEGREE, total
 
 JIT_OPTIONS = {"cffi_extra_compile_args": ["-O3", "-g0", "-fno-math-errno"], "timeout": 120}
@@ -29,9 +28,7 @@ class UflSpace:
         node_count: One more than the highest such number. Nodes without a dof read as 0.
     """
 
-    def __init__(
-        self, space: dolfinx.fem.FunctionSpace, numbers: NDArray[np.integer], node_count: int
-    ) -> None:
+    def __init__(self, space: dolfinx.fem.FunctionSpace, numbers: Indices, node_count: int) -> None:
         mesh = space.mesh
         self.space = space
         self.comm = mesh.comm

@@ -7,8 +7,8 @@ import scipy.sparse
 
 from ..grid import Array
 
-_BLOCK_ROWS = 15
-_FEWEST_FOLDED = 80
+_BLOCK_ROWS = 15  # Enough for BLAS to be fast, and few enough to multiply few zeros.
+_FEWEST_FOLDED = 80  # On fewer nodes, folding costs more than it saves.
 
 
 class BandedMap:

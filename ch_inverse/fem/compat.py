@@ -7,18 +7,17 @@ import dolfinx
 import numpy as np
 import ufl
 from mpi4py import MPI
-from numpy.typing import NDArray
 
-from ..grid import Array
+from ..grid import Array, Indices
 from ..parallel import Comm, share
 
 
 def glued_mesh(
     comm: Comm,
     shape: str,
-    cells: NDArray[np.integer],
+    cells: Indices,
     vertex_count: int,
-    corners: Callable[[NDArray[np.int64]], Array],
+    corners: Callable[[Indices], Array],
 ) -> dolfinx.mesh.Mesh:
     """Return a mesh whose cells may share a vertex and yet place it differently.
 
@@ -51,7 +50,7 @@ def glued_mesh(
 
 
 def renumbered(
-    space: dolfinx.fem.FunctionSpace, dofs: NDArray[np.integer], count: int
+    space: dolfinx.fem.FunctionSpace, dofs: Indices, count: int
 ) -> dolfinx.fem.FunctionSpace:
     """Return `space` with the cells' `dofs` taken from a vector that every rank holds whole."""
     dofmap = dolfinx.cpp.fem.DofMap(

@@ -6,10 +6,12 @@ from typing import Any
 
 from ..errors import ChInverseError, InputError, SolverError
 
+type PetscOptions = Mapping[str, Any]
+
 
 @contextmanager
 def petsc_options_set(
-    prefix: str, options: Mapping[str, Any], *, name: str, given: Mapping[str, Any]
+    prefix: str, options: PetscOptions, *, name: str, given: PetscOptions
 ) -> Iterator[None]:
     """Hold `options` in PETSc's global database, where nested solvers look for them.
 

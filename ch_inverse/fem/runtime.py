@@ -10,7 +10,7 @@ import numpy as np
 from ..errors import ChInverseError
 from ..parallel import world
 
-OLDEST = (0, 11)
+OLDEST = (0, 11)  # The version whose internals `compat` uses.
 
 _CURE = (
     "Install one with `pip install '.[dolfinx]'` in the project's folder, "

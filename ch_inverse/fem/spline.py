@@ -9,19 +9,15 @@ import dolfinx
 import numpy as np
 import ufl
 from mpi4py import MPI
-from numpy.typing import NDArray
 from scipy.interpolate import BSpline
 from scipy.ndimage import spline_filter
 
-from ..grid import Array
+from ..grid import Array, Indices
 from ..parallel import Comm
 from .compat import renumbered
 from .meshes.box import box_mesh
 
-type Indices = NDArray[np.integer]
-
-# Three Gauss points an axis. Smooth splines need fewer than other cubics do.
-QUADRATURE_DEGREE = 5
+QUADRATURE_DEGREE = 5  # Three Gauss points an axis. Smooth splines need fewer than other cubics do.
 
 
 class SplineSpace:

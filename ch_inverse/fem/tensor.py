@@ -24,11 +24,7 @@ class TensorSpace:
     """The `Space` on a `box_mesh` without holes. The first axis needs a cell for each rank."""
 
     def __init__(
-        self,
-        comm: Comm,
-        length: Sequence[float],
-        cells: Sequence[int],
-        periodic: Sequence[bool],
+        self, comm: Comm, length: Sequence[float], cells: Sequence[int], periodic: Sequence[bool]
     ) -> None:
         self.comm = comm
         self._periodic = periodic

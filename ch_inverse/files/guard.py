@@ -1,4 +1,4 @@
-"""Whatever goes wrong in reading a file becomes one message that names the file."""
+"""Whatever goes wrong in reading or writing a file becomes one message that names the file."""
 
 import os
 from collections.abc import Iterator
@@ -37,6 +37,16 @@ def reading(path: Path | str) -> Iterator[None]:
             f"{path} cannot be read ({detail}). It is truncated, damaged or not in the format "
             "that its suffix names: copy or export it again."
         ) from error
+
+
+@contextmanager
+def writing(
+    what: Path | str, cure: str = "Choose another path, or free some space."
+) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"{what} cannot be written: {error.strerror or error}. {cure}") from error
 
 
 class Unchanged:

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 from ..errors import InputError
 
-MAX_SAMPLES = 2**28
-MAX_FRAMES = 10**6
-MAX_WHOLE_BYTES = 2**32
-MAX_TEXT_BYTES = 2**29
+MAX_SAMPLES = 2**28  # In a frame: 2 GiB in double precision, of which a fit holds several.
+MAX_FRAMES = 10**6  # More are, as a rule, an axis of space that was taken for time.
+MAX_WHOLE_BYTES = 2**32  # Of what is read at once, which a workstation can still hold.
+MAX_TEXT_BYTES = 2**29  # Parsing text takes many times its size.
 
 
 def check_frames(shape: Sequence[int]) -> None:

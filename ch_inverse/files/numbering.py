@@ -6,6 +6,7 @@ from itertools import pairwise
 
 from ..errors import InputError, listed
 
+_UNEVEN = 0.05  # The share of a step by which times that were rounded into names may be off.
 _WHOLE = re.compile(r"(\d+)")
 _DECIMAL = re.compile(r"(\d+(?:\.\d+)?(?:[eE][-+]\d+)?)")
 
@@ -45,7 +46,7 @@ def check_even_numbers(names: Sequence[str]) -> None:
     steps = [after - before for before, after in pairwise(numbers)]
     usual = sorted(steps)[(len(steps) - 1) // 2]
     for index, step in enumerate(steps):
-        if abs(step - usual) > 0.05 * abs(usual):
+        if abs(step - usual) > _UNEVEN * abs(usual):
             raise InputError(
                 f"The numbers in the names step by {usual:g}, but by {step:g} from {names[index]} "
                 f"to {names[index + 1]}, so a frame may be missing. Give each frame's time with "

@@ -10,7 +10,7 @@ from ..errors import InputError, unknown_choice
 from ..files.text import read_text
 
 FORMAT = 1
-MAX_BYTES = 2**20
+MAX_BYTES = 2**20  # Far more than any case needs, so that a data file given in error is refused.
 
 _KINDS: dict[str, tuple[type, ...]] = {
     "a number": (int, float),

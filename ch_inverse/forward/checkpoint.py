@@ -10,6 +10,7 @@ import shutil
 import time
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -20,38 +21,37 @@ from ..files.guard import reading
 from ..frames import Frames
 from ..grid import Array
 from ..parallel import Comm, on_root
+from .record import Record
 
 FORMAT = 1
 STATE = "state.npz"
+PATIENCE = 30  # The run goes on for this many times as long as saving its state took.
+ROUNDING = 1e-11  # The relative difference between two machines' values of one run.
 
 _CURE = "Delete it, or pass --restart, to start anew."
 
 
-class Checkpoint:
-    """A `Record` on disk. Rank 0 alone writes.
+@dataclass
+class Checkpoint(Record):
+    """A record on disk. Calls that write are collective, and rank 0 alone writes.
 
-    Args:
+    Attributes:
         identity: Numbers that a resumed run must share with the first, by the name of their source.
         times: Those of all the frames that the run is to make.
         seconds: How often the state is saved. By default every second, or less often if that would
             take more than about 3% of the time.
     """
 
-    def __init__(
-        self,
-        folder: str | Path,
-        identity: Mapping[str, Array],
-        times: Array,
-        node_count: int,
-        seconds: float | None,
-        comm: Comm,
-    ) -> None:
-        self._folder = Path(folder).absolute()
-        self._identity, self._times, self._node_count = identity, times, node_count
-        self._seconds, self._comm = seconds, comm
-        self._count = 0
-        self._asked_at = time.monotonic()
-        self._due = self._asked_at + (seconds or 1)
+    folder: Path
+    identity: Mapping[str, Array]
+    times: Array
+    node_count: int
+    seconds: float | None
+    comm: Comm
+
+    def __post_init__(self) -> None:
+        self._count, self._asked_at = 0, time.monotonic()
+        self._due = self._asked_at + (self.seconds or 1)
 
     def __len__(self) -> int:
         return self._count
@@ -61,53 +61,53 @@ class Checkpoint:
             with replacing(self._frame_path(self._count)) as temporary:
                 np.save(temporary, frame)
 
-        on_root(self._comm, write)
+        on_root(self.comm, write)
         self._count += 1
 
     def frames(self) -> Frames:
         def read(index: int) -> Array:
             with reading(self._frame_path(index)):
-                return np.load(self._frame_path(index)).reshape(self._node_count)
+                return np.load(self._frame_path(index)).reshape(self.node_count)
 
-        return Frames((self._count, self._node_count), read)
+        return Frames((self._count, self.node_count), read)
 
     def wants_state(self) -> bool:
         self._asked_at = time.monotonic()
-        return self._comm.bcast(self._asked_at >= self._due)
+        return self.comm.bcast(self._asked_at >= self._due)
 
     def save_state(self, state: dict[str, Array]) -> None:
         def write() -> None:
-            arrays = {f"identity/{name}": value for name, value in self._identity.items()}
+            arrays = {f"identity/{name}": value for name, value in self.identity.items()}
             arrays |= {f"state/{name}": value for name, value in state.items()}
-            arrays |= {"format": np.array(FORMAT), "times": self._times[: self._count]}
-            with replacing(self._folder / STATE) as temporary:
+            arrays |= {"format": np.array(FORMAT), "times": self.times[: self._count]}
+            with replacing(self.folder / STATE) as temporary:
                 np.savez(temporary, **arrays)  # type: ignore[arg-type]
 
-        on_root(self._comm, write)
+        on_root(self.comm, write)
         now = time.monotonic()
-        self._due = now + (self._seconds or max(1, 30 * (now - self._asked_at)))
+        self._due = now + (self.seconds or max(1, PATIENCE * (now - self._asked_at)))
 
     def resume(self) -> dict[str, Array] | None:
-        self._count, state = on_root(self._comm, self._read)
+        self._count, state = on_root(self.comm, self._read)
         return state
 
     def _read(self) -> tuple[int, dict[str, Array] | None]:
         count, state = 0, None
-        if (self._folder / STATE).exists():
+        if (self.folder / STATE).exists():
             try:
-                with (self._folder / STATE).open("rb") as file, np.load(file) as archive:
+                with (self.folder / STATE).open("rb") as file, np.load(file) as archive:
                     count, state = self._check(dict(archive))
             except InputError:
                 raise
             except Exception as error:  # Zip and NumPy raise many kinds on a damaged file.
                 raise InputError(
-                    f"The checkpoint {self._folder} is damaged ({error}). {_CURE}"
+                    f"The checkpoint {self.folder} is damaged ({error}). {_CURE}"
                 ) from error
-        needed = 8 * self._node_count * (len(self._times) - count)
+        needed = 8 * self.node_count * (len(self.times) - count)
         free = shutil.disk_usage(next(filter(Path.exists, self._frame_path(0).parents))).free
         if needed > free:
             raise InputError(
-                f"The frames need {needed / 1e9:.3g} GB in {self._folder}, and {free / 1e9:.3g} GB "
+                f"The frames need {needed / 1e9:.3g} GB in {self.folder}, and {free / 1e9:.3g} GB "
                 "are free. Save less often, or write elsewhere."
             )
         return count, state
@@ -115,30 +115,26 @@ class Checkpoint:
     def _check(self, arrays: dict[str, Array]) -> tuple[int, dict[str, Array]]:
         if arrays["format"] > FORMAT:
             raise InputError(
-                f"The checkpoint {self._folder} has the format {arrays['format']}, which is newer "
+                f"The checkpoint {self.folder} has the format {arrays['format']}, which is newer "
                 f"than this version's {FORMAT}. Upgrade ch-inverse."
             )
         count = len(arrays["times"])
-        changed = [
-            name
-            for name, value in self._identity.items()
-            if not _same(value, arrays[f"identity/{name}"])
-        ]
-        beyond = count < len(self._times) and arrays["state/clock"][0] >= self._times[count]
-        if beyond or not _same(arrays["times"], self._times[:count]):
+        changed = [x for x in self.identity if not _same(self.identity[x], arrays[f"identity/{x}"])]
+        beyond = count < len(self.times) and arrays["state/clock"][0] >= self.times[count]
+        if beyond or not _same(arrays["times"], self.times[:count]):
             changed.append("times of the frames")
         if changed:
             raise InputError(
-                f"The checkpoint {self._folder} is of another run: it differs in the "
+                f"The checkpoint {self.folder} is of another run: it differs in the "
                 f"{' and the '.join(changed)}. {_CURE}"
             )
         for index in range(count):
-            if self._frame_path(index).stat().st_size < 8 * self._node_count:
+            if self._frame_path(index).stat().st_size < 8 * self.node_count:
                 raise ValueError(f"frame {index} is cut short")
         return count, {key[6:]: arrays[key] for key in arrays if key.startswith("state/")}
 
     def _frame_path(self, index: int) -> Path:
-        return self._folder / f"frame-{index}.npy"
+        return self.folder / f"frame-{index}.npy"
 
 
 def remove_checkpoint(folder: Path) -> None:
@@ -155,5 +151,5 @@ def _same(left: Array, right: Array) -> bool:
     if left.shape != right.shape:
         return False
     sizes = np.abs(left[np.isfinite(left)])
-    slack = 1e-12 * np.median(sizes) if sizes.size else 0
-    return np.allclose(left, right, rtol=1e-11, atol=slack, equal_nan=True)
+    slack = ROUNDING / 10 * np.median(sizes) if sizes.size else 0
+    return np.allclose(left, right, rtol=ROUNDING, atol=slack, equal_nan=True)

@@ -12,11 +12,11 @@ from scipy import ndimage
 from ..domain import Domain
 from ..errors import InputError
 from ..functions.fields import evaluate_field
-from ..grid import Array, Axis, make_axes
+from ..grid import STORED_ROUNDING, Array, Axis, make_axes
 from ..series import Series
 
-_MARGIN = 16
-_SMOOTHING_SWEEPS = 4
+_MARGIN = 16  # Samples beyond each edge, over which a spline forgets how its ends were closed.
+_SMOOTHING_SWEEPS = 4  # Enough that the filling of a gap leaves no step for the spline to ring at.
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ def initial_values(initial: Initial, domain: Domain, nodes: Sequence[Array]) -> 
         return evaluate_field(initial, nodes, "initial field")
     if isinstance(initial, Series):
         if len(initial.length) != len(domain.length) or not np.allclose(
-            initial.length, domain.length, rtol=1e-6, atol=0
+            initial.length, domain.length, rtol=STORED_ROUNDING, atol=0
         ):
             raise InputError(
                 f"The initial series has the length {initial.length} and the domain "

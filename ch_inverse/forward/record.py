@@ -1,7 +1,5 @@
 """Where a run keeps its frames: in memory, or in a folder from which it can resume."""
 
-from typing import Protocol
-
 from ..errors import SolverError
 from ..frames import Frames
 from ..grid import Array
@@ -14,25 +12,8 @@ class RunStopped(SolverError):
     series: Series
 
 
-class Record(Protocol):
-    """Frames as values at all nodes, and the state of the run. Calls that write are collective."""
-
-    def __len__(self) -> int: ...
-
-    def append(self, frame: Array) -> None: ...
-
-    def frames(self) -> Frames: ...
-
-    def wants_state(self) -> bool: ...
-
-    def save_state(self, state: dict[str, Array]) -> None: ...
-
-    def resume(self) -> dict[str, Array] | None:
-        """Return the state that was saved last, if any, and go back to the frames it had."""
-
-
-class MemoryRecord:
-    """A `Record` that ends with the process."""
+class Record:
+    """Frames as values at all nodes, in memory. A `Checkpoint` also keeps the state of the run."""
 
     def __init__(self) -> None:
         self._frames: list[Array] = []
@@ -52,5 +33,6 @@ class MemoryRecord:
     def save_state(self, state: dict[str, Array]) -> None:
         """Nothing could resume from it."""
 
-    def resume(self) -> None:
+    def resume(self) -> dict[str, Array] | None:
+        """Return the state that was saved last, if any, and go back to the frames it had."""
         return None

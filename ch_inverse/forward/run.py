@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from ..domain import Domain
 from ..errors import SolverError
 from ..grid import Array
 from ..model import Model
@@ -14,63 +14,56 @@ from ..parallel import Comm, together
 from ..progress import Progress
 from ..series import Series
 from .checkpoint import Checkpoint
-from .initial import Initial, initial_values
-from .record import MemoryRecord, Record, RunStopped
-from .solvers.factory import require_memory, require_solver_memory, shortest_time_scale
+from .record import Record, RunStopped
+from .solvers.factory import require_memory, shortest_time_scale
 from .solvers.newton import Newton
-from .solvers.nodes import lay_out
+from .solvers.nodes import Layout
 from .solvers.scheme import Scheme
 from .solvers.stepping import State, Step, Stepper
 
-_COARSE_STEP_ERROR = 0.01
+_COARSE_STEP_ERROR = 0.01  # Relative to the spread of φ. A fixed step that errs more gets a note.
+_LAW_POINTS = np.sinh(np.linspace(-6, 6, 193)) / 4  # Far beyond a narrow initial range.
+# Errors are measured against the spread of φ, but no less than these multiples of the initial
+# spread, the mean and 1, so that a field which becomes uniform does not ask for ever shorter steps.
+_LEAST_SPREAD = (0.01, 1e-8, 1e-100)
 _MANY_ITERATIONS = 100
 """For one Newton update. On a plane, that costs about as much as an LU factorisation."""
 
 
+@dataclass
 class Run:
     """What is to be simulated, and the loop over its frames."""
 
-    def __init__(
-        self,
-        model: Model,
-        domain: Domain,
-        initial: Initial,
-        times: Array,
-        step: float | None,
-        tolerance: float | None,
-        comm: Comm,
-    ) -> None:
-        self.layout = lay_out(domain, comm)
-        require_solver_memory(self.layout, comm)
-        self._model, self._times, self._comm = model, times, comm
-        self._step, self._tolerance = step, tolerance
-        with together(comm):
-            self.initial = initial_values(initial, domain, self.layout.nodes).ravel()
+    model: Model
+    layout: Layout
+    initial: Array
+    times: Array
+    step: float | None
+    tolerance: float | None
+    comm: Comm
 
     def record(self, folder: str | Path | None, seconds: float | None) -> Record:
         """Return the place for the frames: `folder`, or memory."""
         if folder is None:
-            needed = 8 * len(self._times) * self.layout.node_count
+            needed = 8 * len(self.times) * self.layout.node_count
             cure = "Save fewer, or stream them to a checkpoint folder."
-            require_memory(2 * needed, f"{len(self._times):,} frames", cure, self._comm)
-            return MemoryRecord()
-        model = self._model
+            require_memory(2 * needed, f"{len(self.times):,} frames", cure, self.comm)
+            return Record()
+        model = self.model
         known = self.initial[np.isfinite(self.initial)]
-        # The laws are compared far beyond the initial range, which may be a narrow one.
         middle, reach = (known.mean(), abs(known).max() or 1.0) if len(known) else (0.0, 1.0)
-        s = middle + reach * np.sinh(np.linspace(-6, 6, 193)) / 4
+        s = middle + reach * _LAW_POINTS
         identity = {
             "gamma": np.array([model.gamma]),
             "mobility": model.mobility(s),
             "potential": model.potential(s),
             "domain": self.layout.geometry,
             "initial field": self.initial,
-            "step": np.array([self._step or 0.0]),
-            "tolerance": np.array([self._tolerance or 0.0]),
+            "step": np.array([self.step or 0.0]),
+            "tolerance": np.array([self.tolerance or 0.0]),
         }
-        return Checkpoint(
-            folder, identity, self._times, self.layout.node_count, seconds, self._comm
-        )
+        folder = Path(folder).absolute()
+        return Checkpoint(folder, identity, self.times, self.layout.node_count, seconds, self.comm)
 
     def carry_out(
         self,
@@ -80,11 +73,11 @@ class Run:
         progress: Progress,
     ) -> Series:
         """Run to the end. A solver whose iterations get out of hand gives way to the next."""
-        times = self._times
+        times = self.times
 
         def report(step: Step) -> None:
             if monitor:
-                with together(self._comm):
+                with together(self.comm):
                     monitor(step)
             progress("Simulating", step.time - times[0], times[-1] - times[0])
 
@@ -94,9 +87,8 @@ class Run:
                 scheme = newton.scheme
                 stepper, state = self._start(newton, record, saved)
                 if solver is solvers[0]:
-                    report(
-                        Step(state.time, 0, state.field.energy, state.field.mean * scheme.volume)
-                    )
+                    field = state.field
+                    report(Step(state.time, 0, field.energy, field.mean * scheme.volume))
                 for state, step in self._march(stepper, state, scheme, record):  # noqa: B020
                     report(step)
                     stalls = step.linear_iterations > _MANY_ITERATIONS * step.newton_iterations
@@ -106,7 +98,7 @@ class Run:
             if state.time == times[-1]:
                 break
         notes = []
-        if state.worst_error > _COARSE_STEP_ERROR and not self._tolerance:
+        if state.worst_error > _COARSE_STEP_ERROR and not self.tolerance:
             notes.append(
                 f"The error of a single step reached about {state.worst_error:.0%} of the spread "
                 "of φ. Use a shorter step, or leave it out for adaptive steps."
@@ -116,16 +108,16 @@ class Run:
     def _start(
         self, newton: Newton, record: Record, saved: dict[str, Array] | None
     ) -> tuple[Stepper, State]:
-        scheme, times = newton.scheme, self._times
+        scheme, times = newton.scheme, self.times
         shortest_scale = shortest_time_scale(scheme)
         field = scheme.field(scheme.initial)
         stepper = Stepper(
             newton,
-            step=self._step,
-            tolerance=self._tolerance,
+            longest=self.step or np.inf,
+            tolerance=self.tolerance,
             duration=times[-1] - times[0],
             shortest_scale=shortest_scale,
-            least_spread=max(0.01 * field.spread, 1e-8 * abs(field.mean), 1e-100),
+            least_spread=max(np.multiply(_LEAST_SPREAD, [field.spread, abs(field.mean), 1])),
         )
         if saved:
             return stepper, State.unpack(saved, scheme)
@@ -138,11 +130,11 @@ class Run:
     ) -> Iterator[tuple[State, Step]]:
         """Yield each step, once what it adds to the record is written."""
         try:
-            for until in self._times[len(record) :].tolist():
+            for until in self.times[len(record) :].tolist():
                 for state, solution in stepper.advance(state, until):  # noqa: B020
                     if state.time == until:
                         record.append(scheme.space.to_nodes(state.field.phi))
-                    if record.wants_state() or state.time == self._times[-1]:
+                    if record.wants_state() or state.time == self.times[-1]:
                         record.save_state(state.pack(scheme.space))
                     totals = state.field.energy, state.field.mean * scheme.volume
                     counts = solution.newton_iterations, solution.linear_iterations
@@ -153,4 +145,4 @@ class Run:
             raise stopped from None
 
     def _series(self, record: Record, notes: list[str]) -> Series:
-        return self.layout.series(record.frames(), self._times[: len(record)], notes)
+        return self.layout.series(record.frames(), self.times[: len(record)], notes)

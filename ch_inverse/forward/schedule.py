@@ -8,11 +8,12 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from ..files.limits import MAX_FRAMES
-from ..grid import Array
+from ..grid import STORED_ROUNDING, Array
 from ..model import positive
 
-MAX_STEPS = 1_000_000_000
-DEFAULT_INTERVALS = 100
+MAX_STEPS = 1_000_000_000  # More would take years, so the step is a slip of the pen.
+DEFAULT_INTERVALS = 100  # Enough frames for an identification.
+SAME_TIME = 1e-12  # The share of the run within which a listed time is its start or its end.
 
 
 def frame_times(
@@ -42,13 +43,15 @@ def frame_times(
         if save_every is None:
             save_every = duration / DEFAULT_INTERVALS
             if step is not None:
-                save_every = step * max(math.ceil(save_every / step - 1e-6), 1)
+                save_every = step * max(math.ceil(save_every / step - STORED_ROUNDING), 1)
         if duration / positive(save_every, "save_every") > MAX_FRAMES:
             raise InputError(
                 f"save_every = {save_every:g} makes more than {MAX_FRAMES:,} frames. "
                 "Save less often."
             )
-        inner = start + save_every * np.arange(1, math.ceil(duration / save_every - 1e-6))
+        inner = start + save_every * np.arange(
+            1, math.ceil(duration / save_every - STORED_ROUNDING)
+        )
     return np.unique(np.concatenate([[start], inner, [end]], dtype=float))
 
 
@@ -57,7 +60,7 @@ def _listed(save_at: ArrayLike, start: float, end: float) -> Array:
         times = np.array(save_at, dtype=float).ravel()
     except (TypeError, ValueError) as error:
         raise InputError(f"save_at must be a list of times, not {save_at!r}.") from error
-    slack = 1e-12 * (end - start)
+    slack = SAME_TIME * (end - start)
     if len(times) > MAX_FRAMES or not ((times >= start - slack) & (times <= end + slack)).all():
         raise InputError(
             f"save_at must hold at most {MAX_FRAMES:,} times, all from {start:g} to {end:g}."

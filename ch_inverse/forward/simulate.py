@@ -11,10 +11,10 @@ from ..domain import Domain
 from ..errors import InputError, unknown_choice
 from ..fem.runtime import require_dolfinx
 from ..model import Model, positive
-from ..parallel import Comm, world
+from ..parallel import Comm, together, world
 from ..progress import Progress, silent
 from ..series import Series
-from .initial import Initial
+from .initial import Initial, initial_values
 from .schedule import frame_times
 
 if TYPE_CHECKING:
@@ -22,7 +22,8 @@ if TYPE_CHECKING:
 
 SOLVERS = ("auto", "block", "lu", "textbook")
 ASSEMBLIES = ("auto", "ufl")
-DEFAULT_TOLERANCE = 1e-5
+DEFAULT_TOLERANCE = 1e-5  # Keeps the error in time below that of the elements on a usual mesh.
+TIGHTEST, LOOSEST = 1e-9, 0.1  # Beyond, Newton's error shows, or the estimate of a step's fails.
 
 
 def simulate(
@@ -83,22 +84,27 @@ def simulate(
     times = frame_times(start, end, step, save_every, save_at)
     if tolerance is None and step is None:
         tolerance = DEFAULT_TOLERANCE
-    if tolerance is not None and not 1e-9 <= positive(tolerance, "tolerance") <= 0.1:
+    if tolerance is not None and not TIGHTEST <= positive(tolerance, "tolerance") <= LOOSEST:
         raise InputError(f"tolerance must lie between 1e-9 and 0.1, not {tolerance:g}.")
     if checkpoint_seconds is not None:
         positive(checkpoint_seconds, "checkpoint_seconds")
 
     require_dolfinx()
     from .run import Run
-    from .solvers.factory import newton_solver, solver_sequence
+    from .solvers.factory import newton_solver, require_solver_memory, solver_sequence
+    from .solvers.nodes import lay_out
 
     comm = world() if comm is None else comm
-    run = Run(model, domain, initial, times, step, tolerance, comm)
+    layout = lay_out(domain, comm)
+    require_solver_memory(layout, comm)
+    with together(comm):
+        values = initial_values(initial, domain, layout.nodes).ravel()
+    run = Run(model, layout, values, times, step, tolerance, comm)
     record = run.record(checkpoint, checkpoint_seconds)
     options = petsc_options or {}
     solvers = [
-        newton_solver(model, run.layout, run.initial, name, assembly, options, comm)
-        for name in solver_sequence(solver, run.layout, options)
+        newton_solver(model, layout, values, name, assembly, options, comm)
+        for name in solver_sequence(solver, layout, options)
     ]
     # The products are small, and threads of BLAS would only fight the ranks for cores.
     with threadpool_limits(1, "blas"):

@@ -13,9 +13,10 @@ import sympy
 
 from ..errors import InputError, unknown_choice
 
-MAX_LENGTH = 4000
-MAX_DEPTH = 40
-MAX_POWER = 100
+MAX_LENGTH = 4000  # Characters. These limits keep SymPy's time and recursion small on any text:
+MAX_DEPTH = 40  # levels of nesting,
+MAX_POWER = 100  # and exponents.
+LARGEST = 1e300  # A larger number would overflow in the first product.
 
 FUNCTIONS: dict[str, Callable[..., sympy.Expr]] = {
     **{name: getattr(sympy, name) for name in ("exp", "log", "sqrt", "sin", "cos", "tan")},
@@ -74,32 +75,23 @@ def parse(text: str, variables: Sequence[str], *, constants: bool = False) -> sy
     return expression
 
 
-def evaluate(
-    expression: sympy.Expr,
-    values: Mapping[str, Any],
-    functions: Mapping[Any, Callable[..., Any]] = NUMPY,
-) -> Any:
-    """Evaluate a tree on arrays or, with another table of `functions`, on UFL expressions."""
+def evaluate(expression: sympy.Expr, values: Mapping[str, Any]) -> Any:
+    """Evaluate a tree on arrays."""
     with np.errstate(all="ignore"):
-        return _walk(expression, values, functions, {})
+        return _walk(expression, values, {})
 
 
-def _walk(
-    node: sympy.Expr,
-    values: Mapping[str, Any],
-    functions: Mapping[Any, Callable[..., Any]],
-    done: dict[sympy.Expr, Any],
-) -> Any:
+def _walk(node: sympy.Expr, values: Mapping[str, Any], done: dict[sympy.Expr, Any]) -> Any:
     if node.is_Atom:
         return values[node.name] if node.is_Symbol else float(node)
     if node not in done:
-        parts = [_walk(argument, values, functions, done) for argument in node.args]
+        parts = [_walk(argument, values, done) for argument in node.args]
         if node.is_Pow and node.exp.is_Integer and node.exp > 0:
             done[node] = _whole_power(parts[0], int(node.exp))
         elif node.is_Add or node.is_Mul:
             done[node] = functools.reduce(operator.add if node.is_Add else operator.mul, parts)
         else:
-            done[node] = functions[node.func](*parts)
+            done[node] = NUMPY[node.func](*parts)
     return done[node]
 
 
@@ -203,6 +195,6 @@ def _bounded(expression: sympy.Expr) -> sympy.Expr:
         raise InputError("a part of it is not a finite real number. Check its logs and roots.")
     if expression.is_number and not expression.is_Rational:
         expression = expression.evalf(17)
-    if any(abs(number) > 1e300 for number in expression.atoms(sympy.Number)):
+    if any(abs(number) > LARGEST for number in expression.atoms(sympy.Number)):
         raise InputError("a number in it is too large. Change the units.")
     return expression

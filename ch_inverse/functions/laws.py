@@ -13,6 +13,9 @@ from ..errors import InputError
 from ..grid import Array
 from . import formula
 
+STEP_ROOT = 3.5  # Added to the order, this root of ε balances rounding against truncation.
+SHRINKING = (20, 6)  # Near the end of its domain, a stencil shrinks by this factor, so many times.
+
 
 class Law(ABC):
     """A function of s, the value of φ, on arrays. It is NaN where it is undefined."""
@@ -78,13 +81,14 @@ class FunctionLaw(Law):
         points = np.asarray(s, dtype=float)
         if self.order == 0:
             return self._values(points)
-        step = np.finfo(float).eps ** (1 / (self.order + 3.5)) * (np.abs(points).max() or 1.0)
+        step = np.finfo(float).eps ** (1 / (self.order + STEP_ROOT)) * (np.abs(points).max() or 1.0)
         result = self._difference(points, step)
-        for _ in range(6):  # Near the end of the function's domain the stencil has to shrink.
+        factor, tries = SHRINKING
+        for _ in range(tries):
             if np.isfinite(result).all():
                 break
-            step /= 20
-            result = np.where(np.isfinite(result), result, self._difference(points, step / 20))
+            step /= factor
+            result = np.where(np.isfinite(result), result, self._difference(points, step / factor))
         return result
 
     def derivative(self) -> "FunctionLaw":

@@ -1,18 +1,16 @@
 """What a method finds: unknowns with their uncertainty, and the curves that they stand for."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import ndimage
 
-from ..grid import TINY, Array
+from ..grid import TINY, Array, Mask
 from ..results import MOBILITY_FLOOR, Z_95, Quantity, Regularization
 from .terms.chebyshev import MobilityTerm
-from .terms.term import CURVES, MOBILITY
+from .terms.term import CURVATURE, CURVES, MOBILITY
 from .terms.unknowns import Unknowns
 
 DRAWS = 2000  # Enough that chance moves the edge of a 95% band by about 3% of its half-width.
@@ -39,7 +37,7 @@ class CurveEstimate:
     s: Array
     mobility: Array
     potential_curvature: Array
-    supported: NDArray[np.bool_]
+    supported: Mask
     draws: Array | None = None
     constants: dict[str, Quantity] = field(default_factory=dict)
     regularization: Regularization | None = None
@@ -67,7 +65,7 @@ class ParameterEstimate:
     warnings: tuple[str, ...] = ()
     settings: dict[str, Any] = field(default_factory=dict)
     least_error: float = LEAST_ERROR
-    dropped: Sequence[Spans] = ()
+    dropped: list[Spans] = field(default_factory=list)
     undersampled: bool = False
 
     @cached_property
@@ -117,8 +115,8 @@ class ParameterEstimate:
         return CurveEstimate(
             self.method,
             self.s,
-            self.curves[0],
-            self.curves[1],
+            self.curves[MOBILITY],
+            self.curves[CURVATURE],
             supported=np.ones(POINTS, bool),
             draws=self.curve_draws,
             constants=constants,

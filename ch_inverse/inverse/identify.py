@@ -14,8 +14,8 @@ from ..parallel import Comm, world
 from ..progress import Progress, silent
 from ..series import Series
 from .assessment.conclusion import assess
+from .fit_options import FitOptions
 from .methods import METHODS
-from .options import FitOptions
 from .problem import first_look
 
 ASSEMBLIES = ("auto", "ufl", "voxel")

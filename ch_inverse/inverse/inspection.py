@@ -7,7 +7,7 @@ from ..parallel import Comm, world
 from ..progress import Progress, silent
 from ..results import Observability, intervals
 from ..series import Series
-from .assessment.observability import observable, observe
+from .assessment.observability import measure_observability, observable
 from .data import checks
 from .data.noise import measure_noise
 from .data.prepared import PreparedSeries
@@ -51,7 +51,7 @@ def inspect(series: Series, *, progress: Progress = silent, comm: Comm | None = 
     if refusals := checks.refusals(data):
         return Inspection(*basics, None, (), None, tuple(refusals))
     warnings = checks.cautions(data)
-    seen = observe([data], (data.ranges.min(), data.ranges.max()))
+    seen = measure_observability([data], (data.ranges.min(), data.ranges.max()))
     both = observable(seen, mobility=True, potential=True)
     if len(data) == 1 or checks.is_static(data):
         both[:] = False

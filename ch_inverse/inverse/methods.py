@@ -1,13 +1,12 @@
 """The methods that users choose among. Each turns an inverse problem into curves."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 from ..errors import SolverError, listed
 from .estimates import CurveEstimate, ParameterEstimate
 from .paper.method import solve_paper
 from .problem import InverseProblem
-from .refined.method import solve_refined
+from .refined.method import refine
 from .refined.start import TRUSTED
 from .weak.method import solve_weak
 
@@ -32,7 +31,7 @@ def weak(problem: InverseProblem) -> CurveEstimate:
 
 
 def refined(problem: InverseProblem) -> CurveEstimate:
-    return _tabulate(problem, _refine(problem, solve_weak(problem), insist=True))
+    return _tabulate(problem, _try_refining(problem, solve_weak(problem), insist=True))
 
 
 def auto(problem: InverseProblem) -> CurveEstimate:
@@ -41,23 +40,20 @@ def auto(problem: InverseProblem) -> CurveEstimate:
     done = start.relative_error < enough and not start.undersampled
     if done or problem.at_rest or (start.relative_error > TRUSTED and problem.not_conserved):
         return _tabulate(problem, start)
-    best = _refine(problem, start, insist=False)
+    best = _try_refining(problem, start, insist=False)
     worse = start.relative_error < best.relative_error / 2 and not start.undersampled
     return _tabulate(problem, start if worse else best)
 
 
-METHODS: dict[str, Callable[[InverseProblem], CurveEstimate]] = {
-    "auto": auto,
-    "paper": paper,
-    "weak": weak,
-    "refined": refined,
-}
+METHODS = {method.__name__: method for method in (auto, paper, weak, refined)}
 
 
-def _refine(problem: InverseProblem, start: ParameterEstimate, insist: bool) -> ParameterEstimate:
+def _try_refining(
+    problem: InverseProblem, start: ParameterEstimate, insist: bool
+) -> ParameterEstimate:
     """Return the refined estimate, or `start` with the reason why there is none."""
     try:
-        return solve_refined(problem, start, insist)
+        return refine(problem, start, insist)
     except SolverError as error:
         warning = f"The fit was not refined: {error}. This is the weak form's result."
         return replace(start, warnings=(*start.warnings, warning))
@@ -77,7 +73,7 @@ def _tabulate(problem: InverseProblem, estimate: ParameterEstimate) -> CurveEsti
                 "long before the second."
             )
         if spans:
-            times = listed([f"{first:g} to {last:g}" for first, last in spans], most=6)
+            times = listed([f"{first:g} to {last:g}" for first, last in spans])
             found.append(f"Dropped the intervals t = {times}{problem.label(run)}: {cause}.")
     if estimate.undersampled:
         found.append(

@@ -5,18 +5,17 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import ndimage
 
 from ..errors import InputError
 from ..functions.laws import Law, as_law, constants_of
-from ..grid import Array
+from ..grid import Array, Interval, Mask
 from ..series import Series
 from .data import checks
 from .data.noise import measure_noise
 from .data.prepared import PreparedSeries
 from .data.scan import scan_series
-from .options import FitOptions
+from .fit_options import FitOptions
 from .terms.term import CURVATURE, MOBILITY
 
 LAW_POINTS = 1001  # The values of φ at which a given function must be defined.
@@ -39,7 +38,7 @@ class InverseProblem:
     options: FitOptions
     series: Sequence[Series]
     runs: Sequence[PreparedSeries]
-    held_out: Sequence[Sequence[int]]
+    held_out: Sequence[list[int]]
     at_rest: bool
     warnings: Sequence[str]
 
@@ -69,7 +68,7 @@ class InverseProblem:
         return {row: law for row, law in laws.items() if law}
 
     @cached_property
-    def interval(self) -> tuple[float, float]:
+    def interval(self) -> Interval:
         """The range of φ without its noise, as far as the given functions are defined on it."""
         options, ranges = self.options, np.concatenate([data.ranges for data in self.runs])
         s = np.linspace(ranges.min(), ranges.max(), LAW_POINTS)
@@ -92,7 +91,7 @@ class InverseProblem:
         return float(inside[0]), float(inside[-1])
 
 
-def _defined(law: Law, s: Array, guesses: dict[str, float], positive: bool) -> NDArray[np.bool_]:
+def _defined(law: Law, s: Array, guesses: dict[str, float], positive: bool) -> Mask:
     values = law.evaluate(s, {name: guesses.get(name, 1.0) for name in law.constants})
     finite = np.isfinite(values)
     if law.constants:
@@ -140,13 +139,8 @@ def _prepared(series: Series, options: FitOptions, prefix: str) -> PreparedSerie
 
 def _at_rest(options: FitOptions) -> list[str]:
     cause = "The frames are an equilibrium"
-    cause += "" if options.equilibrium else " (they do not change beyond the noise)"
+    cause += ", which " if options.equilibrium else " (they do not change beyond the noise), which "
     if (options.potential and not options.potential.constants) or constants_of(options.mobility):
-        raise InputError(
-            f"{cause}, which says nothing about the mobility. Give frames that change."
-        )
-    if options.mobility is not None:
-        return []
-    return [
-        f"{cause}, which cannot separate b from f′: only f′ is identified, and b = 1 stands in."
-    ]
+        raise InputError(cause + "says nothing about the mobility. Give frames that change.")
+    warning = cause + "cannot separate b from f′: only f′ is identified, and b = 1 stands in."
+    return [] if options.mobility else [warning]

@@ -10,11 +10,15 @@ from contextlib import suppress
 from typing import IO
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from ..frames import Frames
+from ..grid import Array
 
-MAX_CACHE_BYTES = 2**33
+type Blocks = Callable[[int, int], ArrayLike]
+
+MAX_CACHE_BYTES = 2**33  # For one series in one process,
+_DISK_PARTS = 4  # and no more than one such part of the free space, which other ranks need too.
 
 
 def cached(frames: Frames) -> Frames:
@@ -22,23 +26,19 @@ def cached(frames: Frames) -> Frames:
     return cached_blocks(frames.shape, lambda start, stop: [np.asarray(frames.read(start))], 1)
 
 
-def cached_blocks(
-    shape: tuple[int, ...], read: Callable[[int, int], ArrayLike], size: int
-) -> Frames:
+def cached_blocks(shape: tuple[int, ...], read: Blocks, size: int) -> Frames:
     """Return frames that `read(start, stop)` decodes, `size` at a time."""
     return Frames(shape, _Cache(shape, read, size).frame)
 
 
 class _Cache:
-    def __init__(
-        self, shape: tuple[int, ...], read: Callable[[int, int], ArrayLike], size: int
-    ) -> None:
+    def __init__(self, shape: tuple[int, ...], read: Blocks, size: int) -> None:
         self.shape, self.read, self.size = shape, read, size
         self.file: IO[bytes] | None = None
         self.room = self.end = 0
         self.places: dict[int, tuple[int, np.dtype]] = {}
 
-    def frame(self, index: int) -> NDArray:
+    def frame(self, index: int) -> Array:
         if self.file and index in self.places:
             offset, dtype = self.places[index]
             values = np.empty(math.prod(self.shape[1:]), dtype)
@@ -52,9 +52,11 @@ class _Cache:
                 self._keep(number, values)
         return block[index - start]
 
-    def _keep(self, index: int, values: NDArray) -> None:
+    def _keep(self, index: int, values: Array) -> None:
         if self.file is None:
-            self.room = min(MAX_CACHE_BYTES, shutil.disk_usage(tempfile.gettempdir()).free // 4)
+            self.room = min(
+                MAX_CACHE_BYTES, shutil.disk_usage(tempfile.gettempdir()).free // _DISK_PARTS
+            )
             self.file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
             weakref.finalize(self, self.file.close)
         if index in self.places or self.end + values.nbytes > self.room:

@@ -6,11 +6,11 @@ import unicodedata
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..errors import InputError
-from ..grid import Array
+from ..grid import Array, Mask
 
+_TAIL = 200  # The last lines, which show the delimiter: more than any footer has.
 _COMMENTS = ("#", "%", "//", "```")
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|NV\b|[A-Z/0]+[!?])", re.IGNORECASE)
 _MISSING = {"", "na", "n/a", "#n/a", "#nv", "null", "none", "missing"}
@@ -92,7 +92,7 @@ def _split(line: str, delimiter: str | None) -> list[str]:
 
 def _delimiter(lines: list[str]) -> str | None:
     """Return the delimiter of the rows at the end, where no title is. None is white space."""
-    tail = [line for line in lines[-200:] if re.match(r"""[\s"',;|]*[-+−.]?\d""", line)]
+    tail = [line for line in lines[-_TAIL:] if re.match(r"""[\s"',;|]*[-+−.]?\d""", line)]
     tail = (tail or lines)[len(tail) // 2 :]
     for sign in ";\t|":
         if sum(sign in line.strip() for line in tail) > len(tail) / 2:
@@ -215,7 +215,7 @@ def _check_decimal_sign(rows: list[tuple[int, str]], delimiter: str | None) -> N
         )
 
 
-def _trimmed(table: Table, used: NDArray[np.bool_]) -> Table:
+def _trimmed(table: Table, used: Mask) -> Table:
     """Drop the empty columns that a spreadsheet or a closing delimiter leaves at either side."""
     used[[index for index, title in enumerate(table.header) if title]] = True
     first, stop = int(used.argmax()), len(used) - int(used[::-1].argmax())

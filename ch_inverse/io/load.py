@@ -55,20 +55,8 @@ def load(
     Raises:
         InputError: A file is damaged, or something is missing or ambiguous.
     """
-    options = _options(
-        length=length,
-        pixel_size=pixel_size,
-        dt=dt,
-        times=times,
-        boundary=boundary,
-        centering=centering,
-        field=field,
-        axes=axes,
-        mask=mask,
-        mask_edge=mask_edge,
-        phi_range=phi_range,
-        grey_range=grey_range,
-    )
+    keywords = {name: value for name, value in locals().items() if name != "paths"}
+    options = _options(**keywords)
     run, *others = find_runs(find_files(paths, besides=(mask, times)), options)
     if others:
         raise InputError(

@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike
 from ..errors import InputError
 from ..grid import Array
 
+SAME_SIZE = 1e-4  # Two stored extents that differ by less than this share are the same.
+
 type PathLike = str | os.PathLike[str]
 
 

@@ -4,14 +4,15 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from ..errors import InputError, listed, unknown_choice
 from ..frames import Frames, MeshFrames
-from ..grid import Array
+from ..grid import Array, Indices, Mask
 
 FORMAT = 1
 """The version of the series that this package writes."""
+IMAGINARY = 1e-5  # The imaginary part, relative to the real one, that an inverse FFT leaves.
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ class Recording:
     coordinates: Sequence[Array] | None = None
     boundary: Sequence[str] | None = None
     centering: Sequence[str] | None = None
-    mask: NDArray[np.bool_] | None = None
+    mask: Mask | None = None
     mask_edge: str | None = None
     mesh: MeshFrames | None = None
     order: str | None = None
@@ -60,9 +61,9 @@ class Snapshot:
         values: One for each point or, if `on_cells`, for each cell of the blocks in turn.
     """
 
-    points: NDArray
-    blocks: Sequence[tuple[str, NDArray[np.integer]]]
-    values: NDArray
+    points: Array
+    blocks: Sequence[tuple[str, Indices]]
+    values: Array
     on_cells: bool = False
 
 
@@ -115,7 +116,7 @@ def _spellings(name: str) -> tuple[str, ...]:
     return name, last, last.rstrip("*_-"), name.rstrip("*_-/").rpartition("/")[2]
 
 
-def real(values: ArrayLike) -> NDArray:
+def real(values: ArrayLike) -> Array:
     """Return real values, with NaN for masked ones. An imaginary part must be rounding alone."""
     if np.ma.is_masked(values):
         values = np.ma.filled(np.ma.asarray(values) * 1.0, np.nan)
@@ -125,7 +126,8 @@ def real(values: ArrayLike) -> NDArray:
     if array.dtype.kind != "c":
         return array
     finite = array[np.isfinite(array)]
-    if (largest := np.abs(finite.imag).max(initial=0)) > 1e-5 * np.abs(finite.real).max(initial=0):
+    largest = np.abs(finite.imag).max(initial=0)
+    if largest > IMAGINARY * np.abs(finite.real).max(initial=0):
         raise InputError(
             f"The values are complex, with imaginary parts up to {largest:.3g}. "
             "Save φ itself, and not its Fourier transform; or save its real part."

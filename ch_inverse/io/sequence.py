@@ -5,7 +5,6 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..errors import InputError
 from ..files.guard import reading
@@ -13,6 +12,7 @@ from ..files.limits import check_frames
 from ..frames import Frames
 from ..grid import Array
 from .cache import cached
+from .options import SAME_SIZE
 from .recording import Content, MeshRecording, Recording, Snapshot
 
 
@@ -31,7 +31,7 @@ def join(
         with reading(files[index]):
             return opened(index).read(0)  # type: ignore[union-attr]
 
-    def frame(index: int) -> NDArray:
+    def frame(index: int) -> Array:
         with reading(files[index]):
             return np.asarray(opened(index).frames.read(0))  # type: ignore[union-attr]
 
@@ -60,7 +60,7 @@ def check_alike(content: Content, first: Content, other: Path) -> None:
             "Save all frames alike."
         )
     sizes, expected = _sizes(content), _sizes(first)
-    if len(sizes) != len(expected) or not np.allclose(sizes, expected, rtol=1e-4, atol=0):
+    if len(sizes) != len(expected) or not np.allclose(sizes, expected, rtol=SAME_SIZE, atol=0):
         raise InputError(
             f"The pixel size differs from that of {other.name}. Save all frames alike."
         )

@@ -3,12 +3,11 @@
 import re
 import shutil
 import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
-from ..errors import ChInverseError, InputError
-from ..parallel import Comm, on_root, world
+from ..errors import InputError
+from ..files.guard import writing
+from ..parallel import Comm, run_once
 from ..results import FitData
 from . import result_json
 from .csv_table import table_text
@@ -20,6 +19,8 @@ OUTPUT = re.compile(
 )
 """Every name that a fit may write."""
 
+_CURE = "Choose another with -o."
+
 
 def save_fit(fit: FitData, folder: str | Path, comm: Comm | None = None) -> None:
     """Write a fit's files into `folder`, in place of an earlier fit's. Rank 0 of `comm` writes."""
@@ -27,20 +28,15 @@ def save_fit(fit: FitData, folder: str | Path, comm: Comm | None = None) -> None
     def write() -> None:
         check_folder(folder)
         files = _render(fit)
-        with _explained(folder):
+        with writing(f"The folder {folder}", _CURE):
             _replace(Path(folder).expanduser().resolve(), files)
 
-    try:
-        comm = comm or world()
-    except ChInverseError:  # A saved fit can be loaded and saved again without MPI.
-        write()
-    else:
-        on_root(comm, write)
+    run_once(write, comm)
 
 
 def check_folder(folder: str | Path) -> None:
     """Refuse a folder that cannot take a fit, or in which a fit would overwrite another's file."""
-    with _explained(folder):
+    with writing(f"The folder {folder}", _CURE):
         target = Path(folder).expanduser().resolve()
         nearest = _nearest(target)
         if not nearest.is_dir():
@@ -119,14 +115,3 @@ def _replace(folder: Path, files: dict[str, bytes]) -> None:
 def _nearest(path: Path) -> Path:
     """Return `path`, or the nearest of its parents that exists."""
     return next(place for place in (path, *path.parents) if place.exists())
-
-
-@contextmanager
-def _explained(folder: str | Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise InputError(
-            f"The folder {folder} cannot be written: {error.strerror or error}. "
-            "Choose another with -o."
-        ) from error

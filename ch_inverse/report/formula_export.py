@@ -12,7 +12,9 @@ from ..grid import Array
 from ..results import FitData, intervals
 from . import words
 
-TOLERANCE = 2e-4
+TOLERANCE = 2e-4  # Of a formula, relative to its curve: about the least error of any fit.
+SPANS_DECADES = 0.05  # If a polynomial is this far off b anywhere, the exponential of one is tried.
+LEAST_ERROR = 1e-6  # No smaller one is claimed, since the coefficients are rounded.
 MAX_DEGREE = 14  # F has two more, which its nested form can hold within the parser's depth.
 
 
@@ -58,8 +60,8 @@ def _mobility(fit: FitData) -> Iterator[str]:
         return
     polynomial = _polynomial(s, values)
     approximation, text = polynomial(s), _nested(polynomial)
-    if values.min() > 0 and abs(approximation / values - 1).max() > 0.05:
-        exponent = _polynomial(s, np.log(values), scale=1)  # For a b that spans decades.
+    if values.min() > 0 and abs(approximation / values - 1).max() > SPANS_DECADES:
+        exponent = _polynomial(s, np.log(values), scale=1)
         if abs(exponent(s) - np.log(values)).max() < abs(approximation / values - 1).max():
             approximation, text = np.exp(exponent(s)), f"exp({_nested(exponent)})"
     yield _validity(s, "b", approximation, values)
@@ -113,7 +115,7 @@ def _nested(polynomial: Chebyshev) -> str:
 
 
 def _validity(s: Array, symbol: str, approximation: Array, values: Array) -> str:
-    error = max(float(abs(approximation - values).max() / (abs(values).max() or 1)), 1e-6)
+    error = max(float(abs(approximation - values).max() / (abs(values).max() or 1)), LEAST_ERROR)
     percent = 105 * error  # The extra twentieth keeps it a bound after rounding.
     return (
         f"# For s from {words.spans([(s[0], s[-1])])} only. "

@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..errors import InputError
 from ..grid import Array
@@ -19,19 +18,15 @@ from ..results import Curve, FitData, Forecast, Observability, Quantity, Regular
 FORMAT = 1
 NAME = "result.json"
 CURVES = ("mobility", "potential_curvature", "potential", "interdiffusion")
-MAX_BYTES = 2**28
+_PLAIN = ("gamma", "gamma_known", "method", "equilibrium", "warnings", "given")
+MAX_BYTES = 2**28  # Far above any real fit, so that a crafted file cannot fill the memory.
 
 
 def result_text(fit: FitData, **more: Any) -> str:
     """Return the text of `result.json`, a line a key, with `more` keys that `read_fit` ignores."""
     document = {
         "format": FORMAT,
-        "gamma": fit.gamma,
-        "gamma_known": fit.gamma_known,
-        "method": fit.method,
-        "equilibrium": fit.equilibrium,
-        "warnings": fit.warnings,
-        "given": fit.given,
+        **{key: getattr(fit, key) for key in _PLAIN},
         "constants": {name: asdict(value) for name, value in fit.constants.items()},
         "properties": {name: asdict(value) for name, value in fit.properties.items()},
         "gauge": fit.gauge,
@@ -113,17 +108,12 @@ def _fit(document: dict[str, Any]) -> FitData:
     gamma = float(document["gamma"])
     if not 0 < gamma < math.inf:
         raise ValueError("gamma is not positive")
-    mobility, curvature, potential, interdiffusion = (
-        _curve(s, document[name], name) for name in CURVES
-    )
+    curves: dict[str, Any] = {name: _curve(s, document[name], name) for name in CURVES}
     return FitData(
         gamma=gamma,
         gamma_known=bool(document["gamma_known"]),
         method=str(document["method"]),
-        mobility=mobility,
-        potential_curvature=curvature,
-        potential=potential,
-        interdiffusion=interdiffusion,
+        **curves,
         gauge=str(document["gauge"]),
         identified=_beside(s, document["identified"], "identified") > 0,
         warnings=tuple(map(str, document["warnings"])),
@@ -210,7 +200,7 @@ def _packing(entry: dict[str, Any], *keys: str) -> dict[str, Any]:
     return entry
 
 
-def _unpack(entry: dict[str, Any]) -> NDArray[Any]:
+def _unpack(entry: dict[str, Any]) -> Array:
     if entry["dtype"] not in ("|b1", "<f4", "<f8"):
         raise ValueError(f"an array has the type {entry['dtype']!r}")
     raw = zlib.decompressobj().decompress(base64.b64decode(entry["zlib_base64"]), MAX_BYTES)

@@ -9,7 +9,7 @@ from format_samples import CLOSED, LENGTH, PHI, T
 
 import ch_inverse as ch
 from ch_inverse.frames import Frames
-from ch_inverse.io.writers import check_writable
+from ch_inverse.io.writers import checked_writer
 from ch_inverse.parallel import world
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -93,7 +93,7 @@ def test_bad_paths_are_known_beforehand(tmp_path, name, message):
         (tmp_path / folder).mkdir()
     (tmp_path / "mine_frames" / "notes.txt").touch()
     with pytest.raises(ch.InputError, match=message):
-        check_writable(tmp_path / name)
+        checked_writer(tmp_path / name)
 
 
 @pytest.mark.parametrize("suffix", SUFFIXES)

@@ -6,6 +6,7 @@ from movies import fit, line, plane, warned
 
 import ch_inverse as ch
 from benchmarks.materials import MATERIALS, altered, movie, noisy
+from ch_inverse.inverse.data import checks
 
 MODEL = MATERIALS["alloy"].model
 
@@ -116,3 +117,10 @@ def test_bad_options(keywords, cause):
 def test_single_frame():
     with pytest.raises(ch.InputError, match="single frame"):
         fit(line().take([5]))
+
+
+def test_the_test_for_allen_cahn_runs_once(monkeypatch):
+    calls, test = [], checks.not_conserved
+    monkeypatch.setattr(checks, "not_conserved", lambda data: calls.append(data) or test(data))
+    assert warned(fit(allen_cahn((200,), 0.03)), "Allen–Cahn")
+    assert len(calls) == 1

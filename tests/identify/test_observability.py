@@ -6,7 +6,7 @@ from movies import fit, line, plane, prepared, warned
 
 import ch_inverse as ch
 from benchmarks.materials import MATERIALS, altered, noisy
-from ch_inverse.inverse.assessment.observability import level_sets, observe
+from ch_inverse.inverse.assessment.observability import level_sets, measure_observability
 
 MODEL = MATERIALS["alloy"].model
 
@@ -43,7 +43,7 @@ def test_nothing_drives_an_equilibrium():
     phi = 0.5 + 0.2 * np.tanh((25 - abs(x - 50)) / np.sqrt(5))
     movie = prepared(ch.Series([phi, phi], [0, 1], [100]))
     curvature = MATERIALS["classic"].model.potential_curvature
-    seen = observe([movie], (0.3, 0.7), lambda s: curvature(s) / 2)
+    seen = measure_observability([movie], (0.3, 0.7), lambda s: curvature(s) / 2)
     assert seen.attained.all()
     assert seen.driven.mean() < 0.1
     assert seen.independence.max() < 1e-6

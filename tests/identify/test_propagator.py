@@ -98,7 +98,7 @@ def test_a_window_predicts_its_misfit_with_the_initial_field_eliminated():
         Simulator(movie, range(10, 25)),
         unknowns.material_derivatives(MODEL.gamma),
     )
-    window = Window(simulator, simulator.resolve(tables, 0.01, np.inf), tables)
+    window = Window(simulator, simulator.resolve(tables, 0.01, np.inf))
     window.linearize(tables, derivatives)
     window.initial = window.moved(0 * unknowns.values, 1)
     report = window.linearize(tables, derivatives)

@@ -7,6 +7,7 @@ from scipy import ndimage
 
 import ch_inverse as ch
 from benchmarks.materials import MATERIALS, altered, noisy
+from ch_inverse.inverse.comparison.simulator import Simulator
 from ch_inverse.inverse.refined import descent
 
 
@@ -136,3 +137,18 @@ def test_without_gamma_the_scaled_functions_are_returned():
     result, model = fit(line(), gamma=None), MATERIALS["alloy"].model
     assert (result.gamma, result.gamma_known, warned(result, "γ = 1")) == (1, False, True)
     assert result.mobility(40) / model.gamma / model.mobility(40) == pytest.approx(1, rel=1e-3)
+
+
+def test_the_verdict_says_when_some_of_its_forecasts_failed(monkeypatch):
+    assert "forecasts" not in fit(line()).verdict.summary
+    resolve = Simulator.resolve
+
+    def fail_late(simulator, *arguments):
+        if simulator.frames[-1] > 50:
+            raise ch.SolverError("it would take too many steps")
+        return resolve(simulator, *arguments)
+
+    monkeypatch.setattr(Simulator, "resolve", fail_late)
+    verdict = fit(line()).verdict
+    assert len(verdict.forecasts) == 3
+    assert "3 of 4 forecasts. For the rest, it would take too many steps." in verdict.summary

@@ -24,6 +24,7 @@ def reloaded(fit, folder):
     "fit",
     [
         bare_fit(),
+        bare_fit(equilibrium=True),
         full_fit(warnings=(MARKUP, "γ\n\udce9")),
         bare_fit(gamma_known=False, verdict=Verdict("unchecked", "", np.nan)),
     ],
@@ -53,6 +54,14 @@ def test_images_are_stored_compactly():
     fit = full_fit(pixels=128)
     without = replace(fit, verdict=replace(fit.verdict, forecasts=()))
     assert len(result_text(fit)) - len(result_text(without)) < 8 * 2 * 128 * 85
+
+
+def test_an_equilibrium_that_only_the_settings_record_is_still_known(tmp_path):
+    document = json.loads(FIXTURE.read_text("utf-8"))
+    assert "equilibrium" not in document and not ch.load_fit(FIXTURE).equilibrium
+    document["settings"]["equilibrium"] = True
+    (tmp_path / "result.json").write_text(json.dumps(document))
+    assert ch.load_fit(tmp_path).equilibrium
 
 
 def test_format_1_still_loads():

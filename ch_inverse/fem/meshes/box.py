@@ -6,10 +6,9 @@ from collections.abc import Sequence
 import basix.ufl
 import dolfinx
 import numpy as np
-from numpy.typing import NDArray
 
 from ...errors import InputError
-from ...grid import Array
+from ...grid import Array, Indices, Mask
 from ...parallel import Comm, share
 from ..compat import glued_mesh
 
@@ -21,7 +20,7 @@ def box_mesh(
     length: Sequence[float],
     cells: Sequence[int],
     periodic: Sequence[bool],
-    keep: NDArray[np.bool_] | None = None,
+    keep: Mask | None = None,
 ) -> dolfinx.mesh.Mesh:
     """Return a mesh of [0, length] with equal cells, of which each rank builds its share.
 
@@ -35,11 +34,11 @@ def box_mesh(
     offsets = (np.arange(2**dimension)[:, None] >> np.arange(dimension)) & 1
     kept = None if keep is None else np.flatnonzero(keep)
 
-    def corner_indices(numbers: NDArray[np.int64]) -> NDArray[np.int64]:
+    def corner_indices(numbers: Indices) -> Indices:
         lowest = np.unravel_index(numbers if kept is None else kept[numbers], cells)
         return np.stack(lowest, axis=-1)[:, None, :] + offsets
 
-    def corners(numbers: NDArray[np.int64]) -> Array:
+    def corners(numbers: Indices) -> Array:
         return corner_indices(numbers) * (np.array(length, dtype=float) / cells)
 
     mine = share(math.prod(cells) if kept is None else len(kept), comm)
@@ -65,7 +64,7 @@ def grid_indices(
     length: Sequence[float],
     cells: Sequence[int],
     periodic: Sequence[bool],
-) -> tuple[NDArray[np.int64], ...]:
+) -> tuple[Indices, ...]:
     """Return, for each axis, where each local dof of a `lagrange_space` on a `box_mesh` lies.
 
     Ghosts are included, so `function.x.array[:] = values[grid_indices(...)]` fills a function from

@@ -4,17 +4,17 @@ from pathlib import Path
 
 import meshio
 import numpy as np
-from numpy.typing import NDArray
 
 from ...errors import InputError
 from ...files.guard import reading
 from ...files.limits import check_bytes
-from ...grid import Array
+from ...grid import STORED_ROUNDING, Array, Indices
 
+_PLANE = 1e-9  # The thickness of a flat mesh, relative to its extent, that is rounding.
 _SIMPLICES = {2: "triangle", 3: "tetra"}
 
 
-def read_gmsh(path: str | Path) -> tuple[Array, NDArray[np.integer], list[bool]]:
+def read_gmsh(path: str | Path) -> tuple[Array, Indices, list[bool]]:
     """Return the vertices, the cells, and for each axis whether the file ties its two ends.
 
     Curved cells are read as the straight ones with the same corners.
@@ -43,7 +43,7 @@ def read_gmsh(path: str | Path) -> tuple[Array, NDArray[np.integer], list[bool]]
         if cells.min() < 0 or not np.isfinite(mesh.points).all():
             raise InputError("Some of the mesh's nodes are missing. Save it again.")
         extent = np.ptp(mesh.points[np.unique(cells)], axis=0)
-        if (extent[dimension:] > 1e-9 * extent.max()).any():
+        if (extent[dimension:] > _PLANE * extent.max()).any():
             raise InputError("The triangles do not lie in a plane z = const. Mesh the volume.")
         return mesh.points[:, :dimension], cells, _tied_axes(mesh, extent[:dimension])
 
@@ -57,5 +57,5 @@ def _tied_axes(mesh: meshio.Mesh, extent: Array) -> list[bool]:
             shift = np.subtract(*mesh.points[pairs[0]])
         else:
             continue
-        tied |= np.isclose(np.abs(shift[: len(extent)]), extent, rtol=1e-6, atol=0)
+        tied |= np.isclose(np.abs(shift[: len(extent)]), extent, rtol=STORED_ROUNDING, atol=0)
     return tied.tolist()

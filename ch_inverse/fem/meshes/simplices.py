@@ -4,15 +4,12 @@ import itertools
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from ...errors import InputError
-from ...grid import Array
-
-type Indices = NDArray[np.integer]
+from ...grid import Array, Indices
 
 # The edges of a cell in the order of Basix, and the cells into which their midpoints divide it.
 _EDGES = {2: [(1, 2), (0, 2), (0, 1)], 3: [(2, 3), (1, 3), (1, 2), (0, 3), (0, 2), (0, 1)]}
@@ -23,7 +20,8 @@ _PARTS: dict[int, list[tuple[int, ...]]] = {
         *[(9, 8, 7, 5), (8, 9, 6, 5), (8, 7, 5, 4), (6, 8, 5, 4)],
     ],
 }
-_SAME_PLACE = 1e-7
+_SAME_PLACE = 1e-7  # Relative to the box: the rounding of a mesher's periodic copies.
+_FLAT = 1e-12  # The volume of a cell, relative to its longest side's cube, that is rounding.
 
 
 class Simplices:
@@ -104,5 +102,5 @@ def _check_volumes(corners: Array) -> None:
     spans = corners[:, 1:] - corners[:, :1]
     with np.errstate(all="ignore"):
         shape = np.abs(np.linalg.det(spans / np.abs(spans).max(axis=(1, 2), keepdims=True)))
-    if flat := np.count_nonzero(~(shape > 1e-12)):
+    if flat := np.count_nonzero(~(shape > _FLAT)):
         raise InputError(f"The mesh has {flat} cells without volume. Mesh the shape again.")

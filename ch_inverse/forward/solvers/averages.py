@@ -17,7 +17,8 @@ type Pointwise = Callable[[Array], Array]
 _CHUNK = 15_000
 """Laws are evaluated on this many points at a time, so that their temporaries stay in cache."""
 
-_HIGHEST_EXPANDED = 12
+_HIGHEST_EXPANDED = 12  # The coefficients of a higher degree would cancel too many digits.
+_MOST_POINTS = 8  # Of the Gauss rule, which is exact up to degree 16, and beyond that close enough.
 
 
 class StepLaws:
@@ -39,7 +40,7 @@ class StepLaws:
         constant = _degree(model.mobility) == 0
         self.constant_mobility = float(model.mobility(0.0)) if constant else None
         degree = _degree(model.potential)
-        count = 3 if math.isinf(degree) else int(np.clip((degree + 1) // 2, 1, 8))
+        count = 3 if math.isinf(degree) else int(np.clip((degree + 1) // 2, 1, _MOST_POINTS))
         points, weights = np.polynomial.legendre.leggauss(count)
         self._points, self._weights = (points + 1) / 2, weights / 2
 

@@ -20,8 +20,9 @@ from .nodes import Layout
 from .preconditioner import PREFIX, ModalInverse, Preconditioner, SquareBlockInverse
 from .scheme import Scheme
 
-_LEAST_BYTES_A_NODE = 600
-_MOST_NODES_FOR_LU = 500_000
+_LEAST_BYTES_A_NODE = 600  # What the leanest solver needs, so that only hopeless runs are refused.
+_MOST_NODES_FOR_LU = 500_000  # Beyond, the factors of a plane would take gigabytes.
+_OVERSHOOT = 0.05  # How far b may fall below zero, relative to its top, where elements overshoot.
 
 
 def require_memory(needed: float, what: str, cure: str, comm: Comm) -> None:
@@ -92,7 +93,7 @@ def shortest_time_scale(scheme: Scheme) -> float:
                 f"The {name} is undefined on a part of {where}. Keep the field inside the range "
                 "of the model; near a jump, smooth it, since quadratic elements overshoot."
             )
-    if top_mobility <= 0 or least_mobility < -0.05 * top_mobility:
+    if top_mobility <= 0 or least_mobility < -_OVERSHOOT * top_mobility:
         raise InputError(
             f"The mobility falls to {least_mobility:.3g} on {where}. "
             "It must be positive: change the mobility or the field."

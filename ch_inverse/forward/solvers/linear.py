@@ -11,9 +11,12 @@ from ufl import dot, grad
 
 from ...fem.assembled import UflSpace
 from ...fem.space import Space
-from ...grid import Array
+from ...grid import TINY, Array
 from .preconditioner import PREFIX, Preconditioner
 from .scheme import StepEquations
+
+_GMRES = {"ksp_gmres_restart": 50, "ksp_max_it": 200}  # A step that needs more is cheaper halved.
+_MUMPS = {"mat_mumps_icntl_14": 100}  # Per cent of spare workspace, for the fill of pivoting.
 
 
 class LinearSolver(ABC):
@@ -52,12 +55,7 @@ class LinearSolver(ABC):
 class BlockSolver(LinearSolver):
     """GMRES with a Jacobian that is never formed, and a block preconditioner."""
 
-    defaults: ClassVar = {
-        "ksp_type": "gmres",
-        "ksp_gmres_restart": 50,
-        "ksp_max_it": 200,
-        "ksp_atol": 1e-300,
-    }
+    defaults: ClassVar = {"ksp_type": "gmres", "ksp_atol": TINY, **_GMRES}
 
     def __init__(self, space: Space, preconditioner: Preconditioner) -> None:
         self._jacobian = _Shell(preconditioner)
@@ -79,7 +77,7 @@ class DirectSolver(LinearSolver):
         "ksp_type": "preonly",
         "pc_type": "lu",
         "pc_factor_mat_solver_type": "mumps",
-        "mat_mumps_icntl_14": 100,
+        **_MUMPS,
     }
 
     def __init__(self, space: UflSpace) -> None:

@@ -13,7 +13,11 @@ from .scheme import Field, Scheme, StepEquations
 ACCURACY = 1e-6
 """The error that is left in a step, relative to the change of φ over it."""
 
-_MOST_UPDATES = 15
+_MOST_UPDATES = 15  # A step that needs more is cheaper to halve.
+_ROUNDING = 1e-15  # The relative error that no update can remove,
+_LAW_ROUNDING = 1e-10  # and that below which a stalled one is put down to rounding in the laws.
+_LOOSEST_SOLVE = 0.1  # Every linear solve gains a digit, and one more than linearising leaves.
+_DAMPINGS = (1, 0.5, 0.25, 0.1)  # Tried in turn. Beyond them, a shorter step does better.
 _UNDEFINED = "φ left the range in which the mobility and the potential are defined"
 _NO_CONVERGENCE = "Newton's method did not converge"
 
@@ -72,19 +76,20 @@ class Newton:
         iterations = 0
         for updates in range(_MOST_UPDATES):
             scale = whole + self._norm(x)
-            target = ACCURACY * self._norm(x[0]) + 1e-15 * scale
+            target = ACCURACY * self._norm(x[0]) + _ROUNDING * scale
             if error == 0 or (updates and error <= target):
                 return x, updates, iterations
             # There is no use in solving beyond the target, or beyond what linearising leaves.
-            reduction = min(max(target / error / 2, error / (variation + error) / 10), 0.1)
+            nonlinear = _LOOSEST_SOLVE * error / (variation + error)
+            reduction = min(max(target / error / 2, nonlinear), _LOOSEST_SOLVE)
             equations.linearize()
             update, count = self.linear.solve(equations, residual, reduction)
             iterations += count
-            for damping in (1, 0.5, 0.25, 0.1):
+            for damping in _DAMPINGS:
                 trial = x - damping * update
                 residual, new_error = self._measure(equations, trial)
-                if error < 1e-10 * scale and not new_error < error / 2:
-                    return x, updates + 1, iterations  # What remains is rounding in the laws.
+                if error < _LAW_ROUNDING * scale and not new_error < error / 2:
+                    return x, updates + 1, iterations
                 if new_error < error:
                     break
             else:

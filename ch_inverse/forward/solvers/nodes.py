@@ -19,6 +19,7 @@ from ...io.resample import sample_mesh
 from ...parallel import Comm, share
 from ...series import Series
 
+_DIGITS = 10  # A sample that lies on a cell's edge to this many is taken to be on it.
 _LONGEST_TENSOR_AXIS = {1: 400, 2: 1024, 3: 1024}
 """In cells. Beyond it, dense transforms along an axis cost more than sparse solves."""
 
@@ -59,7 +60,7 @@ class BoxLayout:
         domain = self._domain
         homes, samplers = [], []
         for axis, cells in zip(domain.axes, domain.cells, strict=True):
-            places = np.round(axis.coordinates * cells / axis.length, 10)
+            places = np.round(axis.coordinates * cells / axis.length, _DIGITS)
             homes.append(np.minimum(places.astype(int), cells - 1))
             samplers.append(cell_rows(basis(places - homes[-1])[0], homes[-1], cells))
 

@@ -10,10 +10,11 @@ from petsc4py import PETSc
 
 from ...fem.assembled import UflSpace
 from ...fem.tensor import TensorSpace
-from ...grid import Array
+from ...grid import TINY, Array
 from .scheme import StepEquations
 
 PREFIX = "ch_inverse_forward_"
+_STALE = 1.5  # The change of α up to which old factors cost fewer iterations than new ones cost.
 
 _LARGEST_FACTORED = {1: 10**8, 2: 300_000, 3: 0}
 """The number of nodes beyond which multigrid takes the place of a Cholesky factorisation."""
@@ -48,7 +49,7 @@ class ModalInverse:
 class SquareBlockInverse:
     """The inverse of [M, αK; −αK, M + 2αK], by two solves with M + αK (Axelsson's PRESB).
 
-    The solver for M + αK is kept from step to step, until α has changed by a factor of 1.5.
+    The solver for M + αK is kept from step to step, until α has changed by the factor `_STALE`.
     """
 
     def __init__(self, space: UflSpace) -> None:
@@ -67,13 +68,11 @@ class SquareBlockInverse:
             inner = {"pc_type": "cholesky", "pc_factor_mat_solver_type": "mumps"}
         else:
             inner = {"pc_type": "cholesky", "pc_factor_mat_ordering_type": "nd"}
-            inner |= {"pc_factor_zeropivot": 1e-300}
-        self.defaults = {f"inner_{key}": inner[key] for key in inner} | {
-            "inner_ksp_type": "preonly"
-        }
+            inner |= {"pc_factor_zeropivot": TINY}
+        self.defaults = {f"inner_{key}": x for key, x in (inner | {"ksp_type": "preonly"}).items()}
 
     def update(self, equations: StepEquations) -> None:
-        if self._alpha / 1.5 < equations.alpha < self._alpha * 1.5:
+        if self._alpha / _STALE < equations.alpha < self._alpha * _STALE:
             return
         matrix = self._space.matrix(1, equations.alpha)
         if self._alpha:

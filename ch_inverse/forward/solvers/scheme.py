@@ -19,6 +19,8 @@ from ...grid import Array
 from ...model import Model
 from .averages import StepLaws
 
+_ROUNDING = 1e-13  # Of a sum over all quadrature points, relative to the size of its terms.
+
 
 @dataclass(frozen=True)
 class Field:
@@ -87,7 +89,7 @@ class Scheme:
             phi,
             values,
             energy=interface + space.integral(density),
-            rounding=1e-13 * (interface + self.volume * magnitude),
+            rounding=_ROUNDING * (interface + self.volume * magnitude),
             mean=mean,
             spread=spread,
             mobility=mobility,

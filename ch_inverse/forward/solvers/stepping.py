@@ -8,14 +8,18 @@ import numpy as np
 
 from ...errors import SolverError
 from ...fem.space import Space
-from ...grid import Array
+from ...grid import STORED_ROUNDING, Array
 from .newton import Newton, SolvedStep, StepFailed
 from .scheme import Field, Scheme
 
 _ROUGH = 1e-3
 """A first step is graded if halving it changes φ by more than this share of φ's spread."""
 
-_PATIENCE = 50
+_PATIENCE = 50  # A run is given up if this many failures in a row
+_CREEP = 1e-5  # lie within this share of its duration,
+_SHORTEST = 1e-6  # or if a step falls below this share of its shortest time scale.
+_SAFETY = 0.85  # On the step that would just meet the tolerance, so that few are rejected.
+_LEAST_GROWTH = 0.2  # One estimate of the error, which may be wild, shortens a step no further.
 
 
 @dataclass(frozen=True)
@@ -71,31 +75,22 @@ class State:
         return cls(time, field, proposal, tuple(arrays["sizes"].tolist()), rates, worst_error)
 
 
+@dataclass
 class Stepper:
-    """Takes steps of at most `step`, or whose error is `tolerance` times φ's spread, or both.
+    """Takes steps of at most `longest`, or whose error is `tolerance` times φ's spread, or both.
 
-    Args:
+    Attributes:
         shortest_scale: The time in which the mesh's stiffest mode decays.
         least_spread: Errors are never measured against less than this.
     """
 
-    def __init__(
-        self,
-        newton: Newton,
-        *,
-        step: float | None,
-        tolerance: float | None,
-        duration: float,
-        shortest_scale: float,
-        least_spread: float,
-    ) -> None:
-        self._newton = newton
-        self._longest = step or math.inf
-        self._tolerance = tolerance
-        self._duration = duration
-        self._shortest_scale = shortest_scale
-        self._least_spread = least_spread
-        self._failures: list[float] = []
+    newton: Newton
+    longest: float
+    tolerance: float | None
+    duration: float
+    shortest_scale: float
+    least_spread: float
+    _failures: tuple[float, ...] = ()
 
     def begin(self, time: float, field: Field, until: float) -> State:
         """Return the first state, with a first step that the initial field can bear.
@@ -103,31 +98,33 @@ class Stepper:
         The scheme does not damp modes that are too stiff for a step: it flips their sign. Steps
         that grow from the shortest time scale let each of them decay in turn.
         """
-        size = min(self._longest, until - time)
-        if self._tolerance:
-            size = min(size, self._tolerance ** (1 / 3) * self._shortest_scale)
+        size = min(self.longest, until - time)
+        if self.tolerance:
+            size = min(size, self.tolerance ** (1 / 3) * self.shortest_scale)
         elif self._is_rough(field, size):
-            size = min(size, self._shortest_scale)
+            size = min(size, self.shortest_scale)
         return State(time, field, size)
 
     def advance(self, state: State, until: float) -> Iterator[tuple[State, SolvedStep]]:
         """Yield each step on the way to the time `until`."""
         while state.time < until:
             remaining = until - state.time
-            count = max(math.ceil(remaining / state.proposal - 1e-6), 1)
+            count = max(math.ceil(remaining / state.proposal - STORED_ROUNDING), 1)
             size = remaining / count
             guess = self._extrapolate(state, size)
             try:
-                solution = self._newton.step(state.field, size, guess)
+                solution = self.newton.step(state.field, size, guess)
             except StepFailed as failure:
                 self._note_failure(state, str(failure))
                 state = self._shorten(state, size / 2, str(failure))
                 continue
             error = self._error(state, size, solution.rates[0] - guess[0])
             growth = 2.0
-            if self._tolerance and error:
-                growth = min(max(0.85 * (self._tolerance / error) ** (1 / 3), 0.2), growth)
-                if error > self._tolerance:
+            if self.tolerance and error:
+                growth = min(
+                    max(_SAFETY * (self.tolerance / error) ** (1 / 3), _LEAST_GROWTH), growth
+                )
+                if error > self.tolerance:
                     state = self._shorten(state, size * growth, "the error stayed too large")
                     continue
             # A step that was cut short to meet a frame does not hold the next one back.
@@ -135,7 +132,7 @@ class Stepper:
             state = State(
                 until if count == 1 else state.time + size,
                 solution.end,
-                min(proposal, self._longest),
+                min(proposal, self.longest),
                 (*state.sizes[-1:], size),
                 (*state.rates[-1:], solution.rates),
                 max(state.worst_error, error),
@@ -154,34 +151,32 @@ class Stepper:
         if len(state.sizes) < 2:
             return 0.0
         factor = size**3 / (2 * (size + state.sizes[1]) * (size + sum(state.sizes)))
-        return factor * self._newton.scheme.rms(surprise) / self._spread(state.field)
+        return factor * self.newton.scheme.rms(surprise) / self._spread(state.field)
 
     def _spread(self, field: Field) -> float:
-        return max(field.spread, self._least_spread)
+        return max(field.spread, self.least_spread)
 
     def _is_rough(self, field: Field, size: float) -> bool:
         try:
-            half = self._newton.step(field, size / 2, np.zeros((2, len(field.phi))))
-            halves = self._newton.step(half.end, size / 2, half.rates)
-            whole = self._newton.step(field, size, (half.rates + halves.rates) / 2)
+            half = self.newton.step(field, size / 2, np.zeros((2, len(field.phi))))
+            halves = self.newton.step(half.end, size / 2, half.rates)
+            whole = self.newton.step(field, size, (half.rates + halves.rates) / 2)
         except StepFailed:
             return True
-        difference = self._newton.scheme.rms(whole.end.phi - halves.end.phi)
+        difference = self.newton.scheme.rms(whole.end.phi - halves.end.phi)
         return difference > _ROUGH * self._spread(field)
 
     def _shorten(self, state: State, size: float, cause: str) -> State:
-        if (
-            size < 1e-6 * min(self._shortest_scale, self._duration)
-            or state.time + size == state.time
-        ):
+        least = _SHORTEST * min(self.shortest_scale, self.duration)
+        if size < least or state.time + size == state.time:
             raise _hopeless(state.time, size, cause)
         return replace(state, proposal=size)
 
     def _note_failure(self, state: State, cause: str) -> None:
         """Give up on a run that creeps towards a time which it cannot pass."""
-        self._failures = [*self._failures[1 - _PATIENCE :], state.time]
+        self._failures = (*self._failures[1 - _PATIENCE :], state.time)
         gain = state.time - self._failures[0]
-        if len(self._failures) == _PATIENCE and gain < 1e-5 * self._duration:
+        if len(self._failures) == _PATIENCE and gain < _CREEP * self.duration:
             raise _hopeless(state.time, state.proposal, cause)
 
 

@@ -1,19 +1,16 @@
 """From a method's estimate to the fit that a user gets: bands, F, observability and the verdict."""
 
-from dataclasses import replace
-
 import numpy as np
-from numpy.typing import NDArray
 from scipy.integrate import cumulative_simpson
 
 from ...fit import Fit
 from ...functions.laws import FormulaLaw
-from ...grid import Array
+from ...grid import Array, Mask
 from ...results import QUANTILES_95, Curve, Observability
 from ..estimates import CurveEstimate
 from ..problem import InverseProblem
 from ..terms.term import CURVATURE, MOBILITY
-from .observability import observable, observe
+from .observability import measure_observability, observable
 from .properties import derive_properties
 from .verdict import judge
 
@@ -28,25 +25,22 @@ FLAT_SHARE = 0.25  # by less than this share of its size.
 
 def assess(problem: InverseProblem, estimate: CurveEstimate) -> Fit:
     options = problem.options
-    if problem.at_rest and options.mobility is not None:
-        estimate = _with_mobility(estimate, options.mobility(estimate.s))
-    estimate = _over_raw_range(problem, estimate)
-    s, draws = estimate.s, estimate.draws
-    mobility_draws, curvature_draws = (None, None) if draws is None else draws.swapaxes(0, 1)
-    no_mobility = problem.at_rest and options.mobility is None
-    mobility = _curve(s, estimate.mobility, None if no_mobility else mobility_draws)
-    curvature = _curve(s, estimate.potential_curvature, curvature_draws)
+    s, samples, supported = _over_raw_range(problem, estimate)
+    mobilities, curvatures = samples.swapaxes(0, 1)
+    if problem.at_rest and options.mobility is None:
+        mobilities = mobilities[:1]  # b = 1 only stands in, so that neither it nor c has a band.
     anchor = float(np.mean([data.scan.means.mean() for data in problem.runs]))
-    potential = _curve(
-        s,
-        _twice_integrated(s, curvature.value, anchor),
-        None if draws is None else _twice_integrated(s, draws[:, 1], anchor),
+    mobility, curvature = _curve(s, mobilities), _curve(s, curvatures)
+    seen = measure_observability(
+        problem.runs, problem.interval, lambda s: curvature(s) / options.gamma
     )
-    products = None if draws is None or no_mobility else draws.prod(axis=1)
-    seen = observe(problem.runs, problem.interval, lambda s: curvature(s) / options.gamma)
-    identified = estimate.supported & _determined(problem, seen, mobility, curvature)
+    identified = supported & _determined(problem, seen, [mobility, curvature])
     verdict = judge(problem, mobility, curvature)
-    warnings = [*problem.warnings, *estimate.warnings, *_doubts(problem, estimate, identified)]
+    warnings = [
+        *problem.warnings,
+        *estimate.warnings,
+        *_doubts(problem, curvature.value[supported], identified[supported]),
+    ]
     if verdict.grade in ("fair", "poor"):
         warnings.insert(0, _why_it_misfits(problem, verdict.grade))
     if not options.gamma_known:
@@ -54,27 +48,23 @@ def assess(problem: InverseProblem, estimate: CurveEstimate) -> Fit:
             "γ was not given, and the data cannot tell it: γ = 1 is used, so the mobility stands "
             "for γb, and the potential for F/γ. Give --gamma to separate them."
         )
+    draws = curvatures[1 : 1 + PROPERTY_DRAWS] if len(curvatures) > 1 else None
     laws = {"mobility": options.mobility, "potential": options.potential}
+    held_out = zip(problem.runs, problem.held_out, strict=True)
     return Fit(
         gamma=options.gamma,
         gamma_known=options.gamma_known,
         method=estimate.method,
         mobility=mobility,
         potential_curvature=curvature,
-        potential=potential,
-        interdiffusion=_curve(s, mobility.value * curvature.value, products),
+        potential=_curve(s, _twice_integrated(s, curvatures, anchor)),
+        interdiffusion=_curve(s, mobilities * curvatures[: len(mobilities)]),
         gauge=f"F and F′ are zero at s = {anchor:.6g}, the mean of φ. The data leave both free.",
         identified=identified,
         warnings=tuple(dict.fromkeys(warnings)),
         given={name: str(law) for name, law in laws.items() if isinstance(law, FormulaLaw)},
         constants=estimate.constants,
-        properties=derive_properties(
-            s,
-            options.gamma,
-            curvature.value,
-            None if draws is None else draws[:PROPERTY_DRAWS, 1],
-            identified,
-        ),
+        properties=derive_properties(s, options.gamma, curvature.value, draws, identified),
         regularization=estimate.regularization,
         observability=seen,
         verdict=verdict,
@@ -86,10 +76,7 @@ def assess(problem: InverseProblem, estimate: CurveEstimate) -> Fit:
             "length": [list(data.series.length) for data in problem.runs],
             "boundary": [list(data.series.boundary) for data in problem.runs],
             "times": [data.times[[0, -1]].tolist() for data in problem.runs],
-            "held_out_times": [
-                data.times[list(frames)].tolist()
-                for data, frames in zip(problem.runs, problem.held_out, strict=True)
-            ],
+            "held_out_times": [data.times[frames].tolist() for data, frames in held_out],
             "noise": [data.noise.deviation for data in problem.runs],
             "reader_notes": [note for data in problem.runs for note in data.series.notes],
             "equilibrium": problem.at_rest,
@@ -99,48 +86,35 @@ def assess(problem: InverseProblem, estimate: CurveEstimate) -> Fit:
     )
 
 
-def _curve(s: Array, value: Array, draws: Array | None) -> Curve:
-    if draws is None:
+def _curve(s: Array, samples: Array) -> Curve:
+    """Return the first sample, with a band from the others, if there are any."""
+    value, draws = samples[0].copy(), samples[1:]
+    if not len(draws):
         return Curve(s, value)
     lower, upper = np.quantile(draws, QUANTILES_95, axis=0)
     return Curve(s, value, np.minimum(lower, value), np.maximum(upper, value))
 
 
-def _with_mobility(estimate: CurveEstimate, mobility: Array) -> CurveEstimate:
-    draws = estimate.draws
-    if draws is not None:
-        draws = np.stack([np.broadcast_to(mobility, draws[:, 0].shape), draws[:, 1]], axis=1)
-    return replace(estimate, mobility=mobility, draws=draws)
+def _over_raw_range(problem: InverseProblem, estimate: CurveEstimate) -> tuple[Array, Array, Mask]:
+    """Return s, the curves and then their draws as [sample, 2, s], and where they are supported.
 
-
-def _over_raw_range(problem: InverseProblem, estimate: CurveEstimate) -> CurveEstimate:
-    """Continue the table, constant and unsupported, to the values that only noise reaches."""
-    s = estimate.s
-    low = min(data.scan.range[0] for data in problem.runs)
-    high = max(data.scan.range[1] for data in problem.runs)
-    step = (s[-1] - s[0]) / (len(s) - 1)
-    if max(s[0] - low, high - s[-1]) < step / 2:
-        return replace(estimate, s=np.r_[min(low, s[0]), s[1:-1], max(high, s[-1])])
-    counts = np.ceil(np.array([s[0] - low, high - s[-1]]) / step).clip(0, MOST_PADDING).astype(int)
-    wider = np.r_[
-        s[0] - step * np.arange(counts[0], 0, -1), s, s[-1] + step * np.arange(1, counts[1] + 1)
-    ]
-    curves = np.pad([estimate.mobility, estimate.potential_curvature], [(0, 0), counts], "edge")
-    draws = estimate.draws
-    if draws is not None:
-        beyond = (np.maximum(s[0] - wider, 0) + np.maximum(wider - s[-1], 0)) / (s[-1] - s[0])
-        chance = np.random.default_rng(3).standard_normal((len(draws), 2, 1))
-        draws = np.pad(draws, [(0, 0), (0, 0), counts], "edge") * np.exp(
-            PADDING_DOUBT * beyond * chance
-        )
-    return replace(
-        estimate,
-        s=wider,
-        mobility=curves[0],
-        potential_curvature=curves[1],
-        supported=np.pad(estimate.supported, counts),
-        draws=draws,
-    )
+    The table is continued, constant and unsupported, to the values that only noise reaches.
+    """
+    s, draws = estimate.s, () if estimate.draws is None else estimate.draws
+    samples = np.array([(estimate.mobility, estimate.potential_curvature), *draws])
+    if problem.at_rest and problem.options.mobility:
+        samples[:, MOBILITY] = problem.options.mobility(s)
+    lows, highs = np.transpose([data.scan.range for data in problem.runs])
+    gaps, step = np.array([s[0] - lows.min(), highs.max() - s[-1]]), np.ptp(s) / (len(s) - 1)
+    if gaps.max() < step / 2:
+        return np.r_[min(*lows, s[0]), s[1:-1], max(*highs, s[-1])], samples, estimate.supported
+    counts = np.ceil(gaps / step).clip(0, MOST_PADDING).astype(int)
+    below, above = (step * np.arange(1, count + 1) for count in counts)
+    beyond = np.r_[below[::-1], 0 * s, above] / np.ptp(s)
+    samples = np.pad(samples, [(0, 0), (0, 0), counts], "edge")
+    chance = np.random.default_rng(3).standard_normal(samples[1:, :, :1].shape)
+    samples[1:] *= np.exp(PADDING_DOUBT * beyond * chance)
+    return np.r_[s[0] - below[::-1], s, s[-1] + above], samples, np.pad(estimate.supported, counts)
 
 
 def _twice_integrated(s: Array, curvatures: Array, anchor: float) -> Array:
@@ -155,34 +129,30 @@ def _twice_integrated(s: Array, curvatures: Array, anchor: float) -> Array:
     return values
 
 
-def _determined(
-    problem: InverseProblem, seen: Observability, mobility: Curve, curvature: Curve
-) -> NDArray[np.bool_]:
+def _determined(problem: InverseProblem, seen: Observability, curves: list[Curve]) -> Mask:
     """Return where the unknown functions are observable and their bands are of some use."""
-    s, slack = mobility.s, RANGE_SLACK * np.ptp(mobility.s)
+    s, slack = curves[0].s, RANGE_SLACK * np.ptp(curves[0].s)
     unknown = observable(seen, MOBILITY not in problem.laws, CURVATURE not in problem.laws)
     result = np.interp(s, seen.s, unknown) >= 0.5
     result &= (s >= seen.s[0] - slack) & (s <= seen.s[-1] + slack)
-    for curve in (mobility, curvature):
+    for curve in curves:
         if curve.lower is not None and curve.upper is not None:
             size = np.maximum(np.sqrt(np.mean(curve.value**2)), np.abs(curve.value))
             result &= curve.upper - curve.lower <= 2 * WIDEST_BAND * size
     return result
 
 
-def _doubts(
-    problem: InverseProblem, estimate: CurveEstimate, identified: NDArray[np.bool_]
-) -> list[str]:
+def _doubts(problem: InverseProblem, curvature: Array, identified: Mask) -> list[str]:
+    """Return warnings, given f′ and where it is identified on the supported values."""
     if any(not law.constants for law in problem.laws.values()):
         subject, cure = "The data do not determine the model", "Add frames or runs."
     else:
         subject = "The data cannot separate b from f′"
         cure = "Add frames from a time when the phases are forming, or give one of the functions."
     found = []
-    share = identified[estimate.supported].mean() if estimate.supported.any() else 0
+    share = identified.mean() if len(identified) else 0
     if share < 0.5:
         found.append(f"{subject} on {1 - share:.0%} of their range of φ. {cure}")
-    curvature = estimate.potential_curvature[estimate.supported]
     quarters = np.quantile(curvature, FLAT_QUANTILES) if len(curvature) else np.zeros(2)
     if CURVATURE not in problem.laws and np.ptp(quarters) < FLAT_SHARE * np.abs(quarters).max():
         low, high = problem.interval

@@ -9,12 +9,11 @@ So b(s) and c(s) are determined where the pairs (A_b, A_c) of different times ar
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ...grid import Array
+from ...grid import Array, Interval, Mask
 from ...parallel import divide
 from ...results import Observability
 from ..data.prepared import PreparedSeries
@@ -29,8 +28,7 @@ LEAST_INDEPENDENCE = 0.01  # Below this sine, errors of the data are amplified a
 LEAST_DRIVE = 0.003  # ∇μ counts as zero below this share of the two terms that cancel in it.
 
 
-@dataclass(frozen=True)
-class LevelSets:
+class LevelSets(NamedTuple):
     """Means over the box, per unit of s, of products on each level set of one frame.
 
     Attributes:
@@ -69,9 +67,9 @@ def level_sets(data: PreparedSeries, index: int, s: Array) -> LevelSets:
     return LevelSets(integrate(1.0), *(integrate(np.ravel(product)) for product in products))
 
 
-def observe(
+def measure_observability(
     runs: Sequence[PreparedSeries],
-    interval: tuple[float, float],
+    interval: Interval,
     curvature: Callable[[Array], Array] | None = None,
 ) -> Observability:
     """Return R_t, R̃_t and the independence of (A_b, A_c), from some frames of all runs.
@@ -83,10 +81,7 @@ def observe(
     picks = [(data, index) for data in runs for index in spread_out(len(data), most)]
     picks.sort(key=lambda pick: pick[0].times[pick[1]])
     sets = divide(runs[0].comm, lambda pick: level_sets(*pick, s), picks)
-    volume, slope, cross, third = (
-        np.array([getattr(one, name) for one in sets])
-        for name in ("volume", "slope", "cross", "third")
-    )
+    volume, slope, cross, third = np.array(sets).swapaxes(0, 1)
     low, high = np.array([data.ranges[index] for data, index in picks]).T[..., None]
     attained = (s >= low - (s[1] - s[0]) / 2) & (s <= high + (s[1] - s[0]) / 2)
     ratio = curvature(s) if curvature else -_quotient(cross.sum(axis=0), slope.sum(axis=0))
@@ -96,17 +91,15 @@ def observe(
     parallel = _quotient(
         np.sum(slope * cross, axis=0) ** 2, np.sum(slope**2, axis=0) * np.sum(cross**2, axis=0), 1
     )
-    return Observability(
-        s,
-        np.array([data.times[index] for data, index in picks]),
-        attained,
-        driven,
+    times = np.array([data.times[index] for data, index in picks])
+    independence, histogram = (
         np.sqrt(np.clip(1 - parallel, 0, 1)),
         volume.sum(axis=0) / volume.sum(),
     )
+    return Observability(s, times, attained, driven, independence, histogram)
 
 
-def observable(seen: Observability, mobility: bool, potential: bool) -> NDArray[np.bool_]:
+def observable(seen: Observability, mobility: bool, potential: bool) -> Mask:
     """Return, for each of `seen.s`, whether the unknown functions are determined there."""
     result = seen.attained.any(axis=0)
     if mobility:

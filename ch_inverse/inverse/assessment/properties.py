@@ -2,11 +2,10 @@
 
 import numpy as np
 from numpy.polynomial import polynomial
-from numpy.typing import NDArray
 from scipy.integrate import cumulative_trapezoid
 from scipy.interpolate import CubicSpline
 
-from ...grid import Array
+from ...grid import Array, Indices, Mask
 from ...results import QUANTILES_95, Quantity
 
 # Shares of the range of s that the data support.
@@ -25,16 +24,12 @@ MOST_TILTS = 30  # Of F towards its common tangent, which converge in a few.
 ROUNDING = 1e-12  # A tilt or a barrier below this share of f is none.
 ONE_SIGMA = (0.1587, 0.8413)  # The quantiles that give a standard error which outliers do not move.
 
-type Found = dict[str, tuple[Array, NDArray[np.bool_]]]
+type Found = dict[str, tuple[Array, Mask]]
 """For each property, its value for each curve, and whether that curve has it."""
 
 
 def derive_properties(
-    s: Array,
-    gamma: float,
-    potential_curvature: Array,
-    draws: Array | None,
-    supported: NDArray[np.bool_],
+    s: Array, gamma: float, potential_curvature: Array, draws: Array | None, supported: Mask
 ) -> dict[str, Quantity]:
     """Return the properties that exist, with 95% intervals from `draws[draw, s]` of f′.
 
@@ -145,7 +140,7 @@ def _coexistence(points: Array, curves: Array, middle: int, gamma: float) -> Fou
             break
     exists = (left > first) & (right < last) & (right - left > 2)
 
-    def well(at: NDArray[np.intp]) -> Array:
+    def well(at: Indices) -> Array:
         bend = curves[rows, at]
         shift = np.divide(slope[rows, at], bend, out=np.zeros(len(rows)), where=bend > 0)
         return points[at] - np.clip(shift, -step, step)

@@ -48,10 +48,8 @@ def judge(problem: InverseProblem, mobility: Curve, curvature: Curve) -> Verdict
     if problem.at_rest:
         return _judge_equilibrium(problem, curvature, noise)
     if np.quantile(mobility.value, NEGATIVE_SHARE) <= 0:
-        summary = (
-            "The fitted mobility is negative, so the model cannot be simulated. Do not use it."
-        )
-        return Verdict("poor", summary, noise)
+        text = "The fitted mobility is negative, so the model cannot be simulated. Do not use it."
+        return Verdict("poor", text, noise)
     floor = MOBILITY_FLOOR * mobility.value.max()
     material = MaterialTable.tabulate(
         problem.interval, options.gamma, lambda s: np.array([mobility(s).clip(floor), curvature(s)])
@@ -151,9 +149,7 @@ def _trial(simulator: Simulator, material: MaterialTable) -> _Trial:
     unexplained = beyond_noise / (power(observation.residual(observation.frames[0] * times)) + TINY)
 
     simulated, frame = observation.picture(states[-1]), data.series.frame(target)
-    simulated, frame = (
-        np.where(np.isnan(simulated + frame), np.nan, x) for x in (simulated, frame)
-    )
+    simulated, frame = np.where(np.isnan(simulated + frame), np.nan, [simulated, frame])
     begin, end = simulator.times[[0, -1]].tolist()
     forecast = Forecast(begin, end, data.series.length[:2], _shown(frame), _shown(simulated))
     misfit, change = (np.nanmean((x - frame) ** 2) for x in (simulated, data.series.frame(start)))

@@ -67,7 +67,7 @@ class Simulator:
     def propagator(self, scheme: Discretization, material: MaterialTable) -> Propagator:
         interior = self._interior(scheme.basis, RIM_MARGIN)
         if interior is None:
-            return Propagator(scheme, material)
+            return Propagator(scheme, material, None)
         data = [material.scaled(scheme.basis.adopt(modes)) for modes in self._denoised]
         weight = np.minimum((1 - interior) / (1 - RIM_CUT), 1)
         rate = 0.5 / np.max(np.diff(scheme.times) / self.first_scheme(scheme.damping).steps)
@@ -98,13 +98,11 @@ class Simulator:
         small = np.prod(basis.grid_shape) < SMALL_GRID
         return Discretization(basis, times, steps, material, np.float64 if small else np.float32)
 
-    def resolve(
-        self, material: MaterialTable, tolerance: float, most_work: float
-    ) -> Discretization:
-        """Return a scheme whose errors in space and in time are below `tolerance` of the change."""
+    def resolve(self, material: MaterialTable, error: float, most_work: float) -> Discretization:
+        """Return a scheme whose errors in space and in time are below `error` times the change."""
         scheme = self.first_scheme(material)
         change = max(self.change, LEAST_CHANGE * self.data.trajectory.extent())
-        allowed = tolerance * change / material.half_range
+        allowed = error * change / material.half_range
 
         def run(trial: Discretization) -> Array:
             if trial.work > most_work or trial.steps.max() > MOST_STEPS:

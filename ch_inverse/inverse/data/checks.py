@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from ...errors import InputError
+from ...errors import InputError, listed
 from ...grid import TINY, Array
 from ...parallel import Comm, divide
 from .noise import NoiseLevel
@@ -24,7 +24,7 @@ MASS_CHANCE = 7  # beside this many standard deviations of what noise and missin
 BLURRED_MASS = 10  # Blurred noise averages out less well over a frame, by up to this factor.
 FEWEST_INTERFACE_PIXELS = 3.5  # With fewer, aliasing spoils the third derivative.
 STEEPEST = 0.998  # The quantile of the steps between pixels that stands for the steepest,
-STEEPEST_SAMPLES = 10**5  # and the number of steps from which it is taken.
+MOST_STEPS = 10**5  # and the number of steps from which it is taken.
 REACTION_DEGREE = 6  # Of r(φ) in the test for an Allen–Cahn equation,
 PAIR_DISTANCES = (10, 0.25)  # whose frames lie apart by this much noise, or this share of the run.
 ALLEN_CAHN_SHARE = 0.93  # It must explain this much: Cahn–Hilliard frames give it less.
@@ -78,7 +78,7 @@ def cautions(data: PreparedSeries) -> list[str]:
     """Return what should make a user doubt a fit to a movie."""
     scan, noise, spread, found = data.scan, data.noise, data.scales.spread, []
     if len(scan.blank):
-        times = ", ".join(f"{time:g}" for time in scan.blank[:8])
+        times = listed([f"{time:g}" for time in scan.blank])
         found.append(f"The frames at t = {times} are almost wholly missing, and were left out.")
     if scan.spikes:
         found.append(
@@ -128,9 +128,7 @@ def interface_pixels(data: PreparedSeries) -> float:
         field = data.basis.synthesise(data.smooth(index, data.basis))
         field[data.grid.outside] = np.nan
         steps = [np.abs(np.diff(field, axis=axis)).ravel() for axis in range(field.ndim)]
-        steepest = max(
-            np.nanquantile(x[:: 1 + x.size // STEEPEST_SAMPLES], STEEPEST) for x in steps
-        )
+        steepest = max(np.nanquantile(x[:: 1 + x.size // MOST_STEPS], STEEPEST) for x in steps)
         return float(np.ptp(data.ranges[index]) / (steepest or 1))
 
     later = [len(data) - 1 - n for n in spread_out((len(data) + 1) // 2, CHECKED_FRAMES // 2)]
@@ -143,13 +141,9 @@ def is_static(data: PreparedSeries) -> bool:
 
 def backwards_error(data: PreparedSeries) -> InputError:
     """Return the refusal of a movie that only a negative mobility would fit."""
-    order = (
-        "The frames seem to be in reverse order: reverse them, or give their times with --times."
-    )
-    causes = [*cautions(data), order]
-    return InputError(
-        not_conserved(data) or f"Only a negative mobility fits the frames. {' Or: '.join(causes)}"
-    )
+    last = "The frames seem to be in reverse order: reverse them, or give their times with --times."
+    causes = " Or: ".join([*cautions(data), last])
+    return InputError(not_conserved(data) or f"Only a negative mobility fits the frames. {causes}")
 
 
 def not_conserved(data: PreparedSeries) -> str | None:

@@ -9,11 +9,10 @@ from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import ndimage
 
 from ...errors import InputError
-from ...grid import Array, Axis, sample_weights
+from ...grid import Array, Axis, Mask, sample_weights
 from ..spectral.filters import Shells, low_pass
 from ..spectral.modes import AxisModes, Basis
 
@@ -28,6 +27,7 @@ EDGE_WIDTH = 1.5  # In grid steps: the sharpest edge of a weight that the grid s
 TAPER_PARTS = 10  # A taper's edge is one such part of the specimen's depth, so it leaks little.
 EDGE_REACH = 5  # In widths of that edge. Cut off sooner, it would show in the derivatives.
 WRAP = 64  # Samples across a periodic seam, beyond which no margin reaches.
+KEPT_MATRICES = 16  # Of continuations: enough for every axis of a few runs.
 RINGS = 4  # Of doubling width, from which a gap is filled roughly,
 RING_FALL = 30  # and the factor by which each counts less than the last.
 EMPTY_WEIGHT = 1e-9  # Where no ring reaches a sample, this draws the filling to the mean.
@@ -51,23 +51,19 @@ class Filling:
 class PaddedGrid:
     """The padded grid of a series, of which the samples `outside` are never trusted."""
 
-    def __init__(self, axes: tuple[Axis, ...], outside: NDArray[np.bool_]) -> None:
+    def __init__(self, axes: tuple[Axis, ...], outside: Mask) -> None:
         self._axes = axes
         self.pads = [max(LEAST_PAD, a.size // PAD_PARTS) * (a.boundary == "open") for a in axes]
         self.basis = Basis.complete(list(map(_padded, axes, self.pads)))
         self.shells = Shells(self.basis)
         self.resolved_band = RESOLVED * np.pi / self.basis.spacing
-        self.window = tuple(
-            slice(pad, pad + axis.size) for axis, pad in zip(axes, self.pads, strict=True)
-        )
-        self.origin = [
-            (pad + axis.on_walls / 2) * axis.spacing if pad else 0.0
-            for axis, pad in zip(axes, self.pads, strict=True)
-        ]
+        padded = list(zip(axes, self.pads, strict=True))
+        self.window = tuple(slice(pad, pad + axis.size) for axis, pad in padded)
+        self.origin = [(pad + a.on_walls / 2) * a.spacing if pad else 0.0 for a, pad in padded]
         self.outside = self.pad(outside, True)
         self.closed = not self.outside.any()
 
-    def pad(self, frame: NDArray, value: float) -> NDArray:
+    def pad(self, frame: Array, value: float) -> Array:
         if not any(self.pads):
             return frame
         return np.pad(frame, [(pad, pad) for pad in self.pads], constant_values=value)
@@ -85,11 +81,9 @@ class PaddedGrid:
 
     def power(self, modes: Array) -> Array:
         """Return each shell's share of a frame's variance, with the filling faded out."""
-        if self._taper is not None:
+        if (taper := self._taper) is not None:
             field = self.basis.synthesise(modes)
-            modes = self.basis.analyse(
-                self._taper * (field - np.average(field, weights=self._taper))
-            )
+            modes = self.basis.analyse(taper * (field - np.average(field, weights=taper)))
         return self.shells.power(modes)
 
     def raw_power(self, samples: Array) -> Array:
@@ -141,7 +135,7 @@ class PaddedGrid:
             axes[along] = line.axis
         return values
 
-    def _relax(self, values: Array, missing: NDArray[np.bool_], gains: Array) -> None:
+    def _relax(self, values: Array, missing: Mask, gains: Array) -> None:
         """Lessen the power that the low-pass `gains` reject, by a few conjugate gradient steps."""
         weights = sample_weights(self.basis.axes)[missing]
 
@@ -176,10 +170,8 @@ class PaddedGrid:
         """
         if self.closed:
             return None
-        positions = [
-            (new.coordinates - old.coordinates[0]) / old.spacing
-            for new, old in zip(basis.axes, self.basis.axes, strict=True)
-        ]
+        axes = zip(basis.axes, self.basis.axes, strict=True)
+        positions = [(new.coordinates - old.coordinates[0]) / old.spacing for new, old in axes]
         points = np.meshgrid(*positions, indexing="ij")
         distance = ndimage.map_coordinates(self._distance, points, order=1, mode="nearest")
         core = np.clip((distance - margin * step) / basis.spacing + 0.5, 0, 1)
@@ -199,7 +191,7 @@ def _padded(axis: Axis, pad: int) -> Axis:
     return replace(axis, size=size, length=size * axis.spacing, centering="cell") if pad else axis
 
 
-@lru_cache(16)
+@lru_cache(KEPT_MATRICES)
 def _continuation(line: AxisModes, pad: int, filling: Filling) -> Array:
     """Return the matrix that gives the padding with the least power for the filling to reject."""
     ends = np.r_[:pad, line.axis.size - pad : line.axis.size]
@@ -209,7 +201,7 @@ def _continuation(line: AxisModes, pad: int, filling: Filling) -> Array:
     return -np.linalg.solve(rows[:, ends], rows[:, pad:-pad])
 
 
-def _fill_roughly(values: Array, missing: NDArray[np.bool_]) -> Array:
+def _fill_roughly(values: Array, missing: Mask) -> Array:
     """Fill each gap with the mean of the samples around it, from a ring as wide as need be."""
     if not missing.any():
         return values

@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from ...grid import Array
 from ...parallel import Comm, divide
-from ...progress import Progress, Tally, silent
+from ...progress import Progress, Tally
 from ..spectral.filters import low_pass
 from ..spectral.modes import DENSITY, Basis
 from .noise import NoiseLevel
@@ -22,7 +22,7 @@ MARGIN = 6.0  # Working grid steps from the edge of the data, within which the f
 POOLED_SAMPLES = 1000  # With fewer, a frame's cutoff is erratic, and neighbours share theirs,
 POOLED_PARTS = 16  # but only within one such part of the series on each side.
 RANDOM_SHARE = 0.2  # A frame with this share of its variance beyond the core band is random.
-TEST_FRAMES = {5: 1, 16: 2, 40: 4}  # From this length of a series on, it can spare this many.
+TEST_FRAMES = {0: 0, 5: 1, 16: 2, 40: 4}  # A series of this length can spare this many.
 TEST_SPACING = 1.5  # The power that spaces them: closer early on, when φ moves fast.
 
 
@@ -36,9 +36,7 @@ class PreparedSeries:
         first: 1 if frame 0 is a random start, which no grid resolves, and otherwise 0.
     """
 
-    def __init__(
-        self, scan: Scan, noise: NoiseLevel, comm: Comm, progress: Progress = silent
-    ) -> None:
+    def __init__(self, scan: Scan, noise: NoiseLevel, comm: Comm, progress: Progress) -> None:
         self.scan, self.noise, self.comm = scan, noise, comm
         self.series, self.times = scan.series, scan.series.times
         self.grid, self.basis = scan.grid, scan.grid.basis
@@ -58,9 +56,7 @@ class PreparedSeries:
     @property
     def test_frames(self) -> list[int]:
         """The frames to keep from a fit: the last, and of a long series some more."""
-        parts = max(
-            (count for least, count in TEST_FRAMES.items() if len(self) >= least), default=0
-        )
+        parts = max(count for least, count in TEST_FRAMES.items() if len(self) >= least)
         return [round((len(self) - 1) * (n / parts) ** TEST_SPACING) for n in range(1, parts + 1)]
 
     def smooth(self, index: int, basis: Basis, sharpness: float = 1.0) -> Array:

@@ -4,11 +4,10 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import ndimage
 
 from ...errors import InputError
-from ...grid import Array, sample_weights
+from ...grid import Array, Interval, Mask, sample_weights
 from ...parallel import Comm, divide
 from ...progress import Progress, silent
 from ...series import Series
@@ -40,7 +39,7 @@ class Scan:
     series: Series
     blank: Array
     grid: PaddedGrid
-    range: tuple[float, float]
+    range: Interval
     spread: float
     means: Array
     missing: Array
@@ -54,9 +53,8 @@ class Scan:
     @property
     def sample_count(self) -> int:
         """The samples that a frame has, on average."""
-        specimen = (
-            np.prod(self.series.shape) if self.series.mask is None else self.series.mask.sum()
-        )
+        mask = self.series.mask
+        specimen = np.prod(self.series.shape) if mask is None else mask.sum()
         return int(specimen * (1 - self.missing_share))
 
     @property
@@ -102,9 +100,7 @@ def scan_series(series: Series, comm: Comm, progress: Progress = silent) -> Scan
     missing, counts, means, variances, lows, highs, at_low, at_high = table.T
     usable = series.take(kept)
     return Scan(
-        usable.mapped(lambda frame: np.where(spikes(frame), np.nan, frame))
-        if counts.any()
-        else usable,
+        usable.mapped(lambda x: np.where(spikes(x), np.nan, x)) if counts.any() else usable,
         np.delete(series.times, kept),
         PaddedGrid(series.axes, comm.allreduce(outside.astype(np.int16)) > 0),
         (float(lows.min()), float(highs.max())),
@@ -116,7 +112,7 @@ def scan_series(series: Series, comm: Comm, progress: Progress = silent) -> Scan
     )
 
 
-def spikes(frame: Array) -> NDArray[np.bool_]:
+def spikes(frame: Array) -> Mask:
     """Return the single samples that stand far out from their neighbours, as stuck pixels do."""
     bend = np.zeros_like(frame)
     for axis in range(frame.ndim):  # Across an edge of the frame, nothing is known.
@@ -138,7 +134,7 @@ def spikes(frame: Array) -> NDArray[np.bool_]:
     return found & (sharpness > SPIKE_OVER_NEIGHBOURS * around)
 
 
-def _edges_of(specimen: NDArray[np.bool_]) -> NDArray[np.bool_]:
+def _edges_of(specimen: Mask) -> Mask:
     """Return what a mask cuts away, but for specks, which count as dead pixels."""
     labels, _ = ndimage.label(~specimen)
     return (np.bincount(labels.ravel()) > 2**specimen.ndim)[labels] & ~specimen

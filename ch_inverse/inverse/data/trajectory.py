@@ -89,10 +89,8 @@ class Trajectory:
     def extent(self) -> float:
         """Return how far the series moves, judged by means of several frames."""
         parts = np.array_split(self.points, min(len(self.times), EXTENT_PARTS))
-        return max(
-            self._beyond_noise(part.mean(0) - parts[0].mean(0), 1 / len(part) + 1 / len(parts[0]))
-            for part in parts
-        )
+        start, gain = parts[0].mean(0), 1 / len(parts[0])
+        return max(self._beyond_noise(part.mean(0) - start, 1 / len(part) + gain) for part in parts)
 
     def turn(self, start: int, end: int, other_start: int, other_end: int) -> float:
         """Return the change of velocity from one interval to another, relative to the first."""

@@ -1,13 +1,14 @@
 """Preconditioned conjugate gradients through PETSc, with the user's options passed on."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from typing import Any
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from ...errors import SolverError
-from ...fem.petsc import petsc_options_set
+from ...fem.petsc import PetscOptions, petsc_options_set
 from ...fem.runtime import require_dolfinx
 from ...grid import Array
 
@@ -18,6 +19,7 @@ class Krylov:
     """Solves with one symmetric positive definite PETSc matrix. Collective on its communicator.
 
     Args:
+        operators: The matrix, and that of the preconditioner if it differs. They end with it.
         name: What the system is called in messages.
         prefix: An option that starts with it, as `normal_ksp_rtol` does, is for this solver alone.
         defaults: PETSc options that the user's `options` override.
@@ -25,15 +27,12 @@ class Krylov:
 
     def __init__(
         self,
-        matrix: Any,
-        preconditioner: Any,
-        *,
+        operators: Sequence[Any],
         name: str,
         prefix: str,
-        defaults: Mapping[str, Any],
-        options: Mapping[str, Any] | None = None,
+        defaults: PetscOptions,
+        options: PetscOptions | None,
     ) -> None:
-        require_dolfinx()
         from petsc4py import PETSc
 
         self._name = name
@@ -41,10 +40,11 @@ class Krylov:
         own = {key.removeprefix(prefix): given[key] for key in given if key.startswith(prefix)}
         self._options = {"ksp_type": "cg", "ksp_rtol": TOLERANCE, **defaults, **given, **own}
         self._given = given
-        self._solution, self._rhs = matrix.createVecs()
-        self.ksp = PETSc.KSP().create(matrix.comm)
+        self._operators = operators
+        self._solution, self._rhs = operators[0].createVecs()
+        self.ksp = PETSc.KSP().create(operators[0].comm)
         self.ksp.setOptionsPrefix(f"ch_inverse_{prefix}")
-        self.ksp.setOperators(matrix, preconditioner)
+        self.ksp.setOperators(*operators)
         with self._configured():
             self.ksp.setFromOptions()
 
@@ -52,7 +52,7 @@ class Krylov:
         return self
 
     def __exit__(self, *error: object) -> None:
-        for handle in (self.ksp, self._solution, self._rhs):
+        for handle in (self.ksp, self._solution, self._rhs, *self._operators):
             handle.destroy()
 
     def solve(self, columns: Array) -> Array:
@@ -81,3 +81,12 @@ class Krylov:
     def _configured(self) -> AbstractContextManager[None]:
         prefix = self.ksp.getOptionsPrefix()
         return petsc_options_set(prefix, self._options, name=self._name, given=self._given)
+
+
+def sequential_matrix(rows: csr_array) -> Any:
+    """Return a PETSc matrix that this rank holds whole."""
+    require_dolfinx()
+    from petsc4py import PETSc
+
+    csr = rows.indptr.astype(PETSc.IntType), rows.indices.astype(PETSc.IntType), rows.data
+    return PETSc.Mat().createAIJ(rows.shape, csr=csr, comm=PETSc.COMM_SELF)

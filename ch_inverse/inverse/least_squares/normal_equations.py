@@ -1,16 +1,15 @@
 """The small, dense, symmetric positive definite systems that least squares ends in."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from ...errors import SolverError
-from ...fem.runtime import require_dolfinx
+from ...fem.petsc import PetscOptions
 from ...grid import Array
-from .krylov import Krylov
+from .krylov import Krylov, sequential_matrix
 
 RIDGE = 1e-13  # This share of its diagonal keeps a matrix of products definite despite rounding.
 
@@ -42,7 +41,7 @@ class Quadratic:
         penalty = float(np.sum((values / deviations) ** 2))
         return self + Quadratic(ridge, values / deviations**2, penalty)
 
-    def step(self, petsc_options: Mapping[str, Any]) -> Array:
+    def step(self, petsc_options: PetscOptions) -> Array:
         """Return the step to its minimum."""
         return solve_normal_equations(self.matrix, -self.slope, petsc_options)
 
@@ -51,18 +50,13 @@ def total(parts: Sequence[Quadratic]) -> Quadratic:
     return sum(parts[1:], parts[0])
 
 
-def solve_normal_equations(
-    matrix: Array, rhs: Array, petsc_options: Mapping[str, Any] | None = None
-) -> Array:
+def solve_normal_equations(matrix: Array, rhs: Array, options: PetscOptions | None = None) -> Array:
     """Solve `matrix @ x = rhs`, for one right-hand side or a column of `rhs` each.
 
     Every rank holds the whole system and solves it alone. The system is scaled to a unit diagonal,
     and CG is preconditioned by the Cholesky factor of a copy that is shifted by the size of its
     rounding errors, so that the factor exists however small the regularization is.
     """
-    require_dolfinx()
-    from petsc4py import PETSc
-
     if not (np.isfinite(matrix).all() and np.isfinite(rhs).all() and (matrix.diagonal() > 0).all()):
         raise SolverError(
             "The normal equations are singular or not finite. Check that the frames vary in "
@@ -71,23 +65,7 @@ def solve_normal_equations(
     scale = matrix.diagonal()[:, None] ** -0.5
     scaled = scale * (matrix + matrix.T) / 2 * scale.T
     shifted = scaled + 4 * len(matrix) * np.finfo(float).eps * np.eye(len(matrix))
-    operators = [
-        PETSc.Mat().createAIJ(
-            rows.shape,
-            csr=(rows.indptr.astype(PETSc.IntType), rows.indices.astype(PETSc.IntType), rows.data),
-            comm=PETSc.COMM_SELF,
-        )
-        for rows in map(csr_array, (scaled, shifted))
-    ]
-    try:
-        with Krylov(
-            *operators,
-            name="the normal equations",
-            prefix="normal_",
-            defaults={"pc_type": "cholesky"},
-            options=petsc_options,
-        ) as solver:
-            return (scale * solver.solve(scale * rhs.reshape(len(rhs), -1))).reshape(rhs.shape)
-    finally:
-        for operator in operators:
-            operator.destroy()
+    operators = [sequential_matrix(csr_array(one)) for one in (scaled, shifted)]
+    name, defaults = "the normal equations", {"pc_type": "cholesky"}
+    with Krylov(operators, name, "normal_", defaults, options) as solver:
+        return (scale * solver.solve(scale * rhs.reshape(len(rhs), -1))).reshape(rhs.shape)

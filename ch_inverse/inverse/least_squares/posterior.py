@@ -19,7 +19,6 @@ from .normal_equations import RIDGE, Quadratic, total
 
 ALPHAS = (0.01, 0.1, 1.0, 10.0, 100.0)  # Two decades each way, for unknowns of order one.
 FIRST_PRIOR = 0.7  # Where in a term's list of shapes the search starts: at a permissive one.
-MOST_SWEEPS = 4  # Of that search, which takes the terms in turn and as a rule ends after two.
 TEMPER = 0.4  # No true function is drawn from these priors, so their evidence has this power only.
 NEGLIGIBLE = 6.0  # Priors whose weight is e to the minus this of the best one's are not averaged.
 PRIOR_FREEDOM = 2.0  # A little weight on a dispersion of 1 keeps that of one part alone defined.
@@ -65,15 +64,14 @@ class Posterior:
         self._seen: dict[Choice, Gaussian] = {}
         counts = [term.prior_count for term in unknowns.terms]
         self.choice: Choice = (alpha or 1.0, tuple(int(FIRST_PRIOR * count) for count in counts))
-        for _ in range(MOST_SWEEPS):
+        before = None
+        while self.choice != before:  # Each sweep over the terms raises the evidence.
             before = self.choice
             for place, count in reversed(list(enumerate(counts))):
                 held = self.choice[1]
                 shapes = [(*held[:place], shape, *held[place + 1 :]) for shape in range(count)]
                 choices = product([alpha] if alpha else ALPHAS, shapes)
                 self.choice = max(choices, key=lambda choice: self._under(choice).evidence)
-            if self.choice == before:
-                break
         self.best = self._seen[self.choice]
 
     def _under(self, choice: Choice) -> Gaussian:

@@ -5,8 +5,8 @@ import numpy as np
 import ufl
 
 from ...fem.assembled import JIT_OPTIONS
-from ...fem.spline import Indices, SplineSpace
-from ...grid import Array
+from ...fem.spline import SplineSpace
+from ...grid import Array, Indices
 from .natural_splines import NaturalSplines
 
 

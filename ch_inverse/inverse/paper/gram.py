@@ -1,56 +1,37 @@
 """Solves with the Gram matrix of the periodic splines, in L² or H¹."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from typing import Any
-
 import dolfinx
 import numpy as np
 import ufl
 from petsc4py import PETSc
-from scipy import fft
+from scipy import fft, sparse
 
 from ...fem.assembled import JIT_OPTIONS
+from ...fem.petsc import PetscOptions
 from ...fem.spline import SplineSpace
 from ...grid import Array
-from ..least_squares.krylov import Krylov
+from ..least_squares.krylov import Krylov, sequential_matrix
 
 TOLERANCE = 1e-10  # Far below the splines' own error, and within reach of an H¹ matrix's rounding.
 MOST_ITERATIONS = 100_000  # PETSc's own limit is too low for a weak preconditioner on a line.
 
 
-@contextmanager
 def gram_solver(
-    splines: SplineSpace, mass: float, stiffness: float, options: Mapping[str, Any]
-) -> Iterator[Krylov]:
-    """Yield CG for M_ij = mass (ψ_j, ψ_i) + stiffness (∇ψ_j, ∇ψ_i). Each rank solves alone.
+    splines: SplineSpace, mass: float, stiffness: float, options: PetscOptions
+) -> Krylov:
+    """Return CG for M_ij = mass (ψ_j, ψ_i) + stiffness (∇ψ_j, ∇ψ_i). Each rank solves alone.
 
     On a torus M is circulant. Its first column is assembled, and the FFT applies both M and the
     preconditioner. M is stored only if the options name another preconditioner, which needs it.
     """
     column = _first_column(splines, mass, stiffness)
     eigenvalues = fft.rfftn(column).real
+    defaults = {"pc_type": "mat", "ksp_norm_type": "unpreconditioned", "ksp_rtol": TOLERANCE}
     if {"pc_type", "gram_pc_type"} & {key.lstrip("-") for key in options}:
-        matrix = _stored(column)
-        preconditioner, defaults = matrix, {"ksp_max_it": MOST_ITERATIONS}
+        operators, defaults["ksp_max_it"] = [_stored(column)], MOST_ITERATIONS
     else:
-        matrix = _circulant(eigenvalues, splines.shape)
-        preconditioner = _circulant(1 / eigenvalues, splines.shape)
-        defaults = {}
-    try:
-        with Krylov(
-            matrix,
-            preconditioner,
-            name="the splines' Gram matrix",
-            prefix="gram_",
-            defaults={"pc_type": "mat", "ksp_norm_type": "unpreconditioned", "ksp_rtol": TOLERANCE}
-            | defaults,
-            options=options,
-        ) as solver:
-            yield solver
-    finally:
-        matrix.destroy()
-        preconditioner.destroy()
+        operators = [_circulant(one, splines.shape) for one in (eigenvalues, 1 / eigenvalues)]
+    return Krylov(operators, "the splines' Gram matrix", "gram_", defaults, options)
 
 
 def _first_column(splines: SplineSpace, mass: float, stiffness: float) -> Array:
@@ -82,8 +63,5 @@ def _stored(column: Array) -> PETSc.Mat:
     numbers = np.arange(column.size, dtype=PETSc.IntType).reshape(column.shape)
     axes = range(column.ndim)
     neighbours = [np.roll(numbers, shift, axes).ravel() for shift in np.argwhere(column)]
-    indices = np.stack(neighbours, axis=1)
-    order = np.argsort(indices, axis=1)
-    starts = np.arange(column.size + 1, dtype=PETSc.IntType) * len(neighbours)
-    rows = starts, np.take_along_axis(indices, order, 1).ravel(), column[column != 0][order].ravel()
-    return PETSc.Mat().createAIJ((column.size, column.size), csr=rows, comm=PETSc.COMM_SELF)
+    places = np.tile(numbers.ravel(), len(neighbours)), np.concatenate(neighbours)
+    return sequential_matrix(sparse.csr_array((column[column != 0].repeat(column.size), places)))

@@ -8,7 +8,7 @@ from ...grid import Array
 from ...parallel import divide
 from ...series import Series
 from ..data.scan import CHECKED_FRAMES
-from ..options import FitOptions
+from ..fit_options import FitOptions
 
 FEWEST_SAMPLES = 16  # Half of fewer could not hold a wave and its third derivative.
 ZIGZAG_RATIO = 4  # In a zigzag, the spectrum's top quarter has this much more power than the next,
@@ -26,12 +26,10 @@ def on_knots(run: Series, options: FitOptions) -> Series:
     powers = divide(options.comm, lambda index: _band_powers(run.frame(index)), examined)
     top, below, rounding = np.sum(powers, axis=0).T
     zigzags = top > ZIGZAG_RATIO * below + rounding
-    strides = [
-        2 if zigzag and size % 2 == 0 and size >= FEWEST_SAMPLES else 1
-        for zigzag, size in zip(zigzags, run.shape, strict=True)
-    ]
+    sizes = np.array(run.shape)
+    strides = np.where(zigzags & (sizes % 2 == 0) & (sizes >= FEWEST_SAMPLES), 2, 1)
     view = tuple(slice(None, None, stride) for stride in strides)
-    shape = (len(run), *np.floor_divide(run.shape, strides).tolist())
+    shape = (len(run), *(sizes // strides).tolist())
     frames = Frames(shape, lambda index: run.frame(index)[view])
     return Series(frames, run.times, run.length, name=run.name)
 
@@ -41,6 +39,6 @@ def _band_powers(frame: Array) -> Array:
     rows = []
     for axis, size in enumerate(frame.shape):
         power = abs(fft.rfft(np.moveaxis(frame, axis, 0), axis=0)) ** 2
-        top, middle = int(3 / 4 * size / 2) + 1, size // 4 + 1
+        top, middle = 3 * size // 8 + 1, size // 4 + 1
         rows.append([power[top:].sum(), power[middle:top].sum(), ROUNDING * power.sum()])
     return np.array(rows)

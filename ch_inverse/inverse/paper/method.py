@@ -10,7 +10,7 @@ from ...grid import Array
 from ...series import Series
 from ..data.checks import ROUNDING
 from ..estimates import POINTS, CurveEstimate
-from ..options import FitOptions
+from ..fit_options import FitOptions
 from .knots import on_knots
 from .natural_splines import NaturalSplines
 from .steps import check, plan, ranges, unknowns

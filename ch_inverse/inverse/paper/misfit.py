@@ -1,15 +1,18 @@
 """The H⁻¹ misfit of the equation, as a small matrix that is accumulated frame by frame."""
 
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack
+from contextlib import nullcontext
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from ...fem.spline import SplineSpace
-from ...grid import Array
+from ...grid import Array, Interval
 from ...parallel import share, together
 from ...series import Series
-from ..options import FitOptions
+from ..fit_options import FitOptions
+from ..least_squares.krylov import Krylov
 from .forms import Forms
 from .gram import gram_solver
 from .natural_splines import NaturalSplines
@@ -21,7 +24,7 @@ def misfit_matrix(
     options: FitOptions,
     steps: Sequence[Sequence[BackwardDifference]],
     parameters: NaturalSplines,
-    attained: tuple[float, float],
+    attained: Interval,
 ) -> Array:
     """Return G = Σ weight [T y]ᵀ M⁻¹ [T y], so that the misfit of x is (x, −1)ᵀ G (x, −1).
 
@@ -34,10 +37,10 @@ def misfit_matrix(
     done, total = 0, sum(map(len, steps))
     for run, run_steps in zip(runs, steps, strict=True):
         splines = SplineSpace(comm, run.length, run.shape)
-        with ExitStack() as solvers:
-            equation = _Equation(options, run, splines, parameters, attained, solvers)
-            gram = gram_solver(splines, max(run.length) ** -2, 1, options.petsc_options)
-            solver = solvers.enter_context(gram)
+        gram = partial(gram_solver, splines, options=options.petsc_options)
+        projection = gram(1, 0) if options.potential else nullcontext()
+        with projection as mass, gram(max(run.length) ** -2, 1) as solver:
+            equation = _Equation(options, run, splines, Forms(splines, parameters), attained, mass)
             for step in run_steps:
                 columns = equation.columns(step)
                 with together(comm):
@@ -49,6 +52,7 @@ def misfit_matrix(
     return (matrix + matrix.T) / 2
 
 
+@dataclass
 class _Equation:
     """T x = y on one run, for x = (b, c), or b or c alone, with c = b f′:
 
@@ -58,24 +62,13 @@ class _Equation:
     equilibrium:   div(f′ ∇φ) = γ div(∇Δφ)
     """
 
-    def __init__(
-        self,
-        options: FitOptions,
-        run: Series,
-        splines: SplineSpace,
-        parameters: NaturalSplines,
-        attained: tuple[float, float],
-        solvers: ExitStack,
-    ) -> None:
-        self.options = options
-        self.run = run
-        self.splines = splines
-        self.attained = attained
-        self.forms = Forms(splines, parameters)
-        self.last: tuple[int, Array] | None = None
-        if options.potential is not None:
-            self.slope = options.potential.derivative()
-            self.mass = solvers.enter_context(gram_solver(splines, 1, 0, options.petsc_options))
+    options: FitOptions
+    run: Series
+    splines: SplineSpace
+    forms: Forms
+    attained: Interval
+    mass: Krylov | None
+    last: tuple[int, Array] | None = None
 
     def columns(self, step: BackwardDifference) -> Array:
         """Return the columns of T, and then y, as rows."""
@@ -85,8 +78,10 @@ class _Equation:
         phi, gradient = evaluate(now), evaluate(now, "gradient")
         rate = evaluate((now - before) / step.duration)
         known = np.zeros_like(gradient)
-        if options.potential is not None:
-            mu = self._law(self.slope, phi) - options.gamma * evaluate(now, "laplacian")
+        if options.potential and self.mass:
+            mu = self._law(options.potential.derivative(), phi) - options.gamma * evaluate(
+                now, "laplacian"
+            )
             load = self.forms.load(mu, known)
             with together(options.comm):
                 projected = self.mass.solve(load[:, None])[:, 0]

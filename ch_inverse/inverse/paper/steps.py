@@ -9,7 +9,7 @@ from ...errors import InputError
 from ...grid import Array
 from ...parallel import divide
 from ...series import Series
-from ..options import FitOptions
+from ..fit_options import FitOptions
 
 FEWEST_SAMPLES = 4  # A cubic B-spline spans this many.
 
@@ -61,10 +61,8 @@ def plan(options: FitOptions, run: Series) -> list[BackwardDifference]:
             "has none. Use more frames (--t-range), or --equilibrium if φ is at rest."
         )
     durations = np.diff(run.times, prepend=np.nan).tolist()
-    return [
-        BackwardDifference(index, index - 1, durations[index], durations[index])
-        for index in indices[1:] or indices
-    ]
+    later = indices[1:] or indices
+    return [BackwardDifference(n, n - 1, durations[n], durations[n]) for n in later]
 
 
 def ranges(options: FitOptions, run: Series, steps: list[BackwardDifference]) -> Array:

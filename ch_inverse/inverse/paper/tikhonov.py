@@ -66,9 +66,7 @@ def corner(curvatures: Array) -> int:
     removes. The choice stays within two decades of the peak.
     """
     peak = index = int(np.argmax(curvatures))
-    while (
-        index > max(0, peak - 2 * PER_DECADE)
-        and curvatures[index] > CORNER_SHARE * curvatures[peak]
-    ):
+    lowest = max(0, peak - 2 * PER_DECADE)
+    while index > lowest and curvatures[index] > CORNER_SHARE * curvatures[peak]:
         index -= 1
     return index

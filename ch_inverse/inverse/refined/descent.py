@@ -7,7 +7,7 @@ import numpy as np
 
 from ...errors import SolverError
 from ...parallel import gather
-from ..options import FitOptions
+from ..fit_options import FitOptions
 from ..terms.term import MOBILITY
 from ..terms.unknowns import Unknowns
 from .iterate import Iterate

@@ -63,8 +63,6 @@ def _orthonormalizer(rows: Array, least: float, sizes: Array | None = None) -> A
     gram = products(rows, rows)
     if not np.isfinite(gram).all():
         raise SolverError("the derivatives of a simulation overflowed")
-    scales = 1 / (np.sqrt(gram.diagonal()) if sizes is None else sizes.astype(float)).clip(
-        TINY**0.5
-    )
+    scales = 1 / np.sqrt((gram.diagonal() if sizes is None else sizes.astype(float) ** 2) + TINY)
     values, vectors = np.linalg.eigh(gram * np.outer(scales, scales))
     return (vectors[:, values > least] / np.sqrt(values[values > least])).T * scales

@@ -1,15 +1,14 @@
 """One point of a descent: what all windows say there, and the step that follows."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from ...grid import Array
+from ..fit_options import FitOptions
 from ..least_squares.normal_equations import total
 from ..least_squares.posterior import Posterior, dispersion
-from ..options import FitOptions
 from ..terms.unknowns import Unknowns
 from .window import Linearization
 
@@ -31,7 +30,7 @@ class Iterate:
     """
 
     def __init__(
-        self, unknowns: Unknowns, windows: Sequence[Linearization], options: FitOptions
+        self, unknowns: Unknowns, windows: list[Linearization], options: FitOptions
     ) -> None:
         self.unknowns, self.windows, self._options = unknowns, windows, options
         parts = [part for window in windows for part in window.parts]

@@ -1,11 +1,12 @@
 """The refined method: descents from rough to fine, with as high a degree as the data need."""
 
 from contextlib import suppress
+from itertools import chain
 
 import numpy as np
 
 from ...errors import SolverError
-from ...parallel import gather, together
+from ...parallel import together
 from ..comparison.simulator import Simulator
 from ..estimates import DRAWS, LEAST_ERROR, ParameterEstimate, Spans
 from ..problem import InverseProblem
@@ -32,9 +33,7 @@ DEFECT_SHARE = 0.05  # The fine scheme's error, relative to the coarse one's.
 RIM_ERROR = 0.007  # What following the data at an open edge adds to the relative error.
 
 
-def solve_refined(
-    problem: InverseProblem, start: ParameterEstimate, insist: bool
-) -> ParameterEstimate:
+def refine(problem: InverseProblem, start: ParameterEstimate, insist: bool) -> ParameterEstimate:
     """Fit simulations to the frames, from `start`.
 
     Raises:
@@ -100,9 +99,8 @@ class _Stages:
         """Fit the segments, and also return those that were not too costly to simulate."""
         options, comm = self.problem.options, self.problem.options.comm
         material = self.unknowns.material(options.gamma)
-        initials = dict(
-            gather(comm, lambda x: (x.start, self._windows[x].initial), [*self._windows])
-        )
+        mine = [(one.start, window.initial) for one, window in self._windows.items()]
+        initials = dict(chain(*comm.allgather(mine)))
         reusable = self._windows if accuracy == self._accuracy else {}
         self._windows, self._accuracy = {}, accuracy
 
@@ -110,13 +108,13 @@ class _Stages:
             simulator = Simulator(self.problem.runs[one.run], one.frames)
             most_work = max(OVERRUN * one.work, CHEAP)
             scheme = simulator.resolve(material, accuracy.scheme_error, most_work)
-            return Window(simulator, scheme, material, initials.get(one.start))
+            return Window(simulator, scheme, initials.get(one.start))
 
         with together(comm):
             for one in own_share(sorted(segments), comm.rank, comm.size):
                 with suppress(SolverError):  # The other windows do without one that is too costly.
                     self._windows[one] = reusable.get(one) or window(one)
-        used = gather(comm, lambda one: one, [*self._windows])
+        used = list(chain(*comm.allgather(list(self._windows))))
         if 2 * len(used) < len(segments):
             raise SolverError("its simulations would take too many steps, or lack an interior")
         last, count = Descent(options, [*self._windows.values()], task).run(self.unknowns, accuracy)

@@ -1,6 +1,5 @@
 """Which windows of frames to simulate, within a budget of work."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -40,9 +39,7 @@ def work_of(segments: list[Segment]) -> float:
     return sum(one.work for one in segments)
 
 
-def plan(
-    problem: InverseProblem, material: MaterialTable, doubtful: Sequence[Spans]
-) -> list[Segment]:
+def plan(problem: InverseProblem, material: MaterialTable, doubtful: list[Spans]) -> list[Segment]:
     """Cut the runs into windows, and keep as many as the budget allows, spread over time.
 
     `doubtful` holds, for each run, the spans of time that the weak form dropped.

@@ -29,6 +29,7 @@ STIFFEST = 1e4  # up to this multiple of the noise's, which single precision can
 SCHEME_ERROR = 1e-3  # Of the fine scheme, relative to the change. The first frame is free of it,
 MOST_FIRST_WEIGHT = 10  # and so counts for more, up to this factor.
 LEAST_MISFIT = 3e-4  # Relative to the change. It keeps a lucky window from outweighing the others.
+TILES = {1: 3, 2: 3, 3: 2}  # Along each axis: several to compare, each still wider than a domain.
 FINE_MODES = 1.35  # The fine scheme has this many times the modes along each axis.
 NOISE_SLACK = 1.02  # Over a whole window, the noise's variance is known to a few per cent,
 CHANCE = 3  # and its squares stay within this many standard deviations of the mean.
@@ -60,15 +61,11 @@ class Window:
     """The frames of a `simulator`, and the current estimate of the state at the first."""
 
     def __init__(
-        self,
-        simulator: Simulator,
-        scheme: Discretization,
-        material: MaterialTable,
-        initial: Array | None = None,
+        self, simulator: Simulator, scheme: Discretization, initial: Array | None = None
     ) -> None:
         self.simulator, self.scheme, self.basis = simulator, scheme, scheme.basis
         data, basis, later = simulator.data, scheme.basis, len(simulator.frames) - 1
-        squares = basis.squared_wavenumbers
+        material, squares = scheme.damping, basis.squared_wavenumbers
         # The raw frames, whose residuals are weighed against the noise.
         self._change = simulator.change / material.half_range
         self._noise = data.trajectory.mode_noise / material.half_range**2
@@ -78,9 +75,8 @@ class Window:
         # The initial field, which is fitted too, under a prior against short waves.
         self.initial = simulator.start(basis, material) if initial is None else basis.adopt(initial)
         cutoff = max(data.cutoffs[simulator.frames[0]], FREE_BAND * data.scales.core_band)
-        prior = (
-            np.minimum((squares / cutoff**2) ** PRIOR_POWER, STIFFEST) + 1 - self.observation.seen
-        )
+        unseen = 1 - self.observation.seen
+        prior = np.minimum((squares / cutoff**2) ** PRIOR_POWER, STIFFEST) + unseen
         self._prior_root = np.sqrt(prior).astype(scheme.dtype)
         # Its elimination. Long waves last through the later frames, and short ones decay at once.
         lasting = later / (1 + (squares / (HARMONICS * data.scales.wavenumber) ** 2) ** 2)
@@ -99,11 +95,8 @@ class Window:
         if len(self._moves) != len(derivatives.curves) + 1:
             self._moves = np.zeros((len(derivatives.curves) + 1, *self.basis.shape))
         self._moves[-1] = 0
-        changes = self.observation.apply(propagator.tangent(self._moves[:-1], derivatives))
-        columns = np.vstack(
-            [self._rows(changes, self._moves[:-1]), self._residual(states, self.initial)]
-        )
-        del changes  # It is as large as the columns.
+        columns = self._response(propagator, self._moves[:-1], derivatives)
+        columns = np.vstack([columns, self._residual(states, self.initial)])
         cost = float(columns[-1] @ columns[-1].astype(float))
         settled = self._eliminate(propagator, columns)
 
@@ -139,11 +132,12 @@ class Window:
         fine = more_modes(self.scheme, FINE_MODES)
         start = self.simulator.start(fine.basis, material)
         start += fine.basis.adopt(self.initial - self.basis.adopt(start))
-        halves, quarters = (
-            self.basis.adopt(self.simulator.propagator(shorter_steps(fine, n), material).run(start))
-            for n in (2, 4)
-        )
+        runs = (self.simulator.propagator(shorter_steps(fine, 2**n), material) for n in (1, 2))
+        halves, quarters = (self.basis.adopt(one.run(start)) for one in runs)
         return quarters + (quarters - halves) / 3
+
+    def _response(self, run: Propagator, moves: Array, changes: MaterialTable | None) -> Array:
+        return self._rows(self.observation.apply(run.tangent(moves, changes)), moves)
 
     def _residual(self, states: Array, initial: Array) -> Array:
         return self._rows(self.observation.residual(states[None], self._defect), initial[None])
@@ -155,8 +149,7 @@ class Window:
 
     def _eliminate(self, propagator: Propagator, columns: Array) -> bool:
         def apply(changes: Array) -> Array:
-            initials = changes.reshape(-1, *self.basis.shape)
-            return self._rows(self.observation.apply(propagator.tangent(initials)), initials)
+            return self._response(propagator, changes.reshape(-1, *self.basis.shape), None)
 
         def descend(rows: Array) -> Array:
             loads = rows.reshape(len(rows), -1, *self.basis.shape)
@@ -169,7 +162,7 @@ class Window:
     def _tiles(self, columns: Array) -> Array:
         """Return the products among `columns`, summed over each of a few tiles of the box."""
         grid = self.basis.grid_shape
-        edges = [np.linspace(0, size, 3 if len(grid) == 3 else 4).astype(int) for size in grid]
+        edges = [np.linspace(0, size, TILES[len(grid)] + 1).astype(int) for size in grid]
         parts = ([slice(*ends) for ends in pairwise(cuts)] for cuts in edges)
         tiles = list(product([slice(None)], [slice(None)], *parts))
         totals = np.zeros((len(tiles), len(columns), len(columns)))

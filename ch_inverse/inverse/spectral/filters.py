@@ -4,9 +4,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ...grid import Array
+from ...grid import Array, Indices
 from .modes import Basis
 
 FILTER_ORDER = 12  # Steep enough to silence the noise in a third derivative, with little ringing.
@@ -31,7 +30,7 @@ class Shells:
         return max(finest, float(np.sqrt(self.basis.squared_wavenumbers.max())) / MOST_SHELLS)
 
     @cached_property
-    def index(self) -> NDArray[np.integer]:
+    def index(self) -> Indices:
         return (np.sqrt(self.basis.squared_wavenumbers) / self.width + HALF_SHELL).astype(np.intp)
 
     @cached_property

@@ -141,9 +141,7 @@ class Basis:
 
     def truncated(self, wavenumber: float) -> "Basis":
         """Return the modes up to `wavenumber`, on this grid."""
-        counts = [
-            min(AxisModes.up_to(line.axis, wavenumber).count, line.count) for line in self.lines
-        ]
+        counts = [min(AxisModes.up_to(x.axis, wavenumber).count, x.count) for x in self.lines]
         return Basis(tuple(map(AxisModes, self.axes, counts)))
 
     def in_units(self, length: float) -> "Basis":
@@ -174,10 +172,7 @@ class Basis:
     def adopt(self, coefficients: Array) -> Array:
         """Return coefficients of another resolution, cropped or padded to this one."""
         batch = coefficients.shape[: -len(self.lines)]
-        common: tuple = (
-            ...,
-            *(slice(n) for n in map(min, self.shape, coefficients.shape[len(batch) :])),
-        )
+        common: tuple = (..., *map(slice, map(min, self.shape, coefficients.shape[len(batch) :])))
         result = np.zeros((*batch, *self.shape), coefficients.dtype)
         result[common] = coefficients[common]
         return result

@@ -16,10 +16,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import DTypeLike
 from scipy.interpolate import PPoly
 
-from ...grid import Array
+from ...grid import Array, Indices, Interval
 from .modes import Basis, weigh
 
 TABLE_SIZE = 4097  # Enough that linear interpolation of b and f errs by under a millionth.
@@ -33,12 +33,12 @@ STABILIZER = 0.82  # L over the fastest decay. The formula is stable from 3/4 up
 class MaterialTable:
     """γb and f′/γ as [..., 2, s] at `TABLE_SIZE` even values of φ, and constant beyond them."""
 
-    interval: tuple[float, float]
+    interval: Interval
     curves: Array
 
     @classmethod
     def tabulate(
-        cls, interval: tuple[float, float], gamma: float, curves: Callable[[Array], Array]
+        cls, interval: Interval, gamma: float, curves: Callable[[Array], Array]
     ) -> "MaterialTable":
         """Tabulate a function of s that returns b and f′, or changes of them."""
         return cls(interval, curves(np.linspace(*interval, TABLE_SIZE)) * [[gamma], [1 / gamma]])
@@ -69,7 +69,7 @@ class Discretization:
 
     basis: Basis
     times: Array
-    steps: NDArray[np.integer]
+    steps: Indices
     damping: MaterialTable
     dtype: DTypeLike = np.float64
 
@@ -96,7 +96,7 @@ class Rim:
 class _Stage:
     """What the derivatives need of one evaluation of the right-hand side."""
 
-    cell: NDArray[np.integer]
+    cell: Indices
     fraction: Array
     mobility: Array
     mobility_slope: Array
@@ -117,9 +117,7 @@ class _Step:
 class Propagator:
     """Simulates frames. After a `run` that records, `tangent` and `adjoint` differentiate it."""
 
-    def __init__(
-        self, scheme: Discretization, material: MaterialTable, rim: Rim | None = None
-    ) -> None:
+    def __init__(self, scheme: Discretization, material: MaterialTable, rim: Rim | None) -> None:
         self.scheme, self.rim = scheme, rim
         # Lengths in grid steps and times in runs keep all numbers within single precision.
         self._length, self._time = scheme.basis.spacing, float(np.ptp(scheme.times))
@@ -219,9 +217,8 @@ class Propagator:
         rises = (curvature[..., 1:] + curvature[..., :-1]) / (TABLE_SIZE - 1)
         potential = np.cumsum(rises, axis=-1) - rises
         potential -= potential[..., [TABLE_SIZE // 2]]
-        return np.array(
-            [mobility[..., :-1], np.diff(mobility), potential, rises], self.scheme.dtype
-        )
+        table = [mobility[..., :-1], np.diff(mobility), potential, rises]
+        return np.array(table, self.scheme.dtype)
 
     def _slope(self, state: Array, record: bool) -> Array:
         basis, density = self.basis, (TABLE_SIZE - 1) / 2

@@ -8,9 +8,8 @@ from typing import ClassVar, Self
 
 import numpy as np
 from numpy.polynomial import chebyshev
-from numpy.typing import NDArray
 
-from ...grid import Array
+from ...grid import Array, Interval, Mask
 from .term import CURVATURE, FREE, MOBILITY, Term
 
 # The pairs (ν, q), which run from a nearly constant function to one with a steep step.
@@ -23,7 +22,7 @@ LEAST_DEVIATION = 1e-7  # Keeps the inverse variances of high degrees within dou
 SOFTNESS = 0.02  # Where, relative to its typical size, b starts to bend away from zero.
 
 
-def to_unit(interval: tuple[float, float], s: Array) -> Array:
+def to_unit(interval: Interval, s: Array) -> Array:
     """Map `interval` onto [−1, 1], and what lies beyond it onto the ends."""
     low, high = interval
     return np.clip((2 * s - low - high) / (high - low), -1, 1)
@@ -33,7 +32,7 @@ def to_unit(interval: tuple[float, float], s: Array) -> Array:
 class ChebyshevCurve(Term):
     """The curve in `row` is its typical `size` times a series, whose coefficients are `values`."""
 
-    interval: tuple[float, float]
+    interval: Interval
     size: float
     row: ClassVar[int]
     prior_count = len(DECAYS)
@@ -55,7 +54,7 @@ class ChebyshevCurve(Term):
         return np.where(self.penalized, np.maximum(decay, LEAST_DEVIATION) / np.sqrt(alpha), FREE)
 
     @property
-    def penalized(self) -> NDArray[np.bool_]:
+    def penalized(self) -> Mask:
         return np.arange(len(self.values)) > 0
 
     def with_degree(self, degree: int) -> Self:

@@ -28,11 +28,10 @@ class GivenTerm(Term):
         return {row: law.evaluate(s, self.constants(values)) for row, law in self.laws.items()}
 
     def derivatives(self, s: Array) -> dict[int, Array]:
-        constants, steps = self.constants(self.values), self.scales.items()
+        constants = self.constants(self.values)
+        steps = np.array([[step] for _, step in self.scales.values()])
         return {
-            row: np.array(
-                [step * law.derivative(x).evaluate(s, constants) for x, (_, step) in steps]
-            )
+            row: steps * [law.derivative(name).evaluate(s, constants) for name in self.scales]
             for row, law in self.laws.items()
             if isinstance(law, FormulaLaw) and law.constants
         }

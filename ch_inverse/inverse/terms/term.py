@@ -5,9 +5,8 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ...grid import Array
+from ...grid import Array, Mask
 
 CURVES = MOBILITY, CURVATURE = range(2)
 """The rows of b and f′ in an array of curves."""
@@ -39,7 +38,7 @@ class Term(ABC):
         return np.full(len(self.values), FREE)
 
     @property
-    def penalized(self) -> NDArray[np.bool_]:
+    def penalized(self) -> Mask:
         """The unknowns whose deviations depend on α."""
         return np.zeros(len(self.values), bool)
 

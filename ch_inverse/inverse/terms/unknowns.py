@@ -8,7 +8,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from ...functions.laws import Law
-from ...grid import Array
+from ...grid import Array, Interval
 from ..spectral.propagator import MaterialTable
 from .chebyshev import ChebyshevCurve, CurvatureTerm, MobilityTerm
 from .given import GivenTerm
@@ -19,12 +19,12 @@ from .term import CURVES, Term
 class Unknowns:
     """The `terms` of a fit, which together set b and f′ on the `interval` of φ."""
 
-    interval: tuple[float, float]
+    interval: Interval
     terms: Sequence[Term]
 
     @classmethod
     def of_material(
-        cls, interval: tuple[float, float], sizes: Sequence[float], laws: Mapping[int, Law]
+        cls, interval: Interval, sizes: Sequence[float], laws: Mapping[int, Law]
     ) -> "Unknowns":
         """Return the given `laws`, and a series of degree 0 and its typical size for the rest."""
         free = [kind for kind in (MobilityTerm, CurvatureTerm) if kind.row not in laws]
@@ -49,9 +49,7 @@ class Unknowns:
         return self.at(self.values + step)
 
     def at(self, values: Array) -> "Unknowns":
-        return replace(
-            self, terms=[replace(term, values=values[own]) for term, own in self.places()]
-        )
+        return Unknowns(self.interval, [replace(x, values=values[own]) for x, own in self.places()])
 
     def changed[T: Term](self, kind: type[T], change: Callable[[T], Term]) -> "Unknowns":
         """Return the unknowns with `change` applied to the terms of one `kind`."""

@@ -53,9 +53,7 @@ def integration_weights(times: Array, frames: Sequence[int], place: int, points:
     return dict(zip(stencil, (end - start) * weights, strict=True))
 
 
-def moving(
-    trajectory: Trajectory, frames: Sequence[int], points: int, paired: bool
-) -> list[Equation]:
+def moving(trajectory: Trajectory, frames: list[int], points: int, paired: bool) -> list[Equation]:
     """Return the equations of consecutive `frames`, as long as the noise demands.
 
     If `paired`, odd and even frames form separate equations, and serve as each other's instruments.
@@ -76,9 +74,8 @@ def moving(
                 if height > 0:
                     change[chain[place]] -= height
                     change[chain[place + 1]] += height
-                    for frame, weight in integration_weights(
-                        trajectory.times, chain, place, points
-                    ).items():
+                    rule = integration_weights(trajectory.times, chain, place, points)
+                    for frame, weight in rule.items():
                         quadrature[frame] += height * weight
             instrument = {} if others is chain else _moved(quadrature, others)
             span = (chain[keyframes[own]], chain[keyframes[own + 1]])

@@ -1,12 +1,11 @@
 """The weak form of one frame, assembled by DOLFINx from UFL forms: the general path.
 
-The forms need only φ and Δφ as finite element functions, on any mesh. A `FrameSpace` provides them,
+The forms need only φ and Δφ as finite element functions, on any mesh. A frame space provides them,
 and restricts assembled vectors to the smooth test functions. Ranks divide the frames, so each
 builds the mesh on its own.
 """
 
 import math
-from typing import Protocol
 
 import basix.ufl
 import dolfinx
@@ -17,7 +16,7 @@ from dolfinx.fem import petsc
 from mpi4py import MPI
 
 from ...fem.meshes.box import box_mesh, grid_indices, lagrange_space, node_counts
-from ...grid import Array
+from ...grid import Array, Interval
 from ..data.prepared import PreparedSeries
 from ..least_squares.krylov import Krylov
 from ..spectral.modes import Basis
@@ -27,29 +26,13 @@ DIGITS = 6  # Nodes that agree to this many, in pixels, are duplicates of one an
 MOST_ENTRIES = 2**27  # Of an intermediate array in a sum over a mesh's nodes: one GiB.
 
 
-class FrameSpace(Protocol):
-    space: fem.FunctionSpace
-
-    def fields(self, index: int) -> tuple[Array, Array, Array]:
-        """Return a frame at the nodes: as it is, without noise, and the Laplacian of that."""
-
-    def restrict(self, vectors: Array) -> Array:
-        """Turn assembled [vector, node] into [vector, modes of the test functions]."""
-
-
 class FormOperator:
     """(φ, v), (θ(φ) ∇Δφ, ∇v) and −(θ(φ) ∇φ, ∇v) for each Chebyshev polynomial θ."""
 
-    def __init__(
-        self, data: PreparedSeries, interval: tuple[float, float], sharpness: float
-    ) -> None:
-        self.tests = TestFunctions(data)
-        native = on_own_mesh(data)
-        self.frames: FrameSpace = (
-            MeshFrameSpace(data, self.tests)
-            if native
-            else BoxFrameSpace(data, self.tests, sharpness)
-        )
+    def __init__(self, data: PreparedSeries, interval: Interval, sharpness: float) -> None:
+        self.tests = tests = TestFunctions(data)
+        own = on_own_mesh(data)
+        self.frames = MeshFrameSpace(data, tests) if own else BoxFrameSpace(data, tests, sharpness)
         space = self.frames.space
         self._functions = raw, phi, laplacian = [fem.Function(space) for _ in range(3)]
         self._order = fem.Constant(space.mesh, 0.0)
@@ -89,10 +72,8 @@ class BoxFrameSpace:
         self.space = lagrange_space(box_mesh(MPI.COMM_SELF, length, cells, periodic), 3)
         self._where = grid_indices(self.space, length, cells, periodic)
         self._shape = node_counts(cells, periodic, 3)
-        self._nodes = [
-            np.arange(count) * extent / (3 * size)
-            for count, extent, size in zip(self._shape, length, cells, strict=True)
-        ]
+        axes = zip(self._shape, length, cells, strict=True)
+        self._nodes = [np.arange(count) * extent / (3 * size) for count, extent, size in axes]
         self._weight = 1.0 if tests.weight is None else self._at_nodes(*tests.weight_modes())
 
     def _at_nodes(self, basis: Basis, modes: Array) -> Array:
@@ -101,6 +82,7 @@ class BoxFrameSpace:
         return modes[self._where]
 
     def fields(self, index: int) -> tuple[Array, Array, Array]:
+        """Return a frame at the nodes: as it is, without noise, and the Laplacian of that."""
         basis = self._tests.basis
         smooth = self._data.smooth(index, basis, self._sharpness)
         return (
@@ -110,6 +92,7 @@ class BoxFrameSpace:
         )
 
     def restrict(self, vectors: Array) -> Array:
+        """Turn assembled [vector, node] into [vector, modes of the test functions]."""
         result = np.zeros((len(vectors), *self._shape))
         np.moveaxis(result, 0, -1)[self._where] = (self._weight * vectors).T
         for line, nodes in zip(self._tests.modes.lines, self._nodes, strict=True):
@@ -157,7 +140,7 @@ class MeshFrameSpace:
         values.array[:] = phi
         self._stiffness.mult(values, load)
         name, jacobi = "the projection of Δφ", {"pc_type": "jacobi"}
-        with Krylov(self._mass, self._mass, name=name, prefix="mass_", defaults=jacobi) as solver:
+        with Krylov([self._mass.copy()], name, "mass_", jacobi, None) as solver:
             return phi, phi, -solver.solve(load.array[:, None])[:, 0]
 
     def restrict(self, vectors: Array) -> Array:

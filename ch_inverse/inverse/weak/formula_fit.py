@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import OptimizeResult, least_squares
 
-from ...errors import InputError
+from ...errors import InputError, listed
 from ...functions.laws import Law, constants_of
 from ...grid import Array
 from ..estimates import MIDDLE, ParameterEstimate
@@ -16,7 +16,8 @@ from ..terms.unknowns import Unknowns
 
 MATCHED = slice(5, -5, 2)  # Of the table: without its wild ends, and no closer than is needed.
 STARTS = 12  # Random starts, since a formula can be far from convex in its constants.
-EVALUATIONS = 60  # For each of three rounds, which each gain some orders of magnitude.
+# Each of three such rounds gains some orders of magnitude on a far start.
+ROUND = {"method": "lm", "x_scale": "jac", "max_nfev": 60}
 ALIKE = 0.01  # Curves, and the costs of two starts, that differ by less count as the same.
 UNDEFINED = 1e60  # The residual where a formula is undefined: huge, but with a finite square.
 WRONG_FORM = 4  # A formula is suspect if it is off by this many times the free fit's error.
@@ -46,9 +47,7 @@ def with_formulas(
         x = [guesses.get(name, own) for name, own in zip(names, start, strict=True)]
         with np.errstate(all="ignore"):
             for _ in range(3):
-                found = least_squares(
-                    residual, x, slopes, method="lm", x_scale="jac", max_nfev=EVALUATIONS
-                )
+                found = least_squares(residual, x, slopes, **ROUND)
                 x = found.x
         return found
 
@@ -86,7 +85,6 @@ def formula_warnings(free: ParameterEstimate, bound: ParameterEstimate) -> tuple
     spreads = bound.draws[:, own].std(axis=0)
     if loose := [name for name, x in zip(given.scales, spreads, strict=True) if x > LOOSE]:
         found.append(
-            f"The data do not determine {', '.join(loose)} separately. Fix one of them in the "
-            "formula."
+            f"The data do not determine {listed(loose)} separately. Fix one of them in the formula."
         )
     return tuple(found)

@@ -69,7 +69,7 @@ def solve_weak(problem: InverseProblem) -> ParameterEstimate:
 
 def _solve(problem: InverseProblem, by_forms: bool) -> ParameterEstimate:
     runs = [_assemble(problem, run, by_forms) for run in range(len(problem.runs))]
-    system, unknowns = _start(problem, first_weights([run.moments for run in runs]))
+    system, unknowns = _start(problem, [run.moments for run in runs])
     system, outliers = _without_outliers(problem, system, unknowns)
     cruder = [run.cruder for run in runs]
     estimate = _finish(problem, system, cruder, unknowns)
@@ -130,11 +130,9 @@ def _assemble(problem: InverseProblem, run: int, by_forms: bool) -> RunMoments:
     return RunMoments(main, cruder, spans, undersampled, settings)
 
 
-def _start(
-    problem: InverseProblem, system: WeightedEquations
-) -> tuple[WeightedEquations, Unknowns]:
+def _start(problem: InverseProblem, moments: list[Moments]) -> tuple[WeightedEquations, Unknowns]:
     """Return better weights, and unknowns to start from, with series in place of formulas."""
-    gamma, interval = problem.options.gamma, problem.interval
+    gamma, interval, system = problem.options.gamma, problem.interval, first_weights(moments)
     wavenumber = float(np.mean([data.scales.wavenumber for data in problem.runs]))
     curvature = WELL_DEPTH * gamma * wavenumber**2
     laws = {row: law for row, law in problem.laws.items() if not law.constants}

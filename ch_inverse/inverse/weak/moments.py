@@ -1,7 +1,6 @@
 """One pass over the frames, which reduces all equations to small matrices of products."""
 
 from collections import defaultdict
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -65,11 +64,7 @@ def projected(products: Array) -> Array:
 
 
 def accumulate(
-    operator: Operator,
-    schemes: Sequence[Sequence[Equation]],
-    times: Array,
-    comm: Comm,
-    task: Tally,
+    operator: Operator, schemes: list[list[Equation]], times: Array, comm: Comm, task: Tally
 ) -> list[Moments]:
     """Return the moments of each scheme of equations. Each frame is evaluated once, by one rank."""
     tests = operator.tests
@@ -88,9 +83,8 @@ def accumulate(
     sums: dict[tuple[int, int], Array] = defaultdict(lambda: np.zeros((height, len(tests.rows))))
 
     def close(key: tuple[int, int], rows: Array) -> None:
-        for product, shell in zip(
-            products[key[0]][blocks[key[0]][key[1]]], tests.shells, strict=True
-        ):
+        block = products[key[0]][blocks[key[0]][key[1]]]
+        for product, shell in zip(block, tests.shells, strict=True):
             product += rows[:, shell] @ rows[:, shell].T
 
     mine = share(len(frames), comm)

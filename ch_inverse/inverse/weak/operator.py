@@ -13,7 +13,7 @@ from typing import Protocol
 
 import numpy as np
 
-from ...grid import Array
+from ...grid import Array, Interval
 from ..data.prepared import PreparedSeries
 from ..spectral.modes import SLACK, Basis, weigh
 from ..terms.chebyshev import to_unit
@@ -22,6 +22,7 @@ DEGREE = 24  # Of γb and c. Their product of two series has no more that matter
 COLUMNS = 2 * (DEGREE + 1)
 LARGE_GRID = 100_000  # Beyond, single precision halves the time, and its rounding averages out.
 TEST_BAND = 1.2  # The test functions reach this multiple of the core band: beyond is only noise.
+FEWEST_SHELLS = 3  # However coarse the grid, since fewer leave hardly any test function.
 SHELL_EDGES = (0.15, 0.25, 0.38, 0.55, 0.75, 1.0)  # Of that reach. Variances rise steeply with it.
 
 
@@ -41,10 +42,8 @@ class TestFunctions:
 
     def __init__(self, data: PreparedSeries) -> None:
         self.basis = data.working_basis
-        reach = max(
-            min(TEST_BAND * data.scales.core_band, data.grid.resolved_band),
-            3 * data.grid.shells.width,
-        )
+        reach = min(TEST_BAND * data.scales.core_band, data.grid.resolved_band)
+        self.reach = reach = max(reach, FEWEST_SHELLS * data.grid.shells.width)
         self.modes = self.basis.truncated(reach)
         self.weight = data.working_interior
         sizes = np.sqrt(self.modes.squared_wavenumbers.ravel()) / (reach * (1 + SLACK))
@@ -52,15 +51,12 @@ class TestFunctions:
         self.rows = rows[(sizes[rows] > 0) & (sizes[rows] <= 1)]
         ends = np.unique([0, *np.searchsorted(sizes[self.rows], SHELL_EDGES, "right")])
         self.shells = list(map(slice, ends[:-1], ends[1:]))
-        self.reach = reach
         variances = data.noise.variance_at(reach * sizes[self.rows])
         area = 1.0 if self.weight is None else np.mean(self.weight**2)
         self.noise = area * np.array([variances[shell].sum() for shell in self.shells])
 
-    def pick(self, coefficients: Array) -> Array:
-        return coefficients.reshape(*coefficients.shape[: -len(self.modes.lines)], -1)[
-            ..., self.rows
-        ]
+    def pick(self, modes: Array) -> Array:
+        return modes.reshape(*modes.shape[: -len(self.modes.lines)], -1)[..., self.rows]
 
     def weight_modes(self) -> tuple[Basis, Array]:
         """Return the weight as a series, which can be differentiated and interpolated."""
@@ -94,15 +90,11 @@ def polynomials(unit: Array) -> Iterator[Array]:
 class VoxelOperator:
     """The weak form by spectral derivatives, the trapezoidal rule and fast transforms."""
 
-    def __init__(
-        self, data: PreparedSeries, interval: tuple[float, float], sharpness: float
-    ) -> None:
+    def __init__(self, data: PreparedSeries, interval: Interval, sharpness: float) -> None:
         self.data, self.interval, self.sharpness = data, interval, sharpness
-        self.tests = TestFunctions(data)
-        self._modes = self.tests.modes.in_units(self.tests.basis.spacing)
-        self._slopes = (
-            [] if self.tests.weight is None else Basis.gradient(*self.tests.weight_modes())
-        )
+        self.tests = tests = TestFunctions(data)
+        self._modes = tests.modes.in_units(tests.basis.spacing)
+        self._slopes = [] if tests.weight is None else Basis.gradient(*tests.weight_modes())
 
     def rows(self, index: int) -> tuple[Array, Array]:
         tests, basis = self.tests, self.tests.basis
@@ -111,9 +103,7 @@ class VoxelOperator:
         dtype = np.float32 if unit.size > LARGE_GRID else np.float64
         terms = (-smooth * basis.squared_wavenumbers, -smooth * (basis.squared_wavenumbers > 0))
         scales = [float(np.linalg.norm(term)) / basis.spacing or 1.0 for term in terms]
-        fluxes = [
-            self._parts(term / scale, dtype) for term, scale in zip(terms, scales, strict=True)
-        ]
+        fluxes = [self._parts(x / scale, dtype) for x, scale in zip(terms, scales, strict=True)]
         columns = np.empty((2, DEGREE + 1, len(tests.rows)))
         for order, polynomial in enumerate(polynomials(unit.astype(dtype))):
             for which, parts in enumerate(fluxes):

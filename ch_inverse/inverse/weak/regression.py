@@ -8,9 +8,9 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from ...grid import TINY, Array
+from ..fit_options import FitOptions
 from ..least_squares.normal_equations import RIDGE, Quadratic
 from ..least_squares.posterior import Posterior, dispersion
-from ..options import FitOptions
 from ..terms.term import FREE
 from ..terms.unknowns import Unknowns
 from .equations import PARTS
@@ -46,18 +46,16 @@ def cell_weights(moments: Moments, squares: Array) -> Array:
     badly, get little weight. A cell with few equations leans on its block and its shell.
     """
     counts = moments.counts
-    squares = squares + LEAST_RESIDUAL * (
-        moments.squared_changes.mean(axis=0) + LEAST_RESIDUAL * squares.max()
-    )
+    changes = moments.squared_changes.mean(axis=0) + LEAST_RESIDUAL * squares.max()
+    squares = squares + LEAST_RESIDUAL * changes
     by_block = np.ones((len(counts), 1))
     for _ in range(SWEEPS):
         by_shell = (squares / by_block).sum(axis=0) / counts.sum(axis=0)
         by_block = (squares / by_shell).sum(axis=1, keepdims=True) / counts.sum(1, keepdims=True)
         by_block = np.maximum(by_block, LEAST_VARIANCE * np.median(by_block))
     expected = by_block * by_shell
-    return (counts + POOLED) / np.maximum(
-        squares + POOLED * expected, LEAST_VARIANCE * counts * expected
-    )
+    squares = np.maximum(squares + POOLED * expected, LEAST_VARIANCE * counts * expected)
+    return (counts + POOLED) / squares
 
 
 @dataclass(frozen=True)
@@ -102,9 +100,8 @@ class WeightedEquations:
         """Return the part of the plain products that gets through the instruments by chance."""
         own = slice(COLUMNS + 1)
         pairs = zip(self._weighted(), self.moments, strict=True)
-        return np.sum(
-            [x[own, own] * min(m.paired * COLUMNS / m.counts.sum(), 1) for x, m in pairs], 0
-        )
+        parts = [x[own, own] * min(m.paired * COLUMNS / m.counts.sum(), 1) for x, m in pairs]
+        return np.sum(parts, axis=0)
 
     def smoother_part(self) -> "WeightedEquations":
         """Return the system without its roughest test functions."""
@@ -151,12 +148,10 @@ def pilot(system: WeightedEquations, wavenumber: float) -> tuple[WeightedEquatio
         white = inverse @ row / (row @ inverse @ row)
         solution = deviations * white
         coefficients = solution[:-1] / -solution[-1]
-        # The first turn only finds the sign of b.
-        system = (
-            system.reweighted(coefficients)
-            if turn
-            else replace(system, level=level * -np.sign(white[-1]))
-        )
+        if turn:
+            system = system.reweighted(coefficients)
+        else:  # The first turn only finds the sign of b.
+            system = replace(system, level=level * -np.sign(white[-1]))
     covariance = inverse - np.outer(white, inverse @ row)
     mean = np.r_[AVERAGING, 0] * deviations
     slope = mean / (mean @ white) - np.eye(len(white))[-1] / white[-1]  # Of the log of b's mean.
@@ -171,18 +166,14 @@ class Regression:
     options: FitOptions
 
     def coefficients(self, unknowns: Unknowns) -> Array:
-        mobility, curvature = unknowns.curves(unknowns.nodes(NODES))
-        return (
-            np.array([self.options.gamma * mobility, curvature * mobility]) @ PROJECTION
-        ).ravel()
+        b, curvature = unknowns.curves(unknowns.nodes(NODES))
+        return (np.array([self.options.gamma * b, curvature * b]) @ PROJECTION).ravel()
 
     def _derivatives(self, unknowns: Unknowns) -> Array:
         """Return those of the coefficients, as [unknown, coefficient]."""
         s = unknowns.nodes(NODES)
-        (b, curvature), (by_b, by_curvature) = (
-            unknowns.curves(s),
-            unknowns.jacobian(s).swapaxes(0, 1),
-        )
+        b, curvature = unknowns.curves(s)
+        by_b, by_curvature = unknowns.jacobian(s).swapaxes(0, 1)
         slopes = np.stack([self.options.gamma * by_b, by_curvature * b + by_b * curvature], axis=1)
         return (slopes @ PROJECTION).reshape(-1, COLUMNS)
 
@@ -204,11 +195,8 @@ class Regression:
         def at(point: Unknowns) -> tuple[float, Unknowns, Quadratic]:
             misfit = self.about(system, point, system.whole) * (1 / excess)
             local = misfit.with_prior(point.values, deviations)
-            return (
-                local.misfit if AVERAGING @ self.coefficients(point) > 0 else np.inf,
-                point,
-                local,
-            )
+            positive = AVERAGING @ self.coefficients(point) > 0
+            return local.misfit if positive else np.inf, point, local
 
         cost, unknowns, local = best = at(unknowns)
         for _ in range(MOST_STEPS):

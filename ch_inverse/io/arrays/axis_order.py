@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from itertools import permutations
 
 from ...errors import InputError
-from ..options import Options
+from ..options import SAME_SIZE, Options
 from .stored import Stored
 
 
@@ -155,11 +155,8 @@ def _settle_space(orders: list[str], shape: tuple[int, ...], clues: Clues) -> st
         spans = {name: float(abs(line[-1] - line[0])) for name, line in lines.items()}
         for other in orders[1:]:
             for one, two in zip(orders[0], other, strict=True):
-                if (
-                    one in spans
-                    and two in spans
-                    and abs(spans[one] - spans[two]) > 1e-4 * spans[one]
-                ):
+                known = one in spans and two in spans
+                if known and abs(spans[one] - spans[two]) > SAME_SIZE * spans[one]:
                     raise InputError(
                         f"The array has shape {shape}, so either of two axes could be {one}, and "
                         f"{one} and {two} differ. Choose --axes {','.join(orders[0])} or "

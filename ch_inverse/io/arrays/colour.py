@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...errors import InputError, unknown_choice
+from ...grid import Array
 from .stored import Index, Stored
 
 COLOURS = ("red", "green", "blue")
@@ -28,7 +28,7 @@ def one_channel(image: Stored, axis: int, names: Sequence[str], wanted: str | No
         raise several
     kept = slice(channel, channel + 1) if key else slice(len(names))
 
-    def part(index: Index) -> NDArray:
+    def part(index: Index) -> Array:
         values = np.moveaxis(np.asarray(image.read((*index[:axis], kept, *index[axis:]))), axis, 0)
         if any(not np.array_equal(other, values[0], equal_nan=True) for other in values[1:]):
             raise several

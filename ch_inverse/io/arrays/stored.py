@@ -6,17 +6,18 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from ...errors import InputError
 from ...files.limits import check_bytes, check_frames
 from ...frames import Frames
+from ...grid import Array
 from ..cache import cached_blocks
 from ..recording import real
 
 type Index = tuple[slice, ...]
 
-_BLOCK_BYTES = 2**26
+_BLOCK_BYTES = 2**26  # Read at once where time is not the outer axis, so as to pass over it seldom.
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,7 @@ class Stored:
         """Return arrays of one frame each as one array, with time first."""
         first = frames[0]
 
-        def read(index: Index) -> NDArray:
+        def read(index: Index) -> Array:
             for name, frame in zip(names[index[0]], frames[index[0]], strict=True):
                 if frame.shape != first.shape:
                     raise InputError(
@@ -73,11 +74,11 @@ class Stored:
     def numeric(self) -> bool:
         return self.dtype.kind in "buifc" or self.dtype.names in (("real", "imag"), ("r", "i"))
 
-    def whole(self) -> NDArray:
+    def whole(self) -> Array:
         check_bytes(self.size * self.dtype.itemsize)
         return real(self.read((slice(None),) * len(self.shape)))
 
-    def line(self, axis: int) -> NDArray:
+    def line(self, axis: int) -> Array:
         """Return the values along one axis, at the start of the others."""
         check_frames((1, self.shape[axis]))
         index = tuple(slice(None if other == axis else 1) for other in range(len(self.shape)))
@@ -91,7 +92,7 @@ class Stored:
         check_frames(shape)
         order = space if time is None else [time, *space]
 
-        def block(start: int, stop: int) -> NDArray:
+        def block(start: int, stop: int) -> Array:
             index = tuple(
                 slice(start, stop) if axis == time else slice(None)
                 for axis in range(len(self.shape))

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...errors import InputError
 from ...files.limits import check_frames
@@ -13,6 +12,16 @@ from ...grid import BOUNDARIES, CENTERINGS, Array, per_axis
 from ..cache import cached
 from ..options import Options
 from ..recording import Recording
+
+_SAME_PLACE = 1e-3  # In steps: coordinates that were rounded when they were stored.
+_MOST_DIGITS = 9  # A coordinate with this many is no round number.
+_SQUARE = (0.02, 0.002)  # Pixels are oblong from the first difference on, square below the second.
+_SEAM = 4  # The samples on each side of a seam: enough for a sixth difference without one of them.
+_REPEATED = 0.01  # Two ends are one point if they differ by less than this share of a step,
+_MIRRORED = 0.1  # and the field may be mirrored there if their neighbours differ by less than this.
+_UNEVEN = 0.1  # In steps. Coordinates that are further off an even line are interpolated,
+_MOST_REFINED = 8  # onto at most this many times as many samples,
+_SPLINE_DEGREE = 5  # by a spline that has a smooth third derivative.
 
 
 def settle_geometry(recording: Recording, options: Options) -> Recording:
@@ -32,42 +41,33 @@ def settle_geometry(recording: Recording, options: Options) -> Recording:
     repeated = _repeated_ends(recording, boundaries, centerings)
     for axis in repeated:
         notes.append(f"Dropped the last sample along {'xyz'[axis]}, which repeats the first.")
-    for axis, kind in enumerate(zip(boundaries, centerings, strict=True)):
+    kinds = list(zip(boundaries, centerings, strict=True))
+    for axis, kind in enumerate(kinds):
         if kind == ("periodic", "node") and recording.may_repeat and axis not in repeated:
             notes.append(
                 f"The last sample along {'xyz'[axis]} does not repeat the first, so the period is "
                 "taken to be one step longer than the coordinates span."
             )
     gaps = [
-        size - (axis in repeated if kind == "periodic" else centering == "node")
-        for axis, (size, kind, centering) in enumerate(
-            zip(shape, boundaries, centerings, strict=True)
-        )
+        shape[axis] - (axis in repeated if kind == "periodic" else centering == "node")
+        for axis, (kind, centering) in enumerate(kinds)
     ]
     if length is None:
         length = spacing * np.array(gaps)
     elif recording.assumed and options.length is not None:
         _check_orientation(length, gaps, recording)
     kept = tuple(slice(size - (axis in repeated)) for axis, size in enumerate(shape))
-    frames = recording.frames
+    frames, mask = recording.frames, recording.mask
+    cropped = (recording.count, *(part.stop for part in kept))
     return replace(
         recording,
-        frames=Frames(
-            (recording.count, *(part.stop for part in kept)),
-            lambda index: np.asarray(frames.read(index))[kept],
-        ),
-        mask=_cropped(recording.mask, shape, kept),
+        frames=Frames(cropped, lambda index: np.asarray(frames.read(index))[kept]),
+        mask=mask[kept] if mask is not None and mask.shape == shape else mask,
         length=length.tolist(),
         boundary=boundaries,
         centering=centerings,
         notes=(*recording.notes, *notes),
     )
-
-
-def _cropped(
-    mask: NDArray | None, shape: tuple[int, ...], kept: tuple[slice, ...]
-) -> NDArray | None:
-    return mask[kept] if mask is not None and mask.shape == shape else mask
 
 
 def _scale(recording: Recording, options: Options) -> tuple[Array | None, Array, list[str]]:
@@ -106,10 +106,10 @@ def _centerings(recording: Recording) -> list[str]:
     """Samples lie on the walls if the coordinates start at 0, or end on the rounder numbers."""
 
     def digits(value: float, step: float) -> int:
-        if abs(value) < 1e-3 * step:
+        if abs(value) < _SAME_PLACE * step:
             return 0
-        near = (n for n in range(1, 9) if abs(float(f"{value:.{n}g}") - value) < 1e-3 * step)
-        return next(near, 9)
+        gaps = {n: abs(float(f"{value:.{n}g}") - value) for n in range(1, _MOST_DIGITS)}
+        return next((n for n in gaps if gaps[n] < _SAME_PLACE * step), _MOST_DIGITS)
 
     def centering(line: Array) -> str:
         low, high, step = line.min(), line.max(), _step(line)
@@ -117,7 +117,7 @@ def _centerings(recording: Recording) -> list[str]:
             return "cell" if digits(low, step) else "node"
         nodes = digits(low, step) + digits(high, step)
         cells = digits(low - step / 2, step) + digits(high + step / 2, step)
-        return "node" if nodes < cells and abs(low - step) > 1e-3 * step else "cell"
+        return "node" if nodes < cells and abs(low - step) > _SAME_PLACE * step else "cell"
 
     return [centering(line) for line in recording.coordinates or ()] or ["cell"]
 
@@ -129,7 +129,7 @@ def _check_orientation(length: Array, gaps: Sequence[int], recording: Recording)
         pixel = lengths / np.array(gaps)
         return float(pixel.max() / pixel.min() - 1)
 
-    if unevenness(length) > 0.02 and unevenness(length[::-1]) < 0.002:
+    if unevenness(length) > _SQUARE[0] and unevenness(length[::-1]) < _SQUARE[1]:
         order = ",".join(recording.order or "")
         raise InputError(
             f"With the stored axes read as {order}, x has {gaps[0]} samples, and --length makes "
@@ -149,15 +149,15 @@ def _repeated_ends(
     for index in sorted({0, recording.count // 2, recording.count - 1}):
         frame = np.asarray(recording.frames.read(index))
         for axis in axes:
-            slab = np.moveaxis(frame.take(range(-4, 4), axis), axis, 0)
-            ends[axis].append(slab.reshape(8, -1).astype(float))
+            slab = np.moveaxis(frame.take(range(-_SEAM, _SEAM), axis), axis, 0)
+            ends[axis].append(slab.reshape(2 * _SEAM, -1).astype(float))
 
     def spanned(axis: int) -> bool:
         """Whether the coordinates reach over the whole of a stated length."""
         if not (recording.coordinates and recording.length):
             return False
         line = recording.coordinates[axis]
-        return abs(np.ptp(line) - recording.length[axis]) < 0.01 * _step(line)
+        return abs(np.ptp(line) - recording.length[axis]) < _REPEATED * _step(line)
 
     from_mesh = recording.order is None
     return [
@@ -176,11 +176,11 @@ def _repeats(seam: Array, expected: bool) -> bool:
     """
     seam = seam[:, np.isfinite(seam).all(axis=0)]
     gap, step = np.linalg.norm(seam[4] - seam[3]), np.linalg.norm(seam[[2, 5]] - seam[[3, 4]])
-    if gap > 0.01 * step:
+    if gap > _REPEATED * step:
         return False
     if step == 0:
         return expected
-    if np.linalg.norm(seam[2] - seam[5]) > 0.1 * step:
+    if np.linalg.norm(seam[2] - seam[5]) > _MIRRORED * step:
         return True
     without, with_it = np.diff(np.delete(seam, 3, 0), 6, axis=0), np.diff(seam, 6, axis=0)
     return bool(np.mean(without**2) < np.mean(with_it**2))
@@ -193,12 +193,11 @@ def _evenly_spaced(recording: Recording) -> Recording:
         steps = np.diff(line)
         if not np.isfinite(line).all() or not ((steps > 0).all() or (steps < 0).all()):
             raise InputError(f"The coordinates {'xyz'[axis]} neither rise nor fall. Correct them.")
-        if np.abs(line - np.linspace(line[0], line[-1], len(line))).max() > 0.1 * _step(line):
-            count = min(round(np.ptp(line) / np.median(np.abs(steps))) + 1, 8 * len(line))
-            lines[axis] = np.linspace(line.min(), line.max(), max(count, len(line)))
-            recording = replace(
-                _interpolated(recording, axis, line, lines[axis]), coordinates=lines
-            )
+        if np.abs(line - np.linspace(line[0], line[-1], len(line))).max() > _UNEVEN * _step(line):
+            count = round(np.ptp(line) / np.median(np.abs(steps))) + 1
+            count = min(max(count, len(line)), _MOST_REFINED * len(line))
+            lines[axis] = even = np.linspace(line.min(), line.max(), count)
+            recording = replace(_interpolated(recording, axis, line, even), coordinates=lines)
     return recording
 
 
@@ -209,14 +208,15 @@ def _interpolated(recording: Recording, axis: int, old: Array, new: Array) -> Re
     shape = (*frames.shape[: axis + 1], len(new), *frames.shape[axis + 2 :])
     check_frames(shape)
 
-    def read(index: int) -> NDArray:
+    def read(index: int) -> Array:
         values = np.asarray(frames.read(index), dtype=float).take(rising, axis)
         if recording.mask is not None or not np.isfinite(values).all():
             raise InputError(
                 "Unevenly spaced samples with a mask or missing values cannot be interpolated. "
                 "Resample the frames on an even grid."
             )
-        return make_interp_spline(old[rising], values, min(5, len(old) - 1), axis=axis)(new)
+        degree = min(_SPLINE_DEGREE, len(old) - 1)
+        return make_interp_spline(old[rising], values, degree, axis=axis)(new)
 
     note = f"Interpolated the uneven {'xyz'[axis]} onto {len(new)} even samples, by a spline."
     return replace(recording, frames=cached(Frames(shape, read)), notes=(*recording.notes, note))

@@ -5,10 +5,11 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from ...errors import InputError
 from ...files.guard import FileError, reading
+from ...grid import Array
 from ..options import Options, PathLike
 from ..readers import read_file, reader_of
 from ..recording import Recording
@@ -51,7 +52,7 @@ def with_mask(recording: Recording, given: ArrayLike | PathLike) -> Recording:
     return replace(recording, mask=mask, mesh=None, notes=(*recording.notes, note))
 
 
-def _read(path: Path, letters: str) -> tuple[NDArray, bool]:
+def _read(path: Path, letters: str) -> tuple[Array, bool]:
     """Return a file's array as it is stored, and whether its own coordinates placed it."""
     options = Options(axes=letters, length=np.ones(len(letters)), dt=1.0)
     for field in ("mask", None):
@@ -69,8 +70,8 @@ def _read(path: Path, letters: str) -> tuple[NDArray, bool]:
     )
 
 
-def _check_not_transposed(mask: NDArray, frame: NDArray) -> None:
-    def blank(values: NDArray) -> bool:
+def _check_not_transposed(mask: Array, frame: Array) -> None:
+    def blank(values: Array) -> bool:
         finite = values[np.isfinite(values)]
         return not finite.size or bool((finite == finite[0]).all())
 

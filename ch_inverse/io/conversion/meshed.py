@@ -3,18 +3,18 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...errors import InputError
 from ...files.limits import check_frames
 from ...frames import Frames, MeshFrames
-from ...grid import BOUNDARIES, Array, per_axis
+from ...grid import BOUNDARIES, Array, Indices, per_axis
 from ..cache import cached
 from ..options import Options
 from ..recording import MeshRecording, Recording, Snapshot, real
 from ..resample.cloud import Cloud, Grid, choose_grid
 from ..resample.sampler import Sampler
 
+_FLAT = 1e-7  # An axis along which a mesh has this share of its extent is rounding alone.
 _SIMPLICES = {
     "interval": [[0, 1]],
     "triangle": [[0, 1, 2]],
@@ -32,7 +32,7 @@ class _Mesh:
 
     snapshot: Snapshot
     cloud: Cloud
-    used: NDArray[np.integer]
+    used: Indices
     linear_simplices: bool
 
     def holds(self, other: Snapshot) -> bool:
@@ -135,7 +135,7 @@ def _mesh(snapshot: Snapshot) -> _Mesh:
         raise InputError("The cells name points that the mesh does not have. Export it again.")
     everywhere = np.asarray(snapshot.points, dtype=float)
     extent = np.ptp(everywhere[nodes], axis=0)
-    everywhere = everywhere[:, ~(extent <= 1e-7 * extent.max())]
+    everywhere = everywhere[:, ~(extent <= _FLAT * extent.max())]
     if everywhere.shape[1] != max(ranks):
         raise InputError(
             f"The cells are {max(ranks)}D, and their points spread in {everywhere.shape[1]}D. "

@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...errors import InputError
 from ...files.guard import reading
@@ -87,7 +86,7 @@ def _levels(recording: Recording, options: Options) -> tuple[float, float, list[
 
 
 def _converted(frames: Frames, offset: float, gain: float, source: str) -> Frames:
-    def read(index: int) -> NDArray:
+    def read(index: int) -> Array:
         with reading(f"{source}, frame {index}"):
             values = np.asarray(frames.read(index))
         return values if (offset, gain) == (0, 1) else offset + gain * values.astype(float)

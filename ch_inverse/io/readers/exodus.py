@@ -7,12 +7,12 @@ from typing import Any
 
 import netCDF4
 import numpy as np
-from numpy.typing import NDArray
 
 from ...errors import InputError
 from ...files.guard import reading
 from ...files.limits import check_frames
 from ...files.numbering import naturally
+from ...grid import Array
 from ..options import Options
 from ..recording import MeshRecording, Snapshot, choose_field
 from .netcdf import open_whole
@@ -45,7 +45,7 @@ def read(path: Path, options: Options) -> MeshRecording:
         notes += (f"The run continues in {len(later)} more file(s), to {Path(later[-1]).name}.",)
 
     @lru_cache(maxsize=1)
-    def mesh_of(part: Path) -> tuple[NDArray, dict[int, tuple[str, NDArray]]]:
+    def mesh_of(part: Path) -> tuple[Array, dict[int, tuple[str, Array]]]:
         with netCDF4.Dataset(part) as file:
             return _points(file), _blocks(file)
 
@@ -73,14 +73,14 @@ def _names(file: Any, variable: str) -> list[str]:
     return [row.tobytes().partition(b"\0")[0].decode(errors="replace").strip() for row in rows]
 
 
-def _points(file: Any) -> NDArray:
+def _points(file: Any) -> Array:
     if "coord" in file.variables:
         return np.array(file["coord"][:]).T
     names = [f"coord{letter}" for letter in "xyz"]
     return np.column_stack([np.array(file[name][:]) for name in names if name in file.variables])
 
 
-def _blocks(file: Any) -> dict[int, tuple[str, NDArray]]:
+def _blocks(file: Any) -> dict[int, tuple[str, Array]]:
     blocks = {}
     for number in range(1, len(file.dimensions["num_el_blk"]) + 1):
         if (variable := file.variables.get(f"connect{number}")) is not None:
@@ -91,7 +91,7 @@ def _blocks(file: Any) -> dict[int, tuple[str, NDArray]]:
     return blocks
 
 
-def _nodal(file: Any, name: str, step: int) -> NDArray:
+def _nodal(file: Any, name: str, step: int) -> Array:
     index = _names(file, "name_nod_var").index(name)
     if "vals_nod_var" in file.variables:
         return file["vals_nod_var"][step, index]

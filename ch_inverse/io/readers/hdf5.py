@@ -7,11 +7,11 @@ from typing import Any
 
 import h5py
 import numpy as np
-from numpy.typing import NDArray
 
 from ...errors import InputError
 from ...files.guard import Unchanged
 from ...files.numbering import check_even_numbers, naturally
+from ...grid import Array
 from ..arrays.named import SMALL_NAMES, TIME_NAMES, axis_name, from_arrays
 from ..arrays.stored import Index, Stored
 from ..options import Options
@@ -49,7 +49,7 @@ def stored(path: Path, dataset: h5py.Dataset, unchanged: Unchanged) -> Stored:
     """Return a dataset whose file is opened for each read, so that no lock is held."""
     name = dataset.name
 
-    def part(index: Index) -> NDArray:
+    def part(index: Index) -> Array:
         unchanged.check()
         with h5py.File(path, "r") as file:
             return file[name][index]
@@ -92,7 +92,7 @@ def _checked(stack: Stored, names: list[str]) -> Stored:
     """Frames that are to be one interval apart must be numbered evenly, if they are read."""
     done: list[bool] = []
 
-    def part(index: Index) -> NDArray:
+    def part(index: Index) -> Array:
         if not done:
             check_even_numbers(names)
             done.append(True)

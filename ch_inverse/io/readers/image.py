@@ -5,9 +5,9 @@ from pathlib import Path
 
 import imageio.v3 as imageio
 import numpy as np
-from numpy.typing import NDArray
 
 from ...files.limits import check_frames
+from ...grid import Array
 from ..arrays.axis_order import Clues
 from ..arrays.colour import COLOURS, one_channel
 from ..arrays.named import from_array
@@ -21,7 +21,7 @@ def read(path: Path, options: Options) -> Recording:
     check_frames(properties.shape)
     count, channels = properties.shape[0], properties.shape[3:]
 
-    def part(index: Index) -> NDArray:
+    def part(index: Index) -> Array:
         pictures = [imageio.imread(path, plugin="pillow", index=n) for n in range(count)[index[0]]]
         return np.stack(pictures)[(slice(None), *index[1:])]
 

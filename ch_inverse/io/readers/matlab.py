@@ -16,6 +16,8 @@ from ..options import Options
 from ..recording import Recording
 from .hdf5 import stored
 
+_LONGEST_WORD = 100  # Longer text cannot name a boundary or a centering, and is not read.
+
 
 def read(path: Path, options: Options) -> Recording:
     arrays = _new(path) if h5py.is_hdf5(path) else _old(path)
@@ -55,7 +57,7 @@ def _new(path: Path) -> dict[str, Stored]:
         if name.startswith("#") or not isinstance(item, h5py.Dataset):
             return
         if item.attrs.get("MATLAB_class") in (b"char", "char"):
-            if item.size < 100:
+            if item.size < _LONGEST_WORD:
                 arrays[name] = Stored.of("".join(map(chr, item[()].ravel())))
         elif h5py.check_ref_dtype(item.dtype):
             cells = [item.file[reference] for reference in item[()].ravel()]

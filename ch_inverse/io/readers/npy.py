@@ -8,10 +8,10 @@ from typing import IO
 
 import numpy as np
 from numpy.lib import format as npy
-from numpy.typing import NDArray
 
 from ...errors import InputError
 from ...files.guard import Unchanged
+from ...grid import Array
 from ..arrays.named import from_array
 from ..arrays.stored import Index, Stored
 from ..options import Options
@@ -60,7 +60,7 @@ def stored(stream: IO[bytes], size: int, locate: Callable[[], tuple[IO[bytes], i
             f"are {size:,}. Copy or export it again."
         )
 
-    def part(index: Index) -> NDArray:
+    def part(index: Index) -> Array:
         if dtype.hasobject:
             raise pickled("An array")
         file, start = locate()

@@ -16,8 +16,8 @@ from ..options import Options
 from ..recording import Recording
 from .npy import Handle, pickled, stored
 
-_CHUNK = 2**20
-_CHECKED_BYTES = 2**30
+_CHUNK = 2**20  # Bytes that are copied at a time, so that memory does not grow.
+_CHECKED_BYTES = 2**30  # A larger array's checksum would take longer than reading a frame should.
 
 
 def read(path: Path, options: Options) -> Recording:

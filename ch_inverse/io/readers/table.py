@@ -9,12 +9,16 @@ from ...errors import InputError, listed
 from ...files.limits import check_frames
 from ...files.text import read_text
 from ...frames import Frames
-from ...grid import Array
+from ...grid import STORED_ROUNDING, Array
 from ..arrays.named import TIME_NAMES, from_array
 from ..arrays.stored import Stored
 from ..delimited import Table, parse_table, plain_name
 from ..options import Options
 from ..recording import Content, MeshRecording, Recording, Snapshot, choose_field
+
+_MOST_COLUMNS = 5  # A tall table of no more is likely to be t, x, y, z and φ, and no matrix.
+_UNEVEN = 0.1  # Labels rise evenly, to this share of a step.
+_SPARSEST = 8  # Rows that fill less than one such part of their grid are scattered points.
 
 
 def read(path: Path, options: Options) -> Content:
@@ -27,7 +31,7 @@ def read(path: Path, options: Options) -> Content:
         return _long(
             replace(table, header=[*options.axes, "phi"]), replace(options, field=None), cut
         )
-    if 2 <= columns <= 5 and rows > 2 * columns and not options.axes:
+    if 2 <= columns <= _MOST_COLUMNS and rows > 2 * columns and not options.axes:
         titles = f" ({listed(table.header)})" if table.header else ""
         raise InputError(
             f"The table has {columns} columns{titles}, and none is headed x. Head them t, x, y, z "
@@ -65,7 +69,7 @@ def _counts(values: Array) -> bool:
 
 def _rises(values: Array) -> bool:
     steps = np.diff(values)
-    return bool(steps.size and steps.min() > 0 and np.ptp(steps) < 0.1 * steps.mean())
+    return bool(steps.size and steps.min() > 0 and np.ptp(steps) < _UNEVEN * steps.mean())
 
 
 def _positions(table: Table) -> Array:
@@ -124,7 +128,7 @@ def _gridded(table: Table, points: Array, values: Array, rows: list) -> Recordin
     """Return the samples on the grid of their coordinates, if they fill a fair part of it."""
     lines, places = zip(*(_grid_line(column) for column in points.T), strict=True)
     shape = tuple(map(len, lines))
-    if np.prod(shape, dtype=float) > 8 * max(map(len, rows)):
+    if np.prod(shape, dtype=float) > _SPARSEST * max(map(len, rows)):
         return None
     check_frames((len(rows), *shape))
     flat = np.ravel_multi_index(places, shape)
@@ -136,7 +140,7 @@ def _gridded(table: Table, points: Array, values: Array, rows: list) -> Recordin
 
     for index, own in enumerate(rows):
         kept = frame(index).flat[flat[own]]
-        for row in own[~np.isclose(kept, values[own], rtol=1e-6, atol=0, equal_nan=True)][:1]:
+        for row in own[~np.isclose(kept, values[own], STORED_ROUNDING, 0, equal_nan=True)][:1]:
             raise InputError(
                 f"Line {table.lines[row]} and a later one give different values at the same time "
                 "and place. Remove the repeated rows, or add the missing column t, y or z."
@@ -155,7 +159,7 @@ def _gridded(table: Table, points: Array, values: Array, rows: list) -> Recordin
 def _grid_line(column: Array) -> tuple[Array, Array]:
     """Return the distinct coordinates, but for rounding, and the one that each row has."""
     values, which = np.unique(column, return_inverse=True)
-    new = np.append(True, np.diff(values) > 1e-6 * np.ptp(values))
+    new = np.append(True, np.diff(values) > STORED_ROUNDING * np.ptp(values))
     return values[new], (np.cumsum(new) - 1)[which]
 
 

@@ -12,7 +12,6 @@ from xml.etree import ElementTree
 
 import numpy as np
 import tifffile
-from numpy.typing import NDArray
 
 from ...errors import InputError
 from ...files.guard import Unchanged
@@ -25,16 +24,9 @@ from ..arrays.stored import Index, Stored
 from ..options import Options
 from ..recording import Recording
 
-_METRES = {
-    "Å": 1e-10,
-    "pm": 1e-12,
-    "nm": 1e-9,
-    "µm": 1e-6,
-    "um": 1e-6,
-    "mm": 1e-3,
-    "cm": 1e-2,
-    "m": 1,
-}
+_PREFIXES = {"p": 1e-12, "n": 1e-9, "µ": 1e-6, "u": 1e-6, "m": 1e-3, "c": 1e-2, "": 1}
+_METRES = {"Å": 1e-10} | {f"{prefix}m": size for prefix, size in _PREFIXES.items()}
+_MOST_CHANNELS = 4  # More are frames: ImageJ's writers label a plain stack's pages as channels.
 
 
 @dataclass(frozen=True)
@@ -84,8 +76,8 @@ def _without_channels(
         axis = axes.index(letter)
         count = image.shape[axis]
         names = scale.channels if len(scale.channels) == count else range(1, count + 1)
-        if letter == "C" and axes == "CYX" and count > 4 and not options.field:
-            return image, "QYX"  # ImageJ's writers label the pages of a plain stack as channels.
+        if letter == "C" and axes == "CYX" and count > _MOST_CHANNELS and not options.field:
+            return image, "QYX"
         if letter == "S":
             names = COLOURS if count > 2 else ("grey",)
         wanted = None if letter == "S" and "C" in axes else options.field
@@ -131,7 +123,7 @@ class _Stack:
         if end > self.path.stat().st_size and not (last.is_multifile and end < math.inf):
             raise InputError("The file is truncated. Copy or export it again.")
 
-    def read(self, index: Index) -> NDArray:
+    def read(self, index: Index) -> Array:
         self.unchanged.check()
         if self.offset is not None:
             dtype = self.dtype.newbyteorder(self.tiff.byteorder)
@@ -144,7 +136,7 @@ class _Stack:
         ]
         return np.reshape(pages, numbers.shape + pages[0].shape)
 
-    def _page(self, number: int) -> NDArray:
+    def _page(self, number: int) -> Array:
         series, within = divmod(number, self.pages_each)
         page: Any = self.series[series][within]
         if page is None:

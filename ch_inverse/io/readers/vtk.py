@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 import pyvista
-from numpy.typing import NDArray
 from vtkmodules.vtkCommonCore import vtkLogger
 
 from ...errors import InputError
 from ...files.guard import reading
 from ...files.limits import check_bytes, check_frames
 from ...frames import Frames
+from ...grid import Array
 from ..arrays.named import TIME_NAMES
 from ..options import Options
 from ..recording import Content, MeshRecording, Recording, Snapshot, check_format, choose_field
@@ -29,7 +29,8 @@ _SHAPES = {
     "pyramid": (14, 27),
 }
 _CORNERS = {8: [0, 1, 3, 2], 11: [0, 1, 3, 2, 4, 5, 7, 6]}
-_VERTICES = (0, 1, 2)
+_VERTICES = (0, 1, 2)  # The types of cell that have no extent.
+_CENTRED = 1e-3  # In steps: how near to half a step the first cell centre lies, despite rounding.
 _MASKS = ("mask", "vtkValidPointMask")
 
 
@@ -107,9 +108,9 @@ def _check_header(path: Path) -> None:
             _check_header(path.parent / piece)
 
 
-def _fields(data: Any, wanted: str | None) -> dict[str, tuple[NDArray, bool]]:
+def _fields(data: Any, wanted: str | None) -> dict[str, tuple[Array, bool]]:
     """Return each scalar, and whether it lies on cells. Name[1] is a vector's component."""
-    fields: dict[str, tuple[NDArray, bool]] = {}
+    fields: dict[str, tuple[Array, bool]] = {}
     for on_cells, arrays in ((True, data.cell_data), (False, data.point_data)):
         for name in arrays:
             values = np.asarray(arrays[name])
@@ -124,7 +125,7 @@ def _fields(data: Any, wanted: str | None) -> dict[str, tuple[NDArray, bool]]:
 
 
 def _on_grid(
-    data: Any, values: NDArray, on_cells: bool, about: dict[str, NDArray], stated: dict[str, Any]
+    data: Any, values: Array, on_cells: bool, about: dict[str, Array], stated: dict[str, Any]
 ) -> Recording:
     if isinstance(data, pyvista.ImageData):
         placed = zip(data.origin, data.spacing, data.extent[::2], data.dimensions, strict=True)
@@ -137,7 +138,7 @@ def _on_grid(
     shape = tuple(map(len, lines))
     if len(values) != math.prod(shape):
         raise ValueError(f"{len(values)} values for a grid of {shape}")
-    centred = [on_cells or abs(line[0] / (line[1] - line[0]) - 0.5) < 1e-3 for line in lines]
+    centred = [on_cells or abs(x[0] / (x[1] - x[0]) - 0.5) < _CENTRED for x in lines]
     centering = ["cell" if cell else "node" for cell in centred]
     own = "ch_inverse_format" in about
     closed = [own and kind == "periodic" for kind in stated["boundary"] or [""] * len(lines)]
@@ -157,7 +158,7 @@ def _on_grid(
     )
 
 
-def _snapshot(grid: Any, values: NDArray, on_cells: bool) -> Snapshot:
+def _snapshot(grid: Any, values: Array, on_cells: bool) -> Snapshot:
     kinds, nodes = np.asarray(grid.celltypes), np.asarray(grid.cell_connectivity)
     offsets = np.asarray(pyvista.convert_array(grid.GetCells().GetOffsetsArray()))
     keys = 256 * np.diff(offsets) + kinds

@@ -9,12 +9,12 @@ from xml.etree.ElementTree import Element
 
 import h5py
 import numpy as np
-from numpy.typing import NDArray
 
 from ...errors import InputError, listed
 from ...files.guard import reading
 from ...files.limits import check_bytes, check_frames
 from ...files.text import read_text
+from ...grid import Array
 from ..options import Options
 from ..recording import MeshRecording, Snapshot, choose_field
 
@@ -45,7 +45,7 @@ def read(path: Path, options: Options) -> MeshRecording:
     check_frames((len(steps),))
 
     @lru_cache(maxsize=1)
-    def mesh_of(grid: Element) -> tuple[NDArray, list[tuple[str, NDArray]]]:
+    def mesh_of(grid: Element) -> tuple[Array, list[tuple[str, Array]]]:
         return _mesh(grid, path)
 
     def snapshot(index: int) -> Snapshot:
@@ -78,7 +78,7 @@ def _steps(root: Element) -> Iterator[tuple[float | None, Element, Element]]:
         yield None if stamp is None else float(stamp.attrib["Value"]), grid, mesh
 
 
-def _mesh(grid: Element, path: Path) -> tuple[NDArray, list[tuple[str, NDArray]]]:
+def _mesh(grid: Element, path: Path) -> tuple[Array, list[tuple[str, Array]]]:
     topology, geometry = grid.findall("Topology")[0], grid.findall("Geometry")[0]
     kind = topology.get("TopologyType") or topology.get("Type") or ""
     shape = _SHAPES.get(kind.lower().partition("_")[0])
@@ -95,7 +95,7 @@ def _mesh(grid: Element, path: Path) -> tuple[NDArray, list[tuple[str, NDArray]]
     return points, [(shape, cells.reshape(count, -1))]
 
 
-def _data(parent: Element, path: Path) -> NDArray:
+def _data(parent: Element, path: Path) -> Array:
     item = parent.findall("DataItem")[0]
     text, kind = (item.text or "").strip(), item.get("Format", "XML").upper()
     if kind == "XML":

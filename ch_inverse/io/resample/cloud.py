@@ -5,15 +5,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...errors import InputError
-from ...grid import Array, Axis
+from ...grid import Array, Axis, Indices
 
 LATTICE_TOLERANCE = 0.02
 """How far from a lattice, in steps, the rounding of stored coordinates may move a node."""
 
-_MOST_SAMPLES_A_NODE = 32
+_MOST_SAMPLES_A_NODE = 32  # Keeps a mesh that is fine in one spot from asking for a huge grid.
+_FEWEST_STEPS = 4  # Along an axis of a grid, however thin the mesh.
+_FULL = 1 - 1e-4  # A mesh with this share of its box's volume fills it, but for rounding.
+_SAME_LINE = (1e-5, 3e-7)  # Coordinates are one within these shares of their extent and their size.
+_ONE_STEP = 1.3  # Gaps up to this many times the least are a single step of a lattice.
 
 
 @dataclass(frozen=True)
@@ -21,7 +24,7 @@ class Cloud:
     """Nodes and the simplices between them. Values lie at the nodes, or else at `centres`."""
 
     points: Array
-    simplices: NDArray[np.integer]
+    simplices: Indices
     centres: Array | None = None
 
     def __post_init__(self) -> None:
@@ -43,7 +46,7 @@ class Cloud:
         return np.abs(np.linalg.det(edges)) / math.factorial(self.dimension)
 
     def fills_box(self) -> bool:
-        return bool(self.volumes().sum() > (1 - 1e-4) * np.ptp(self.points, axis=0).prod())
+        return bool(self.volumes().sum() > _FULL * np.ptp(self.points, axis=0).prod())
 
     def resolution(self) -> float:
         """Return the distance between values in a cell of median size."""
@@ -74,10 +77,10 @@ def lattice_steps(coordinates: Array) -> int | None:
     """Return the number of equal steps whose ends hold all these coordinates, if there is one."""
     values = np.unique(coordinates)
     extent, gaps = values[-1] - values[0], np.diff(values)
-    gaps = gaps[gaps > max(1e-5 * extent, 3e-7 * np.abs(values).max())]
+    gaps = gaps[gaps > np.multiply(_SAME_LINE, [extent, np.abs(values).max()]).max()]
     if not gaps.size:
         return None
-    count = round(extent / gaps[gaps < 1.3 * gaps.min()].mean())
+    count = round(extent / gaps[gaps < _ONE_STEP * gaps.min()].mean())
     places = (values - values[0]) * count / extent
     return count if np.abs(places - np.rint(places)).max() < LATTICE_TOLERANCE else None
 
@@ -93,7 +96,7 @@ def choose_grid(clouds: Sequence[Cloud], boundaries: Sequence[str]) -> Grid:
     if not lattice:
         finest = (2 * math.prod(lengths) / most) ** (1 / len(lengths))
         spacing = max(finest, min(cloud.resolution() for cloud in clouds))
-        steps = [min(max(4, round(length / spacing)), most) for length in lengths]
+        steps = [min(max(_FEWEST_STEPS, round(length / spacing)), most) for length in lengths]
     axes = tuple(
         Axis(count + (nodal and kind != "periodic"), length, kind, "node" if nodal else "cell")
         for count, length, kind in zip(steps, lengths, boundaries, strict=True)

@@ -1,18 +1,18 @@
 """Which simplex holds each point of a grid."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ...grid import Array
+from ...grid import Array, Indices
 
-_BATCH = 500_000
-_SLACK = 0.01
+_BATCH = 500_000  # The points that are tested at once, which bounds the memory.
+_SLACK = 0.01  # In steps and in barycentric weights. It takes in points on a wall.
+_FLAT = 1e-14  # A simplex of less volume, in cubic steps, cannot be inverted.
 
 
-def locate(points: Array, simplices: NDArray[np.integer], shape: tuple[int, ...]) -> NDArray:
+def locate(points: Array, simplices: Indices, shape: tuple[int, ...]) -> Array:
     """Return the simplex around each point of a grid with unit steps, or -1, in C order.
 
-    Each simplex tests the points of its bounding box. A little slack takes in points on a wall.
+    Each simplex tests the points of its bounding box.
     """
     corners = points[simplices]
     low = np.maximum(np.ceil(corners.min(axis=1) - _SLACK), 0).astype(int)
@@ -20,7 +20,7 @@ def locate(points: Array, simplices: NDArray[np.integer], shape: tuple[int, ...]
     sides = np.maximum(high - low + 1, 0)
     counts = sides.prod(axis=1)
     edges = corners[:, 1:] - corners[:, :1]
-    useful = np.flatnonzero((counts > 0) & (np.abs(np.linalg.det(edges)) > 1e-14))
+    useful = np.flatnonzero((counts > 0) & (np.abs(np.linalg.det(edges)) > _FLAT))
     owner = np.full(np.prod(shape), -1)
     batches = np.cumsum(counts[useful]) // _BATCH
     for batch in np.split(useful, np.flatnonzero(np.diff(batches)) + 1):

@@ -1,7 +1,7 @@
 """The linear map from the values on one mesh to those on a grid."""
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
@@ -11,8 +11,10 @@ from .cloud import LATTICE_TOLERANCE, Cloud, Grid
 from .locate import locate
 from .weights import NEIGHBOURS, spline_weights
 
-_BATCH = 20_000
-_MOST_GAIN = 8.0
+_BATCH = 20_000  # The samples that are interpolated at once, which bounds the memory.
+_MOST_GAIN = 8.0  # Lopsided neighbours, as beside a jump in cell size, would amplify errors more.
+_ON_SAMPLE = 1e-9  # In steps. Off a lattice, only a node this close gives a sample its own value.
+_TWINS = 1e-3  # In steps. Nodes this close are one, and would make the interpolation singular.
 
 
 class Sampler:
@@ -26,9 +28,8 @@ class Sampler:
         self._period = np.array([axis.size * axis.periodic for axis in grid.axes])
         sites = grid.in_steps(cloud.sites)
         nearest = np.rint(sites).astype(int)
-        on_grid = np.abs(sites - nearest).max(axis=1) < (
-            LATTICE_TOLERANCE if grid.lattice else 1e-9
-        )
+        tolerance = LATTICE_TOLERANCE if grid.lattice else _ON_SAMPLE
+        on_grid = np.abs(sites - nearest).max(axis=1) < tolerance
         sites[on_grid] = nearest[on_grid]
         nearest = np.where(self._period, nearest % np.maximum(self._period, 1), nearest)
         on_grid &= ((nearest >= 0) & (nearest < self.shape)).all(axis=1)
@@ -66,10 +67,10 @@ class Sampler:
         box = np.where(self._period, self._period, 4.0 * max(self.shape))
         return KDTree(sites % box % box, boxsize=box)
 
-    def _twins(self, sites: Array) -> NDArray:
+    def _twins(self, sites: Array) -> Array:
         """Return one label for the sites that are the same point, also across a seam."""
         distinct, copy_of = np.unique(sites, axis=0, return_inverse=True)
-        pairs = self._tree(distinct).query_pairs(1e-3, output_type="ndarray")
+        pairs = self._tree(distinct).query_pairs(_TWINS, output_type="ndarray")
         graph = sparse.coo_array((np.ones(len(pairs)), tuple(pairs.T)), shape=2 * [len(distinct)])
         return connected_components(graph, directed=False)[1][copy_of.ravel()]
 
@@ -89,7 +90,6 @@ class Sampler:
             offsets = nodes[near] - targets[:, None]
             offsets -= self._period * np.rint(offsets / np.maximum(self._period, 1))
             weights = spline_weights(offsets)
-            # Lopsided neighbours, as beside a jump in cell size, would amplify errors.
             wild = ~(np.abs(weights).sum(axis=1) < _MOST_GAIN)
             weights[wild] = np.arange(count) == 0
             if cloud.centres is None and wild.any():
@@ -101,7 +101,7 @@ class Sampler:
             self._weights.append(sparse.csr_array(entries, shape=(len(batch), len(nodes))))
 
 
-def _including(near: NDArray, corners: NDArray) -> NDArray:
+def _including(near: Array, corners: Array) -> Array:
     """Put the corners of each point's own simplex in the place of its farthest neighbours."""
     candidates = np.hstack([corners, near])
     repeated = (near[:, :, None] == corners[:, None]).any(axis=2)

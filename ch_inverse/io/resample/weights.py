@@ -9,8 +9,11 @@ import numpy as np
 
 from ...grid import Array
 
-NEIGHBOURS = {1: 8, 2: 30, 3: 36}
-_DEGREE = {1: 5, 2: 4, 3: 2}
+NEIGHBOURS = {1: 8, 2: 30, 3: 36}  # By dimension: enough more than the polynomial has terms,
+_DEGREE = {1: 5, 2: 4, 3: 2}  # whose degree is as high as keeps the systems small.
+_LEVELS = 2**16  # Offsets that agree to one such part of a step are alike.
+_BATCH = 128  # The systems that are solved at once, which stay in cache.
+_SHIFT = 1e-13  # Neighbours in too few rows cannot fix every monomial; this keeps them solvable.
 
 
 def spline_weights(offsets: Array) -> Array:
@@ -19,13 +22,13 @@ def spline_weights(offsets: Array) -> Array:
     Points whose neighbours lie alike, as most do in a structured mesh, share one solution.
     """
     _, count, dimension = offsets.shape
-    codes = np.rint(offsets * 2**16) @ np.array([1.0, np.pi, np.e])[:dimension]
+    codes = np.rint(offsets * _LEVELS) @ np.array([1.0, np.pi, np.e])[:dimension]
     order = np.argsort(codes, axis=1)
     mixing = np.random.default_rng(0).random(count)
     signature = (np.take_along_axis(codes, order, 1) * mixing).sum(axis=1)
     _, first, kind = np.unique(signature, return_index=True, return_inverse=True)
     distinct = np.take_along_axis(offsets[first], order[first, :, None], 1)
-    solved = np.vstack([_solve(part) for part in np.array_split(distinct, len(first) // 128 + 1)])
+    solved = np.vstack([*map(_solve, np.array_split(distinct, len(first) // _BATCH + 1))])
     weights = np.empty(order.shape)
     np.put_along_axis(weights, order, solved[kind], 1)
     return weights
@@ -48,8 +51,7 @@ def _solve(offsets: Array) -> Array:
     for column, power in enumerate(powers, count):
         monomial = np.prod([ladder[n, ..., axis] for axis, n in enumerate(power)], axis=0)
         matrix[:, :count, column] = matrix[:, column, :count] = monomial
-    # Neighbours in too few rows cannot fix every monomial; the shift keeps the system solvable.
-    matrix[:, range(size), range(size)] += np.where(np.arange(size) < count, -1e-13, 1e-13)
+    matrix[:, range(size), range(size)] += np.where(np.arange(size) < count, -_SHIFT, _SHIFT)
     right[:, :count, 0], right[:, count] = _fifth_power(squares), 1
     return np.linalg.solve(matrix, right)[:, :count, 0]
 

@@ -17,7 +17,7 @@ from ...frames import MeshFrames
 from ..recording import FORMAT
 from .savable import Savable, geometry
 
-_HIDDEN_POINT = 2
+_HIDDEN_POINT = 2  # VTK's flag for a point that is not drawn.
 _SIMPLEX_TYPES = {2: 3, 3: 5, 4: 10}
 
 

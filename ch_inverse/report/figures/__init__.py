@@ -8,7 +8,7 @@ from . import diagnostics, drawing
 from .curves import curve_figure
 from .forecasts import forecast_figure
 
-MOST_FORECASTS = 3
+MOST_FORECASTS = 3  # An early, a middle and a late one, which keeps the page small.
 
 
 def draw_figures(fit: FitData) -> dict[str, bytes]:

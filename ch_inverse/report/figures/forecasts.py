@@ -10,7 +10,7 @@ from ...results import Forecast
 from . import drawing
 
 TITLES = ("Data", "Re-simulation", "Re-simulation − data")
-WIDTH = 9.6
+WIDTH = 9.6  # In inches: that of two other figures side by side.
 
 
 def forecast_figure(forecast: Forecast) -> Figure | None:

@@ -1,0 +1,51 @@
+"""The rules that end a descent, on iterates that are made up."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from ch_inverse.inverse.refined import stopping
+from ch_inverse.inverse.refined.stopping import FINE, ROUGH
+
+
+def iterate(unexplained=(0.01, 0.01, 0.01), settled=True, **changes):
+    """At the minimum, unless `changes` say otherwise."""
+    fields = {"gain": 0.1, "size": 0.002, "slack": 0.1, "cost": 5000, "deviance": 5000, "excess": 1}
+    windows = [SimpleNamespace(settled=settled)] * len(unexplained)
+    return SimpleNamespace(
+        step=np.zeros(20), windows=windows, unexplained=np.array(unexplained), **fields | changes
+    )
+
+
+@pytest.mark.parametrize(
+    ("changes", "rough", "fine"),
+    [
+        ({}, True, True),
+        ({"gain": 20}, True, False),
+        ({"gain": 500}, False, False),
+        ({"settled": False}, True, False),
+    ],
+)
+def test_a_descent_ends_when_its_step_is_small_beside_the_errors(changes, rough, fine):
+    now = iterate(**changes)
+    assert [stopping.has_converged(now, now, one) for one in (ROUGH, FINE)] == [rough, fine]
+
+
+def test_a_window_that_is_catching_up_is_waited_for_and_a_faulty_one_is_not():
+    now = iterate((0.01, 0.2, 0.01))
+    assert not stopping.has_converged(now, None, ROUGH)
+    assert not stopping.has_converged(now, iterate((0.01, 0.4, 0.01)), ROUGH)
+    assert stopping.has_converged(now, iterate((0.01, 0.21, 0.01)), ROUGH)
+
+
+def test_a_descent_stalls_only_if_small_steps_gain_nothing():
+    assert stopping.has_stalled(iterate(), iterate(deviance=5000.5))
+    assert not stopping.has_stalled(iterate(), None)
+    assert not stopping.has_stalled(iterate(), iterate(deviance=5100))
+    assert not stopping.has_stalled(iterate(size=0.2), iterate())
+
+
+def test_one_faulty_window_does_not_make_a_fit_hopeless():
+    assert not stopping.is_hopeless(iterate((0.01, 0.9, 0.01)))
+    assert stopping.is_hopeless(iterate((0.5, 0.9, 0.01)))

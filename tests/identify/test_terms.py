@@ -1,0 +1,131 @@
+"""The terms that make up the unknowns, and the step that compares their simulations with frames."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pytest
+from movies import line, plane, prepared
+
+from benchmarks.materials import MATERIALS, altered
+from ch_inverse.functions.laws import as_law
+from ch_inverse.inverse.comparison.observation import Observation
+from ch_inverse.inverse.comparison.simulator import Simulator
+from ch_inverse.inverse.least_squares.normal_equations import Quadratic
+from ch_inverse.inverse.least_squares.posterior import Posterior
+from ch_inverse.inverse.spectral.propagator import MaterialTable
+from ch_inverse.inverse.terms.given import GivenTerm
+from ch_inverse.inverse.terms.term import CURVATURE, FREE, MOBILITY, Term
+from ch_inverse.inverse.terms.unknowns import Unknowns
+
+INTERVAL = (0.1, 0.9)
+S = np.linspace(*INTERVAL, 17)
+B, CURVE = (as_law(text, "law", constants=True) for text in ("a*exp(k*s)", "k^2/s - 3"))
+SCALES = {"a": (2.0, 0.5), "k": (1.5, 0.2)}
+SERIES = Unknowns.of_material(INTERVAL, (3.0, 40.0), {}).with_degree(5)
+CASES = {
+    "series": SERIES,
+    "given b": Unknowns.of_material(INTERVAL, (3, 40), {MOBILITY: as_law("s", "b")}).with_degree(5),
+    "formula": Unknowns(INTERVAL, [SERIES.terms[1], GivenTerm(np.zeros(2), {MOBILITY: B}, SCALES)]),
+    "shared": Unknowns(INTERVAL, [GivenTerm(np.zeros(2), {MOBILITY: B, CURVATURE: CURVE}, SCALES)]),
+}
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_derivatives_pass_the_taylor_test(case):
+    start, turn = np.random.default_rng(0).normal(size=(2, len(CASES[case].values)))
+    unknowns = CASES[case].at(start)
+    slope = np.tensordot(turn, unknowns.jacobian(S), 1)
+    sizes = np.array([4e-4, 2e-4, 1e-4])
+    remainders = [
+        unknowns.moved(h * turn).curves(S) - unknowns.curves(S) - h * slope for h in sizes
+    ]
+    assert np.all(np.linalg.norm(remainders, axis=(1, 2)) < 100 * sizes**2 * np.linalg.norm(slope))
+
+
+def test_values_reach_their_own_terms_one_draw_or_many_at_a_time():
+    unknowns = CASES["formula"].at(np.array([0.5, 0, 1, 0, 0, 0, 2, -5]))
+    x = (S - 0.5) / 0.4
+    expected = [3 * np.exp(0.5 * S), 40 * (0.5 + 2 * x**2 - 1)]
+    np.testing.assert_allclose(unknowns.curves(S), expected, atol=1e-12)
+    draws = np.array([0 * unknowns.values, unknowns.values])
+    np.testing.assert_allclose(unknowns.curves(S, draws)[1], expected, atol=1e-12)
+    assert unknowns.constants(draws)["k"].ravel() == pytest.approx([1.5, 0.5])
+
+
+def test_series_resemble_curves_keep_them_at_a_higher_degree_and_keep_b_positive():
+    curves = np.array([2 + S, 30 * S**3 - 9])
+    matched = SERIES.resembling(curves, S)
+    np.testing.assert_allclose(matched.curves(S), curves, atol=1e-6)
+    np.testing.assert_allclose(matched.with_degree(9).curves(S), matched.curves(S))
+    assert SERIES.at(-3 * matched.values).curves(S)[MOBILITY].min() > 0
+
+
+@dataclass(frozen=True)
+class Offsets(Term):
+    """A kind of term that the package does not know, with a choice of two priors."""
+
+    prior_count = 2
+
+    def curves(self, values, s):
+        return {}
+
+    def derivatives(self, s):
+        return {}
+
+    def deviations(self, alpha, prior):
+        return np.full(len(self.values), (0.01, 3.0)[prior])
+
+
+@pytest.mark.parametrize(("size", "prior"), [(0.0, 0), (3.0, 1)])
+def test_a_new_kind_of_term_gets_its_own_prior_chosen_by_the_data(size, prior):
+    unknowns = Unknowns(INTERVAL, [*CASES["shared"].terms, Offsets(np.zeros(30))])
+    generator = np.random.default_rng(0)
+    seen = np.r_[1, 2, size * generator.normal(size=30)] + 0.1 * generator.normal(size=32)
+    posterior = Posterior(unknowns, Quadratic(100 * np.eye(32), -100 * seen), None)
+    assert posterior.choice[1] == (0, prior)
+    variances = np.r_[FREE, FREE, [(0.01, 3.0)[prior]] * 30] ** 2
+    np.testing.assert_allclose(posterior.best.mean, seen * variances / (variances + 0.01))
+
+
+SERIES_OF = {
+    "line": line,
+    "walls": lambda: plane("no-flux"),
+    "window": lambda: altered(plane(), plane().phi, boundary=["open", "periodic"]),
+}
+
+
+def observation_of(case):
+    model, data = MATERIALS["alloy"].model, prepared(SERIES_OF[case]())
+    material = MaterialTable.tabulate(
+        (15, 75), model.gamma, lambda s: np.array([model.mobility(s), model.potential_curvature(s)])
+    )
+    simulator = Simulator(data, [10, 11, 13])
+    basis = data.basis.up_to(1.3 * np.pi / data.basis.spacing, 1.5, beyond=True)
+    return data, Observation(simulator, basis, material, first_weight=3)
+
+
+@pytest.mark.parametrize("case", SERIES_OF)
+def test_the_observation_is_the_residual_s_derivative_and_has_its_transpose(case):
+    _, observation = observation_of(case)
+    states, change, load = np.random.default_rng(0).normal(size=(3, 2, *observation.frames.shape))
+    rise = observation.residual(states + change) - observation.residual(states)
+    np.testing.assert_allclose(rise, observation.apply(change), atol=1e-10)
+    assert np.sum(rise * load) == pytest.approx(np.sum(change * observation.transpose(load)))
+    assert not observation.apply(change * (1 - observation.seen)).any()
+
+
+@pytest.mark.parametrize("case", SERIES_OF)
+def test_the_residual_is_the_weighted_difference_of_pictures(case):
+    data, observation = observation_of(case)
+    picture, frame = observation.picture(observation.frames[-1]), data.series.frame(13)
+    inside = np.isfinite(picture)
+    assert inside.all() == (case != "window") and inside.mean() > 0.3
+    np.testing.assert_allclose(picture[inside], frame[inside], atol=0.02)
+    still = observation.residual(np.array([observation.frames[1]] * 3))
+    changes = [(data.series.frame(11) - data.series.frame(n)) / 30 for n in (10, 11, 13)]
+    expected = np.sqrt([np.mean(change**2) for change in changes]) * [3, 1, 1]
+    sizes = np.linalg.norm(still.reshape(3, -1), axis=1)
+    if case == "window":  # Only the interior of the later frames counts.
+        assert 0.3 * expected[2] < sizes[2] < 0.8 * expected[2]
+    else:
+        np.testing.assert_allclose(sizes, expected, rtol=1e-3)
