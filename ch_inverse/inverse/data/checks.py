@@ -1,4 +1,4 @@
-"""Tests of whether a movie can be what the user says it is. Each failure names its cause."""
+"""Tests of whether a series can be what the user says it is. Each failure names its cause."""
 
 from itertools import pairwise
 
@@ -75,7 +75,7 @@ def refusals(data: PreparedSeries) -> list[str]:
 
 
 def cautions(data: PreparedSeries) -> list[str]:
-    """Return what should make a user doubt a fit to a movie."""
+    """Return what should make a user doubt a fit to a series."""
     scan, noise, spread, found = data.scan, data.noise, data.scales.spread, []
     if len(scan.blank):
         times = listed([f"{time:g}" for time in scan.blank])
@@ -140,7 +140,7 @@ def is_static(data: PreparedSeries) -> bool:
 
 
 def backwards_error(data: PreparedSeries) -> InputError:
-    """Return the refusal of a movie that only a negative mobility would fit."""
+    """Return the refusal of a series that only a negative mobility would fit."""
     last = "The frames seem to be in reverse order: reverse them, or give their times with --times."
     causes = " Or: ".join([*cautions(data), last])
     return InputError(not_conserved(data) or f"Only a negative mobility fits the frames. {causes}")
@@ -182,7 +182,7 @@ def not_conserved(data: PreparedSeries) -> str | None:
 
 
 def _order_faults(data: PreparedSeries) -> list[str]:
-    """In a movie, a frame's neighbours in time are the frames most like it."""
+    """In a series, a frame's neighbours in time are the frames most like it."""
     trajectory, (factor, share) = data.trajectory, ORDER_SLACK
     picks = spread_out(len(data) - 2, ORDER_FRAMES) if len(data) > 4 else []
     faults = [
