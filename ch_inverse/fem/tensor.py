@@ -116,10 +116,7 @@ class TensorSpace:
         slab = self._modes[0].synthesize(u.reshape(self._shape[0], columns[rank]), 0)
         if self.comm.size > 1:
             # The plane between two slabs is sent to both, so no halo is ever exchanged.
-            layout = (
-                (planes * columns[rank]).tolist(),
-                (self._plane_starts * columns[rank]).tolist(),
-            )
+            layout = tuple((one * columns[rank]).tolist() for one in (planes, self._plane_starts))
             parts = self._exchange([slab.ravel(), layout], planes[rank] * columns)
             slab = np.hstack([part.reshape(planes[rank], -1) for part in parts])
         slab = slab.reshape(planes[rank], *self._shape[1:])

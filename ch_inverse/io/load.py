@@ -80,13 +80,12 @@ def load_runs(paths: PathLike | Iterable[PathLike], **keywords: Any) -> list[Ser
 
 def _options(**given: Any) -> Options:
     times, step = given.get("times"), sizes(given.get("dt"), "--dt", 1)
+    times = read_times(times) if isinstance(times, str | os.PathLike) else numbers(times, "--times")
     checked: dict[str, Any] = {
         "length": sizes(given.get("length"), "--length"),
         "pixel_size": sizes(given.get("pixel_size"), "--pixel-size"),
         "dt": None if step is None else float(step[0]),
-        "times": read_times(times)
-        if isinstance(times, str | os.PathLike)
-        else numbers(times, "--times"),
+        "times": times,
         "axes": axis_letters(given.get("axes")),
         "field": None if given.get("field") is None else str(given["field"]),
         "phi_range": pair(given.get("phi_range"), "--phi-range"),

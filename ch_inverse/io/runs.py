@@ -95,9 +95,7 @@ def find_runs(files: Sequence[Path], options: Options) -> list[StoredRun]:
     as_part = replace(options, several=True)
     first = read_file(files[0], as_part)
     if first.count > 1:
-        runs = [
-            StoredRun(read_file(file, options), str(file), _name(file, files)) for file in files
-        ]
+        runs = [StoredRun(read_file(x, options), str(x), _name(x, files)) for x in files]
         for run in runs:
             if run.content.count == 1:
                 raise _mixture(run.source, files[0])

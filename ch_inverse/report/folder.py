@@ -91,9 +91,8 @@ def _replace(folder: Path, files: dict[str, bytes]) -> None:
     else:  # result.json vouches for the other files, so it leaves last and arrives first.
         leaving = sorted(_earlier_files(folder), key=result_json.NAME.__eq__)
         moves = [(folder / name, old / name) for name in leaving]
-        moves += [
-            (new / name, folder / name) for name in sorted(files, key=result_json.NAME.__ne__)
-        ]
+        arriving = sorted(files, key=result_json.NAME.__ne__)
+        moves += [(new / name, folder / name) for name in arriving]
     started = []
     try:
         (new / below).mkdir(parents=True)

@@ -145,9 +145,7 @@ def _beside(points: Array, entry: Any, name: str) -> Array:
 
 
 def _curve(s: Array, entry: dict[str, Any], name: str) -> Curve:
-    band = (
-        _optional(lambda edge: _beside(s, edge, name), entry[key]) for key in ("lower", "upper")
-    )
+    band = (_optional(lambda x: _beside(s, x, name), entry[key]) for key in ("lower", "upper"))
     return Curve(s, _beside(s, entry["value"], name), *band)
 
 

@@ -25,6 +25,9 @@ def iterate(unexplained=(0.01, 0.01, 0.01), settled=True, **changes):
         ({"gain": 20}, True, False),
         ({"gain": 500}, False, False),
         ({"settled": False}, True, False),
+        ({"gain": 500, "size": 1e-5, "cost": 1e5}, True, True),  # Exact data.
+        ({"slack": 100}, True, False),
+        ({"slack": 100, "cost": 300}, False, False),  # Few samples, and a poor initial field.
     ],
 )
 def test_a_descent_ends_when_its_step_is_small_beside_the_errors(changes, rough, fine):

@@ -45,10 +45,8 @@ class Simplices:
         self.origin = vertices.min(axis=0)
         self.length = np.ptp(vertices, axis=0)
         self.node = self._glue()
-        if (
-            len(_distinct(self.node[edges])[0]) != len(np.unique(self.node[len(vertices) :]))
-            or (np.diff(self.node[edges]) == 0).any()
-        ):
+        ends, midpoints = self.node[edges], np.unique(self.node[len(vertices) :])
+        if len(_distinct(ends)[0]) != len(midpoints) or (np.diff(ends) == 0).any():
             raise InputError(
                 "The mesh is too coarse to be periodic: two edges join the same vertices once its "
                 "sides are glued. Refine it to at least 3 cells across."

@@ -24,23 +24,18 @@ FLAT_SHARE = 0.25  # by less than this share of its size.
 
 
 def assess(problem: InverseProblem, estimate: CurveEstimate) -> Fit:
-    options = problem.options
+    options, runs = problem.options, problem.runs
     s, samples, supported = _over_raw_range(problem, estimate)
     mobilities, curvatures = samples.swapaxes(0, 1)
     if problem.at_rest and options.mobility is None:
         mobilities = mobilities[:1]  # b = 1 only stands in, so that neither it nor c has a band.
-    anchor = float(np.mean([data.scan.means.mean() for data in problem.runs]))
+    anchor = float(np.mean([data.scan.means.mean() for data in runs]))
     mobility, curvature = _curve(s, mobilities), _curve(s, curvatures)
-    seen = measure_observability(
-        problem.runs, problem.interval, lambda s: curvature(s) / options.gamma
-    )
+    seen = measure_observability(runs, problem.interval, lambda s: curvature(s) / options.gamma)
     identified = supported & _determined(problem, seen, [mobility, curvature])
     verdict = judge(problem, mobility, curvature)
-    warnings = [
-        *problem.warnings,
-        *estimate.warnings,
-        *_doubts(problem, curvature.value[supported], identified[supported]),
-    ]
+    doubts = _doubts(problem, curvature.value[supported], identified[supported])
+    warnings = [*problem.warnings, *estimate.warnings, *doubts]
     if verdict.grade in ("fair", "poor"):
         warnings.insert(0, _why_it_misfits(problem, verdict.grade))
     if not options.gamma_known:
@@ -50,7 +45,7 @@ def assess(problem: InverseProblem, estimate: CurveEstimate) -> Fit:
         )
     draws = curvatures[1 : 1 + PROPERTY_DRAWS] if len(curvatures) > 1 else None
     laws = {"mobility": options.mobility, "potential": options.potential}
-    held_out = zip(problem.runs, problem.held_out, strict=True)
+    held_out = zip(runs, problem.held_out, strict=True)
     return Fit(
         gamma=options.gamma,
         gamma_known=options.gamma_known,
@@ -70,15 +65,15 @@ def assess(problem: InverseProblem, estimate: CurveEstimate) -> Fit:
         verdict=verdict,
         equilibrium=problem.at_rest,
         settings={
-            "runs": [data.series.name for data in problem.runs],
-            "frames": [len(data) for data in problem.runs],
-            "shape": [list(data.series.shape) for data in problem.runs],
-            "length": [list(data.series.length) for data in problem.runs],
-            "boundary": [list(data.series.boundary) for data in problem.runs],
-            "times": [data.times[[0, -1]].tolist() for data in problem.runs],
+            "runs": [data.series.name for data in runs],
+            "frames": [len(data) for data in runs],
+            "shape": [list(data.series.shape) for data in runs],
+            "length": [list(data.series.length) for data in runs],
+            "boundary": [list(data.series.boundary) for data in runs],
+            "times": [data.times[[0, -1]].tolist() for data in runs],
             "held_out_times": [data.times[frames].tolist() for data, frames in held_out],
-            "noise": [data.noise.deviation for data in problem.runs],
-            "reader_notes": [note for data in problem.runs for note in data.series.notes],
+            "noise": [data.noise.deviation for data in runs],
+            "reader_notes": [note for data in runs for note in data.series.notes],
             "equilibrium": problem.at_rest,
             "ranks": options.comm.size,
             **estimate.settings,

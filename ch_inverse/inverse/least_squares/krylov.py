@@ -19,7 +19,7 @@ class Krylov:
     """Solves with one symmetric positive definite PETSc matrix. Collective on its communicator.
 
     Args:
-        operators: The matrix, and that of the preconditioner if it differs. They end with it.
+        operators: The matrix, and that of the preconditioner if it differs. It destroys them.
         name: What the system is called in messages.
         prefix: An option that starts with it, as `normal_ksp_rtol` does, is for this solver alone.
         defaults: PETSc options that the user's `options` override.

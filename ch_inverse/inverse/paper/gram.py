@@ -28,7 +28,8 @@ def gram_solver(
     eigenvalues = fft.rfftn(column).real
     defaults = {"pc_type": "mat", "ksp_norm_type": "unpreconditioned", "ksp_rtol": TOLERANCE}
     if {"pc_type", "gram_pc_type"} & {key.lstrip("-") for key in options}:
-        operators, defaults["ksp_max_it"] = [_stored(column)], MOST_ITERATIONS
+        operators = [_stored(column)]
+        defaults["ksp_max_it"] = MOST_ITERATIONS
     else:
         operators = [_circulant(one, splines.shape) for one in (eigenvalues, 1 / eigenvalues)]
     return Krylov(operators, "the splines' Gram matrix", "gram_", defaults, options)

@@ -43,7 +43,7 @@ def eliminate(
         parts = products(columns, images)
         columns -= parts.astype(columns.dtype) @ images
         moves -= parts @ search
-        gains = _orthonormalizer(columns[:-1], CANCELLED / 10) @ parts[:-1]
+        gains = _orthonormalizer(columns[:-1], CANCELLED) @ parts[:-1]
         if np.sum(gains**2) < SETTLED * len(gains):
             return True
     return False

@@ -22,7 +22,7 @@ class Accuracy(NamedTuple):
         scheme_error: The coarse scheme's error, relative to the change over a window.
         deviations: A step is small below this many standard deviations of the unknowns,
         size: or, for exact data, below this relative change of b and f′.
-        gain: It must also promise less than this share of the cost.
+        gain: It must also promise less than this share of the cost, which on few samples is less.
         settled: The elimination of the initial fields must have converged, as the bands need.
     """
 
@@ -63,4 +63,4 @@ def has_stalled(now: Iterate, before: Iterate | None) -> bool:
 
 def is_negligible(now: Iterate) -> bool:
     """Whether it is no failure that no share of the step lowers the misfit."""
-    return now.gain < INSIGNIFICANT**2 * len(now.step) or now.size < STALLED_STEP / 10
+    return now.gain < INSIGNIFICANT**2 * len(now.step) or now.size < STALLED_STEP

@@ -49,9 +49,8 @@ def pickled(what: str) -> InputError:
 def stored(stream: IO[bytes], size: int, locate: Callable[[], tuple[IO[bytes], int]]) -> Stored:
     """Return the array whose header `stream` holds. `locate` gives its file and place there."""
     old = npy.read_magic(stream) == (1, 0)
-    shape, fortran, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(
-        stream
-    )
+    read_header = npy.read_array_header_1_0 if old else npy.read_array_header_2_0
+    shape, fortran, dtype = read_header(stream)
     header = stream.tell()
     needed = header + math.prod(shape) * dtype.itemsize
     if size < needed and not dtype.hasobject:

@@ -27,10 +27,8 @@ def read(path: Path, options: Options) -> Recording:
     for entry in archive.infolist():
         if entry.filename.endswith(".npy"):
             with archive.open(entry) as stream:
-                locate = _Member(handle, archive, entry).locate
-                arrays[entry.filename.removesuffix(".npy")] = stored(
-                    stream, entry.file_size, locate
-                )
+                name, member = entry.filename.removesuffix(".npy"), _Member(handle, archive, entry)
+                arrays[name] = stored(stream, entry.file_size, member.locate)
     if (name := options.field or "phi") in arrays and arrays[name].dtype.hasobject:
         raise pickled(repr(name))
     recording = from_arrays(arrays, options)

@@ -147,13 +147,9 @@ def _gridded(table: Table, points: Array, values: Array, rows: list) -> Recordin
             )
     mask = np.bincount(flat, minlength=np.prod(shape)).reshape(shape) > 0
     absent = not mask.all() or any(len(own) < mask.size for own in rows)
-    return Recording(
-        Frames((len(rows), *shape), frame),
-        coordinates=lines,
-        mask=None if mask.all() else mask,
-        notes=("Samples without a row count as missing, or as outside if no frame has them.",)
-        * absent,
-    )
+    note = "Samples without a row count as missing, or as outside if no frame has them."
+    frames, notes = Frames((len(rows), *shape), frame), (note,) * absent
+    return Recording(frames, coordinates=lines, mask=None if mask.all() else mask, notes=notes)
 
 
 def _grid_line(column: Array) -> tuple[Array, Array]:

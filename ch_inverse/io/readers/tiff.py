@@ -81,10 +81,8 @@ def _without_channels(
         if letter == "S":
             names = COLOURS if count > 2 else ("grey",)
         wanted = None if letter == "S" and "C" in axes else options.field
-        image, axes = (
-            one_channel(image, axis, list(map(str, names)), wanted),
-            axes.replace(letter, ""),
-        )
+        image = one_channel(image, axis, list(map(str, names)), wanted)
+        axes = axes.replace(letter, "")
     return image, axes
 
 

@@ -18,7 +18,6 @@ def sample_mesh(
     times: ArrayLike,
     *,
     boundary: str | Sequence[str] | None = None,
-    mask_edge: str = "no-flux",
     name: str = "series",
     notes: Sequence[str] = (),
 ) -> Series:
@@ -44,7 +43,6 @@ def sample_mesh(
         boundary=[axis.boundary for axis in grid.axes],
         centering=[axis.centering for axis in grid.axes],
         mask=None if sample.inside.all() else sample.inside,
-        mask_edge=mask_edge,
         mesh=replace(mesh, points=points - grid.origin),
         name=name,
         notes=notes,
