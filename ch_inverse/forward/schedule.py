@@ -11,7 +11,7 @@ from ..files.limits import MAX_FRAMES
 from ..grid import STORED_ROUNDING, Array
 from ..model import positive
 
-MAX_STEPS = 1_000_000_000  # More would take years, so the step is a slip of the pen.
+MAX_STEPS = 1_000_000_000  # More would take weeks, so such a step is likely a mistake.
 DEFAULT_INTERVALS = 100  # Enough frames for an identification.
 SAME_TIME = 1e-12  # The share of the run within which a listed time is its start or its end.
 
