@@ -49,6 +49,12 @@ def test_a_descent_stalls_only_if_small_steps_gain_nothing():
     assert not stopping.has_stalled(iterate(size=0.2), iterate())
 
 
+def test_a_failed_line_search_is_forgiven_only_for_a_step_that_hardly_matters():
+    assert stopping.is_negligible(iterate(gain=500, size=0.002))
+    assert stopping.is_negligible(iterate(gain=20, size=0.02))
+    assert not stopping.is_negligible(iterate(gain=500, size=0.02))
+
+
 def test_one_faulty_window_does_not_make_a_fit_hopeless():
     assert not stopping.is_hopeless(iterate((0.01, 0.9, 0.01)))
     assert stopping.is_hopeless(iterate((0.5, 0.9, 0.01)))

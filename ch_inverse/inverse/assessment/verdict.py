@@ -12,7 +12,6 @@ from ...parallel import divide
 from ...results import MOBILITY_FLOOR, Curve, Forecast, Verdict
 from ..comparison.observation import Observation
 from ..comparison.simulator import Simulator, shorter_steps
-from ..data.noise import chance_excess
 from ..data.prepared import PreparedSeries
 from ..problem import InverseProblem
 from ..spectral.filters import low_pass
@@ -27,6 +26,7 @@ MOST_WORK = 6e8  # For one forecast, which is shortened
 REFINEMENTS = 10  # until it can afford this many times the work of its first scheme.
 CARRIED_MODES = 300  # The noise that it carries along is drawn until it fills this many modes,
 MOST_DRAWS = 8  # or this often.
+CHANCE = 4  # The standard deviations by which noise may exceed its mean power.
 KEPT_FORECASTS = 4  # For the report, which needs no more,
 DISPLAY_SIZES = (1024, 128)  # nor more samples along a line, and along each side of a plane.
 
@@ -144,7 +144,7 @@ def _trial(simulator: Simulator, material: MaterialTable) -> _Trial:
         gains = low_pass(basis.squared_wavenumbers, max(data.cutoffs[start], data.scales.core_band))
         carried = (propagator.run(initial + gains * noise) - states for noise in noises)
         allowed += 2 * sum(power(observation.apply(one)) for one in carried)
-    allowed *= chance_excess(int(core.sum())) / draws
+    allowed *= (1 + CHANCE * np.sqrt(2 / core.sum())) / draws
     beyond_noise = max(power(observation.residual(states)) - allowed, 0)
     unexplained = beyond_noise / (power(observation.residual(observation.frames[0] * times)) + TINY)
 

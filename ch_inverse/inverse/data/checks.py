@@ -20,7 +20,7 @@ FLAT_CHANCE = 8  # beside this many standard deviations: high, since every set o
 STATIC = 1e-5  # Motion below this share of the spread is a solver's tolerance.
 CLIPPED_SHARE = 0.005  # More noisy samples than this at the very extremes are no accident.
 MASS_TOLERANCE = 0.01  # The drift of the mean, relative to the spread, that sampling can cause,
-MASS_CHANCE = 7  # beside this many standard deviations of what noise and missing samples do.
+MASS_CHANCE = (7, 5)  # beside these many standard deviations of what noise and what gaps do.
 BLURRED_MASS = 10  # Blurred noise averages out less well over a frame, by up to this factor.
 FEWEST_INTERFACE_PIXELS = 3.5  # With fewer, aliasing spoils the third derivative.
 STEEPEST = 0.998  # The quantile of the steps between pixels that stands for the steepest,
@@ -116,8 +116,9 @@ def _leaks(data: PreparedSeries) -> bool:
     scan, series, spread = data.scan, data.series, data.scales.spread
     sealed = "open" not in series.boundary and (series.mask is None or series.mask_edge != "open")
     noise = data.noise.deviation * (BLURRED_MASS if data.noise.blurred else 1)
-    chance = (noise + spread * np.sqrt(scan.missing_share)) / np.sqrt(scan.sample_count)
-    allowed = MASS_CHANCE * chance + spread * (MASS_TOLERANCE + 2 * np.ptp(scan.missing))
+    chance = np.dot(MASS_CHANCE, [noise, spread * np.sqrt(scan.missing_share)])
+    allowed = chance / np.sqrt(scan.sample_count)
+    allowed += spread * (MASS_TOLERANCE + 2 * np.ptp(scan.missing))
     return sealed and scan.mass_drift > allowed
 
 

@@ -16,7 +16,6 @@ NOISE_FRAMES = (3, 40)  # within these limits on their number.
 DEPTH = 5  # The consecutive frames that a fourth difference in time takes.
 OUTLIER = 3.0  # A measure of roughness that is this many times another holds signal.
 LEAST_NOISE = 1e-9  # Relative to the range of φ. It keeps the weights of exact data finite.
-CHANCE = 4  # The standard deviations beyond which a misfit is not put down to noise.
 ORDERS = {1: 10, 2: 5, 3: 3}  # Of the differences along each axis: about ten in all.
 LEAST_KNOWN = 0.1  # Gaps spread with each difference, so the order falls until this share is left.
 
@@ -59,11 +58,6 @@ class NoiseLevel:
 
     def variance_at(self, wavenumbers: Array) -> Array:
         return np.interp(wavenumbers, self.shells.wavenumbers, self.variances)
-
-
-def chance_excess(freedom: float) -> float:
-    """Return the factor by which a sum of squares of noise may exceed its mean."""
-    return 1 + CHANCE * math.sqrt(2 / freedom)
 
 
 def measure_noise(scan: Scan, comm: Comm) -> NoiseLevel:

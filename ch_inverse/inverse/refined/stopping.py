@@ -12,7 +12,8 @@ EXPLAINED = 0.05  # A window that leaves less of its change unexplained has caug
 CATCHING_UP = 0.8  # One that brought its share down by this factor is still doing so.
 SLACK_SHARE = 0.25  # What one window's initial field would gain counts this much beside the step.
 STALLED_STEP = 0.03  # A step below this size that gains nothing shows the model's own error.
-INSIGNIFICANT = 2  # A step of fewer standard deviations than this need not lower the misfit.
+INSIGNIFICANT = 2  # A step of fewer standard deviations than this need not lower the misfit,
+NEGLIGIBLE_STEP = 0.003  # nor need one below this size, which the coarse scheme cannot resolve.
 
 
 class Accuracy(NamedTuple):
@@ -63,4 +64,4 @@ def has_stalled(now: Iterate, before: Iterate | None) -> bool:
 
 def is_negligible(now: Iterate) -> bool:
     """Whether it is no failure that no share of the step lowers the misfit."""
-    return now.gain < INSIGNIFICANT**2 * len(now.step) or now.size < STALLED_STEP
+    return now.gain < INSIGNIFICANT**2 * len(now.step) or now.size < NEGLIGIBLE_STEP

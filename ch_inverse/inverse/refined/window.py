@@ -18,7 +18,6 @@ from ...errors import SolverError
 from ...grid import Array
 from ..comparison.observation import Observation
 from ..comparison.simulator import Simulator, more_modes, shorter_steps
-from ..data.noise import chance_excess
 from ..data.scales import HARMONICS
 from ..least_squares.normal_equations import Quadratic
 from ..spectral.propagator import Discretization, MaterialTable, Propagator
@@ -32,7 +31,8 @@ MOST_FIRST_WEIGHT = 10  # and so counts for more, up to this factor.
 LEAST_MISFIT = 3e-4  # Relative to the change. It keeps a lucky window from outweighing the others.
 TILES = {1: 3, 2: 3, 3: 2}  # Along each axis: several to compare, each still wider than a domain.
 FINE_MODES = 1.35  # The fine scheme has this many times the modes along each axis.
-NOISE_SLACK = 0.02  # Over a whole window, the noise's variance is known to about this share.
+NOISE_SLACK = 1.02  # Over a whole window, the noise's variance is known to a few per cent,
+CHANCE = 3  # and its squares stay within this many standard deviations of the mean.
 
 
 @dataclass(frozen=True)
@@ -103,7 +103,7 @@ class Window:
         squares = float(np.sum(columns[-1, : -self.initial.size].astype(float) ** 2))
         change, freedom, noise = self._change * np.sqrt(len(states) - 1), self._freedom, self._noise
         variance = self._variance = max(max(squares, (LEAST_MISFIT * change) ** 2) / freedom, noise)
-        expected = noise * freedom * (chance_excess(freedom) + NOISE_SLACK)
+        expected = noise * freedom * (NOISE_SLACK + CHANCE * np.sqrt(2 / freedom))
         defect = self._rows(self.observation.apply(self._defect[None]), 0 * self._defect[:1])
         parts = [Quadratic(x[:-1, :-1], x[:-1, -1], x[-1, -1]) for x in self._tiles(columns)]
         return Linearization(
