@@ -75,6 +75,11 @@ def share(count: int, comm: Comm, rank: int | None = None) -> range:
     return range(count * rank // comm.size, count * (rank + 1) // comm.size)
 
 
+def from_all[T](comm: Comm, mine: list[T]) -> list[T]:
+    """Return the ranks' lists end to end, on every rank."""
+    return [item for part in comm.allgather(mine) for item in part]
+
+
 def gather[T, R](
     comm: Comm, work: Callable[[T], R], mine: Sequence[T], task: Tally | None = None
 ) -> list[R]:
@@ -85,7 +90,7 @@ def gather[T, R](
             results.append(work(item))
             if task:
                 task(len(results), len(mine))
-    return [result for part in comm.allgather(results) for result in part]
+    return from_all(comm, results)
 
 
 def divide[T, R](

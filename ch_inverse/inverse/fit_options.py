@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 from ..errors import InputError, unknown_choice
@@ -28,10 +29,15 @@ class FitOptions:
     petsc_options: dict[str, Any] = field(default_factory=dict)
     progress: Progress = silent
 
-    @property
+    @cached_property
+    def slope(self) -> Law | None:
+        """f, if F is given."""
+        return self.potential and self.potential.derivative()
+
+    @cached_property
     def curvature(self) -> Law | None:
         """f′, if F is given."""
-        return self.potential and self.potential.derivative().derivative()
+        return self.slope and self.slope.derivative()
 
     def indices(self, run: Series) -> list[int]:
         """Return the frames of `run` that lie in the time range."""

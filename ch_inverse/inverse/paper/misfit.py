@@ -78,10 +78,8 @@ class _Equation:
         phi, gradient = evaluate(now), evaluate(now, "gradient")
         rate = evaluate((now - before) / step.duration)
         known = np.zeros_like(gradient)
-        if options.potential and self.mass:
-            mu = self._law(options.potential.derivative(), phi) - options.gamma * evaluate(
-                now, "laplacian"
-            )
+        if options.slope and self.mass:
+            mu = self._law(options.slope, phi) - options.gamma * evaluate(now, "laplacian")
             load = self.forms.load(mu, known)
             with together(options.comm):
                 projected = self.mass.solve(load[:, None])[:, 0]

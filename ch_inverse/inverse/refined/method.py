@@ -1,12 +1,11 @@
 """The refined method: descents from rough to fine, with as high a degree as the data need."""
 
 from contextlib import suppress
-from itertools import chain
 
 import numpy as np
 
 from ...errors import SolverError
-from ...parallel import together
+from ...parallel import from_all, together
 from ..comparison.simulator import Simulator
 from ..estimates import DRAWS, LEAST_ERROR, ParameterEstimate, Spans
 from ..problem import InverseProblem
@@ -100,7 +99,7 @@ class _Stages:
         options, comm = self.problem.options, self.problem.options.comm
         material = self.unknowns.material(options.gamma)
         mine = [(one.start, window.initial) for one, window in self._windows.items()]
-        initials = dict(chain(*comm.allgather(mine)))
+        initials = dict(from_all(comm, mine))
         reusable = self._windows if accuracy == self._accuracy else {}
         self._windows, self._accuracy = {}, accuracy
 
@@ -114,7 +113,7 @@ class _Stages:
             for one in own_share(sorted(segments), comm.rank, comm.size):
                 with suppress(SolverError):  # The other windows do without one that is too costly.
                     self._windows[one] = reusable.get(one) or window(one)
-        used = list(chain(*comm.allgather(list(self._windows))))
+        used = from_all(comm, list(self._windows))
         if 2 * len(used) < len(segments):
             raise SolverError("its simulations would take too many steps, or lack an interior")
         last, count = Descent(options, [*self._windows.values()], task).run(self.unknowns, accuracy)
