@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -21,6 +21,16 @@ STORED_ROUNDING = 1e-6  # The relative error of a number kept in single precisio
 
 BOUNDARIES = ("periodic", "no-flux", "open")
 CENTERINGS = ("cell", "node")
+
+
+class Units(NamedTuple):
+    """The names of the units of length and time, such as "µm" and "s". None is not known."""
+
+    length: str | None = None
+    time: str | None = None
+
+
+NO_UNITS = Units()
 
 
 @dataclass(frozen=True)
@@ -83,6 +93,20 @@ def per_axis(
             "Give one for all axes, or one for each."
         )
     return tuple(names * (dimension // len(names)))
+
+
+def make_units(given: Sequence[str | None] | None) -> Units:
+    """Check the names of two units."""
+    if given is None:
+        return NO_UNITS
+    names = list(given) if isinstance(given, Sequence) and not isinstance(given, str) else []
+    if len(names) != 2 or not all(
+        name is None or (isinstance(name, str) and name.isprintable()) for name in names
+    ):
+        raise InputError(
+            f"--units takes two names, of length and of time, as in µm s; not {given!r}."
+        )
+    return Units(*((name or "").strip() or None for name in names))
 
 
 def make_axes(

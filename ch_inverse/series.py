@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from .errors import InputError
 from .frames import Frames, MeshFrames
-from .grid import STORED_ROUNDING, Array, Axis, Mask, make_axes, per_axis
+from .grid import STORED_ROUNDING, Array, Axis, Mask, Units, make_axes, make_units, per_axis
 from .io.writers import save_series
 from .parallel import Comm
 
@@ -28,6 +28,7 @@ class Series:
         centering: "cell" or "node": where the samples of an axis that is not periodic lie.
         mask: True for the samples that belong to the specimen.
         mask_edge: "no-flux" or "open": what happens at the edge of the mask.
+        units: The names of the units of length and time, such as ("µm", "s").
         mesh: The unstructured data behind `phi`, if any.
         name: What to call the series in reports.
         notes: What a reader decided or repaired, for the user to see.
@@ -43,6 +44,7 @@ class Series:
         centering: str | Sequence[str] = "cell",
         mask: ArrayLike | None = None,
         mask_edge: str = "no-flux",
+        units: Sequence[str | None] | None = None,
         mesh: MeshFrames | None = None,
         name: str = "series",
         notes: Sequence[str] = (),
@@ -52,6 +54,7 @@ class Series:
         self.times = _check_times(times, self.frames.shape[0])
         self.mask = None if mask is None else _check_mask(mask, self.shape)
         (self.mask_edge,) = per_axis("mask edge", mask_edge, ("no-flux", "open"), 1)
+        self.units: Units = make_units(units)
         self.mesh = mesh
         self.name = name
         self.notes = tuple(notes)

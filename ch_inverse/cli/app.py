@@ -21,8 +21,8 @@ COMMANDS = {
 
 _NUMBER = r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?"
 _SEVERAL = {
-    **dict.fromkeys(("--length", "--pixel-size"), _NUMBER),
-    **dict.fromkeys(("--boundary", "--centering"), r"[A-Za-z_-]+"),
+    **dict.fromkeys(("--length", "--pixel-size", "--crop"), _NUMBER),
+    **dict.fromkeys(("--boundary", "--centering", "--ends"), r"[A-Za-z_-]+"),
     "--guess": rf"\w+={_NUMBER}",
 }
 """The flags that take a run of values, with what such a value looks like."""

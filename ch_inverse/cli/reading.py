@@ -31,6 +31,11 @@ class Reading:
         mask_edge: no-flux (the default) or open: what happens at the edge of the mask.
         phi_range: The values of φ at black and at white, or at the two levels of --grey-range.
         grey_range: The two stored values that --phi-range refers to.
+        colormap: The frames are false colour, in this Matplotlib map.
+        crop: The pixels to keep: X0 X1 Y0 Y1 [Z0 Z1], from X0 (counted from 0) to before X1.
+        bin: Average this many pixels along each axis.
+        ends: repeated, distinct or auto: whether a periodic axis ends with its first sample again.
+        units: The names of the units of length and time, as in --units µm s.
     """
 
     length: list[float] | None = None
@@ -45,6 +50,11 @@ class Reading:
     mask_edge: str | None = None
     phi_range: tuple[float, float] | None = None
     grey_range: tuple[float, float] | None = None
+    colormap: str | None = None
+    crop: list[int] | None = None
+    bin: int | None = None
+    ends: list[str] | None = None
+    units: tuple[str, str] | None = None
 
     def load(self, data: Sequence[Path]) -> "Sequence[Series]":
         if not data:

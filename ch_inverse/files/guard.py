@@ -14,7 +14,7 @@ class FileError(InputError):
 
 @contextmanager
 def reading(path: Path | str) -> Iterator[None]:
-    """Name `path` in any error. Libraries raise every kind of exception on a damaged file."""
+    """Name `path` in any error. Libraries raise every kind of exception, for any cause."""
     try:
         yield
     except FileError:
@@ -34,9 +34,20 @@ def reading(path: Path | str) -> Iterator[None]:
     except Exception as error:
         detail = " ".join(str(error).split())[:200] or type(error).__name__
         raise FileError(
-            f"{path} cannot be read ({detail}). It is truncated, damaged or not in the format "
-            "that its suffix names: copy or export it again."
+            f"{path} cannot be read ({detail}). If the program that wrote it can open it, it uses "
+            "a part of the format that is not read: save it as TIFF, VTK, HDF5 or NumPy. If not, "
+            "it is truncated or corrupt: copy it again."
         ) from error
+
+
+def truncated(evidence: str) -> InputError:
+    """Return the error for a file that is known to end early."""
+    return InputError(f"The file is truncated: {evidence}. Copy or export it again.")
+
+
+def not_read(what: str, cure: str) -> InputError:
+    """Return the error for a sound file that holds something which no reader takes."""
+    return InputError(f"The file holds {what}, which ch-inverse does not read. {cure}")
 
 
 @contextmanager

@@ -7,10 +7,20 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from ..errors import InputError, listed
+from ..grid import make_units
 from ..series import Series
 from .conversion.times import read_times
 from .conversion.to_series import assemble
-from .options import Options, PathLike, axis_letters, numbers, pair, sizes
+from .options import (
+    Options,
+    PathLike,
+    axis_letters,
+    numbers,
+    pair,
+    pixel_ranges,
+    sizes,
+    whole_numbers,
+)
 from .runs import find_files, find_runs
 
 
@@ -29,6 +39,11 @@ def load(
     mask_edge: str | None = None,
     phi_range: ArrayLike | None = None,
     grey_range: ArrayLike | None = None,
+    colormap: str | None = None,
+    crop: ArrayLike | None = None,
+    bin: int | None = None,
+    ends: str | Sequence[str] | None = None,
+    units: Sequence[str | None] | None = None,
 ) -> Series:
     """Read one series. Its frames stay on disk until they are needed.
 
@@ -51,6 +66,13 @@ def load(
         mask_edge: "no-flux" (the default) or "open": what happens at the edge of the mask.
         phi_range: The values of φ at black and at white, or at the two levels of `grey_range`.
         grey_range: The two stored values that `phi_range` refers to.
+        colormap: The Matplotlib map in which false-colour frames were drawn.
+        crop: The pixels to keep, as (x0, x1, y0, y1) or with (z0, z1), where x0 ≤ x < x1.
+        bin: The number of pixels along each axis that are averaged into one.
+        ends: "repeated", "distinct" or "auto", for all axes or for each: whether the last sample
+            of a periodic axis is the first one again.
+        units: The names of the units of length and time, such as ("µm", "s"). Lengths and times
+            that the file gives in other units are converted.
 
     Raises:
         InputError: A file is damaged, or something is missing or ambiguous.
@@ -81,6 +103,9 @@ def load_runs(paths: PathLike | Iterable[PathLike], **keywords: Any) -> list[Ser
 def _options(**given: Any) -> Options:
     times, step = given.get("times"), sizes(given.get("dt"), "--dt", 1)
     times = read_times(times) if isinstance(times, str | os.PathLike) else numbers(times, "--times")
+    factor = whole_numbers(given.get("bin"), "--bin", 1) or [1]
+    if len(factor) > 1:
+        raise InputError(f"--bin takes one number, not {given['bin']!r}.")
     checked: dict[str, Any] = {
         "length": sizes(given.get("length"), "--length"),
         "pixel_size": sizes(given.get("pixel_size"), "--pixel-size"),
@@ -90,5 +115,9 @@ def _options(**given: Any) -> Options:
         "field": None if given.get("field") is None else str(given["field"]),
         "phi_range": pair(given.get("phi_range"), "--phi-range"),
         "grey_range": pair(given.get("grey_range"), "--grey-range"),
+        "colormap": None if given.get("colormap") is None else str(given["colormap"]),
+        "crop": pixel_ranges(given.get("crop")),
+        "bin": factor[0],
+        "units": make_units(given.get("units")),
     }
     return Options(**(given | checked))

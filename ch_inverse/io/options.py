@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from ..grid import Array
+from ..grid import NO_UNITS, Array, Units
 
 SAME_SIZE = 1e-4  # Two stored extents that differ by less than this share are the same.
 
@@ -17,7 +17,12 @@ type PathLike = str | os.PathLike[str]
 
 @dataclass(frozen=True)
 class Options:
-    """The keywords of `load`, checked. `several` says that the file is one of several."""
+    """The keywords of `load`, checked.
+
+    Attributes:
+        crop: The pixels to keep along x, y and z. It may have fewer entries than a frame has axes.
+        several: The file is one of several.
+    """
 
     length: Array | None = None
     pixel_size: Array | None = None
@@ -31,6 +36,11 @@ class Options:
     mask_edge: str | None = None
     phi_range: Array | None = None
     grey_range: Array | None = None
+    colormap: str | None = None
+    crop: tuple[slice, ...] | None = None
+    bin: int = 1
+    ends: str | Sequence[str] | None = None
+    units: Units = NO_UNITS
     several: bool = False
 
     def __post_init__(self) -> None:
@@ -81,6 +91,26 @@ def pair(given: ArrayLike | None, flag: str) -> Array | None:
     if values is not None and (len(values) != 2 or values[0] == values[1]):
         raise InputError(f"{flag} takes two different numbers, not {given!r}.")
     return values
+
+
+def whole_numbers(given: ArrayLike | None, flag: str, least: int) -> list[int]:
+    """Return the whole numbers given for a flag, if any."""
+    values = numbers(given, flag)
+    if values is not None and (values.min() < least or (values % 1).any()):
+        raise InputError(f"{flag} takes whole numbers from {least} up, not {given!r}.")
+    return [] if values is None else list(map(int, values))
+
+
+def pixel_ranges(given: ArrayLike | None) -> tuple[slice, ...] | None:
+    """Return the slices for --crop."""
+    ends = whole_numbers(given, "--crop", 0)
+    ranges = tuple(map(slice, ends[::2], ends[1::2]))
+    if len(ends) % 2 or len(ranges) > 3 or any(part.stop <= part.start for part in ranges):
+        raise InputError(
+            "--crop takes X0 X1 Y0 Y1 [Z0 Z1]: along each axis the first pixel to keep, counted "
+            f"from 0, and the one after the last. It got {' '.join(map(str, ends))}."
+        )
+    return ranges or None
 
 
 def axis_letters(given: str | Sequence[str] | None) -> str | None:

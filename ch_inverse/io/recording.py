@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError, listed, unknown_choice
 from ..frames import Frames, MeshFrames
-from ..grid import Array, Indices, Mask
+from ..grid import NO_UNITS, Array, Indices, Mask, Units
 
 FORMAT = 1
 """The version of the series that this package writes."""
@@ -27,6 +28,9 @@ class Recording:
         assumed: `order` is a convention, and not something that the file or the user said.
         may_repeat: A periodic axis may end with a copy of its first sample.
         white: The largest grey level, if the values are whole numbers of 8 or 16 bits.
+        units: Those of all the lengths and of all the times, as `unit_name` spells them.
+        parts: The other files that were read as parts of this one, and so are no runs or frames.
+        position: Which of the file's separate movies this is, if it holds several.
     """
 
     frames: Frames
@@ -44,6 +48,9 @@ class Recording:
     assumed: bool = False
     may_repeat: bool = True
     white: int | None = None
+    units: Units = NO_UNITS
+    parts: tuple[Path, ...] = ()
+    position: str = ""
     notes: tuple[str, ...] = ()
 
     @property
@@ -76,6 +83,8 @@ class MeshRecording:
     times: Array | None = None
     boundary: Sequence[str] | None = None
     mask_edge: str | None = None
+    units: Units = NO_UNITS
+    parts: tuple[Path, ...] = ()
     notes: tuple[str, ...] = ()
 
 

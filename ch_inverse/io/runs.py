@@ -12,7 +12,7 @@ from ..errors import InputError, listed
 from ..files.guard import FileError, reading
 from ..files.numbering import check_even_numbers, naturally, without_numbers
 from .options import Options, PathLike
-from .readers import read_file, reader_of, suffix_of
+from .readers import read_file, read_movies, reader_of, suffix_of
 from .recording import Content
 from .sequence import check_alike, join
 
@@ -91,7 +91,7 @@ def _family(file: Path) -> str:
 def find_runs(files: Sequence[Path], options: Options) -> list[StoredRun]:
     """Return a run for each file that holds a series, or for each folder of single frames."""
     if len(files) == 1:
-        return [StoredRun(read_file(files[0], options), str(files[0]), files[0].name)]
+        return _runs_in(files[0], files[0].name, options)
     as_part = replace(options, several=True)
     first = read_file(files[0], as_part)
     if first.count > 1:
@@ -106,6 +106,15 @@ def find_runs(files: Sequence[Path], options: Options) -> list[StoredRun]:
     if len(folders) == 1 or all(len(group) == 1 for group in folders.values()):
         return [_one_run(files, as_part)]
     return [_one_run(group, as_part) for group in folders.values()]
+
+
+def _runs_in(file: Path, name: str, options: Options) -> list[StoredRun]:
+    movies = read_movies(file, options)
+    labels = [getattr(movie, "position", "") for movie in movies]
+    tails = [f" ({label})" if label else "" for label in labels]
+    return [
+        StoredRun(x, f"{file}{tail}", name + tail) for x, tail in zip(movies, tails, strict=True)
+    ]
 
 
 def _name(file: Path, files: Sequence[Path]) -> str:

@@ -7,13 +7,15 @@ import numpy as np
 
 from ...errors import InputError, unknown_choice
 from ...grid import Array
+from ..options import Options
 from .stored import Index, Stored
 
 COLOURS = ("red", "green", "blue")
 
 
-def one_channel(image: Stored, axis: int, names: Sequence[str], wanted: str | None) -> Stored:
+def one_channel(image: Stored, axis: int, names: Sequence[str], options: Options) -> Stored:
     """Return the channel with this name or number (from 1). Grey stored as colour needs none."""
+    wanted = options.field
     numbers = [str(number) for number in range(1, len(names) + 1)]
     choices = [name.lower() for name in names]
     key = (wanted or "").strip().lower()

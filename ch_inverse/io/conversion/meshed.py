@@ -92,6 +92,7 @@ def on_grid(content: MeshRecording, options: Options) -> Recording:
         mask=None if inside.all() else inside,
         mask_edge=content.mask_edge,
         mesh=_mesh_frames(content, first, grid) if fixed else None,
+        units=content.units,
         may_repeat=grid.lattice,
         notes=tuple(notes),
     )

@@ -35,6 +35,7 @@ def assemble(content: Content, options: Options, source: str, name: str) -> Seri
             centering=recording.centering or (),
             mask=recording.mask,
             mask_edge=options.mask_edge or recording.mask_edge or "no-flux",
+            units=recording.units,
             mesh=mesh and replace(mesh, values=_converted(mesh.values, offset, gain, source)),
             name=name,
             notes=list(dict.fromkeys([*recording.notes, *time_notes, *level_notes])),

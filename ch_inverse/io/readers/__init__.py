@@ -1,10 +1,14 @@
-"""One reader a format. Each module has `read(path, options)`, and is imported when needed."""
+"""One reader a format. Each module has `read(path, options)`, and is imported when needed.
 
+`read` returns what the file holds or, for separate movies such as stage positions, a list of them.
+"""
+
+import re
 from importlib import import_module
 from pathlib import Path
 
 from ...errors import InputError
-from ...files.guard import reading
+from ...files.guard import FileError, reading
 from ..options import Options
 from ..recording import Content
 
@@ -14,19 +18,25 @@ READERS = {
     "hdf5": (".h5", ".hdf5", ".hdf"),
     "netcdf": (".nc", ".nc4", ".cdf"),
     "matlab": (".mat",),
-    "tiff": (".tif", ".tiff"),
-    "image": (".png", ".bmp", ".pgm", ".jpg", ".jpeg"),
+    "tiff": (".tif", ".tiff", ".btf", ".tf8"),
+    "image": (".png", ".bmp", ".pgm", ".ppm", ".pnm", ".jpg", ".jpeg", ".gif", ".webp"),
+    "video": (".mp4", ".m4v", ".avi", ".mov", ".mkv", ".webm"),
+    "nd2": (".nd2",),
+    "czi": (".czi",),
+    "lif": (".lif",),
     "vtk": (".vti", ".vtr", ".vts", ".vtu", ".vtp", ".vtk", ".pvti", ".pvtr", ".pvts", ".pvtu"),
     "pvd": (".pvd",),
     "xdmf": (".xdmf", ".xmf"),
-    "exodus": (".e", ".exo", ".ex2", ".exii"),
+    "exodus": (".e", ".exo", ".ex2", ".exii", ".nem"),
     "table": (".csv", ".tsv", ".txt", ".dat", ".asc"),
 }
 
 
 def suffix_of(path: Path) -> str:
-    """Return the suffix in lower case. That of a later part, such as out.e-s002, is the first's."""
-    return path.suffix.lower().partition("-s")[0]
+    """Return the suffix in lower case. That of out.e-s002 and of out.e.4.0, its parts, is ".e"."""
+    whole = Path(re.sub(r"(?<=[a-zA-Z\d])(-s\d+)?(\.\d+\.\d+)?$", "", path.name))
+    parted = whole.suffix.lower() in READERS["exodus"]
+    return (whole if parted else path).suffix.lower()
 
 
 def reader_of(path: Path) -> str | None:
@@ -37,6 +47,16 @@ def reader_of(path: Path) -> str | None:
 
 def read_file(path: Path, options: Options) -> Content:
     """Return what a file holds. Its frames are read later, on demand."""
+    content, *others = read_movies(path, options)
+    if others:
+        raise FileError(
+            f"{path} holds {len(others) + 1} positions, and one is wanted here. Save each alone."
+        )
+    return content
+
+
+def read_movies(path: Path, options: Options) -> list[Content]:
+    """Return each of the separate movies in a file."""
     with reading(path):
         size = path.stat().st_size
         if (name := reader_of(path)) is None:
@@ -44,4 +64,5 @@ def read_file(path: Path, options: Options) -> Content:
             raise InputError(f"The suffix names no known format. These are read: {known}.")
         if not size:
             raise InputError("The file is empty. Copy or export it again.")
-        return import_module(f"{__name__}.{name}").read(path, options)
+        found = import_module(f"{__name__}.{name}").read(path, options)
+        return found if isinstance(found, list) else [found]

@@ -28,7 +28,7 @@ def read(path: Path, options: Options) -> Recording:
     names = ("t", "y", "x", "")[: len(properties.shape)]
     image = Stored(properties.shape, properties.dtype, part, names, slow=count > 1)
     if channels:
-        image = one_channel(image, 3, COLOURS if channels[0] > 2 else ["grey"], options.field)
+        image = one_channel(image, 3, COLOURS if channels[0] > 2 else ["grey"], options)
     recording = from_array(image, options, Clues(habit="image"))
     lossy = path.suffix.lower() in (".jpg", ".jpeg")
     note = "JPEG compression distorts fine detail. Use TIFF or PNG if you can."

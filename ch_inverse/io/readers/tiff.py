@@ -80,7 +80,7 @@ def _without_channels(
             return image, "QYX"
         if letter == "S":
             names = COLOURS if count > 2 else ("grey",)
-        wanted = None if letter == "S" and "C" in axes else options.field
+        wanted = replace(options, field=None) if letter == "S" and "C" in axes else options
         image = one_channel(image, axis, list(map(str, names)), wanted)
         axes = axes.replace(letter, "")
     return image, axes
