@@ -11,7 +11,7 @@ from ..errors import InputError
 from ..grid import Array
 
 _DIGITS = 12  # A ratio of two units is rounded to this many, so that 1000 nm are exactly 1 µm.
-_NO_UNIT = ("", "1", "-", "none", "dimensionless", "unitless", "pixel", "pixels", "frame", "frames")
+_NO_UNIT = ("", "1", "-", "none", "dimensionless", "px", "pixel", "pixels", "frame", "frames")
 _SPELLINGS = {"micron": "µm", "microns": "µm", "angstrom": "Å", "angstroms": "Å", "hrs": "h"}
 
 
@@ -69,7 +69,7 @@ def in_one_unit(
 def _parsed(text: str) -> Any:
     """Return Pint's unit of length or time. Pint evaluates expressions, so it gets words alone."""
     word = _SPELLINGS.get(text.lower(), text)
-    if not word.isalpha():
+    if not word.isalpha() or word.lower() in _NO_UNIT:
         return None
     registry = _registry()
     for spelling in (word, word.lower()) if len(word) > 2 else (word,):
