@@ -19,6 +19,7 @@ _HOMES = {
     "inspect": "inverse.inspection",
     "load": "io.load",
     "load_fit": "fit",
+    "load_runs": "io.load",
     "progress_bars": "cli.console",
     "run_once": "parallel",
     "run_script": "cli.ending",

@@ -30,7 +30,7 @@ def reading(path: Path | str) -> Iterator[None]:
     except (PermissionError, IsADirectoryError, NotADirectoryError) as error:
         raise FileError(f"{path} cannot be opened: {error.strerror}. Check the path.") from error
     except MemoryError as error:
-        raise FileError(f"{path} does not fit in memory. Crop or bin the frames.") from error
+        raise FileError(f"{path} does not fit in memory. Save smaller frames.") from error
     except Exception as error:
         detail = " ".join(str(error).split())[:200] or type(error).__name__
         raise FileError(

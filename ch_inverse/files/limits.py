@@ -21,7 +21,7 @@ def check_frames(shape: Sequence[int]) -> None:
     if math.prod(shape[1:]) > MAX_SAMPLES:
         raise InputError(
             f"A frame has {' × '.join(map(str, shape[1:]))} samples, and the limit is "
-            f"{MAX_SAMPLES:,}. Crop or bin the frames."
+            f"{MAX_SAMPLES:,}. Crop or bin the frames in the program that wrote them."
         )
 
 

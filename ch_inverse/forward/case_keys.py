@@ -25,8 +25,10 @@ _NUMBER, _WHOLE, _FORMULA, _TEXT, _NUMBERS, _NAMES, _TABLE = _KINDS
 
 READING = {
     **dict.fromkeys(("length", "pixel_size", "times", "phi_range", "grey_range"), _NUMBERS),
-    **dict.fromkeys(("boundary", "centering", "axes"), _NAMES),
-    **dict.fromkeys(("field", "mask", "mask_edge"), _TEXT),
+    **dict.fromkeys(("boundary", "centering", "axes", "ends", "units"), _NAMES),
+    **dict.fromkeys(("field", "mask", "mask_edge", "colormap"), _TEXT),
+    "crop": _NUMBERS,
+    "bin": _WHOLE,
     "dt": _NUMBER,
 }
 """The keys of [initial] that are passed on to `load`."""

@@ -2,13 +2,15 @@
 
 import os
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from ..errors import InputError, listed
-from ..grid import make_units
+from ..grid import Units, make_units
 from ..series import Series
+from .conversion.rescaled import stated_units
 from .conversion.times import read_times
 from .conversion.to_series import assemble
 from .options import (
@@ -21,7 +23,10 @@ from .options import (
     sizes,
     whole_numbers,
 )
-from .runs import find_files, find_runs
+from .paths import find_files
+from .recording import Recording
+from .runs import StoredRun, find_runs
+from .units import kind_of
 
 
 def load(
@@ -75,11 +80,17 @@ def load(
             that the file gives in other units are converted.
 
     Raises:
-        InputError: A file is damaged, or something is missing or ambiguous.
+        InputError: A file cannot be read, or something is missing or ambiguous.
     """
     keywords = {name: value for name, value in locals().items() if name != "paths"}
     options = _options(**keywords)
     run, *others = find_runs(find_files(paths, besides=(mask, times)), options)
+    if others and isinstance(run.content, Recording) and run.content.position:
+        raise InputError(
+            f"{listed([each.source for each in (run, *others)], 4)} are separate positions, and "
+            "one series is wanted here. load_runs returns them all, and identify fits that list "
+            "together; on the command line, they are separate runs."
+        )
     if others:
         raise InputError(
             f"{listed([each.source for each in (run, *others)], 4)} each hold a whole series, and "
@@ -93,11 +104,28 @@ def load_runs(paths: PathLike | Iterable[PathLike], **keywords: Any) -> list[Ser
     """Read one or several runs of a material, with the keywords of `load`.
 
     Files that each hold a whole series are separate runs, as are folders of frames. Files that
-    each hold one frame form one series.
+    each hold one frame form one series. Stage positions in a file are separate runs too. All are
+    converted to the units of the first.
     """
     options = _options(**keywords)
     runs = find_runs(find_files(paths, besides=(options.mask, keywords.get("times"))), options)
-    return [assemble(run.content, options, run.source, run.name) for run in runs]
+    stated = [stated_units(run.content, options) for run in runs]
+    common = Units(
+        *(next(filter(None, names), None) for names in zip(options.units, *stated, strict=True))
+    )
+
+    def assembled(run: StoredRun, own: Units) -> Series:
+        """A run whose file has no unit does not get that of the others."""
+        names = zip(options.units, own, common, strict=True)
+        units = Units(
+            *(
+                told or (shared if mine not in (None, shared) else None)
+                for told, mine, shared in names
+            )
+        )
+        return assemble(run.content, replace(options, units=units), run.source, run.name)
+
+    return list(map(assembled, runs, stated))
 
 
 def _options(**given: Any) -> Options:
@@ -118,6 +146,15 @@ def _options(**given: Any) -> Options:
         "colormap": None if given.get("colormap") is None else str(given["colormap"]),
         "crop": pixel_ranges(given.get("crop")),
         "bin": factor[0],
-        "units": make_units(given.get("units")),
+        "units": _units(given.get("units")),
     }
     return Options(**(given | checked))
+
+
+def _units(given: Sequence[str | None] | None) -> Units:
+    units = make_units(given)
+    if all(units) and [kind_of(name or "") for name in units] == ["time", "length"]:
+        raise InputError(
+            f"--units takes the length first. Give --units {units.time} {units.length}."
+        )
+    return units

@@ -27,7 +27,9 @@ class Recording:
         order: The axes of space as the file stores them, such as "yx"; None if it has no arrays.
         assumed: `order` is a convention, and not something that the file or the user said.
         may_repeat: A periodic axis may end with a copy of its first sample.
-        white: The largest grey level, if the values are whole numbers of 8 or 16 bits.
+        closed: The periodic axes whose ends were already made one, on a mesh.
+        meshed: The samples come from a mesh, whose cells span the box.
+        white: The largest grey level, if the values are grey levels.
         units: Those of all the lengths and of all the times, as `unit_name` spells them.
         parts: The other files that were read as parts of this one, and so are no runs or frames.
         position: Which of the file's separate movies this is, if it holds several.
@@ -47,6 +49,8 @@ class Recording:
     order: str | None = None
     assumed: bool = False
     may_repeat: bool = True
+    closed: tuple[int, ...] = ()
+    meshed: bool = False
     white: int | None = None
     units: Units = NO_UNITS
     parts: tuple[Path, ...] = ()

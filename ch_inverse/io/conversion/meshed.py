@@ -1,5 +1,7 @@
 """Frames on meshes, put on one regular grid."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,6 +15,7 @@ from ..options import Options
 from ..recording import MeshRecording, Recording, Snapshot, real
 from ..resample.cloud import Cloud, Grid, choose_grid
 from ..resample.sampler import Sampler
+from .ends import EQUAL, told_ends
 
 _FLAT = 1e-7  # An axis along which a mesh has this share of its extent is rounding alone.
 _SIMPLICES = {
@@ -68,10 +71,9 @@ def on_grid(content: MeshRecording, options: Options) -> Recording:
         boundary = "no-flux"
         notes.append("The mesh is not a box, so its edge is taken as no-flux (--boundary).")
     boundaries = per_axis("boundary", boundary or "periodic", BOUNDARIES, first.cloud.dimension)
-    # A lattice keeps both ends for now: its values show whether they are the same point.
-    grid = choose_grid(clouds, ["open"] * len(boundaries))
-    if not grid.lattice:
-        grid = choose_grid(clouds, boundaries)
+    closed = _closed_axes(content, meshes, boundaries, options)
+    kinds = ["periodic" if axis in closed else "open" for axis in range(len(boundaries))]
+    grid = choose_grid(clouds, kinds)
     check_frames((content.count, *grid.shape))
     frames = _Resampler(content, grid, first)
     inside, size = frames.sampler.inside, " × ".join(map(str, grid.shape))
@@ -94,8 +96,52 @@ def on_grid(content: MeshRecording, options: Options) -> Recording:
         mesh=_mesh_frames(content, first, grid) if fixed else None,
         units=content.units,
         may_repeat=grid.lattice,
+        closed=closed,
+        meshed=True,
         notes=tuple(notes),
     )
+
+
+def _closed_axes(
+    content: MeshRecording, meshes: Sequence[_Mesh], boundaries: Sequence[str], options: Options
+) -> tuple[int, ...]:
+    """Return the axes whose opposite faces are one, and are interpolated across.
+
+    A full lattice of nodes needs no interpolation, and its ends are judged as an array's are.
+    """
+    periodic = [axis for axis, kind in enumerate(boundaries) if kind == "periodic"]
+    grid = choose_grid([mesh.cloud for mesh in meshes], ["open"] * len(boundaries))
+    if not periodic or not grid.lattice or meshes[0].snapshot.on_cells:
+        return tuple(periodic)
+    if all(len(np.unique(_places(mesh.cloud, grid))) == math.prod(grid.shape) for mesh in meshes):
+        return ()
+    told, snapshot = told_ends(options, len(boundaries)), content.read(content.count - 1)
+    last = next(mesh for mesh in meshes if mesh.holds(snapshot))
+    values = last.values(snapshot)
+    return tuple(
+        axis
+        for axis in periodic
+        if told[axis] == "repeated"
+        or (told[axis] == "auto" and _faces_agree(last.cloud, values, grid, axis))
+    )
+
+
+def _places(cloud: Cloud, grid: Grid) -> Indices:
+    """Return the flat index of the sample on which each node of a lattice lies."""
+    nearest = np.rint(grid.in_steps(cloud.points)).astype(int)
+    return np.asarray(np.ravel_multi_index(tuple(nearest.T), grid.shape, mode="clip"))
+
+
+def _faces_agree(cloud: Cloud, values: Array, grid: Grid, axis: int) -> bool:
+    """Whether the nodes that face each other across the box have equal values."""
+    nodal = np.full(grid.shape, np.nan)
+    nodal.flat[_places(cloud, grid)] = values
+    gaps = np.abs(nodal.take(0, axis) - nodal.take(-1, axis))
+    along = np.unravel_index(_places(cloud, grid), grid.shape)[axis]
+    beside = np.isin(along, (0, grid.shape[axis] - 1))[cloud.simplices].any(axis=1)
+    steps = np.ptp(values[cloud.simplices[beside]].astype(float), axis=1)
+    gap, step = (each[np.isfinite(each)].max(initial=0) for each in (gaps, steps))
+    return bool(gap <= EQUAL * step)
 
 
 class _Resampler:

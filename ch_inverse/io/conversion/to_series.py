@@ -11,18 +11,23 @@ from ...grid import Array
 from ...series import Series
 from ..options import Options
 from ..recording import Content, Recording
+from .coordinates import evenly_spaced
 from .geometry import settle_geometry
 from .masks import with_mask
+from .rescaled import with_units
+from .window import cut_axes, windowed
 
 
 def assemble(content: Content, options: Options, source: str, name: str) -> Series:
     """Return the series. Errors name `source`, also those that a later frame raises."""
     with reading(source):
-        recording = _on_grid(content, options)
+        recording = _on_grid(with_units(content, options), options)
         times, time_notes = _times(recording, options)
         if options.mask is not None:
             recording = with_mask(recording, options.mask)
-        recording = settle_geometry(recording, options)
+        recording = evenly_spaced(recording)
+        cut = cut_axes(recording.frames.shape[1:], options)
+        recording = windowed(settle_geometry(recording, options, cut), options, cut)
         offset, gain, level_notes = _levels(recording, options)
         mesh = recording.mesh
         if options.length is not None or options.pixel_size is not None:

@@ -11,6 +11,7 @@ from ...errors import InputError
 from ...files.guard import FileError, reading
 from ..options import Options
 from ..recording import Content
+from .foreign import refuse_foreign, refuse_misnamed
 
 READERS = {
     "npy": (".npy",),
@@ -32,11 +33,18 @@ READERS = {
 }
 
 
+_PICTURES = ("tiff", "image", "video", "nd2", "czi", "lif")
+
+
+def whole_name(path: Path) -> Path:
+    """Return the path, or out.e for its parts out.e-s002 and out.e.4.0."""
+    whole = Path(re.sub(r"(-s\d+)?(\.\d+\.\d+)?$", "", path.name))
+    return path.with_name(whole.name) if whole.suffix.lower() in READERS["exodus"] else path
+
+
 def suffix_of(path: Path) -> str:
-    """Return the suffix in lower case. That of out.e-s002 and of out.e.4.0, its parts, is ".e"."""
-    whole = Path(re.sub(r"(?<=[a-zA-Z\d])(-s\d+)?(\.\d+\.\d+)?$", "", path.name))
-    parted = whole.suffix.lower() in READERS["exodus"]
-    return (whole if parted else path).suffix.lower()
+    """Return the suffix that names a file's format, in lower case."""
+    return whole_name(path).suffix.lower()
 
 
 def reader_of(path: Path) -> str | None:
@@ -60,9 +68,20 @@ def read_movies(path: Path, options: Options) -> list[Content]:
     with reading(path):
         size = path.stat().st_size
         if (name := reader_of(path)) is None:
+            refuse_foreign(path)
             known = " ".join(suffix for suffixes in READERS.values() for suffix in suffixes)
-            raise InputError(f"The suffix names no known format. These are read: {known}.")
+            raise InputError(
+                f"The suffix names no known format. Rename or convert the file to one of: {known}."
+            )
         if not size:
             raise InputError("The file is empty. Copy or export it again.")
-        found = import_module(f"{__name__}.{name}").read(path, options)
-        return found if isinstance(found, list) else [found]
+        if options.colormap and name not in _PICTURES:
+            raise InputError("The file holds numbers, and not colours. Leave out --colormap.")
+    try:
+        with reading(path):
+            found = import_module(f"{__name__}.{name}").read(path, options)
+    except FileError:
+        with reading(path):
+            refuse_misnamed(path, READERS[name])
+        raise
+    return found if isinstance(found, list) else [found]

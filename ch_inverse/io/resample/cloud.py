@@ -101,4 +101,6 @@ def choose_grid(clouds: Sequence[Cloud], boundaries: Sequence[str]) -> Grid:
         Axis(count + (nodal and kind != "periodic"), length, kind, "node" if nodal else "cell")
         for count, length, kind in zip(steps, lengths, boundaries, strict=True)
     )
+    if lattice and not nodal:  # A periodic axis starts on its first sample, a cell's centre.
+        origin = origin + [axis.periodic * axis.spacing / 2 for axis in axes]
     return Grid(origin, axes, lattice)

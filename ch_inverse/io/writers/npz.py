@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ...files.atomic import replacing
 from ..recording import FORMAT
-from .savable import Savable, geometry
+from .savable import Savable, geometry, known_units
 
 
 def write(series: Savable, path: Path) -> None:
@@ -19,6 +19,7 @@ def write(series: Savable, path: Path) -> None:
         "t": series.times,
         **geometry(series),
         "mask_edge": series.mask_edge,
+        **known_units(series),
     }
     if series.mask is not None:
         small["mask"] = series.mask

@@ -7,6 +7,7 @@ import re
 import shutil
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 from xml.etree import ElementTree
 
 import numpy as np
@@ -15,7 +16,7 @@ from ...errors import InputError
 from ...files.atomic import beside, replacing
 from ...frames import MeshFrames
 from ..recording import FORMAT
-from .savable import Savable, geometry
+from .savable import Savable, geometry, known_units
 
 _HIDDEN_POINT = 2  # VTK's flag for a point that is not drawn.
 _SIMPLEX_TYPES = {2: 3, 3: 5, 4: 10}
@@ -67,6 +68,8 @@ def _write_frame(series: Savable, index: int, folder: Path) -> str:
         "TimeValue": [series.times[index]],
         **geometry(series),
         "mask_edge": [series.mask_edge],
+        # VTK's strings must be ASCII.
+        **{key: [quote(name)] for key, name in known_units(series).items()},
     }
     for key, value in about.items():
         data.field_data[key] = np.array(value)

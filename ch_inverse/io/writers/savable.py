@@ -3,7 +3,7 @@
 from typing import Any, Protocol
 
 from ...frames import MeshFrames
-from ...grid import Array, Axis
+from ...grid import Array, Axis, Units
 
 
 class Savable(Protocol):
@@ -11,6 +11,7 @@ class Savable(Protocol):
     times: Array
     mask: Array | None
     mask_edge: str
+    units: Units
     mesh: MeshFrames | None
 
     def frame(self, index: int) -> Array: ...
@@ -20,3 +21,8 @@ def geometry(series: Savable) -> dict[str, list[Any]]:
     """Return each axis's extent and edges, under the names that the readers look for."""
     keys = ("length", "boundary", "centering")
     return {key: [getattr(axis, key) for axis in series.axes] for key in keys}
+
+
+def known_units(series: Savable) -> dict[str, str]:
+    """Return the names of the units that are known, under the keys that the readers look for."""
+    return {f"{kind}_unit": name for kind, name in series.units._asdict().items() if name}
