@@ -8,14 +8,15 @@ from typing import Any
 import h5py
 import numpy as np
 
-from ...errors import InputError
-from ...files.guard import Unchanged
-from ...files.numbering import check_even_numbers, naturally
-from ...grid import Array
-from ..arrays.named import SMALL_NAMES, TIME_NAMES, axis_name, from_arrays
-from ..arrays.stored import Index, Stored
-from ..options import Options
-from ..recording import Recording
+from ....errors import InputError
+from ....files.guard import Unchanged
+from ....files.numbering import check_even_numbers, naturally
+from ....grid import Array
+from ...arrays.named import SMALL_NAMES, TIME_NAMES, axis_name, from_arrays
+from ...arrays.stored import Index, Stored
+from ...options import Options
+from ...recording import Recording
+from .sources import check_sources as check_sources
 
 
 def read(path: Path, options: Options) -> Recording:
