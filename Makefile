@@ -1,4 +1,4 @@
-# make demo, make test, make lint and make benchmarks each install what they need into $(VENV).
+# make demo, test, lint and benchmarks each install what they need into $(VENV).
 # PYTHON=/path/to/python3.12 chooses the interpreter; otherwise one is looked for.
 
 VENV ?= .venv
@@ -9,7 +9,7 @@ export PATH := $(abspath $(BIN)):$(PATH)
 export OMP_NUM_THREADS := 1
 export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: demo install test lint benchmarks
+.PHONY: demo install test lint floors benchmarks
 .NOTPARALLEL:
 
 demo: install
@@ -18,7 +18,7 @@ demo: install
 install: $(VENV)/installed-dolfinx
 
 test: install $(VENV)/installed-dev
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
 	$(BIN)/mpirun -n 2 $(BIN)/python -m pytest -q -m parallel -p no:cacheprovider
 
 lint: install $(VENV)/installed-dev
@@ -26,11 +26,17 @@ lint: install $(VENV)/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+# The tests on the oldest releases that pyproject.toml allows, in an environment of their own.
+floors:
+	$(MAKE) test VENV=$(VENV)-floors FLOORS=yes
+
 benchmarks: install $(VENV)/installed-benchmarks
 	$(BIN)/python -m benchmarks
 
 $(VENV)/installed-%: pyproject.toml | $(BIN)/pip
-	$(BIN)/python -m pip install --disable-pip-version-check --editable '.[$*]'
+	$(if $(FLOORS),$(BIN)/python .ci/floors.py > $(VENV)/floors.txt)
+	$(BIN)/python -m pip install --disable-pip-version-check --editable '.[$*]' \
+		$(if $(FLOORS),--constraint $(VENV)/floors.txt)
 	@touch $@
 
 $(BIN)/pip:

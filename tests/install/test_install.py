@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shlex
 import shutil
 import subprocess
@@ -81,7 +82,9 @@ def git_url(image_files, tmp_path_factory):
     author = ["-c", "user.name=test", "-c", "user.email=test@localhost"]
     for step in (["init"], ["add", "."], ["commit", "-m", "All"]):
         run("git", *author, *step, cwd=folder, env=environment)
-    return f"git+{folder.as_uri()}"
+    manual = (ROOT / "docs/install.md").read_text()
+    (start,) = re.findall(r"'ch-inverse\[dolfinx\] @ (git\S*)/path/to/checkout'", manual)
+    return f"ch-inverse @ {start}{folder}"
 
 
 @pytest.mark.parametrize("source", ["wheel", "git_url"])
