@@ -1,5 +1,6 @@
 """ParaView collections: an index of VTK files and their times."""
 
+from contextlib import suppress
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
@@ -7,18 +8,50 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from ...errors import InputError
+from ...errors import InputError, listed
 from ...files.text import read_text
 from ..options import Options
-from ..recording import Content, choose_field
+from ..recording import Content, Recording, choose_field
 from ..sequence import join
 from .vtk import field_names, read_parts
+from .vtk.vtk_pieces import listed_file, piece_files
+from .vtk.xml_counts import parse
+
+type Steps = dict[float, list[list[Path]]]
+"""For each time and each part of the domain, the files that are listed."""
 
 
 def read(path: Path, options: Options) -> Content:
+    steps = _steps(path)
+    frames, field, notes = _frames(steps, options.field)
+    options, parts = replace(options, field=field), list(frames.values())
+
+    def frame(index: int) -> Content:
+        return read_parts(parts[index], options)
+
+    first = frame(0)
+    if isinstance(first, Recording) and (mask := first.mask) is not None:
+        # What is invalid in some frames only is missing there, and is no edge of the specimen.
+        others = map(frame, {min(1, len(parts) - 1), len(parts) // 2, len(parts) - 1} - {0})
+        if not all(isinstance(x, Recording) and np.array_equal(x.mask, mask) for x in others):  # type: ignore[arg-type]
+            first = replace(first, mask=None)
+    content = join([files[0] for files in parts], frame, np.array(list(frames)), first)
+    files = [file for step in steps.values() for file in chain(*step)]
+    for file in list(files):
+        with suppress(InputError):  # A frame's faults are told when it is read.
+            files += piece_files(file)
+    return replace(content, parts=tuple(files), notes=notes + content.notes)
+
+
+def _steps(path: Path) -> Steps:
+    text = read_text(path).lstrip()
+    try:
+        root = ElementTree.fromstring(path.read_bytes())
+    except ElementTree.ParseError:
+        root = parse(text[max(text.find("<VTKFile"), 0) :].encode())[0]
     steps: dict[float, dict[tuple[str, str], list[Path]]] = {}
-    for entry in ElementTree.fromstring(read_text(path).lstrip()).iter("DataSet"):
-        file = path.parent / entry.attrib["file"].replace("\\", "/")
+    for entry in root.iter("DataSet"):
+        file = listed_file(path, entry.attrib["file"])
         if not file.is_file():
             raise InputError(f"It lists {file}, which does not exist. Copy the frames with it.")
         part = (entry.get("group") or "", entry.get("part") or "0")
@@ -26,28 +59,43 @@ def read(path: Path, options: Options) -> Content:
         files += [file] * (file not in files)
     if not steps:
         raise InputError("The collection lists no files. Export it again.")
-    times = sorted(steps)
-    # Fields that were written one after another have a file each at every time.
-    rivals, place = next(iter(steps[times[0]].values())), 0
+    return {time: list(steps[time].values()) for time in sorted(steps)}
+
+
+def _frames(
+    steps: Steps, field: str | None
+) -> tuple[dict[float, list[Path]], str | None, tuple[str, ...]]:
+    """Return the files that hold φ at each time, its name if it was chosen, and notes.
+
+    Fields that were written one after another, and the bare mesh, have a file each. Times with
+    equally many files are taken to list them in the same order, so that few need to be opened.
+    """
+    frames: dict[float, list[Path]] = {}
+    skipped = []
+    places: dict[int, int] = {}
     notes: tuple[str, ...] = ()
-    if len(rivals) > 1:
-        held = [field_names(file) for file in rivals]
-        name, notes = choose_field(dict.fromkeys(chain(*held)), options.field)
-        holders = [index for index, names in enumerate(held) if name in names]
-        if len(holders) > 1:
-            raise _repeated(rivals, times[0])
-        options, place = replace(options, field=name), holders[0]
-    for time in times:
-        for files in steps[time].values():
+    for time, step in steps.items():
+        rivals = step[0]
+        for files in step:
             if len(files) != len(rivals):
                 raise _repeated(files, time)
-    parts = [[files[place] for files in steps[time].values()] for time in times]
-
-    def frame(index: int) -> Content:
-        return read_parts(parts[index], options)
-
-    content = join([files[0] for files in parts], frame, np.array(times), frame(0))
-    return replace(content, notes=notes + content.notes)
+        if len(rivals) not in places:
+            held = [field_names(files, field) for files in zip(*step, strict=True)]
+            if any(held) and (field or len(rivals) > 1) and not (field and frames):
+                field, notes = choose_field(dict.fromkeys(chain(*held)), field)
+            holders = [n for n, names in enumerate(held) if (field in names if field else names)]
+            if len(holders) > 1:
+                raise _repeated(rivals, time)
+            if not holders:
+                skipped.append(f"{time:g}")
+                continue
+            places[len(rivals)] = holders[0]
+        frames[time] = [files[places[len(rivals)]] for files in step]
+    if not frames:
+        choose_field((), field)
+    if skipped:
+        notes += (f"Left out the times at which no file has the field: {listed(skipped, 4)}.",)
+    return frames, field, notes
 
 
 def _repeated(files: list[Path], time: float) -> InputError:
