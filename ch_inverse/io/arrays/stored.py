@@ -1,7 +1,7 @@
 """An array in a file, of which parts are read on demand."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -11,13 +11,28 @@ from numpy.typing import ArrayLike
 from ...errors import InputError
 from ...files.limits import check_bytes, check_frames
 from ...frames import Frames
-from ...grid import Array
+from ...grid import Array, Mask
 from ..cache import cached_blocks
 from ..recording import real
 
 type Index = tuple[slice, ...]
 
 _BLOCK_BYTES = 2**26  # Read at once where time is not the outer axis, so as to pass over it seldom.
+
+
+@dataclass(frozen=True)
+class Gaps:
+    """What is known of an array of which a part was never written, and is read as NaN.
+
+    Attributes:
+        written: The number of samples that were.
+        along: Returns, for each index along an axis, whether anything was written there.
+        fill: What a sample reads as that was never written, though its chunk was.
+    """
+
+    written: int
+    along: Callable[[int], Mask]
+    fill: float = math.nan
 
 
 @dataclass(frozen=True)
@@ -30,6 +45,9 @@ class Stored:
         steps: For each axis, the distance between its samples if the file says it, else None.
         outer: The axis along which one slice can be read without touching the others, if any.
         slow: Reading decodes, so that frames are worth keeping.
+        unit: As the file writes it.
+        identity: Which of the file's objects it is made of, where one may have several names.
+        fault: Why it cannot be read. That is an error only if it is needed.
     """
 
     shape: tuple[int, ...]
@@ -39,6 +57,10 @@ class Stored:
     steps: tuple[float | None, ...] = ()
     outer: int | Literal["any"] | None = 0
     slow: bool = False
+    unit: str = ""
+    identity: frozenset[Hashable] = frozenset()
+    gaps: Gaps | None = None
+    fault: str = ""
 
     @staticmethod
     def of(values: ArrayLike) -> "Stored":
@@ -46,9 +68,20 @@ class Stored:
         return Stored(array.shape, array.dtype, array.__getitem__, outer="any")
 
     @staticmethod
+    def unreadable(fault: object) -> "Stored":
+        """Return a stand-in for something that may be an array of any shape."""
+
+        def read(index: Index) -> Array:
+            raise InputError(str(fault))
+
+        return Stored((2, 2), np.dtype(float), read, fault=str(fault))
+
+    @staticmethod
     def stack(names: Sequence[str], frames: Sequence["Stored"]) -> "Stored":
         """Return arrays of one frame each as one array, with time first."""
         first = frames[0]
+        if fault := next((frame.fault for frame in frames if frame.fault), ""):
+            return Stored.unreadable(fault)
 
         def read(index: Index) -> Array:
             for name, frame in zip(names[index[0]], frames[index[0]], strict=True):
@@ -60,7 +93,21 @@ class Stored:
             return np.stack([frame.read(index[1:]) for frame in frames[index[0]]])
 
         labels = ("t", *(first.names or [""] * len(first.shape)))
-        return Stored((len(frames), *first.shape), first.dtype, read, labels, slow=first.slow)
+        dtypes = {frame.dtype for frame in frames}
+        written = [frame.gaps.written if frame.gaps else first.size for frame in frames]
+        gaps = Gaps(
+            sum(written),
+            lambda axis: np.ones(first.shape[axis - 1], bool) if axis else np.array(written) > 0,
+        )
+        return Stored(
+            (len(frames), *first.shape),
+            np.result_type(*dtypes) if all(one.kind in "buifc" for one in dtypes) else first.dtype,
+            read,
+            labels,
+            slow=first.slow,
+            identity=frozenset().union(*(frame.identity for frame in frames)),
+            gaps=gaps if any(frame.gaps for frame in frames) else None,
+        )
 
     @property
     def size(self) -> int:

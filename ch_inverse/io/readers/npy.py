@@ -1,6 +1,8 @@
 """NumPy's .npy: one array, of which a frame at a time is mapped into memory."""
 
+import io
 import math
+import warnings
 import weakref
 from collections.abc import Callable
 from pathlib import Path
@@ -10,12 +12,14 @@ import numpy as np
 from numpy.lib import format as npy
 
 from ...errors import InputError
-from ...files.guard import Unchanged
+from ...files.guard import Unchanged, not_read, truncated
 from ...grid import Array
 from ..arrays.named import from_array
 from ..arrays.stored import Index, Stored
 from ..options import Options
 from ..recording import Recording
+
+_LONGEST_HEADER = 10_000  # NumPy's own limit, which it applies only after reading the header.
 
 
 class Handle:
@@ -48,16 +52,11 @@ def pickled(what: str) -> InputError:
 
 def stored(stream: IO[bytes], size: int, locate: Callable[[], tuple[IO[bytes], int]]) -> Stored:
     """Return the array whose header `stream` holds. `locate` gives its file and place there."""
-    old = npy.read_magic(stream) == (1, 0)
-    read_header = npy.read_array_header_1_0 if old else npy.read_array_header_2_0
-    shape, fortran, dtype = read_header(stream)
+    shape, fortran, dtype = _header(stream, size)
     header = stream.tell()
     needed = header + math.prod(shape) * dtype.itemsize
     if size < needed and not dtype.hasobject:
-        raise InputError(
-            f"The file is truncated: an array of shape {shape} needs {needed:,} bytes, and there "
-            f"are {size:,}. Copy or export it again."
-        )
+        raise truncated(f"an array of shape {shape} needs {needed:,} bytes, and there are {size:,}")
 
     def part(index: Index) -> Array:
         if dtype.hasobject:
@@ -67,3 +66,21 @@ def stored(stream: IO[bytes], size: int, locate: Callable[[], tuple[IO[bytes], i
         return np.array(mapped[index])
 
     return Stored(shape, dtype, part, outer=len(shape) - 1 if fortran else 0)
+
+
+def _header(stream: IO[bytes], size: int) -> tuple[tuple[int, ...], bool, np.dtype]:
+    magic = stream.read(npy.MAGIC_LEN)
+    if not npy.MAGIC_PREFIX.startswith(magic[: len(npy.MAGIC_PREFIX)]):
+        if magic.startswith(b"PK"):
+            raise InputError("This is an archive of arrays. Give it the suffix .npz.")
+        raise InputError("This does not start as a NumPy array does. Save it with numpy.save.")
+    old = magic.endswith(b"\x01\x00")
+    count = stream.read(2 if old else 4)
+    length = int.from_bytes(count, "little")
+    if stream.tell() + max(length, 1) > size:
+        raise truncated("it ends within the header of an array")
+    if length > _LONGEST_HEADER:
+        raise not_read(f"an array with a header of {length:,} bytes", "Save plain numbers.")
+    read_header = npy.read_array_header_1_0 if old else npy.read_array_header_2_0
+    with warnings.catch_warnings(action="ignore"):  # Of a header that Python 2 wrote.
+        return read_header(io.BytesIO(count + stream.read(length)))

@@ -89,10 +89,11 @@ def located(name: str, item: h5py.HLObject, variable: str) -> Path | None:
     """Find a file that `item` names as HDF5 does, which heeds the prefixes in a `variable`."""
     given, own = Path(name), Path(item.file.filename)
     prefixes = os.environ.get(variable, "").replace("${ORIGIN}", str(own.parent))
-    folders = [*filter(None, prefixes.split(os.pathsep)), own.parent, "", own.resolve().parent]
+    folders = [Path(prefix) for prefix in prefixes.split(os.pathsep) if prefix]
+    folders += [own.parent, Path(), own.resolve().parent]
     short = given.name if given.is_absolute() else given
-    places = [given] * given.is_absolute() + [Path(folder, short) for folder in folders]
-    return next((place for place in places if place.is_file()), None)
+    places = [given] * given.is_absolute() + [folder / short for folder in folders]
+    return next((place.absolute() for place in places if place.is_file()), None)
 
 
 def raw_folder(dataset: h5py.Dataset) -> Path:
@@ -151,7 +152,7 @@ def _virtual(dataset: h5py.Dataset, depth: int) -> Storage:
         )
     slabs, files = [regions.boxes([], dataset.shape)], []
     for target, file_name, name, space in _mappings(dataset):
-        own = Path(dataset.file.filename)
+        own = Path(dataset.file.filename).absolute()
         path = own if file_name == "." else located(file_name, dataset, "HDF5_VDS_PREFIX")
         if path is None:
             raise _lacks(dataset, f"the file {file_name}")
