@@ -1,5 +1,6 @@
 """An identified model, which can be simulated, saved and loaded."""
 
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -10,23 +11,40 @@ from .model import Model
 from .parallel import Comm
 from .report.folder import save_fit
 from .report.result_json import read_fit
-from .results import MOBILITY_FLOOR, FitData
+from .results import MOBILITY_FLOOR, NEGATIVE_SHARE, FitData
+
+
+class FailedFitWarning(UserWarning):
+    """The model of a failed fit is being used."""
 
 
 class Fit(FitData):
     """An identified model, with the attributes of `FitData`."""
 
     def __repr__(self) -> str:
-        return f"<Fit by {self.method!r} on {self.s[0]:.4g} ≤ s ≤ {self.s[-1]:.4g}>"
+        kind = "Failed fit" if self.failed else "Fit"
+        return f"<{kind} by {self.method!r} on {self.s[0]:.4g} ≤ s ≤ {self.s[-1]:.4g}>"
 
     @property
     def model(self) -> Model:
-        """The model to simulate with. Beyond the table, b and f′ keep their end values."""
+        """The model to simulate with. Beyond the table, b and f′ keep their end values.
+
+        That of a failed fit comes with a `FailedFitWarning`.
+        """
         mobility = self.mobility.value
-        if not (mobility[self.identified] >= 0).all() or mobility.max() <= 0:
+        negative = ~(mobility >= 0)
+        too_much = self.failed and negative.mean() >= NEGATIVE_SHARE
+        if too_much or negative[self.identified].any() or mobility.max() <= 0:
             raise InputError(
                 "The fitted mobility is negative, so the model cannot be simulated. "
                 "Identify again with the method 'auto', which keeps it positive."
+            )
+        if self.failed:
+            warnings.warn(
+                "This model comes from a fit that failed, so its simulations say nothing about "
+                "the material. The fit's verdict tells why.",
+                FailedFitWarning,
+                stacklevel=2,
             )
         floor = np.where(mobility < 0, MOBILITY_FLOOR * mobility.max(), mobility)
         middle = (self.s[0] + self.s[-1]) / 2

@@ -2,20 +2,18 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .functions.laws import TableLaw
-from .grid import Array, Mask
-
-if TYPE_CHECKING:
-    pass
+from .grid import NO_UNITS, Array, Mask, Units
 
 Z_95 = 1.96  # The half-width of a 95% interval, in standard deviations.
 QUANTILES_95 = (0.025, 0.975)  # Its ends, among random draws.
 MOBILITY_FLOOR = 1e-3  # Relative to its size, what stands in for a b too low to simulate.
+NEGATIVE_SHARE = 0.1  # b may be negative on less of its range than this, as at its very ends.
 
 
 @dataclass(frozen=True)
@@ -98,12 +96,13 @@ class Verdict:
     """How well the fitted model predicts frames.
 
     Attributes:
-        grade: "good", "fair", "poor" or "unchecked".
+        grade: "good", "fair", "poor" for a fit that failed, or "unchecked".
         summary: The finding in plain words.
         noise: The standard deviation of the data's noise.
         misfit: The root mean square of simulation minus data.
         change: The same for the frame that the simulation started from: the misfit of no model.
         held_out: Whether the compared frames were kept out of the fit.
+        advice: What to try, if the grade is not good.
     """
 
     grade: str
@@ -113,11 +112,15 @@ class Verdict:
     change: float | None = None
     held_out: bool = False
     forecasts: tuple[Forecast, ...] = ()
+    advice: str = ""
 
 
 @dataclass(frozen=True)
 class FitData:
     """The fields of a `Fit`, and all that the report sees of it. All curves share the table `s`.
+
+    A fit that `failed` identifies nothing, however it was made: no s is marked, it has no
+    properties, and its constants have no errors.
 
     Attributes:
         gamma_known: False if γ = 1 was assumed; b then stands for γb, and f′ for f′/γ.
@@ -129,6 +132,7 @@ class FitData:
         properties: Spinodal and binodal points, interface energy and width, where they exist.
         settings: A record of what was chosen or given, as JSON values. No code acts on it.
         equilibrium: The frames were at rest, so that they said nothing about b.
+        units: The names of the data's units of length and time.
     """
 
     gamma: float
@@ -149,6 +153,19 @@ class FitData:
     verdict: Verdict | None = None
     settings: dict[str, Any] = field(default_factory=dict)
     equilibrium: bool = False
+    units: Units = NO_UNITS
+
+    def __post_init__(self) -> None:
+        if self.failed:
+            bare = {name: Quantity(constant.value) for name, constant in self.constants.items()}
+            object.__setattr__(self, "identified", np.zeros(len(self.s), bool))
+            object.__setattr__(self, "properties", {})
+            object.__setattr__(self, "constants", bare)
+
+    @property
+    def failed(self) -> bool:
+        """Whether the verdict is "poor", so that the curves and their bands tell nothing."""
+        return self.verdict is not None and self.verdict.grade == "poor"
 
     @property
     def s(self) -> Array:

@@ -39,6 +39,14 @@ def bare_fit(points=201, **changes):
     return replace(fit, **changes)
 
 
+def failed_fit(**changes):
+    """`full_fit` with a poor verdict."""
+    verdict = replace(
+        full_fit().verdict, grade="poor", summary="It misses the frames.", advice="Try more frames."
+    )
+    return full_fit(**{"verdict": verdict, "warnings": (verdict.advice,), **changes})
+
+
 def full_fit(points=201, pixels=48, **changes):
     """The same with every part, and forecasts of a line and of a plane."""
     fit = bare_fit(points)

@@ -1,6 +1,8 @@
 """The terminal. Text is printed as it is: nothing in it is read as markup or as a control code."""
 
+import logging
 import sys
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
@@ -28,6 +30,25 @@ def say(text: object, style: str = "") -> None:
 def complain(text: str) -> None:
     """Print an error from this rank."""
     _console(stderr=True).print(text.translate(_CONTROLS), style="red", soft_wrap=True)
+
+
+@contextmanager
+def quiet_libraries() -> Iterator[None]:
+    """Keep warnings and log lines off the terminal, unless -W or PYTHONWARNINGS asks for them.
+
+    They are still raised and logged, since readers listen to some.
+    """
+    if sys.warnoptions:
+        yield
+        return
+    sink = logging.NullHandler()  # Python prints a record only if no handler has taken it.
+    logging.root.addHandler(sink)
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda *arguments, **keywords: None
+            yield
+    finally:
+        logging.root.removeHandler(sink)
 
 
 @contextmanager

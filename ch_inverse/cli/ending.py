@@ -7,12 +7,12 @@ import time
 import traceback
 from array import array
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from typing import NoReturn
 
 from ..errors import ChInverseError
 from ..parallel import Comm, launcher_rank, world
-from .console import complain, on_first_rank
+from .console import complain, on_first_rank, quiet_libraries
 from .launch import prepare_environment
 
 PATIENCE = 3.0
@@ -33,13 +33,18 @@ def run_script(main: Callable[[], object]) -> NoReturn:
 
 
 def supervise(work: Callable[[], object], blame: str = "") -> int:
-    """Run `work` on every rank, and return the exit status. `blame` follows a traceback."""
+    """Run `work` on every rank, and return the exit status.
+
+    The command takes the `blame` for its work: that text follows a traceback, and libraries are
+    kept quiet. A user's script keeps its warnings and its log.
+    """
     ranks = None
     if launcher_rank() is not None:
         with suppress(ChInverseError):  # If the work needs MPI, it meets this error again.
             ranks = world().Dup()
     try:
-        work()
+        with quiet_libraries() if blame else nullcontext():
+            work()
         status, message = 0, ""
     except BaseException as error:
         status, message = _explain(error, blame)

@@ -1,5 +1,6 @@
 """`ch-inverse simulate`."""
 
+import warnings
 from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -34,6 +35,7 @@ def simulate(
     """
     options = petsc_options(petsc or [])
 
+    from ..fit import FailedFitWarning
     from ..forward.case import read_case
     from ..forward.checkpoint import STATE, remove_checkpoint
     from ..forward.record import RunStopped
@@ -42,10 +44,14 @@ def simulate(
     from ..parallel import on_root, together, world
 
     comm = world()
-    with together(comm):
+    with together(comm), warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", FailedFitWarning)
         given = read_case(case)
         if comm.rank == 0:
             checked_writer(output)
+    for warning in caught:
+        if warning.category is FailedFitWarning:
+            say(f"Warning: {warning.message}", "yellow")
     folder = output.with_name(f"{output.name}.checkpoint")
     if restart:
         on_root(comm, lambda: remove_checkpoint(folder))

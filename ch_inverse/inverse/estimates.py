@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
+from ..errors import SolverError
 from ..grid import TINY, Array, Mask
 from ..results import MOBILITY_FLOOR, Z_95, Quantity, Regularization
 from .terms.chebyshev import MobilityTerm
@@ -23,6 +24,10 @@ type Spans = list[list[float]]
 """The first and last times of some stretches of a run."""
 
 
+class NoModelError(SolverError):
+    """A search ended, and the best model that it found does not follow the frames."""
+
+
 @dataclass(frozen=True)
 class CurveEstimate:
     """b and f′ at the rising values `s`, the same on every rank.
@@ -31,6 +36,7 @@ class CurveEstimate:
         supported: For each s, whether the method had data to go on.
         draws: [draw, 2, s]: samples of (b, f′) that express their uncertainty, bias included.
         settings: The method's choices, for the user to read. No code acts on them.
+        no_model: A search from these curves for a model that follows the frames found none.
     """
 
     method: str
@@ -43,6 +49,7 @@ class CurveEstimate:
     regularization: Regularization | None = None
     warnings: tuple[str, ...] = ()
     settings: dict[str, Any] = field(default_factory=dict)
+    no_model: bool = False
 
 
 @dataclass(frozen=True)
@@ -55,6 +62,7 @@ class ParameterEstimate:
         least_error: A relative error of all results that nothing else accounts for.
         dropped: For each run, the stretches that the method could not use.
         undersampled: The frames are too far apart for the method, which makes it biased.
+        no_model: Refining it ended in a `NoModelError`.
     """
 
     method: str
@@ -67,6 +75,7 @@ class ParameterEstimate:
     least_error: float = LEAST_ERROR
     dropped: list[Spans] = field(default_factory=list)
     undersampled: bool = False
+    no_model: bool = False
 
     @cached_property
     def s(self) -> Array:
@@ -123,4 +132,5 @@ class ParameterEstimate:
             regularization=self.regularization,
             warnings=self.warnings,
             settings=self.settings,
+            no_model=self.no_model,
         )

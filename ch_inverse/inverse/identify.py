@@ -1,14 +1,18 @@
 """`identify`: from series to a fit."""
 
+import unicodedata
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
-from ..errors import InputError, unknown_choice
+from ..errors import InputError, listed, unknown_choice
 from ..fem.runtime import require_dolfinx
 from ..fit import Fit
 from ..functions.laws import LawLike, as_law
+from ..grid import Units
 from ..model import positive
 from ..parallel import Comm, world
 from ..progress import Progress, silent
@@ -40,7 +44,7 @@ def identify(
     """Find b and F in ∂ₜφ = div(b(φ) ∇μ), μ = −γ Δφ + F′(φ). Collective under MPI.
 
     Args:
-        series: One run, or several runs of one material.
+        series: One run, or several runs of one material, in the same units.
         gamma: γ. Without it γ = 1, and the results stand for γb and f′/γ.
         mobility: b(s), if it is known. Names in a formula other than s are constants to fit.
         potential: F(s), likewise.
@@ -63,6 +67,7 @@ def identify(
         raise unknown_choice("assembly", assembly, ASSEMBLIES)
     if time_range is not None and not (len(time_range) == 2 and time_range[0] <= time_range[1]):
         raise InputError(f"The time range must be a start and a later end, not {time_range}.")
+    units, assumed = _shared_units(runs)
     require_dolfinx()
     options = FitOptions(
         gamma=1.0 if gamma is None else positive(gamma, "gamma"),
@@ -79,7 +84,30 @@ def identify(
         progress=progress,
     )
     options.check_formulas()
-    with threadpool_limits(1, "blas"):  # The matrices are small, and ranks do the parallel work.
+    # The matrices are small, and ranks do the parallel work. A search may overflow on its way, and
+    # what counts is the verdict on where it ends.
+    with threadpool_limits(1, "blas"), np.errstate(all="ignore"):
         problem = first_look(runs, options, hold_out=method != "paper")
         estimate = METHODS[method](problem)
-        return assess(problem, estimate)
+        estimate = replace(estimate, warnings=(*estimate.warnings, *assumed))
+        return assess(problem, estimate, method, units)
+
+
+def _shared_units(runs: Sequence[Series]) -> tuple[Units, list[str]]:
+    """Return the units of all runs, and a warning for each that only some of them name."""
+    shared, assumed = [], []
+    for kind, names in zip(Units._fields, zip(*(x.units for x in runs), strict=True), strict=True):
+        known = {unicodedata.normalize("NFKC", name): name for name in names if name}  # µ is μ.
+        if len(known) > 1:
+            raise InputError(
+                f"The runs name different units of {kind}: {listed(list(known.values()))}. Load "
+                "each with the same units=(LENGTH, TIME), or --units, which converts them."
+            )
+        shared.append(unit := next(iter(known.values()), None))
+        bare = [run.name for run, name in zip(runs, names, strict=True) if not name]
+        if unit and bare:
+            assumed.append(
+                f"The unit of {kind} of {listed(bare)} is not known, and was taken to be {unit}, "
+                "as in the other runs."
+            )
+    return Units(*shared), assumed

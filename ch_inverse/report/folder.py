@@ -1,8 +1,11 @@
 """The folder that holds a fit. It changes from one whole result to another, or not at all."""
 
+import logging
 import re
 import shutil
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from ..errors import InputError
@@ -54,6 +57,18 @@ def check_folder(folder: str | Path) -> None:
                 )
 
 
+@contextmanager
+def _quiet_matplotlib() -> Iterator[None]:
+    """Keep its remarks on its caches off the terminal. A log that the user set up gets them."""
+    logger, sink = logging.getLogger("matplotlib"), logging.NullHandler()
+    logger.addHandler(sink)
+    try:
+        yield
+    finally:
+        logger.removeHandler(sink)
+
+
+@_quiet_matplotlib()
 def _render(fit: FitData) -> dict[str, bytes]:
     from .figures import draw_figures  # Matplotlib is slow to import on every rank.
     from .page import page_text, versions

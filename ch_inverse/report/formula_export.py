@@ -1,6 +1,7 @@
 """b and F as formulas that another code can take."""
 
 import re
+import textwrap
 from collections.abc import Iterator
 
 import numpy as np
@@ -11,27 +12,53 @@ from ..functions.laws import FormulaLaw, as_law
 from ..grid import Array
 from ..results import FitData, intervals
 from . import words
+from .dimensions import unit_of, units_in_words
 
 TOLERANCE = 2e-4  # Of a formula, relative to its curve: about the least error of any fit.
 SPANS_DECADES = 0.05  # If a polynomial is this far off b anywhere, the exponential of one is tried.
 LEAST_ERROR = 1e-6  # No smaller one is claimed, since the coefficients are rounded.
 MAX_DEGREE = 14  # F has two more, which its nested form can hold within the parser's depth.
+COMMENT_WIDTH = 98  # Longer sentences are wrapped, so that a warning is seen whole.
 
 
 def formulas_text(fit: FitData) -> str:
     """Return γ, b and F as the `[model]` table of a case file, with comments on their accuracy."""
-    identified = words.spans(intervals(fit.s, fit.identified))
-    lines = ["# dphi/dt = div(b grad mu), mu = -gamma laplace(phi) + F'(phi); s stands for phi."]
-    if identified:
+    lines = [*_standing(fit)]
+    lines.append(
+        "# dphi/dt = div(b grad mu), mu = -gamma laplace(phi) + F'(phi); s stands for phi."
+    )
+    if identified := words.spans(intervals(fit.s, fit.identified)):
         lines.append(f"# The data determine the model for s from {identified}, and nowhere else.")
-    else:
+    elif not fit.failed:
         lines.append("# The data determine the model for no value of s. Do not rely on it.")
     if not fit.gamma_known:
         lines.append("# gamma was not given: mobility is gamma*b, and potential is F/gamma.")
+    lines += _comment(units_in_words(fit))
+    for name in ("mobility", "potential"):
+        if (unit := unit_of(fit, name)) and words.determined(fit, name):
+            lines += _comment(f"The {name} is in {unit}.")
     lines += ["", "[model]", f"gamma = {float(fit.gamma)!r}"]
     for name, approximate in (("mobility", _mobility), ("potential", _potential)):
         lines += ["", *(_given(fit, name) or approximate(fit))]
     return "\n".join([*lines, ""])
+
+
+def _standing(fit: FitData) -> Iterator[str]:
+    """Yield what a user must know first: any verdict that is not good."""
+    if fit.verdict is None or fit.verdict.grade == "good":
+        return
+    start = words.FAILED if fit.failed else f"Verdict: {fit.verdict.grade}."
+    yield from _comment(f"{start} {fit.verdict.summary}")
+    yield from _comment(words.advice(fit))
+    if fit.failed:
+        yield "# The formulas below only record where the fit ended. Do not rely on them."
+    yield ""
+
+
+def _comment(text: str) -> list[str]:
+    """Return comment lines, which no character of the text can end."""
+    printable = "".join(letter if letter.isprintable() else " " for letter in text)
+    return [f"# {line}" for line in textwrap.wrap(printable, COMMENT_WIDTH, break_on_hyphens=False)]
 
 
 def _given(fit: FitData, name: str) -> list[str]:

@@ -11,12 +11,13 @@ import jinja2
 
 from ..results import FitData, intervals
 from . import words
+from .dimensions import labelled, unit_of, units_in_words
 from .result_json import CURVES, plain
 
 HEADLINES = {
     "good": "The model reproduces the data",
     "fair": "The model reproduces the data only roughly",
-    "poor": "Do not rely on this model",
+    "poor": words.FAILED + " Do not rely on its curves",
     "unchecked": "The model was not checked against the data",
 }
 
@@ -24,6 +25,13 @@ RULES = {
     "given": "It was given.",
     "L-curve": "It was chosen at the corner of the L-curve.",
     "evidence": "It was chosen as the weight under which the data are most probable.",
+}
+
+# The settings that hold lengths or times.
+_MEASURED = {
+    "length": "length",
+    **dict.fromkeys(("times", "held_out_times", "unresolved_intervals"), "time"),
+    **dict.fromkeys(("windows", "dropped_windows"), "time"),
 }
 
 _LIBRARIES = ("dolfinx", "petsc4py", "mpi4py", "numpy", "scipy", "sympy", "matplotlib")
@@ -46,13 +54,20 @@ def page_text(fit: FitData, figures: Mapping[str, bytes], formulas: str) -> str:
         resources.files(__package__).joinpath(name).read_text("utf-8")
         for name in ("page.html", "page.css")
     )
-    settings = {key: value for key, value in plain(fit.settings).items() if key != "reader_notes"}
+    settings = [
+        (labelled(name, unit_of(fit, _MEASURED.get(key, ""))), text)
+        for key, value in plain(fit.settings).items()
+        if key != "reader_notes"
+        for name, text in _flattened({key: value})
+    ]
     grade = fit.verdict.grade if fit.verdict and fit.verdict.grade in HEADLINES else "unchecked"
     return environment.from_string(template).render(
         style=style,
         fit=fit,
         grade=grade,
         headline=HEADLINES[grade],
+        advice=words.advice(fit),
+        units=units_in_words(fit),
         warnings=words.warnings(fit),
         identified=words.spans(intervals(fit.s, fit.identified)),
         curves={name: words.curve_title(fit, name) for name in CURVES},
@@ -63,7 +78,7 @@ def page_text(fit: FitData, figures: Mapping[str, bytes], formulas: str) -> str:
         rules=RULES,
         formulas=formulas,
         notes=words.reader_notes(fit),
-        settings=list(_flattened(settings)),
+        settings=settings,
         versions=versions(),
     )
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..grid import Array
+from ..grid import Array, Units, make_units
 from ..results import Curve, FitData, Forecast, Observability, Quantity, Regularization, Verdict
 
 FORMAT = 1
@@ -27,6 +27,7 @@ def result_text(fit: FitData, **more: Any) -> str:
     document = {
         "format": FORMAT,
         **{key: getattr(fit, key) for key in _PLAIN},
+        "units": fit.units._asdict(),
         "constants": {name: asdict(value) for name, value in fit.constants.items()},
         "properties": {name: asdict(value) for name, value in fit.properties.items()},
         "gauge": fit.gauge,
@@ -126,7 +127,15 @@ def _fit(document: dict[str, Any]) -> FitData:
         settings=dict(document["settings"]),
         # Older files have it among the settings alone.
         equilibrium=bool(document.get("equilibrium", document["settings"].get("equilibrium"))),
+        units=_units(document.get("units") or {}),
     )
+
+
+def _units(entry: dict[str, Any]) -> Units:
+    try:
+        return make_units([entry.get(kind) for kind in Units._fields])
+    except InputError:
+        raise ValueError("the units are not names") from None
 
 
 def _optional[T](read: Callable[[Any], T], entry: Any) -> T | None:
@@ -178,6 +187,7 @@ def _verdict(entry: dict[str, Any]) -> Verdict:
         change=_optional(float, entry["change"]),
         held_out=bool(entry["held_out"]),
         forecasts=tuple(map(_forecast, entry["forecasts"])),
+        advice=str(entry.get("advice", "")),
     )
 
 

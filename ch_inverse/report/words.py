@@ -7,6 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..results import FitData, Quantity
+from .dimensions import unit_of
+
+FAILED = "The fit failed, and identifies nothing."
 
 NO_GAMMA = (
     "γ was not given, so γ = 1 was assumed. The data alone fix only γb and f′/γ, and those are "
@@ -39,6 +42,7 @@ class Row(NamedTuple):
     error: str
     interval: str
     note: str = ""
+    unit: str = ""
 
 
 def curve_title(fit: FitData, name: str) -> str:
@@ -59,10 +63,17 @@ def spans(stretches: Iterable[tuple[float, float]]) -> str:
     return " and ".join(parts)
 
 
+def advice(fit: FitData) -> str:
+    """Return what to try, which is told with the verdict. Older results have it as a warning."""
+    told = fit.verdict.advice if fit.verdict else ""
+    return told or "See the fit's warnings for what to try." * (fit.failed and bool(fit.warnings))
+
+
 def warnings(fit: FitData) -> list[str]:
-    """Return the fit's warnings, with one about a missing γ if it has none."""
+    """Return the fit's warnings but for its advice, with one about a missing γ if it has none."""
     told = fit.gamma_known or any("γ = 1" in text for text in fit.warnings)
-    return [*fit.warnings, *([] if told else [NO_GAMMA])]
+    others = [text for text in fit.warnings if text != advice(fit)]
+    return [*others, *([] if told else [NO_GAMMA])]
 
 
 def reader_notes(fit: FitData) -> list[str]:
@@ -79,7 +90,7 @@ def determined(fit: FitData, name: str) -> bool:
 
 
 def constant_rows(fit: FitData) -> list[Row]:
-    return [_row(name, quantity) for name, quantity in fit.constants.items()]
+    return [] if fit.failed else [_row(name, value) for name, value in fit.constants.items()]
 
 
 def property_rows(fit: FitData) -> Iterator[Row]:
@@ -94,10 +105,10 @@ def property_rows(fit: FitData) -> Iterator[Row]:
         if name == "interface_energy" and not fit.gamma_known:
             title += " / γ"
         beyond = name in outside or (outside and name.startswith("interface"))
-        yield _row(title, quantity, "extrapolated" if beyond else "")
+        yield _row(title, quantity, "extrapolated" if beyond else "", unit_of(fit, name))
 
 
-def _row(name: str, quantity: Quantity, note: str = "") -> Row:
+def _row(name: str, quantity: Quantity, note: str = "", unit: str = "") -> Row:
     error, lower, upper = quantity.standard_error, quantity.lower, quantity.upper
     digits = _digits(abs(quantity.value), error or 0, 4)
 
@@ -110,6 +121,7 @@ def _row(name: str, quantity: Quantity, note: str = "") -> Row:
         "" if error is None else number(error, 2),
         "" if lower is None or upper is None else f"{rounded(lower)} to {rounded(upper)}",
         note,
+        unit,
     )
 
 

@@ -2,6 +2,7 @@
 
 import errno
 import json
+import logging
 from pathlib import Path
 
 import pytest
@@ -102,3 +103,14 @@ def test_every_rank_sees_the_saved_fit_and_the_error(tmp_path):
     assert ch.load_fit(folder).method == "refined"
     with pytest.raises(ch.InputError, match="is a file"):
         full_fit().save(folder / "table.csv")
+
+
+def test_matplotlib_s_log_stays_off_the_terminal(tmp_path, monkeypatch, capsys):
+    def draw(fit):
+        logging.getLogger("matplotlib.font_manager").warning("Building the font cache")
+        return {}
+
+    monkeypatch.setattr("ch_inverse.report.figures.draw_figures", draw)
+    monkeypatch.setattr(logging.root, "handlers", [])
+    bare_fit().save(tmp_path)
+    assert capsys.readouterr().err == ""

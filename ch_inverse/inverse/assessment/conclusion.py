@@ -1,15 +1,18 @@
 """From a method's estimate to the fit that a user gets: bands, F, observability and the verdict."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.integrate import cumulative_simpson
 
 from ...fit import Fit
 from ...functions.laws import FormulaLaw
-from ...grid import Array, Mask
+from ...grid import Array, Mask, Units
 from ...results import QUANTILES_95, Curve, Observability
 from ..estimates import CurveEstimate
 from ..problem import InverseProblem
 from ..terms.term import CURVATURE, MOBILITY
+from .advice import doubts, what_to_try
 from .observability import measure_observability, observable
 from .properties import derive_properties
 from .verdict import judge
@@ -19,11 +22,10 @@ PROPERTY_DRAWS = 400  # Each costs a common tangent, and these give a standard e
 MOST_PADDING = 50  # The entries added at each end of the table, however far the noise goes.
 PADDING_DOUBT = 5  # There, log b and log f′ err by this times the distance, in units of the range.
 RANGE_SLACK = 0.01  # A method's table may exceed the smoothed frames' range by this share.
-FLAT_QUANTILES = (0.15, 0.85)  # No phases have formed if f′ differs between these quantiles
-FLAT_SHARE = 0.25  # by less than this share of its size.
 
 
-def assess(problem: InverseProblem, estimate: CurveEstimate) -> Fit:
+def assess(problem: InverseProblem, estimate: CurveEstimate, method: str, units: Units) -> Fit:
+    """Return the fit, where `method` is the one that the user asked for."""
     options, runs = problem.options, problem.runs
     s, samples, supported = _over_raw_range(problem, estimate)
     mobilities, curvatures = samples.swapaxes(0, 1)
@@ -33,11 +35,13 @@ def assess(problem: InverseProblem, estimate: CurveEstimate) -> Fit:
     mobility, curvature = _curve(s, mobilities), _curve(s, curvatures)
     seen = measure_observability(runs, problem.interval, lambda s: curvature(s) / options.gamma)
     identified = supported & _determined(problem, seen, [mobility, curvature])
-    verdict = judge(problem, mobility, curvature)
-    doubts = _doubts(problem, curvature.value[supported], identified[supported])
-    warnings = [*problem.warnings, *estimate.warnings, *doubts]
-    if verdict.grade in ("fair", "poor"):
-        warnings.insert(0, _why_it_misfits(problem, verdict.grade))
+    verdict = judge(problem, mobility, curvature, identified[supported], estimate.no_model)
+    verdict = replace(verdict, advice=what_to_try(problem, verdict.grade, method))
+    warnings = [*filter(None, [verdict.advice]), *problem.warnings, *estimate.warnings]
+    if verdict.grade == "poor":  # Its bands and its f′ say nothing about the data.
+        identified = np.zeros_like(identified)
+    else:
+        warnings += doubts(problem, curvature.value[supported], identified[supported])
     if not options.gamma_known:
         warnings.append(
             "γ was not given, and the data cannot tell it: γ = 1 is used, so the mobility stands "
@@ -64,6 +68,7 @@ def assess(problem: InverseProblem, estimate: CurveEstimate) -> Fit:
         observability=seen,
         verdict=verdict,
         equilibrium=problem.at_rest,
+        units=units,
         settings={
             "runs": [data.series.name for data in runs],
             "frames": [len(data) for data in runs],
@@ -135,34 +140,3 @@ def _determined(problem: InverseProblem, seen: Observability, curves: list[Curve
             size = np.maximum(np.sqrt(np.mean(curve.value**2)), np.abs(curve.value))
             result &= curve.upper - curve.lower <= 2 * WIDEST_BAND * size
     return result
-
-
-def _doubts(problem: InverseProblem, curvature: Array, identified: Mask) -> list[str]:
-    """Return warnings, given f′ and where it is identified on the supported values."""
-    if any(not law.constants for law in problem.laws.values()):
-        subject, cure = "The data do not determine the model", "Add frames or runs."
-    else:
-        subject = "The data cannot separate b from f′"
-        cure = "Add frames from a time when the phases are forming, or give one of the functions."
-    found = []
-    share = identified.mean() if len(identified) else 0
-    if share < 0.5:
-        found.append(f"{subject} on {1 - share:.0%} of their range of φ. {cure}")
-    quarters = np.quantile(curvature, FLAT_QUANTILES) if len(curvature) else np.zeros(2)
-    if CURVATURE not in problem.laws and np.ptp(quarters) < FLAT_SHARE * np.abs(quarters).max():
-        low, high = problem.interval
-        found.append(
-            f"The range of φ, {low:.4g} to {high:.4g}, is very narrow: f′ hardly varies over it, "
-            "and no phases have formed. The fit tells b and f′ near this one composition at best."
-        )
-    return found
-
-
-def _why_it_misfits(problem: InverseProblem, grade: str) -> str:
-    if problem.at_rest:
-        return "The frames are not at equilibrium, or are too noisy to show it. Do not rely on f′."
-    return problem.not_conserved or (
-        f"The fitted model predicts the frames {'badly' if grade == 'poor' else 'only roughly'}, "
-        "so its bands may be too narrow. The data may not follow a Cahn–Hilliard equation (flow, "
-        "drift, elasticity, reactions), or the times, the boundary or a given function are wrong."
-    )

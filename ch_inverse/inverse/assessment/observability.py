@@ -88,9 +88,8 @@ def measure_observability(
     drive = third + 2 * ratio * cross + ratio**2 * slope
     blur = np.gradient(ratio) ** 2 * HAT_VARIANCE * slope
     driven = attained & (drive - 2 * blur > LEAST_DRIVE**2 * (third + ratio**2 * slope))
-    parallel = _quotient(
-        np.sum(slope * cross, axis=0) ** 2, np.sum(slope**2, axis=0) * np.sum(cross**2, axis=0), 1
-    )
+    a, b = (part / (np.abs(part).max() or 1) for part in (slope, cross))  # Units could overflow.
+    parallel = _quotient(np.sum(a * b, axis=0) ** 2, np.sum(a**2, axis=0) * np.sum(b**2, axis=0), 1)
     times = np.array([data.times[index] for data, index in picks])
     independence, histogram = (
         np.sqrt(np.clip(1 - parallel, 0, 1)),

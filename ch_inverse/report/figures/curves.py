@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 
 from ...results import Curve, FitData, Observability
 from .. import words
+from ..dimensions import unit_of
 from . import drawing
 
 _MARKS = {"potential_curvature": "spinodal", "potential": "binodal"}
@@ -17,6 +18,9 @@ def curve_figure(fit: FitData, name: str) -> Figure | None:
     if not words.determined(fit, name):
         return None
     figure, axes = drawing.panel(words.curve_title(fit, name))
+    axes.set_ylabel(drawing.legible(unit_of(fit, name)))
+    if fit.failed:  # A band assumes that the model fits.
+        curve = Curve(curve.s, curve.value)
     low, high = _limits(curve, fit.identified)
     axes.set(xlim=fit.s[[0, -1]], ylim=(low - 0.22 * (high - low), high + 0.06 * (high - low)))
     axes.plot(fit.s, curve.value, color=drawing.BLUE, zorder=3, label=_origin(fit, name))
@@ -35,7 +39,9 @@ def curve_figure(fit: FitData, name: str) -> Figure | None:
 
 def _origin(fit: FitData, name: str) -> str:
     source = "potential" if name.startswith("potential") else name
-    return "given" if source in fit.given and not fit.constants else "estimate"
+    if source in fit.given and not fit.constants:
+        return "given"
+    return "not identified" if fit.failed else "estimate"
 
 
 def _limits(curve: Curve, identified: np.ndarray) -> tuple[float, float]:

@@ -7,6 +7,7 @@ from matplotlib.patches import Patch
 
 from ...grid import Array
 from ...results import FitData
+from ..dimensions import labelled, unit_of
 from . import drawing
 
 
@@ -50,7 +51,8 @@ def observability_figure(fit: FitData) -> Figure | None:
         aspect="auto",
         interpolation="nearest",
     )
-    axes.set(ylabel="time t" if timed else "frame", xlim=fit.s[[0, -1]])
+    label = drawing.legible(labelled("time t", unit_of(fit, "time")))
+    axes.set(ylabel=label if timed else "frame", xlim=fit.s[[0, -1]])
     if not timed:
         axes.locator_params(axis="y", integer=True, min_n_ticks=1)
     drawing.shade_unidentified(axes, fit)

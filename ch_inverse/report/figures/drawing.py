@@ -5,6 +5,7 @@ from contextlib import AbstractContextManager
 from typing import Any
 
 import matplotlib as mpl
+from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
@@ -20,6 +21,7 @@ GREY = "#c3c9d0"
 _STYLE: dict[Any, Any] = {
     "figure.dpi": 160,
     "font.size": 9,
+    "text.parse_math": False,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.formatter.limits": (-3, 4),
@@ -42,9 +44,16 @@ def style() -> AbstractContextManager[None]:
     return mpl.rc_context(defaults | _STYLE)
 
 
+def legible(text: str, weight: str = "normal") -> str:
+    """Return a user's text, with its code in place of each letter that the font lacks."""
+    font = font_manager.get_font(font_manager.findfont(font_manager.FontProperties(weight=weight)))
+    return "".join(x if font.get_char_index(ord(x)) else f"<U+{ord(x):04X}>" for x in text)
+
+
 def sheet(title: str, width: float = 4.8, height: float = 3.6) -> Figure:
     figure = Figure((width, height))
     title = title.replace("′", "\N{THIN SPACE}′")  # The hook of an f would hide the prime.
+    title = legible(title, "bold")
     figure.text(0.12 / width, 1 - 0.1 / height, title, size=11, weight="bold", va="top")
     return figure
 
@@ -60,7 +69,7 @@ def place(figure: Figure, left: float, bottom: float, width: float, height: floa
 def panel(title: str, x_label: str = "s, the value of φ") -> tuple[Figure, Axes]:
     """Return a figure of one plot, with room for a legend below."""
     figure = sheet(title)
-    axes = place(figure, 0.72, 0.8, 3.9, 2.3)
+    axes = place(figure, 0.9, 0.8, 3.72, 2.3)
     axes.set_xlabel(x_label)
     return figure, axes
 
@@ -72,12 +81,12 @@ def shade_unidentified(axes: Axes, fit: FitData) -> None:
         axes.axvspan(
             low - reach,
             high + reach,
-            facecolor=(0.93, 0.9, 0.86, 0.55),
+            facecolor="none" if fit.failed else (0.93, 0.9, 0.86, 0.55),
             edgecolor="#b3a591",
             hatch="////",
             linewidth=0,
             zorder=2.5,
-            label=None if index else "not identified",
+            label=None if index else "the fit failed" if fit.failed else "not identified",
         )
 
 

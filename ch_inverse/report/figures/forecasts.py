@@ -5,26 +5,31 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ...grid import Array
+from ...grid import NO_UNITS, Array, Units
 from ...results import Forecast
+from ..dimensions import labelled, with_unit
 from . import drawing
 
 TITLES = ("Data", "Re-simulation", "Re-simulation − data")
 WIDTH = 9.6  # In inches: that of two other figures side by side.
 
 
-def forecast_figure(forecast: Forecast) -> Figure | None:
+def forecast_figure(forecast: Forecast, units: Units = NO_UNITS) -> Figure | None:
     """Return the comparison, or None if no sample was compared."""
     difference = forecast.simulated - forecast.data
     if not np.isfinite(difference).any():
         return None
-    title = f"t = {forecast.time:.5g}, simulated from the frame at t = {forecast.start_time:.5g}"
+    end, start = (
+        with_unit(f"t = {time:.5g}", units.time or "")
+        for time in (forecast.time, forecast.start_time)
+    )
+    title = f"{end}, simulated from the frame at {start}"
     fields = (forecast.data, forecast.simulated, difference)
     draw = _lines if forecast.data.ndim == 1 else _planes
-    return draw(title, fields, forecast.length)
+    return draw(title, fields, forecast.length, drawing.legible(units.length or ""))
 
 
-def _lines(title: str, fields: tuple[Array, ...], length: tuple[float, ...]) -> Figure:
+def _lines(title: str, fields: tuple[Array, ...], length: tuple[float, ...], unit: str) -> Figure:
     figure = drawing.sheet(title, WIDTH, 2.7)
     x = (np.arange(len(fields[0])) + 0.5) * length[0] / len(fields[0])
     low, high = _range(fields[:2])
@@ -33,7 +38,7 @@ def _lines(title: str, fields: tuple[Array, ...], length: tuple[float, ...]) -> 
     for index, left in enumerate((0.65, 3.6, 6.85)):
         axes = _titled(drawing.place(figure, left, 0.5, 2.5, 1.55), index)
         axes.plot(x, fields[index], color=colours[index], linewidth=1.1)
-        axes.set(xlim=(0, length[0]), xlabel="x")
+        axes.set(xlim=(0, length[0]), xlabel=labelled("x", unit))
         if index < 2:
             axes.set_ylim(low - margin, high + margin)
     figure.axes[0].set_ylabel("φ")
@@ -41,7 +46,7 @@ def _lines(title: str, fields: tuple[Array, ...], length: tuple[float, ...]) -> 
     return figure
 
 
-def _planes(title: str, fields: tuple[Array, ...], length: tuple[float, ...]) -> Figure:
+def _planes(title: str, fields: tuple[Array, ...], length: tuple[float, ...], unit: str) -> Figure:
     width, height = 2.4, 2.4 * float(np.clip(length[1] / length[0], 0.25, 4))
     width, height = width * min(1, 2.8 / height), min(height, 2.8)
     figure = drawing.sheet(title, WIDTH, height + 1.15)
@@ -65,7 +70,7 @@ def _planes(title: str, fields: tuple[Array, ...], length: tuple[float, ...]) ->
             bar = drawing.place(figure, left + (2.4 + width) / 2 + 0.08, 0.5, 0.11, height)
             figure.colorbar(image, cax=bar).ax.yaxis.set_offset_position("left")
         else:
-            axes.set(xlabel="x", ylabel="y")
+            axes.set(xlabel=labelled("x", unit), ylabel=labelled("y", unit))
     return figure
 
 

@@ -1,0 +1,69 @@
+"""What a user is told to doubt and to try. A cause is asserted only if it was measured."""
+
+import numpy as np
+
+from ...grid import Array, Mask
+from ..problem import InverseProblem
+from ..terms.term import CURVATURE
+
+FLAT_QUANTILES = (0.15, 0.85)  # f′ shows no two phases if it differs between these quantiles
+FLAT_SHARE = 0.25  # by less than this share of its size.
+NARROW = 0.05  # A range of φ below this share of its own size is called narrow.
+
+
+def what_to_try(problem: InverseProblem, grade: str, method: str) -> str:
+    """Return the advice for a grade, where `method` is the one that the user asked for."""
+    options = problem.options
+    if grade == "good":
+        return ""
+    if grade == "unchecked":
+        return (
+            "Nothing confirms the curves or their errors. Simulate the model and compare it with "
+            "the frames, or fit frames that lie closer in time."
+        )
+    if not problem.at_rest and problem.not_conserved:
+        return problem.not_conserved
+    steps = ["see whether a warning names the fault"] * bool(problem.warnings)
+    steps += ["use the method 'auto'"] * (method in ("paper", "weak"))
+    steps += ["leave out --alpha"] * (options.alpha is not None)
+    if options.potential or (options.mobility and not problem.at_rest):
+        steps.append("fit without the function that was given")
+    if problem.at_rest:
+        if options.equilibrium:
+            steps.append("give frames that change, without --equilibrium")
+        steps.append("check --field and --boundary")
+        cause = "The frames may not be at equilibrium, or may be too noisy to show it."
+    else:
+        steps += [
+            "check the times, --field and --boundary",
+            "fit a part of the run with --t-range",
+            "record frames closer in time",
+        ]
+        cause = (
+            "If none of that helps, the data may not follow a Cahn–Hilliard equation: flow, "
+            "drift, elasticity, reactions and thermal noise are not in the model."
+        )
+    bands = "The misfit is not in the bands, which may be too narrow. " * (grade == "fair")
+    return f"{bands}What to try: {'; '.join(steps)}. {cause}"
+
+
+def doubts(problem: InverseProblem, curvature: Array, identified: Mask) -> list[str]:
+    """Return warnings, given f′ and where it is identified on the supported values."""
+    if any(not law.constants for law in problem.laws.values()):
+        subject, cure = "The data do not determine the model", "Add frames or runs."
+    else:
+        subject = "The data cannot separate b from f′"
+        cure = "Add frames from a time when the phases are forming, or give one of the functions."
+    found = []
+    share = identified.mean() if len(identified) else 0
+    if share < 0.5:
+        found.append(f"{subject} on {1 - share:.0%} of their range of φ. {cure}")
+    quarters = np.quantile(curvature, FLAT_QUANTILES) if len(curvature) else np.zeros(2)
+    if CURVATURE not in problem.laws and np.ptp(quarters) < FLAT_SHARE * np.abs(quarters).max():
+        low, high = problem.interval
+        narrow = high - low < NARROW * max(abs(low), abs(high))
+        found.append(
+            f"The fitted f′ hardly varies over the {'very narrow ' * narrow}range of φ, {low:.4g} "
+            f"to {high:.4g}, so it shows no two phases. The fit tells nothing beyond that range."
+        )
+    return found

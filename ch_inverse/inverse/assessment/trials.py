@@ -1,0 +1,120 @@
+"""One test of a model: a frame is simulated from an earlier one, and compared with the data."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...errors import SolverError
+from ...grid import TINY, Array
+from ...results import Forecast
+from ..comparison.observation import Observation
+from ..comparison.simulator import MOST_STEPS, Simulator, shorter_steps
+from ..data.prepared import PreparedSeries
+from ..spectral.filters import low_pass
+from ..spectral.propagator import Discretization, MaterialTable
+
+REACH_OVER_NOISE = 15  # A forecast spans this many times the noise, so that a good fit can show,
+LEAST_REACH = 0.1  # and at least this share of the spread of φ.
+SCHEME_ERROR = 0.02  # Of its simulation, relative to the change. One more refinement halves that.
+MOST_WORK = 6e8  # For one forecast, which is shortened
+REFINEMENTS = 10  # until it can afford this many times the work of its first scheme.
+CARRIED_MODES = 300  # The noise that it carries along is drawn until it fills this many modes,
+MOST_DRAWS = 8  # or this often.
+CHANCE = 4  # The standard deviations by which noise may exceed its mean power.
+DISPLAY_SIZES = (1024, 128)  # The most samples shown along a line, and along each side of a plane.
+
+
+class BreakdownError(SolverError):
+    """A simulation ran out of the finite numbers, which counts against its model."""
+
+    def __init__(self, reason: str = "the simulation broke down") -> None:
+        super().__init__(reason)
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One forecast, with mean squares over all samples, and the share that is beyond noise."""
+
+    forecast: Forecast
+    misfit: float
+    change: float
+    unexplained: float
+
+
+def try_forecast(data: PreparedSeries, target: int, material: MaterialTable) -> Trial | SolverError:
+    """Return the forecast of the frame `target`, or the reason why there is none."""
+    try:
+        with np.errstate(all="ignore"):  # A model may overflow, and `_trial` looks for that.
+            return _trial(_simulator(data, target, material), material)
+    except SolverError as error:
+        return error
+
+
+def _simulator(data: PreparedSeries, target: int, material: MaterialTable) -> Simulator:
+    """Start far enough before `target` for the change to be clear, if that is not too costly."""
+    path = data.trajectory
+    reach = max(REACH_OVER_NOISE * np.sqrt(path.noise), LEAST_REACH * data.scales.spread)
+    earliest = max(target - 1 - len(data) // 2, data.first)
+    starts = range(target - 1, earliest - 1, -1)
+    start = next((one for one in starts if path.distance(one, target) > reach), earliest)
+    while True:
+        frames: Sequence[int] = (start, target) if data.grid.closed else range(start, target + 1)
+        simulator = Simulator(data, frames)
+        if start == target - 1 or simulator.first_scheme(material).work < MOST_WORK / REFINEMENTS:
+            return simulator
+        start = (start + target) // 2
+
+
+def _scheme(simulator: Simulator, material: MaterialTable) -> Discretization:
+    """Return an accurate scheme. If none is affordable, tell a runaway model from a costly one."""
+    try:
+        return shorter_steps(simulator.resolve(material, SCHEME_ERROR, MOST_WORK))
+    except SolverError as error:
+        scheme = shorter_steps(simulator.first_scheme(material))
+        if scheme.work <= MOST_WORK and scheme.steps.max() <= MOST_STEPS:
+            initial = simulator.start(scheme.basis, material)
+            if not np.isfinite(simulator.propagator(scheme, material).run(initial)).all():
+                raise BreakdownError from error
+        raise
+
+
+def _trial(simulator: Simulator, material: MaterialTable) -> Trial:
+    data, start, target = simulator.data, simulator.frames[0], simulator.frames[-1]
+    scheme = _scheme(simulator, material)
+    propagator, basis = simulator.propagator(scheme, material), scheme.basis
+    initial, observation = simulator.start(basis, material), Observation(simulator, basis, material)
+    states = propagator.run(initial).astype(float)
+    core, times = basis.squared_wavenumbers <= data.scales.core_band**2, np.ones_like(states)
+
+    def power(residual: Array) -> float:
+        """Return the last frame's part, in the modes that carry the pattern."""
+        return float(np.sum(residual[-1][core] ** 2))
+
+    # Neither the target's noise nor the start's, which is carried along, is the model's fault.
+    draws = int(np.clip(CARRIED_MODES // core.sum(), 1, MOST_DRAWS))
+    noises = np.random.default_rng(0).standard_normal((draws, *basis.shape))
+    noises *= np.sqrt(data.trajectory.mode_noise) / material.half_range
+    allowed = sum(power(observation.apply(noise * times)) for noise in noises)
+    if data.noisy:
+        gains = low_pass(basis.squared_wavenumbers, max(data.cutoffs[start], data.scales.core_band))
+        carried = (propagator.run(initial + gains * noise) - states for noise in noises)
+        allowed += 2 * sum(power(observation.apply(one)) for one in carried)
+    allowed *= (1 + CHANCE * np.sqrt(2 / core.sum())) / draws
+    beyond_noise = max(power(observation.residual(states)) - allowed, 0)
+    unexplained = beyond_noise / (power(observation.residual(observation.frames[0] * times)) + TINY)
+    if not (np.isfinite(states).all() and np.isfinite([allowed, unexplained]).all()):
+        raise BreakdownError
+
+    simulated, frame = observation.picture(states[-1]), data.series.frame(target)
+    simulated, frame = np.where(np.isnan(simulated + frame), np.nan, [simulated, frame])
+    begin, end = simulator.times[[0, -1]].tolist()
+    forecast = Forecast(begin, end, data.series.length[:2], _shown(frame), _shown(simulated))
+    misfit, change = (np.nanmean((x - frame) ** 2) for x in (simulated, data.series.frame(start)))
+    return Trial(forecast, float(misfit), float(change), unexplained)
+
+
+def _shown(field: Array) -> Array:
+    field = field[..., field.shape[-1] // 2] if field.ndim == 3 else field
+    most = DISPLAY_SIZES[field.ndim - 1]
+    return field[tuple(slice(None, None, -(-size // most)) for size in field.shape)].copy()

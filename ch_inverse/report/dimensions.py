@@ -1,0 +1,61 @@
+"""The unit of each result, from the names of the data's units.
+
+φ counts as a pure number. The data hold no energy, so that comes from the unit in which γ was
+given, written [γ]. Without γ the results are γb, f′/γ and so on, whose units are the same with [γ]
+left out.
+"""
+
+from ..results import FitData
+
+# The powers of the unit of γ, of length and of time.
+_POWERS = {
+    "length": (0, 1, 0),
+    "time": (0, 0, 1),
+    "mobility": (-1, 4, -1),
+    "potential_curvature": (1, -2, 0),
+    "potential": (1, -2, 0),
+    "interdiffusion": (0, 2, -1),
+    "interface_energy": (1, -1, 0),
+    "interface_width": (0, 1, 0),
+}
+_RAISED = {1: "", 2: "²", 4: "⁴"}
+
+
+def unit_of(fit: FitData, name: str) -> str:
+    """Return a unit such as "µm²/s" or "µm²/[time]", or nothing if no part of it has a name."""
+    gamma, *powers = _POWERS.get(name, (0, 0, 0))
+    named = [unit for unit, power in zip(fit.units, powers, strict=True) if unit and power]
+    if not named:
+        return ""
+    if name in ("length", "time", "interface_width"):
+        return named[0]
+    factors = [("[γ]", gamma * fit.gamma_known)]
+    for kind, unit, power in zip(fit.units._fields, fit.units, powers, strict=True):
+        factors.append(
+            (f"[{kind}]" if not unit else unit if unit.isalpha() else f"({unit})", power)
+        )
+    above = [text + _RAISED[power] for text, power in factors if power > 0]
+    below = [text + _RAISED[-power] for text, power in factors if power < 0]
+    divisor = f"({'·'.join(below)})" if len(below) > 1 else below[0]
+    return f"{'·'.join(above) or 1}/{divisor}"
+
+
+def with_unit(text: str, unit: str) -> str:
+    """Return a number with its unit: "3 s"."""
+    return f"{text} {unit}" if unit else text
+
+
+def labelled(name: str, unit: str) -> str:
+    """Return a name with its unit: "time in s"."""
+    return f"{name} in {unit}" if unit else name
+
+
+def units_in_words(fit: FitData) -> str:
+    """Return the data's units and what the signs in brackets mean, or nothing if none is named."""
+    if not any(fit.units):
+        return ""
+    length, time = (
+        unit or f"the data's unnamed unit, [{kind}]" for kind, unit in fit.units._asdict().items()
+    )
+    gamma = " [γ] is the unit in which γ was given." * fit.gamma_known
+    return f"Lengths are in {length}, and times in {time}.{gamma}"
