@@ -10,7 +10,7 @@ from ...errors import InputError, unknown_choice
 from ...grid import Array
 from ..options import Options
 from .colour_maps import LUMA, WHITE, colour_map
-from .false_colour import NEUTRAL, invert, suggestion
+from .false_colour import NEIGHBOURHOOD, NEUTRAL, invert, suggestion
 from .stored import Index, Stored
 
 COLOURS = ("red", "green", "blue")
@@ -100,6 +100,14 @@ def _several(names: Sequence[str], advice: str = "") -> InputError:
     )
 
 
+def _has_coloured_spot(levels: Array) -> bool:
+    """Whether any colour is left in a local mean, which the noise of a codec does not survive."""
+    from scipy.ndimage import uniform_filter
+
+    mean = uniform_filter(np.nan_to_num(levels), NEIGHBOURHOOD, axes=(-3, -2))
+    return bool(np.ptp(mean, axis=-1).max() > NEUTRAL)
+
+
 class _Pictures:
     """An image with its channels last."""
 
@@ -128,8 +136,9 @@ class _Pictures:
         red, green, blue = np.moveaxis(judged, -1, 0)
         if all(np.array_equal(red, other, equal_nan=True) for other in (green, blue)):
             return stack[..., 0]
-        coloured = np.ptp(self._levels(judged), axis=-1) > NEUTRAL * lossy
-        if lossy and not coloured.any():
+        levels = self._levels(judged)
+        coloured = np.ptp(levels, axis=-1) > NEUTRAL * lossy
+        if lossy and not (coloured.any() and _has_coloured_spot(levels)):
             return stack @ LUMA
         raise _several(COLOURS, self._advice(judged, float(coloured.mean())))
 

@@ -9,7 +9,7 @@ from functools import cache
 import numpy as np
 
 from ...errors import InputError
-from ...grid import Array
+from ...grid import Array, Indices
 
 LUMA = np.array([0.299, 0.587, 0.114])
 WHITE = 255  # The scale of the colours here.
@@ -31,7 +31,13 @@ def coordinates(colours: Array) -> Array:
 
 
 class ColourMap:
-    """A map from colours back to places between 0 and 1."""
+    """Points along a map.
+
+    Attributes:
+        points: Their `coordinates`.
+        places: Where on the map each lies, from 0 to 1.
+        reach: How far a colour may be from each, and still have that value.
+    """
 
     def __init__(self, name: str) -> None:
         from scipy.spatial import KDTree
@@ -49,14 +55,21 @@ class ColourMap:
         drawn, which = np.unique(np.floor(entries), axis=0, return_inverse=True)
         middles = np.bincount(which.ravel(), steps) / np.bincount(which.ravel())
         self.name = name
-        self._places = np.concatenate([middles, between])
+        self.places = np.concatenate([middles, between])
         self._tree = KDTree(coordinates(np.vstack([drawn, curve])))
-        self._reach = np.interp(self._places, steps, _reach(entries))
+        self.points = self._tree.data
+        self.reach = np.interp(self.places, steps, _reach(entries))
 
-    def look_up(self, colours: Array) -> tuple[Array, Array, Array]:
-        """Return each colour's place, its distance from the map, and the distance it may have."""
-        distance, nearest = self._tree.query(coordinates(colours))
-        return self._places[nearest], distance, self._reach[nearest]
+    def look_up(self, colours: Array) -> tuple[Array, Indices]:
+        """Return each colour's distance from the map, and its nearest point."""
+        keys = np.rint(np.clip(colours, -WHITE, 2 * WHITE) * 2**8).astype(np.int64) @ [
+            2**36,
+            2**18,
+            1,
+        ]
+        _, first, which = np.unique(keys.ravel(), return_index=True, return_inverse=True)
+        distance, nearest = self._tree.query(coordinates(colours.reshape(-1, 3)[first]))
+        return distance[which].reshape(keys.shape), nearest[which].reshape(keys.shape)
 
 
 @cache

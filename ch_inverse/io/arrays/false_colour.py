@@ -4,12 +4,15 @@ import numpy as np
 
 from ...errors import InputError
 from ...grid import Array, Mask
-from .colour_maps import EXACT, WHITE, ColourMap, coordinates, misfit, misfits, sample
+from .colour_maps import EXACT, WHITE, ColourMap, colour_map, coordinates, misfit, misfits, sample
 
 NEUTRAL = 8  # Channels within so many levels of each other are a grey that a codec has tinted.
 _FEW = 0.05  # Up to this share of a frame may be off the map, as a label or a scale bar is.
 _TYPICAL = 7.0  # Codecs and palettes leave the typical colour nearer to its map than this.
-_CLEARLY = 2.5  # One map fits better than another if the other is this many times as far,
+_HUE_BLUR = 0.8  # In pixels: JPEG and video keep one hue for two by two of them.
+NEIGHBOURHOOD = 5  # In pixels: noise and dithering cancel over so many.
+_LIKELY = 0.75  # Of the distance allowed. Beside a label, a colour that is further off is a blend.
+_CLEARLY = (2.5, 3.5)  # A map fits worse than another if it is so many times, or levels, further,
 _SPREAD = 3.0  # and the colours spread this many times as far again: many maps fit one colour.
 _STRAIGHT = 0.9  # The share of its bounding box's edge that a plot fills, and drops do not.
 _MOST_NAMED = 3  # Of maps that fit equally well.
@@ -25,23 +28,28 @@ def invert(picture: Array, colours: ColourMap, cropped: bool) -> Array:
     seen = np.isfinite(picture).all(axis=-1)
     if not seen.any():
         return np.full(seen.shape, np.nan)
-    pixels = picture[seen]
-    places, distance, reach = (_spread_out(x, seen) for x in _look_up(pixels, colours))
-    off, inexact = distance > reach, distance > EXACT
-    typical = float(np.median(distance[seen]))
-    if typical < EXACT / 2:  # No codec was at work, so none has made ink out of the map's colours.
-        off |= inexact & _inked(picture)
-    share = off.sum() / seen.sum()
-    other = _better_map(sample(pixels), colours)
-    if other or share > _FEW or typical > _TYPICAL:
+    pixels, filled = picture[seen], np.where(seen[..., None], picture, picture[seen][0])
+    distance, nearest = colours.look_up(filled)
+    reach, inexact = colours.reach[nearest], distance > EXACT
+    off, bias = distance > reach, 0.0
+    if np.median(distance[seen]) < EXACT / 2:  # No codec has made ink out of the map's colours.
+        off |= inexact & _inked(filled)
+    else:
+        blurred, drift = _codec_errors(coordinates(filled), colours.points[nearest])
+        distance, bias = np.minimum(distance, blurred), float(np.median(drift[seen]))
+        off, inexact = distance > reach, distance > _LIKELY * reach
+    off &= seen
+    share, other = off.sum() / seen.sum(), _better_map(sample(pixels), colours)
+    if other or share > _FEW or bias > _TYPICAL:
         raise _refusal(pixels, colours, share, other, np.mean(reach[seen] < EXACT) > share / 2)
     if not cropped and _has_margin(picture, off):
         raise InputError(
             "The picture has a blank margin, like a figure. Give the pixels of the data with "
             "--crop X0 X1 Y0 Y1."
         )
-    off |= inexact & binary_dilation(off, np.ones((3, 3)))  # The rim of a letter is a blend.
-    return np.where(off, np.nan, places)
+    if off.any():
+        off |= inexact & binary_dilation(off, np.ones((3, 3)))  # The rim of a letter is a blend.
+    return np.where(off | ~seen, np.nan, colours.places[nearest])
 
 
 def suggestion(pixels: Array) -> str | None:
@@ -49,11 +57,12 @@ def suggestion(pixels: Array) -> str | None:
     coloured = pixels[np.ptp(pixels, axis=-1) > NEUTRAL]
     if not len(coloured):
         return None
-    found = misfits(sample(coloured))
+    coloured = sample(coloured)
+    found = misfits(coloured)
     least = min(found.values())
-    if least > _TYPICAL:
-        return None
     best, *others = (name for name, gap in found.items() if gap < least + EXACT / 2)
+    if np.median(colour_map(best).look_up(coloured)[0]) > _TYPICAL:
+        return None
     also = f" They also fit {', '.join(others[:_MOST_NAMED])}." if others else ""
     return (
         f"The colours lie on a Matplotlib map: give --colormap {best}, or {best}_r if it was "
@@ -61,17 +70,17 @@ def suggestion(pixels: Array) -> str | None:
     )
 
 
-def _look_up(pixels: Array, colours: ColourMap) -> list[Array]:
-    """Look up each distinct colour once. They are told apart to 16 bits a channel."""
-    levels = np.rint(np.clip(pixels, 0, WHITE) * 257).astype(np.int64)
-    _, first, which = np.unique(levels @ [2**32, 2**16, 1], return_index=True, return_inverse=True)
-    return [found[which] for found in colours.look_up(pixels[first])]
+def _codec_errors(found: Array, drawn: Array) -> tuple[Array, Array]:
+    """Return two distances between a picture's coordinates and those of its points on the map.
 
+    The first is left when the hue is blurred, as codecs do. The second is left of a local mean,
+    which takes away noise and dithering, and keeps the error of a wrong map.
+    """
+    from scipy.ndimage import gaussian_filter, uniform_filter
 
-def _spread_out(values: Array, seen: Mask) -> Array:
-    picture = np.full(seen.shape, np.nan)
-    picture[seen] = values
-    return picture
+    blurred = np.dstack([drawn[..., 0], gaussian_filter(drawn[..., 1:], _HUE_BLUR, axes=(0, 1))])
+    drift = uniform_filter(found - drawn, NEIGHBOURHOOD, axes=(0, 1))
+    return np.linalg.norm(found - blurred, axis=-1), np.linalg.norm(drift, axis=-1)
 
 
 def _inked(picture: Array) -> Mask:
@@ -82,11 +91,11 @@ def _inked(picture: Array) -> Mask:
 
 def _better_map(pixels: Array, colours: ColourMap) -> str | None:
     """Return a map that fits clearly better than the given one, though that may be near."""
-    own = misfit(colours.look_up(pixels)[1])
+    own = misfit(colours.look_up(pixels)[0])
     if own < EXACT or np.linalg.norm(coordinates(pixels).std(axis=0)) < _SPREAD * own:
         return None
     name, gap = next(iter(misfits(pixels).items()))
-    return name if _CLEARLY * gap < own else None
+    return name if min(_CLEARLY[0] * gap, _CLEARLY[1] + gap) < own else None
 
 
 def _has_margin(picture: Array, off: Mask) -> bool:
