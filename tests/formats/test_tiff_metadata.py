@@ -187,7 +187,7 @@ def single_frames(path, plane="", before="", name="Image{n}"):
 @pytest.mark.parametrize(
     "keywords",
     [
-        {"plane": 'DeltaT="{n}0" PositionX="7.0{n}"'},
+        {"plane": 'DeltaT="{n}0" PositionX="7.0{n}"', "name": "Time point {n}"},
         {
             "plane": 'DeltaT="0"',
             "before": "<AcquisitionDate>2024-02-29T10:00:{n}0</AcquisitionDate>",

@@ -51,7 +51,12 @@ def test_every_type_in_either_byte_order(path, compression):
 
 def test_packed_bits_set_the_white_and_one_bit_is_a_mask(path, tmp_path):
     values = np.round(4095 * WAVES).astype("u2")
-    tifffile.imwrite(path, values, bitspersample=12)
+    bits = (values[..., None] >> np.arange(11, -1, -1) & 1).reshape(5, 24, -1)
+    tifffile.imwrite(path, np.packbits(bits, axis=-1), metadata=None)
+    with tifffile.TiffFile(path, mode="r+") as file:
+        for page in file.pages:
+            page.tags["ImageWidth"].overwrite(40)
+            page.tags["BitsPerSample"].overwrite(12)
     np.testing.assert_allclose(pictures(path, phi_range=(0, 1)), values / 4095)
     inside, mask = WAVES[0] > 0.4, tmp_path / "mask.tif"
     for write in (
@@ -129,13 +134,13 @@ def test_a_look_up_table_leaves_the_stored_values(path, name):
     assert "look-up table" in notes(path)
 
 
-@pytest.mark.parametrize("count", [1, 5])
-def test_false_colour_in_a_palette_is_not_read_by_its_indices(path, count):
-    coloured = colormaps["viridis"](BYTES[:count], bytes=True)[..., :3]
+@pytest.mark.parametrize(("name", "count"), [("viridis", 5), ("viridis", 1), ("magma", 1)])
+def test_false_colour_in_a_palette_is_not_read_by_its_indices(path, name, count):
+    coloured = colormaps[name](BYTES[:count], bytes=True)[..., :3]
     save_pages(path, [Image.fromarray(picture).quantize() for picture in coloured])
-    with pytest.raises(ch.InputError, match="--colormap viridis"):
+    with pytest.raises(ch.InputError, match=f"--colormap {name}"):
         pictures(path)
-    np.testing.assert_allclose(pictures(path, colormap="viridis"), BYTES[:count], atol=1.5)
+    np.testing.assert_allclose(pictures(path, colormap=name), BYTES[:count], atol=1.5)
 
 
 def test_colormap_on_colours_on_a_look_up_table_and_on_greys(path):

@@ -1,8 +1,9 @@
 """Micro-Manager's stacks by their index of planes, for files whose OME metadata are lost."""
 
-from collections.abc import Container
+from collections.abc import Container, Sequence
 from dataclasses import replace
 from itertools import product
+from typing import Any
 
 import numpy as np
 
@@ -36,11 +37,13 @@ def _position(files: TiffFiles, pages: dict[tuple[int, ...], int], options: Opti
     def find(number: int) -> tuple[Page, int]:
         return files.page(files.path, numbers[number]), 0
 
+    def about(number: int) -> dict[str, Any]:
+        return find(number)[0].tags.valueof("MicroManagerMetadata") or {}
+
     key, outer = files.tiff.pages.first, (whole, len(levels), len(channels))
     stack = stack_of(files, find, (*outer, *key.shape), "TZC" + key.axes, options)
-    tags = [find(n)[0].tags.valueof("MicroManagerMetadata") or {} for n in range(len(numbers))]
-    stamps = np.array([tag.get("ElapsedTime-ms", np.nan) for tag in tags], float)
-    pixel = Step(float(summary.get("PixelSize_um") or tags[0].get("PixelSizeUm") or 0), "µm")
+    stamps = np.array([about(n).get("ElapsedTime-ms", np.nan) for n in range(len(numbers))], float)
+    pixel = Step(float(summary.get("PixelSize_um") or about(0).get("PixelSizeUm") or 0), "µm")
     steps = {"X": pixel, "Y": pixel, "Z": Step(abs(float(summary.get("z-step_um") or 0)), "µm")}
     return replace(
         stack,
@@ -49,16 +52,16 @@ def _position(files: TiffFiles, pages: dict[tuple[int, ...], int], options: Opti
         stamp_unit="ms",
         channels=list(map(str, summary.get("ChNames") or ())) if len(channels) > 1 else (),
         depth=whole > 1,
-        name=str(tags[0].get("PositionName") or ""),
+        name=str(about(0).get("PositionName") or ""),
         notes=stack.notes + notes,
     )
 
 
 def whole_frames(
     planes: Container[tuple[int, ...]],
-    frames: range | list[int],
-    levels: range | list[int],
-    channels: range | list[int],
+    frames: Sequence[int],
+    levels: Sequence[int],
+    channels: Sequence[int],
     planned: int,
 ) -> tuple[int, tuple[str, ...]]:
     """Return how many frames have all their planes, and notes. A recording may be stopped early."""
@@ -70,6 +73,5 @@ def whole_frames(
     if not whole:
         raise too_few_planes("Micro-Manager", len(levels) * len(channels), 0)
     planned = max(planned, len(frames))
-    return whole, (f"Read {whole} whole frames, of {planned} that were planned.",) * (
-        whole < planned
-    )
+    note = f"Read {whole} whole frames, of {planned} that were planned."
+    return whole, (note,) if whole < planned else ()

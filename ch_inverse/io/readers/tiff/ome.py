@@ -17,7 +17,9 @@ from .ome_parts import OmeParts
 from .page_stack import MOST_CHANNELS, joined
 from .pages import TiffFiles, unlisted_pages
 
-_PLACE_NAME = re.compile(r"(?<![a-z])(?:pos|position|point|scene|site|stage|tile|well|xy)\W*_?\d+")
+_PLACE_NAME = re.compile(
+    r"(?<![a-z])(?<!time[\W_])(?:pos|position|point|scene|site|stage|tile|well|xy)[\W_]*\d+"
+)
 
 
 def ome_stacks(files: TiffFiles, options: Options) -> tuple[list[Stack], tuple[str, ...]]:

@@ -92,7 +92,7 @@ def _runs_or_frames(stacks: list[Stack]) -> list[Stack]:
 
 
 def _check_shapes(files: TiffFiles) -> None:
-    """Where the shape in tifffile's description does not fit, it reads a series' first page alone."""
+    """If the shape in its description does not fit, tifffile reads a series' first page alone."""
     described = [series for series in files.tiff.series if series.kind == "shaped"]
     for series, metadata in zip(described, files.tiff.shaped_metadata or (), strict=False):
         if (size := math.prod(metadata["shape"])) != series.size:

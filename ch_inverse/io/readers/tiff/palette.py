@@ -58,9 +58,12 @@ def shown_colours(page: Page, indices: Array, dtype: np.dtype) -> Array:
 
 
 def _is_ramp(palette: Array) -> bool:
-    """Whether the colours follow one smooth line. The two ends may mark saturation."""
+    """Whether the colours follow one smooth line. The two ends may mark saturation.
+
+    A palette that was made for one picture may do so too, but it is then filled up with black.
+    """
     line = palette[1:-1] / np.iinfo(np.uint16).max
-    if len(line) < _STRIDE:
+    if len(line) < _STRIDE or line[-1].max() < _JUMP:
         return False
     steps = np.diff(line, axis=0)
     strides = np.diff([*line[::_STRIDE], line[-1]], axis=0)
