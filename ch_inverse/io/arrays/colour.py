@@ -131,8 +131,8 @@ class _Pictures:
         return self.white * places
 
     def greys(self, index: Index, lossy: bool) -> Array:
-        stack = self.read(index)
-        judged = stack[(..., *self._window(index), slice(None))]
+        stack, (rows, columns) = self.read(index), self._window(index)
+        judged = stack[..., rows, columns, :]
         red, green, blue = np.moveaxis(judged, -1, 0)
         if all(np.array_equal(red, other, equal_nan=True) for other in (green, blue)):
             return stack[..., 0]
@@ -145,7 +145,8 @@ class _Pictures:
     def _advice(self, judged: Array, share: float) -> str:
         """The last picture has a say too, since a movie may start in one colour."""
         last = (*(slice(size - 1, size) for size in self.shape[:-2]), slice(None), slice(None))
-        ending = self.read(last)[(..., *self._window(last), slice(None))]
+        rows, columns = self._window(last)
+        ending = self.read(last)[..., rows, columns, :]
         pixels = self._levels(np.vstack([judged.reshape(-1, 3), ending.reshape(-1, 3)]))
         advice = suggestion(pixels)
         if share < _STAMP:

@@ -61,7 +61,9 @@ def suggestion(pixels: Array) -> str | None:
     found = misfits(coloured)
     least = min(found.values())
     best, *others = (name for name, gap in found.items() if gap < least + EXACT / 2)
-    if np.median(colour_map(best).look_up(coloured)[0]) > _TYPICAL:
+    colours = colour_map(best)
+    grey = np.abs(colours.points[:, 1:]).max() < EXACT
+    if grey or np.median(colours.look_up(coloured)[0]) > _TYPICAL:
         return None
     also = f" They also fit {', '.join(others[:_MOST_NAMED])}." if others else ""
     return (

@@ -17,7 +17,7 @@ from ....files.limits import check_frames
 from ....grid import Array
 from ..image.footage import UNTURNED, Turn
 from .containers import container_of
-from .pixels import PixelFormat
+from .pixel_format import PixelFormat
 
 _MOST_PIXELS = 2**26  # Twice those of 8K video. A decoder holds many frames at once.
 # The parameters of H.264 in a High profile with no hues. Its grey is full range, though unmarked.
