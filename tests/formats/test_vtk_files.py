@@ -61,7 +61,7 @@ ENCODINGS = [
 def test_a_file_is_read_whole_and_refused_when_cut(tmp_path, capfd, name, make, settings):
     path = write(tmp_path / name, make(), *settings)
     np.testing.assert_allclose(ch.load(path, **OPEN).frame(0), PHI, rtol=1e-9)
-    check_cuts(path, OPEN)
+    check_cuts(path, OPEN, count=25)
     path.write_bytes(path.read_bytes()[:-30])
     with pytest.raises(ch.InputError, match="The file is truncated"):
         ch.load(path)

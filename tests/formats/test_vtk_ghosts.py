@@ -113,6 +113,17 @@ def test_each_value_comes_from_the_piece_that_owns_it(tmp_path, kind, on_cells, 
 
 
 @pytest.mark.parametrize("kind", ["vti", "vtu"])
+def test_pieces_with_ghosts_in_one_file(tmp_path, kind):
+    path, texts = tmp_path / f"a.{kind}", []
+    for low, high in (((0, 0), (4, 6)), ((4, 0), CELLS)):
+        with_ghosts(kind, True, [ON_CELLS], low, high).save(path)
+        texts.append(path.read_text().replace('WholeExtent="-1 5', 'WholeExtent="-1 9'))
+    second = texts[1][texts[1].index("<Piece") : texts[1].index("</Piece>")]
+    path.write_text(texts[0].replace("</Piece>", f"</Piece>{second}</Piece>"))
+    np.testing.assert_allclose(ch.load(path, **OPEN).frame(0), exact(True))
+
+
+@pytest.mark.parametrize("kind", ["vti", "vtu"])
 def test_a_corner_of_a_real_cell_that_no_piece_owns_is_used_with_a_note(tmp_path, kind):
     data = with_ghosts(kind, False, [ON_POINTS, ON_CELLS])
     data.point_data["vtkGhostType"][data.points[:, 0] == 0] = 1
@@ -186,7 +197,7 @@ def test_pieces_with_any_name_are_found_and_listed_as_parts(tmp_path, kind):
         "</FieldData><PPointData><PDataArray type='Float64' Name='c'/></PPointData>"
     )
     index = write_index(tmp_path / f"é&.p{kind}", kind, names, inside=inside)
-    collection = write_collection(tmp_path / "a.pvd", [(2.5, 0, escape(index.name))])
+    collection = write_collection(tmp_path / "a.pvd", [(2.5, 0, f"&#233;&amp;.p{kind}")])
     for path in (index, collection):
         series = ch.load(path, **OPEN)
         np.testing.assert_allclose(series.frame(0), exact(False))
@@ -198,6 +209,15 @@ def test_pieces_with_any_name_are_found_and_listed_as_parts(tmp_path, kind):
     (tmp_path / names[1]).unlink()
     with pytest.raises(ch.InputError, match=r"<1>.* does not exist\. Copy the pieces"):
         ch.load(index)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_an_index_in_another_encoding_with_an_unescaped_name(tmp_path, encoding):
+    with_ghosts("vtu", False, [ON_CELLS]).save(tmp_path / "ö & ü.vtu")
+    index = write_index(tmp_path / "a.pvtu", "vtu", ["NAME"])
+    for path in (index, write_collection(tmp_path / "a.pvd", [(0, 0, "NAME")])):
+        path.write_text(path.read_text("utf-8").replace("NAME", "ö & ü.vtu"), encoding)
+        np.testing.assert_allclose(ch.load(path, **OPEN).frame(0), exact(False))
 
 
 def test_the_index_of_an_image_places_and_bounds_its_pieces(tmp_path):

@@ -4,18 +4,16 @@ from contextlib import suppress
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
-from xml.etree import ElementTree
 
 import numpy as np
 
 from ...errors import InputError, listed
-from ...files.text import read_text
 from ..options import Options
 from ..recording import Content, Recording, choose_field
 from ..sequence import join
 from .vtk import field_names, read_parts
 from .vtk.vtk_pieces import listed_file, piece_files
-from .vtk.xml_counts import parse
+from .vtk.xml_counts import parse_index
 
 type Steps = dict[float, list[list[Path]]]
 """For each time and each part of the domain, the files that are listed."""
@@ -44,13 +42,8 @@ def read(path: Path, options: Options) -> Content:
 
 
 def _steps(path: Path) -> Steps:
-    text = read_text(path).lstrip()
-    try:
-        root = ElementTree.fromstring(path.read_bytes())
-    except ElementTree.ParseError:
-        root = parse(text[max(text.find("<VTKFile"), 0) :].encode())[0]
     steps: dict[float, dict[tuple[str, str], list[Path]]] = {}
-    for entry in root.iter("DataSet"):
+    for entry in parse_index(path)[0].iter("DataSet"):
         file = listed_file(path, entry.attrib["file"])
         if not file.is_file():
             raise InputError(f"It lists {file}, which does not exist. Copy the frames with it.")

@@ -134,7 +134,8 @@ class _Walk:
     def array(self, tuples: int, components: int, kind: str) -> slice:
         """Pass an array, and return where its values lie."""
         count = tuples * check_components(components)
-        bits = _BITS.get(kind.removeprefix("un").removeprefix("signed_"), 0)
+        plain = kind.removeprefix("un").removeprefix("signed_")
+        bits = next((_BITS[name] for name in _BITS if plain.startswith(name)), 0)
         if not bits and kind not in ("string", "utf8_string", "variant") and self.more():
             raise not_read(f"an array of the type {kind[:20]!r}", "Save it as float or double.")
         if count and (self.binary or "string" in kind):

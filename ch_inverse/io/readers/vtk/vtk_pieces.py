@@ -20,6 +20,7 @@ from .legacy_counts import check_legacy
 from .xml_arrays import XmlArrays
 from .xml_counts import (
     Extent,
+    alone,
     box_around,
     check_arrays,
     check_filled,
@@ -27,9 +28,11 @@ from .xml_counts import (
     is_empty,
     overlap,
     parse,
+    parse_index,
 )
 
 _KINDS = ("ImageData", "RectilinearGrid", "StructuredGrid", "UnstructuredGrid", "PolyData")
+_ATTRIBUTES = ("Scalars", "ColorScalars", "Vectors", "Normals", "Tensors", "TCoords", "Fields")
 _LEGACY = b"# vtk DataFile Version"
 _HEAD = 2**14  # The bytes in which an XML file's first tag is looked for.
 _PLACING = {"Origin": "SetOrigin", "Spacing": "SetSpacing", "Direction": "SetDirectionMatrix"}
@@ -76,15 +79,16 @@ def read_pieces(path: Path) -> list[Piece]:
 
 def piece_files(path: Path) -> list[Path]:
     """Return the files that a parallel file lists, without opening them."""
-    if not path.suffix.lower().startswith(".pvt"):
-        return []
     with reading(path):
-        check_bytes(path.stat().st_size)
-        return [file for file, _ in _sources(parse(path.read_bytes())[0], path)]
+        return [x for x, _ in _sources(parse_index(path)[0], path)] if _is_index(path) else []
 
 
 def listed_file(index: Path, name: str) -> Path:
     return index.parent / name.replace("\\", "/")
+
+
+def _is_index(path: Path) -> bool:
+    return path.suffix.lower().startswith(".pvt")
 
 
 def _pieces(path: Path, index: Element | None, owned: Extent | None) -> list[Piece]:
@@ -95,20 +99,12 @@ def _pieces(path: Path, index: Element | None, owned: Extent | None) -> list[Pie
         notes = check_legacy(stored)
         del stored
         reader = vtkIOLegacy.vtkDataSetReader()
-        for kind in (
-            "Scalars",
-            "ColorScalars",
-            "Vectors",
-            "Normals",
-            "Tensors",
-            "TCoords",
-            "Fields",
-        ):
+        for kind in _ATTRIBUTES:
             getattr(reader, f"ReadAll{kind}On")()
         return _decoded(reader, path, None, notes)
-    if b"<VTKFile" not in stored[:_HEAD]:
+    if b"<VTKFile" not in stored[:_HEAD] and not _is_index(path):
         raise ValueError("it does not begin as a VTK file does")
-    root, arrays = parse(stored)
+    root, arrays = parse_index(path) if _is_index(path) else parse(stored)
     kind = root.get("type") or next((child.tag for child in root), "")
     if kind.removeprefix("P") not in _KINDS and kind not in _KINDS:
         raise not_a_data_set(kind)
@@ -119,15 +115,20 @@ def _pieces(path: Path, index: Element | None, owned: Extent | None) -> list[Pie
             raise InputError("This piece is itself a list of pieces. List those in its place.")
         return _listed(path, body, arrays)
     check_arrays(body, arrays)
-    extents = [extent for piece in body.findall("Piece") if (extent := extent_of(piece))]
-    filled = [extent for extent in extents if not is_empty(extent)]
-    wanted = overlap(box_around(filled), extent_of(body, "WholeExtent"), owned) if filled else None
-    if extents and (not wanted or is_empty(wanted)):
-        return []
     steps = len(body.get("TimeValues", "").split())
     notes = (f"The file holds {steps} time steps, and only the first is read.",) * (steps > 1)
-    del stored, root, arrays, body
-    return _decoded(getattr(vtkIOXML, f"vtkXML{kind}Reader")(), path, wanted, notes)
+    make, listed = getattr(vtkIOXML, f"vtkXML{kind}Reader"), body.findall("Piece")
+    if not any(map(extent_of, listed)):
+        del stored, root, arrays, body, listed
+        return _decoded(make(), path, None, notes)
+    bounds = extent_of(body, "WholeExtent"), owned
+    extents = {piece: overlap(extent_of(piece), *bounds) for piece in listed}
+    extents = {piece: extent for piece, extent in extents.items() if not is_empty(extent)}
+    if len(extents) > 1 and any("Ghost" in array.get("Name", "") for array in body.iter()):
+        # Read together, one piece's ghosts would overwrite another's own values.
+        texts = ((alone(stored, root, body, piece), extent) for piece, extent in extents.items())
+        return [x for text, extent in texts for x in _decoded(make(), path, extent, notes, text)]
+    return _decoded(make(), path, box_around([*extents.values()]), notes) if extents else []
 
 
 def _sources(index: Element, path: Path) -> list[tuple[Path, Extent | None]]:
@@ -159,13 +160,21 @@ def _listed(path: Path, index: Element, arrays: XmlArrays) -> list[Piece]:
     return [replace(piece, about=piece.about | about, offered=offered) for piece in pieces]
 
 
-def _decoded(reader: Any, path: Path, extent: Extent | None, notes: tuple[str, ...]) -> list[Piece]:
-    """VTK reports a fault as a message alone, and returns what it has read."""
+def _decoded(
+    reader: Any, path: Path, extent: Extent | None, notes: tuple[str, ...], text: bytes = b""
+) -> list[Piece]:
+    """VTK reports a fault as a message alone, and returns what it has read.
+
+    It reads `text`, if there is any, in place of the file.
+    """
     verbosity = vtkLogger.GetCurrentVerbosityCutoff()
     vtkLogger.SetStderrVerbosity(vtkLogger.VERBOSITY_OFF)
     try:
         with pyvista.VtkErrorCatcher(send_to_logging=False) as catcher:
             reader.SetFileName(os.fsencode(path))
+            if text:
+                reader.ReadFromInputStringOn()
+                reader.SetInputString(text)
             if extent:
                 reader.UpdateExtent([end for ends in extent for end in ends])
             else:

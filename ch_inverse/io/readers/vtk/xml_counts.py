@@ -3,12 +3,14 @@
 import math
 import re
 from collections.abc import Iterator
+from pathlib import Path
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 from ....errors import InputError
 from ....files.guard import truncated
 from ....files.limits import check_frames
+from ....files.text import read_text
 from .declared import check_components, check_memory
 from .xml_arrays import XmlArrays, bits_of
 
@@ -48,6 +50,26 @@ def parse(data: bytes) -> tuple[Element, XmlArrays]:
         for name in ("WholeExtent", "Extent"):
             check_frames((1, *_sides(extent_of(element, name) or [])))
     return root, XmlArrays(root, view[appended.end() if appended else end : end])
+
+
+def parse_index(path: Path) -> tuple[Element, XmlArrays]:
+    """Parse a list of other files, which people also write and edit, in any encoding."""
+    text = read_text(path)
+    if "<VTKFile" not in text:
+        raise ValueError("it does not begin as a VTK file does")
+    try:
+        return parse(path.read_bytes())
+    except (ElementTree.ParseError, InputError, LookupError, ValueError):
+        return parse(text[text.index("<VTKFile") :].encode())
+
+
+def alone(data: bytes, root: Element, body: Element, piece: Element) -> bytes:
+    """Return the file as it would be with just this piece."""
+    top = Element(root.tag, root.attrib)
+    ElementTree.SubElement(top, body.tag, body.attrib).extend([*body.findall("FieldData"), piece])
+    appended = _APPENDED.search(data)
+    rest = data[appended.start() :] if appended else _END
+    return ElementTree.tostring(top).removesuffix(_END) + rest
 
 
 def check_arrays(body: Element, arrays: XmlArrays) -> None:
