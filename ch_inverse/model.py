@@ -20,6 +20,7 @@ class Model:
         self.gamma = positive(gamma, "gamma")
         self.mobility: Law = as_law(mobility, "mobility")
         self.potential: Law = as_law(potential, "potential")
+        self.mobility_slope = self.mobility.derivative()
         self.potential_slope = self.potential.derivative()
         self.potential_curvature = self.potential_slope.derivative()
 

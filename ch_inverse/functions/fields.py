@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from ..grid import Array
-from . import formula
+from . import formula, trees
 
 
 def evaluate_field(
@@ -18,7 +18,7 @@ def evaluate_field(
     points = np.broadcast_arrays(*coordinates)
     if isinstance(field, str):
         expression = formula.parse(field, list(names))
-        values = formula.evaluate(expression, dict(zip(names, coordinates, strict=True)))
+        values = trees.evaluate(expression, dict(zip(names, coordinates, strict=True)))
         return np.broadcast_to(values, points[0].shape).astype(float)
     cure = f"It must take the arrays {', '.join(names)} and return real numbers of their shape."
     try:

@@ -1,56 +1,40 @@
 """Formulas as data: text is parsed into a SymPy tree node by node, and is never executed."""
 
 import ast
-import functools
 import math
-import operator
 import unicodedata
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+import warnings
+from collections.abc import Callable, Sequence
+from functools import partial
+from itertools import groupby
 
 import numpy as np
 import sympy
 
 from ..errors import InputError, unknown_choice
+from .trees import MAX_POWER, NUMPY, call, name_of, power, symbol
 
 MAX_LENGTH = 4000  # Characters. These limits keep SymPy's time and recursion small on any text:
 MAX_DEPTH = 40  # levels of nesting,
-MAX_POWER = 100  # and exponents.
+MAX_HEIGHT = 90  # and levels of the tree, which ((a*s + b)*s + c)*s has without such nesting.
 LARGEST = 1e300  # A larger number would overflow in the first product.
 
 FUNCTIONS: dict[str, Callable[..., sympy.Expr]] = {
-    **{name: getattr(sympy, name) for name in ("exp", "log", "sqrt", "sin", "cos", "tan")},
-    **{name: getattr(sympy, name) for name in ("sinh", "cosh", "tanh", "atan", "atanh", "sign")},
-    "abs": sympy.Abs,
-    "ln": sympy.log,
-    "log10": lambda value: sympy.log(value) / math.log(10),
-    "min": sympy.Min,
-    "max": sympy.Max,
+    **{name: partial(call, name) for name in ("exp", "log")},
+    "sqrt": lambda value: power(value, sympy.S.Half),
+    **{name: partial(call, name) for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
+    **{name: partial(call, name) for name in ("atan", "atanh", "sign")},
+    "abs": partial(call, "Abs"),
+    "ln": partial(call, "log"),
+    "log10": lambda value: call("log", value) / math.log(10),
+    "min": partial(call, "Min"),
+    "max": partial(call, "Max"),
 }
 
-_OPERATORS = {
-    ast.Add: operator.add,
-    ast.Sub: operator.sub,
-    ast.Mult: operator.mul,
-    ast.Div: operator.truediv,
-}
-
-NUMPY: dict[Any, Callable[..., Any]] = {
-    **{getattr(sympy, name): getattr(np, name) for name in ("exp", "log", "sin", "cos", "tan")},
-    **{getattr(sympy, name): getattr(np, name) for name in ("sinh", "cosh", "tanh", "sign")},
-    sympy.atan: np.arctan,
-    sympy.atanh: np.arctanh,
-    sympy.Abs: np.abs,
-    sympy.Min: lambda *values: functools.reduce(np.minimum, values),
-    sympy.Max: lambda *values: functools.reduce(np.maximum, values),
-    sympy.Heaviside: np.heaviside,
-    sympy.DiracDelta: lambda value, *order: 0 * value,
-    sympy.Pow: np.power,
-}
-
-
-def symbol(name: str) -> sympy.Symbol:
-    return sympy.Symbol(name, real=True)
+_OPERATORS = {ast.Add: sympy.Add, ast.Sub: sympy.Add, ast.Mult: sympy.Mul, ast.Div: sympy.Mul}
+_TOO_LARGE = "a number in it is too large. Change the units."
+_NOT_REAL = "a part of it is not a finite real number. Check its logs and roots."
+_TOO_HIGH = f"a power exceeds {MAX_POWER}. Use a smaller one."
 
 
 def parse(text: str, variables: Sequence[str], *, constants: bool = False) -> sympy.Expr:
@@ -61,7 +45,8 @@ def parse(text: str, variables: Sequence[str], *, constants: bool = False) -> sy
     source = source.translate(str.maketrans({"^": "**", "−": "-", "–": "-", "×": "*", "·": "*"}))
     shown = repr(text if len(text) <= 80 else text[:77] + "...")
     try:
-        tree = ast.parse(unicodedata.normalize("NFKC", source), mode="eval")
+        with warnings.catch_warnings(action="ignore"):  # Python's own, on text such as 1or 2.
+            tree = ast.parse(unicodedata.normalize("NFKC", source), mode="eval")
         expression = _Builder(variables, constants).build(tree.body, 0)
     except InputError as error:
         raise InputError(f"In the formula {shown}: {error}") from None
@@ -75,43 +60,26 @@ def parse(text: str, variables: Sequence[str], *, constants: bool = False) -> sy
     return expression
 
 
-def evaluate(expression: sympy.Expr, values: Mapping[str, Any]) -> Any:
-    """Evaluate a tree on arrays."""
-    with np.errstate(all="ignore"):
-        return _walk(expression, values, {})
-
-
-def _walk(node: sympy.Expr, values: Mapping[str, Any], done: dict[sympy.Expr, Any]) -> Any:
-    if node.is_Atom:
-        return values[node.name] if node.is_Symbol else float(node)
-    if node not in done:
-        parts = [_walk(argument, values, done) for argument in node.args]
-        if node.is_Pow and node.exp.is_Integer and node.exp > 0:
-            done[node] = _whole_power(parts[0], int(node.exp))
-        elif node.is_Add or node.is_Mul:
-            done[node] = functools.reduce(operator.add if node.is_Add else operator.mul, parts)
-        else:
-            done[node] = NUMPY[node.func](*parts)
-    return done[node]
-
-
-def _whole_power(base: Any, exponent: int) -> Any:
-    """Raise by squaring, which is many times faster than `pow` on arrays."""
-    if exponent == 1:
-        return base
-    half = _whole_power(base, exponent // 2)
-    return half * half * base if exponent % 2 else half * half
-
-
 class _Builder:
     def __init__(self, variables: Sequence[str], constants: bool) -> None:
         self.variables = variables
         self.constants = constants
+        self.heights: dict[sympy.Expr, int] = {}
 
     def build(self, node: ast.expr, depth: int) -> sympy.Expr:
         if depth > MAX_DEPTH:
             raise InputError(f"it is nested more than {MAX_DEPTH} deep. Simplify it.")
-        return _bounded(self._convert(node, depth + 1))
+        return self._checked(self._convert(node, depth + 1))
+
+    def _checked(self, node: sympy.Expr) -> sympy.Expr:
+        """Hold each new part of a tree to the limits."""
+        if node not in self.heights:
+            below = [self.heights[self._checked(part)] for part in node.args]
+            _check_numbers(node)
+            self.heights[node] = 1 + max(below, default=0)
+            if self.heights[node] > MAX_HEIGHT:
+                raise InputError(f"its operations are nested over {MAX_HEIGHT} deep. Simplify it.")
+        return node
 
     def _convert(self, node: ast.expr, depth: int) -> sympy.Expr:
         match node:
@@ -138,17 +106,15 @@ class _Builder:
         )
 
     def _chain(self, node: ast.expr, depth: int) -> sympy.Expr:
-        """Fold a + b + c + … in a loop, since a long sum is no deep nesting."""
+        """Join a + b + c + … at once, since a long sum is no deep nesting."""
         links = []
         while isinstance(node, ast.BinOp) and type(node.op) in _OPERATORS:
-            links.append((_OPERATORS[type(node.op)], node.right))
+            links.append((type(node.op), node.right))
             node = node.left
         result = self.build(node, depth)
-        for apply, right in reversed(links):
-            operand = self.build(right, depth)
-            if apply is operator.truediv and operand.is_zero:
-                raise InputError("it divides by zero.")
-            result = apply(result, operand)
+        for join, run in groupby(reversed(links), lambda link: _OPERATORS[link[0]]):
+            operands = [_operand(kind, self.build(right, depth)) for kind, right in run]
+            result = self._checked(join(result, *operands))
         return result
 
     def _name(self, name: str) -> sympy.Expr:
@@ -176,25 +142,35 @@ class _Builder:
         return FUNCTIONS[name](*arguments)
 
 
+def _operand(kind: type[ast.operator], value: sympy.Expr) -> sympy.Expr:
+    if kind is not ast.Div:
+        return -value if kind is ast.Sub else value
+    if value.is_Number and value.is_zero:
+        raise InputError("it divides by zero.")
+    return 1 / value
+
+
 def _power(base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
-    if exponent.is_number and float(exponent).is_integer():
-        exponent = sympy.Integer(int(exponent))
-    if base.is_number and exponent.is_number:
-        return sympy.Float(base) ** exponent
-    if not (exponent.is_number and abs(exponent) > MAX_POWER):
-        result = base**exponent
-        powers = [power.exp for power in result.atoms(sympy.Pow) if power.exp.is_number]
-        if all(abs(power) <= MAX_POWER for power in powers):
-            return result
-    raise InputError(f"a power exceeds {MAX_POWER}. Use a smaller one.")
+    if exponent.is_Number and not base.is_Number and abs(exponent) > MAX_POWER:
+        raise InputError(_TOO_HIGH)
+    result = power(base, exponent)
+    for factor in sympy.Mul.make_args(result):
+        is_power = name_of(factor) in ("Pow", "Power") and not factor.args[0].is_Number
+        if is_power and factor.args[1].is_Number and abs(factor.args[1]) > MAX_POWER:
+            raise InputError(_TOO_HIGH)
+    return result
 
 
-def _bounded(expression: sympy.Expr) -> sympy.Expr:
-    """Fold a constant to a number, and refuse those that are not finite and real."""
-    if expression.has(sympy.zoo, sympy.nan, sympy.oo, -sympy.oo, sympy.I):
-        raise InputError("a part of it is not a finite real number. Check its logs and roots.")
-    if expression.is_number and not expression.is_Rational:
-        expression = expression.evalf(17)
-    if any(abs(number) > LARGEST for number in expression.atoms(sympy.Number)):
-        raise InputError("a number in it is too large. Change the units.")
-    return expression
+def _check_numbers(node: sympy.Expr) -> None:
+    """Refuse a number that is not finite and real. As a function of numbers it was not folded."""
+    if node.is_Number and not (node.is_finite and abs(node) <= LARGEST):
+        raise InputError(_TOO_LARGE if node.is_finite else _NOT_REAL)
+    if node.is_Rational and node.q > LARGEST:
+        raise InputError(_TOO_LARGE)
+    if node.args and all(part.is_Number for part in node.args):
+        try:
+            with np.errstate(all="ignore", over="raise"):
+                NUMPY[name_of(node)](*map(float, node.args))
+        except FloatingPointError:
+            raise InputError(_TOO_LARGE) from None
+        raise InputError(_NOT_REAL)

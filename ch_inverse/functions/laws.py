@@ -11,7 +11,7 @@ from scipy.interpolate import CubicSpline, PPoly
 
 from ..errors import InputError
 from ..grid import Array
-from . import formula
+from . import calculus, formula, trees
 
 STEP_ROOT = 3.5  # Added to the order, this root of ε balances rounding against truncation.
 SHRINKING = (20, 6)  # Near the end of its domain, a stencil shrinks by this factor, so many times.
@@ -48,26 +48,25 @@ class FormulaLaw(Law):
         return self.evaluate(s, {})
 
     def __str__(self) -> str:
-        return sympy.sstr(self.expression, full_prec=False)
+        return trees.spelt(self.expression)
 
     @property
     def constants(self) -> list[str]:
-        return sorted({symbol.name for symbol in self.expression.free_symbols} - {"s"})
+        return sorted(trees.symbols_in(self.expression) - {"s"})
 
     @property
     def varies(self) -> bool:
-        return formula.symbol("s") in self.expression.free_symbols
+        return "s" in trees.symbols_in(self.expression)
 
     def evaluate(self, s: ArrayLike, constants: Mapping[str, float | Array]) -> Array:
         points = np.asarray(s, dtype=float)
-        return formula.evaluate(self.expression, {**constants, "s": points}) + 0 * points
+        return trees.evaluate(self.expression, {**constants, "s": points}) + 0 * points
 
     def derivative(self, name: str = "s") -> "FormulaLaw":
-        return FormulaLaw(self.expression.diff(formula.symbol(name)))
+        return FormulaLaw(calculus.derivative(self.expression, name))
 
     def bound(self, constants: Mapping[str, float]) -> "FormulaLaw":
-        values = {formula.symbol(name): sympy.Float(value) for name, value in constants.items()}
-        return FormulaLaw(self.expression.xreplace(values))
+        return FormulaLaw(trees.substituted(self.expression, constants))
 
 
 @dataclass(frozen=True)

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 import sympy
 from numpy.polynomial import Polynomial
 
-from ...functions import formula
+from ...functions import trees
 from ...functions.laws import FormulaLaw, Law
 from ...grid import Array
 from ...model import Model
@@ -33,7 +34,7 @@ class StepLaws:
 
     def __init__(self, model: Model, centre: float) -> None:
         self._mobility = _quick(model.mobility, centre)
-        self._mobility_slope = _quick(model.mobility.derivative(), centre)
+        self._mobility_slope = _quick(model.mobility_slope, centre)
         self._potential = _quick(model.potential, centre)
         self._slope = _quick(model.potential_slope, centre)
         self._curvature = _quick(model.potential_curvature, centre)
@@ -84,7 +85,7 @@ def _quick(law: Law, centre: float) -> Pointwise:
     """Evaluate a polynomial by Horner's rule about `centre`, which is several times faster."""
     if not (isinstance(law, FormulaLaw) and 1 <= _degree(law) <= _HIGHEST_EXPANDED):
         return law
-    expanded = formula.evaluate(law.expression, {"s": Polynomial([centre, 1.0])})
+    expanded = trees.evaluate(law.expression, {"s": Polynomial([centre, 1.0])})
     highest, *others = expanded.coef[::-1].tolist()
 
     def horner(s: Array) -> Array:
@@ -100,14 +101,15 @@ def _quick(law: Law, centre: float) -> Pointwise:
 def _degree(law: Law) -> float:
     """Return a bound on the degree of a polynomial, without expanding it; else infinity."""
 
+    @cache
     def of(node: sympy.Expr) -> float:
-        if not node.free_symbols:
-            return 0
+        degrees = list(map(of, node.args))
+        if not any(degrees):
+            return int(node.is_Symbol)
         if node.is_Add or node.is_Mul:
-            degrees = [of(part) for part in node.args]
             return max(degrees) if node.is_Add else sum(degrees)
         if node.is_Pow and node.exp.is_Integer and node.exp > 0:
-            return of(node.base) * int(node.exp)
-        return 1 if node.is_Symbol else math.inf
+            return degrees[0] * int(node.exp)
+        return math.inf
 
     return of(law.expression) if isinstance(law, FormulaLaw) else math.inf

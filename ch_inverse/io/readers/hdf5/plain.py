@@ -21,6 +21,7 @@ from .links import Walk
 from .sources import filters
 
 _NETCDF_MARKS = {"_NCProperties", "_nc3_strict", "_Netcdf4Dimid"}
+_NETCDF_FILTERS = {1, 2, 3, 4, 307, 32001, 32015}  # Those that NetCDF's library writes.
 _BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable"
 
 
@@ -61,7 +62,7 @@ def contents(path: Path, file: h5py.File) -> Contents:
             arrays[name], sources = with_parts(path, item, unchanged)
             parts += sources
             beyond_netcdf |= bool(item.is_virtual or item.external) or item.dtype.kind in "bc"
-            beyond_netcdf |= h5py.h5z.FILTER_LZF in filters(item)
+            beyond_netcdf |= not _NETCDF_FILTERS.issuperset(filters(item))
             if "DIMENSION_LIST" in keys and item.ndim > 1:
                 for letter, scale in zip(arrays[name].names, scales(item), strict=False):
                     if letter and isinstance(scale, h5py.Dataset) and not _is_bare(scale):
