@@ -187,6 +187,24 @@ def test_blocks_that_share_no_nodes_or_leave_a_gap(tmp_path):
     assert (~ch.load(save(tmp_path / "a.xmf", corner), **OPEN).mask).sum() == 4 * 3
 
 
+def test_a_block_that_one_frame_lacks_is_no_hole(tmp_path):
+    steps = [[block("CoRect", t, *x, center="Cell") for x in PIECES] for t in TIMES]
+    steps[0].pop()
+    inner = (spatial(*own, time=t) for own, t in zip(steps, TIMES, strict=True))
+    expected = movie(middles(X), middles(Y))
+    expected[0, 4:, 3:] = np.nan
+    assert check(save(tmp_path / "a.xmf", temporal(*inner)), expected).mask is None
+
+
+@pytest.mark.parametrize("center", ["Node", "Cell"])
+def test_an_empty_piece(tmp_path, center):
+    topology = f'<Topology Type="Quadrilateral" NumberOfElements="0">{item([])}</Topology>'
+    geometry = f"<Geometry>{item(np.empty((0, 3)))}</Geometry>"
+    pieces = grid(topology, geometry, field([], center)), block("Quad", 0, X, Y, center=center)
+    expected = exact(0, X, Y) if center == "Node" else exact(0, middles(X), middles(Y))
+    check(save(tmp_path / "a.xmf", spatial(*pieces)), [expected], [0])
+
+
 def test_blocks_of_two_sizes_and_a_grid_that_changes(tmp_path):
     levels = spatial(block("CoRect", 0, X[:5], Y), block("CoRect", 0, X[4::2], Y[::2]))
     check(save(tmp_path / "a.xmf", levels), [exact(0, X, Y)], [0])

@@ -50,8 +50,9 @@ def read(path: Path, options: Options) -> Content:
     patches = field.patches(frames[0])
     notes += dict.fromkeys(note for patch in patches for note in patch.notes)
     first = join_grid(patches)
-    later = (frames[index] for index in {len(frames) // 2, len(frames) - 1} - {0})
-    if first is None or not all(_alike(join_grid(field.patches(x)), first) for x in later):
+    probed = {len(frames) // 2, len(frames) - 1} - {0} if first else set()
+    later = [join_grid(field.patches(frames[index])) for index in probed]
+    if first is None or not all(_alike(grid, first) for grid in later):
         shared = lru_cache(maxsize=1)(shared_points)
         return MeshRecording(
             len(frames),
@@ -68,13 +69,15 @@ def read(path: Path, options: Options) -> Content:
             raise InputError("This frame's grid differs from the others'. Leave the frame out.")
         return grid.values
 
+    # A block that only some frames lack is missing there, and is no hole in the specimen.
+    inside = np.any([grid.inside for grid in (first, *later) if grid], axis=0)
     on_cells, dtype = patches[0].on_cells, first.values.dtype
     centred = [on_cells or abs(x[0] / (x[1] - x[0]) - 0.5) < _CENTRED for x in first.lines]
     return Recording(
         cached(Frames((len(frames), *first.values.shape), frame)),
         coordinates=first.lines,
         centering=["cell" if cell else "node" for cell in centred],
-        mask=None if first.inside.all() else first.inside,
+        mask=None if inside.all() else inside,
         white=int(np.iinfo(dtype).max) if dtype in (np.uint8, np.uint16) else None,
         notes=tuple(notes),
         **stated,
