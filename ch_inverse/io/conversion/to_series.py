@@ -12,10 +12,10 @@ from ...series import Series
 from ..options import Options
 from ..recording import Content, Recording
 from .coordinates import evenly_spaced
+from .cropping import cropped, cut_axes
 from .geometry import settle_geometry
 from .masks import with_mask
 from .rescaled import with_units
-from .window import cut_axes, windowed
 
 
 def assemble(content: Content, options: Options, source: str, name: str) -> Series:
@@ -27,7 +27,7 @@ def assemble(content: Content, options: Options, source: str, name: str) -> Seri
             recording = with_mask(recording, options.mask)
         recording = evenly_spaced(recording)
         cut = cut_axes(recording.frames.shape[1:], options)
-        recording = windowed(settle_geometry(recording, options, cut), options, cut)
+        recording = cropped(settle_geometry(recording, options, cut), options, cut)
         offset, gain, level_notes = _levels(recording, options)
         mesh = recording.mesh
         if options.length is not None or options.pixel_size is not None:

@@ -26,7 +26,7 @@ def cut_axes(shape: Sequence[int], options: Options) -> list[int]:
     return [axis for axis, part in enumerate(crop) if part != slice(0, shape[axis])]
 
 
-def windowed(recording: Recording, options: Options, cut: Sequence[int]) -> Recording:
+def cropped(recording: Recording, options: Options, cut: Sequence[int]) -> Recording:
     """Crop and bin frames whose geometry is settled. `cut` are the axes that --crop shortens."""
     if not cut and options.bin == 1:
         return recording
