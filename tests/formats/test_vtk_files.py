@@ -140,6 +140,7 @@ def test_what_a_file_declares_and_does_not_hold_is_refused(tmp_path):
     cases = [
         (".vti", picture(100, 'NumberOfComponents="1000000"', "1"), limit),
         (".vti", picture(10_000, 'NumberOfComponents="5"', "1"), short),
+        (".vti", re.sub("</?Piece[^>]*>", "", picture(16_000, "", "1")), short),
         (".vti", picture(100_000, "", "1"), limit),
         (".vti", picture(16_000, binary, packed(2**31)), short),
         (".vti", picture(2, binary, packed(2**32 - 1, 32, 32, 6), "ZLib"), short),

@@ -117,12 +117,12 @@ def _declared(body: Element, arrays: XmlArrays) -> Iterator[tuple[Element, int]]
     """Yield each array with the number of its tuples."""
     for array in body.findall("FieldData/*"):
         yield array, _samples(array, "NumberOfTuples")
-    for piece in body.findall("Piece"):
+    for piece in body.findall("Piece") or [body]:  # Without pieces, VTK takes it for one.
         lists = {name: _samples(piece, f"NumberOf{name}") for name in _CELL_LISTS}
         points, cells = _samples(piece, "NumberOfPoints"), sum(lists.values())
         if points and piece.find("Points/*") is None:
             raise truncated(f"a piece declares {points:,} points, and lists none")
-        if extent := extent_of(piece):
+        if extent := extent_of(piece, "WholeExtent" if piece is body else "Extent"):
             sides = _sides(extent)
             points = math.prod(sides)
             cells = math.prod(max(side - 1, 1) for side in sides) if points else 0
