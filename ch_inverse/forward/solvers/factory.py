@@ -9,7 +9,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...fem.assembled import UflSpace
-from ...fem.petsc import petsc_options_set
+from ...fem.petsc import GivenOptions, petsc_options_set
 from ...fem.tensor import TensorSpace
 from ...grid import Array
 from ...model import Model
@@ -59,6 +59,7 @@ def newton_solver(
     comm: Comm,
 ) -> Iterator[Newton]:
     """Yield the solver of time steps, and release what PETSc holds for it afterwards."""
+    given = GivenOptions.of(petsc_options)
     tensor = solver == "block" and assembly == "auto" and layout.suits_tensor(comm)
     space = layout.space(comm, tensor)
     scheme = Scheme(model, space, initial)
@@ -70,9 +71,8 @@ def newton_solver(
         if solver != "block" and isinstance(space, UflSpace)
         else BlockSolver(space, preconditioner)
     )
-    given = {str(key).lstrip("-"): value for key, value in petsc_options.items()}
-    options = {**linear.defaults, **preconditioner.defaults, **given}
-    with petsc_options_set(PREFIX, options, name="a time step", given=given):
+    defaults = {**linear.defaults, **preconditioner.defaults}
+    with petsc_options_set(PREFIX, defaults, name="a time step", given=given):
         yield Newton(scheme, preconditioner, linear, extrapolates=solver != "textbook")
     linear.destroy()
     preconditioner.destroy()

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ...errors import SolverError
-from ...fem.petsc import PetscOptions, petsc_options_set
+from ...fem.petsc import GivenOptions, PetscOptions, petsc_options_set
 from ...fem.runtime import require_dolfinx
 from ...grid import Array
 
@@ -35,11 +35,9 @@ class Krylov:
     ) -> None:
         from petsc4py import PETSc
 
-        self._name = name
-        given = {key.lstrip("-"): value for key, value in (options or {}).items()}
-        own = {key.removeprefix(prefix): given[key] for key in given if key.startswith(prefix)}
-        self._options = {"ksp_type": "cg", "ksp_rtol": TOLERANCE, **defaults, **given, **own}
-        self._given = given
+        self._name, self._prefix = name, prefix
+        self._defaults = {"ksp_type": "cg", "ksp_rtol": TOLERANCE, **defaults}
+        self._given = GivenOptions.of(options)
         self._operators = operators
         self._solution, self._rhs = operators[0].createVecs()
         self.ksp = PETSc.KSP().create(operators[0].comm)
@@ -80,7 +78,9 @@ class Krylov:
 
     def _configured(self) -> AbstractContextManager[None]:
         prefix = self.ksp.getOptionsPrefix()
-        return petsc_options_set(prefix, self._options, name=self._name, given=self._given)
+        return petsc_options_set(
+            prefix, self._defaults, name=self._name, given=self._given, own=self._prefix
+        )
 
 
 def sequential_matrix(rows: csr_array) -> Any:
