@@ -127,6 +127,19 @@ def test_a_sharp_change_of_cell_size_does_not_amplify():
     assert np.abs(sample_mesh(mesh, [0]).frame(0)).max() < 8
 
 
+@pytest.mark.parametrize("y", [[0, 1, 3, 6], [0, 0.3, 1], 8 * np.linspace(0, 1, 12) ** 1.3])
+def test_a_plane_is_exact_where_the_neighbours_lie_in_few_rows(y):
+    def plane(x, y):
+        return 100 + x + 2 * y
+
+    points = np.stack(np.meshgrid(np.linspace(0, 8, 40), y), -1).reshape(-1, 2)
+    values = Frames((1, len(points)), lambda i: plane(*points.T))
+    mesh = MeshFrames(points, Delaunay(points).simplices, values)
+    series = sample_mesh(mesh, [0], boundary="no-flux")
+    across, down = (axis.coordinates for axis in series.axes)
+    np.testing.assert_allclose(series.frame(0), plane(across[:, None], down), atol=1e-5)
+
+
 def test_values_on_cells(tmp_path):
     points, cells = shaken(24)
     values = {"c": [wave(points[cells].mean(axis=1))]}

@@ -14,6 +14,7 @@ _DEGREE = {1: 5, 2: 4, 3: 2}  # whose degree is as high as keeps the systems sma
 _LEVELS = 2**16  # Offsets that agree to one such part of a step are alike.
 _BATCH = 128  # The systems that are solved at once, which stay in cache.
 _SHIFT = 1e-13  # Neighbours in too few rows cannot fix every monomial; this keeps them solvable.
+_REPRODUCED = 1e-7  # Weights that miss a monomial of size 1 by more have not fixed it.
 
 
 def spline_weights(offsets: Array) -> Array:
@@ -28,18 +29,20 @@ def spline_weights(offsets: Array) -> Array:
     signature = (np.take_along_axis(codes, order, 1) * mixing).sum(axis=1)
     _, first, kind = np.unique(signature, return_index=True, return_inverse=True)
     distinct = np.take_along_axis(offsets[first], order[first, :, None], 1)
-    solved = np.vstack([*map(_solve, np.array_split(distinct, len(first) // _BATCH + 1))])
+    degree = _DEGREE[dimension] if count == NEIGHBOURS[dimension] else 1
+    batches = np.array_split(distinct, len(first) // _BATCH + 1)
+    solved = np.vstack([_solve(batch, degree) for batch in batches])
     weights = np.empty(order.shape)
     np.put_along_axis(weights, order, solved[kind], 1)
     return weights
 
 
-def _solve(offsets: Array) -> Array:
+def _solve(offsets: Array, degree: int) -> Array:
+    """Neighbours in few rows cannot reproduce the whole polynomial, and get a lower degree."""
     points, count, dimension = offsets.shape
     squares = (offsets**2).sum(axis=2)
     scale = squares.max(axis=1, keepdims=True)
     offsets, squares = offsets / np.sqrt(scale)[..., None], squares / scale
-    degree = _DEGREE[dimension] if count == NEIGHBOURS[dimension] else 1
     powers = [
         power for power in product(range(degree + 1), repeat=dimension) if sum(power) <= degree
     ]
@@ -53,7 +56,11 @@ def _solve(offsets: Array) -> Array:
         matrix[:, :count, column] = matrix[:, column, :count] = monomial
     matrix[:, range(size), range(size)] += np.where(np.arange(size) < count, -_SHIFT, _SHIFT)
     right[:, :count, 0], right[:, count] = _fifth_power(squares), 1
-    return np.linalg.solve(matrix, right)[:, :count, 0]
+    weights = np.linalg.solve(matrix, right)[:, :count]
+    misses = np.abs(matrix[:, count:, :count] @ weights - right[:, count:]).max(axis=(1, 2))
+    if degree and (missed := ~(misses < _REPRODUCED)).any():
+        weights[missed, :, 0] = _solve(offsets[missed], degree - 1)
+    return weights[..., 0]
 
 
 def _fifth_power(squares: Array) -> Array:
