@@ -26,6 +26,7 @@ class Reading:
         boundary: periodic (the default), no-flux or open, for all axes or for each.
         centering: cell or node: where the samples of an axis that is not periodic lie.
         field: Which array in the file is φ.
+        position: One of the file's stage positions or series, by name or number from 1.
         axes: The order of the stored array's axes, such as t,y,x or xyt.
         mask: A file that is nonzero at the pixels that belong to the sample.
         mask_edge: no-flux (the default) or open: what happens at the edge of the mask.
@@ -45,6 +46,7 @@ class Reading:
     boundary: list[str] | None = None
     centering: list[str] | None = None
     field: str | None = None
+    position: str | None = None
     axes: str | None = None
     mask: Path | None = None
     mask_edge: str | None = None

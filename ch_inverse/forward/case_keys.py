@@ -26,7 +26,7 @@ _NUMBER, _WHOLE, _FORMULA, _TEXT, _NUMBERS, _NAMES, _TABLE = _KINDS
 READING = {
     **dict.fromkeys(("length", "pixel_size", "times", "phi_range", "grey_range"), _NUMBERS),
     **dict.fromkeys(("boundary", "centering", "axes", "ends", "units"), _NAMES),
-    **dict.fromkeys(("field", "mask", "mask_edge", "colormap"), _TEXT),
+    **dict.fromkeys(("field", "position", "mask", "mask_edge", "colormap"), _TEXT),
     "crop": _NUMBERS,
     "bin": _WHOLE,
     "dt": _NUMBER,

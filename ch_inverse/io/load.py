@@ -28,6 +28,8 @@ from .recording import Recording
 from .runs import StoredRun, find_runs
 from .units import kind_of
 
+_NAMES = ("field", "position", "colormap")
+
 
 def load(
     paths: PathLike | Iterable[PathLike],
@@ -39,6 +41,7 @@ def load(
     boundary: str | Sequence[str] | None = None,
     centering: str | Sequence[str] | None = None,
     field: str | None = None,
+    position: str | int | None = None,
     axes: str | Sequence[str] | None = None,
     mask: ArrayLike | PathLike | None = None,
     mask_edge: str | None = None,
@@ -66,6 +69,7 @@ def load(
         centering: "cell" or "node", for all axes or for each: whether samples lie at cell centres
             or from wall to wall.
         field: The array, column or channel that holds φ.
+        position: Which of a file's stage positions or series to read: a name, or a number from 1.
         axes: The order of the stored array's axes, such as "t,y,x" or "xyt".
         mask: An array or a file, laid out like a stored frame: nonzero inside the specimen.
         mask_edge: "no-flux" (the default) or "open": what happens at the edge of the mask.
@@ -88,8 +92,8 @@ def load(
     if others and isinstance(run.content, Recording) and run.content.position:
         raise InputError(
             f"{listed([each.source for each in (run, *others)], 4)} are separate positions, and "
-            "one series is wanted here. load_runs returns them all, and identify fits that list "
-            "together; on the command line, they are separate runs."
+            "one series is wanted here. Choose one with --position, or get them all from "
+            "load_runs: identify fits that list together."
         )
     if others:
         raise InputError(
@@ -140,10 +144,9 @@ def _options(**given: Any) -> Options:
         "dt": None if step is None else float(step[0]),
         "times": times,
         "axes": axis_letters(given.get("axes")),
-        "field": None if given.get("field") is None else str(given["field"]),
+        **{key: str(given[key]) for key in _NAMES if given.get(key) is not None},
         "phi_range": pair(given.get("phi_range"), "--phi-range"),
         "grey_range": pair(given.get("grey_range"), "--grey-range"),
-        "colormap": None if given.get("colormap") is None else str(given["colormap"]),
         "crop": pixel_ranges(given.get("crop")),
         "bin": factor[0],
         "units": _units(given.get("units")),

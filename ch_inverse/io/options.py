@@ -31,6 +31,7 @@ class Options:
     boundary: str | Sequence[str] | None = None
     centering: str | Sequence[str] | None = None
     field: str | None = None
+    position: str | None = None
     axes: str | None = None
     mask: ArrayLike | PathLike | None = None
     mask_edge: str | None = None

@@ -130,3 +130,28 @@ def test_paths_that_name_no_series(tmp_path):
     files = write_frames(tmp_path, ["c1.npy", "c2.npy", "mu1.npy", "mu2.npy"])
     refused(tmp_path, r"several kinds of file: c\*\.npy, empty\.csv, mu\*\.npy")
     refused([files[0], files[0]], "given twice")
+
+
+def write_positions(path, frames):
+    with tifffile.TiffWriter(path, ome=True) as file:
+        for name, sign in (("left", 1), ("right", -1)):
+            place = {"PositionX": len(frames) * [500.0 * sign]}
+            metadata = {"axes": "TYX", "Name": name, "Plane": place}
+            file.write(
+                sign * frames.transpose(0, 2, 1), metadata=metadata, photometric="minisblack"
+            )
+
+
+@pytest.mark.parametrize("a_file_a_time", [False, True])
+def test_positions_are_runs_and_one_can_be_chosen(tmp_path, a_file_a_time):
+    for index, frames in enumerate(PHI[:3, None] if a_file_a_time else [PHI[:3]]):
+        write_positions(tmp_path / f"{index}.ome.tif", frames)
+    runs = ch.load_runs(tmp_path, **GIVEN)
+    assert [run.name.rpartition(" ")[2] for run in runs] == ["(left)", "(right)"]
+    np.testing.assert_array_equal([run.phi for run in runs], [PHI[:3], -PHI[:3]])
+    for position in ("right", 2):
+        np.testing.assert_array_equal(ch.load(tmp_path, position=position, **GIVEN).phi, -PHI[:3])
+    with pytest.raises(ch.InputError, match="Choose one with --position"):
+        ch.load(tmp_path, **GIVEN)
+    with pytest.raises(ch.InputError, match="Did you mean 'right'"):
+        ch.load(tmp_path, position="rigth", **GIVEN)

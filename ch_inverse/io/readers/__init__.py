@@ -7,7 +7,7 @@ import re
 from importlib import import_module
 from pathlib import Path
 
-from ...errors import InputError
+from ...errors import InputError, unknown_choice
 from ...files.guard import FileError, reading
 from ..options import Options
 from ..recording import Content
@@ -84,4 +84,15 @@ def read_movies(path: Path, options: Options) -> list[Content]:
         with reading(path):
             refuse_misnamed(path, READERS[name])
         raise
-    return found if isinstance(found, list) else [found]
+    with reading(path):
+        return _chosen(found if isinstance(found, list) else [found], options.position)
+
+
+def _chosen(movies: list[Content], position: str | None) -> list[Content]:
+    if position is None:
+        return movies
+    names = [getattr(movie, "position", "") or str(n) for n, movie in enumerate(movies, 1)]
+    for keys in (names, [str(n) for n in range(1, len(movies) + 1)]):
+        if position in keys:
+            return [movies[keys.index(position)]]
+    raise unknown_choice("--position", position, names)
