@@ -9,10 +9,10 @@ from ..errors import InputError, listed
 from ..files.guard import reading
 from ..files.numbering import naturally, without_numbers
 from .options import PathLike
-from .readers import READERS, reader_of, suffix_of, whole_name
+from .readers import INDEXES_OF_PIECES, READERS, reader_of, suffix_of, whole_name
 from .readers.foreign import refuse_foreign
 
-_INDEXES = (".pvd", ".xdmf", ".xmf", ".pvtu", ".pvti", ".pvtr", ".pvts")
+_INDEXES = (".pvd", ".xdmf", ".xmf", *INDEXES_OF_PIECES)
 # Previews and originals, which lie beside the frames that were exported with them or from them.
 _COMPANIONS = {".gif", ".webp", ".ppm", ".pnm", ".btf", ".tf8", ".nem", ".nd2", ".czi", ".lif"}
 _COMPANIONS |= set(READERS["video"])

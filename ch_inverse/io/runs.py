@@ -117,6 +117,9 @@ def _one_run(given: Sequence[Path], options: Options, position: int) -> StoredRu
             raise _mixture(given[0], file)
         with reading(file):
             check_alike(content, first, given[0])
+        # What only some frames lack is missing there, and is no edge.
+        if isinstance(first, Recording) and not np.array_equal(first.mask, content.mask):  # type: ignore[arg-type, union-attr]
+            first = replace(first, mask=None)
         files.append(file)
         stamps.append(None if content.times is None else float(content.times[0]))
     times, order = None, "name"

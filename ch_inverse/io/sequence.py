@@ -33,7 +33,11 @@ def join(
 
     def frame(index: int) -> Array:
         with reading(files[index]):
-            return np.asarray(opened(index).frames.read(0))  # type: ignore[union-attr]
+            content = opened(index)
+            assert isinstance(content, Recording) and isinstance(first, Recording)
+            values = np.asarray(content.frames.read(0))
+            own_mask = content.mask is not None and first.mask is None
+            return np.where(content.mask, values, np.nan) if own_mask else values  # type: ignore[arg-type]
 
     if isinstance(first, MeshRecording):
         return replace(first, count=len(files), read=snapshot, times=times)

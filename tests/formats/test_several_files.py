@@ -155,3 +155,11 @@ def test_positions_are_runs_and_one_can_be_chosen(tmp_path, a_file_a_time):
         ch.load(tmp_path, **GIVEN)
     with pytest.raises(ch.InputError, match="Did you mean 'right'"):
         ch.load(tmp_path, position="rigth", **GIVEN)
+
+
+def test_masks_that_differ_mark_missing_samples(tmp_path):
+    for index in range(3):
+        np.savez(tmp_path / f"{index}.npz", u=PHI[index], mask=np.indices(PHI[0].shape)[0] != index)
+    series = ch.load(tmp_path, **GIVEN)
+    assert series.mask is None
+    assert np.argwhere(np.isnan(series.phi[:, :, 0])).tolist() == [[0, 0], [1, 1], [2, 2]]

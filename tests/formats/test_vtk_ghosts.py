@@ -167,12 +167,25 @@ def test_what_is_hidden_is_missing_and_does_not_spread(tmp_path, kind, on_cells,
 
 
 @pytest.mark.parametrize("flag", HIDDEN)
-def test_what_is_hidden_may_change(tmp_path, flag):
-    frames = [with_hole("vti", False, flag, (index + 1, 2)) for index in range(3)]
+@pytest.mark.parametrize("kind", ["vti", "vts", "vtu"])
+def test_what_is_hidden_may_change(tmp_path, kind, flag):
+    frames = [with_hole(kind, False, flag, (index + 1, 2)) for index in range(3)]
     for index, (data, _) in enumerate(frames):
-        data.save(tmp_path / f"{index}.vti")
-    path = write_collection(tmp_path / "a.pvd", [(n, 0, f"{n}.vti") for n in range(3)])
-    np.testing.assert_allclose(ch.load(path, **OPEN).phi, [frame for _, frame in frames])
+        data.save(tmp_path / f"{index}.{kind}")
+    path = write_collection(tmp_path / "a.pvd", [(n, 0, f"{n}.{kind}") for n in range(3)])
+    for given in (path, tmp_path / f"*.{kind}"):
+        np.testing.assert_allclose(ch.load(given, dt=1, **OPEN).phi, [frame for _, frame in frames])
+
+
+def test_pieces_of_polygons(tmp_path):
+    whole = pyvista.Plane(i_resolution=4, j_resolution=3)
+    whole.clear_data()
+    whole["c"] = whole.points[:, 0].astype(float)
+    whole.save(tmp_path / "0.vtp")
+    (tmp_path / "a.pvtp").write_text(
+        '<VTKFile type="PPolyData"><PPolyData><Piece Source="0.vtp"/></PPolyData></VTKFile>'
+    )
+    np.testing.assert_allclose(ch.load(tmp_path, **OPEN).frame(0)[:, 0], np.linspace(-0.5, 0.5, 5))
 
 
 def test_points_that_are_always_invalid_are_a_mask(tmp_path):

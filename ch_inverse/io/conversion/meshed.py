@@ -77,6 +77,8 @@ def on_grid(content: MeshRecording, options: Options) -> Recording:
     check_frames((content.count, *grid.shape))
     frames = _Resampler(content, grid, first)
     inside, size = frames.sampler.inside, " × ".join(map(str, grid.shape))
+    for mesh in meshes[1:]:  # What only some frames lack is missing there, and is no edge.
+        inside = inside if inside.all() else inside | Sampler(mesh.cloud, grid).inside
     if frames.sampler.exact:
         notes.append(f"The mesh's values lie on a lattice of {size}, and are used as they are.")
     else:

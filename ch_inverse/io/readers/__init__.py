@@ -13,6 +13,7 @@ from ..options import Options
 from ..recording import Content
 from .foreign import refuse_foreign, refuse_misnamed
 
+INDEXES_OF_PIECES = (".pvtu", ".pvti", ".pvtr", ".pvts", ".pvtp")
 READERS = {
     "npy": (".npy",),
     "npz": (".npz",),
@@ -25,7 +26,7 @@ READERS = {
     "nd2": (".nd2",),
     "czi": (".czi",),
     "lif": (".lif",),
-    "vtk": (".vti", ".vtr", ".vts", ".vtu", ".vtp", ".vtk", ".pvti", ".pvtr", ".pvts", ".pvtu"),
+    "vtk": (".vti", ".vtr", ".vts", ".vtu", ".vtp", ".vtk", *INDEXES_OF_PIECES),
     "pvd": (".pvd",),
     "xdmf": (".xdmf", ".xmf"),
     "exodus": (".e", ".exo", ".ex2", ".exii", ".nem"),

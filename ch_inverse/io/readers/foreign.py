@@ -19,7 +19,7 @@ _KINDS = {
     ".jp2 .heic .avif .exr .tga .fits": ("a kind of picture", _FIJI),
     ".wmv .mpg .mpeg .flv .ogv .mts": ("a kind of video", "Convert it to MP4 or AVI with ffmpeg."),
     ".bp .bp4 .bp5": ("ADIOS2 output", f"{_PARAVIEW} From DOLFINx, use XDMFFile or VTKFile."),
-    ".vtkhdf .vtm .vthb .pvtp .cgns .silo .case .foam .plt .visit": ("a kind of mesh", _PARAVIEW),
+    ".vtkhdf .vtm .vthb .cgns .silo .case .foam .plt .visit": ("a kind of mesh", _PARAVIEW),
     ".msh": ("a Gmsh mesh", "It can be a simulation's domain. Here, give the values of φ."),
     ".mph": ("a COMSOL model", "Export the data from COMSOL as a spreadsheet (.txt or .csv)."),
     ".xlsx .xls .ods": ("a spreadsheet", "Save the sheet as CSV."),
