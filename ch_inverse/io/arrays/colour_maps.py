@@ -13,7 +13,7 @@ from ...grid import Array, Indices
 
 LUMA = np.array([0.299, 0.587, 0.114])
 WHITE = 255  # The scale of the colours here.
-EXACT = 1.0  # Rounding to whole levels moves a colour by less than this.
+EXACT = 0.75  # Rounding to whole levels moves a colour by less than this.
 _LOSSY = 24.0  # JPEG and H.264 move the colours at a sharp interface by up to this.
 _HUE_WEIGHT = 0.5  # Codecs keep brightness and blur hue, so that a change of hue counts less.
 _FAR = 0.25  # A colour that fits two places this share of a map apart has no value.
@@ -62,11 +62,9 @@ class ColourMap:
 
     def look_up(self, colours: Array) -> tuple[Array, Indices]:
         """Return each colour's distance from the map, and its nearest point."""
-        keys = np.rint(np.clip(colours, -WHITE, 2 * WHITE) * 2**8).astype(np.int64) @ [
-            2**36,
-            2**18,
-            1,
-        ]
+        # Colours within half a level of each other are looked up once.
+        halves = np.rint(2 * np.clip(colours, -WHITE, 2 * WHITE)).astype(np.int64)
+        keys = halves @ [2**22, 2**11, 1]
         _, first, which = np.unique(keys.ravel(), return_index=True, return_inverse=True)
         distance, nearest = self._tree.query(coordinates(colours.reshape(-1, 3)[first]))
         return distance[which].reshape(keys.shape), nearest[which].reshape(keys.shape)

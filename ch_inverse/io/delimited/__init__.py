@@ -9,8 +9,16 @@ import numpy as np
 
 from ...errors import InputError
 from ...grid import Array, Mask
-from .separators import EMPTY, check_decimal_sign, find_delimiter, is_comment, split, to_number
-from .titles import find_header, plain_name
+from .separators import (
+    EMPTY,
+    SPREADSHEET_ERROR,
+    check_decimal_sign,
+    find_delimiter,
+    is_comment,
+    split,
+    to_number,
+)
+from .titles import AXES, find_header, plain_name
 
 
 @dataclass(frozen=True)
@@ -85,16 +93,22 @@ def _first_row(body: list[tuple[int, str]], delimiter: str | None) -> int:
 
     last = [cells(line) for _, line in body[-3:]]
     usual_words = min(row.count(None) for row in last)
+    headed = False
     for index, (_, line) in enumerate(body):
-        row = cells(line)
+        row, texts = cells(line), [cell for cell in split(line, delimiter) if cell]
         words = row.count(None)
         numbers = [value for value in row if value is not None and np.isfinite(value)]
+        if words == 1 and numbers and len(row) == len(last[-1]):
+            word = texts[row.index(None)]
+            if SPREADSHEET_ERROR.match(word) or (headed and re.search(r"\b\d|\d\b", word)):
+                return index
         labels = words == 1 and row[0] is None and not usual_words and len(numbers) > 2
         if labels and (np.diff(numbers) > 0).all():
             continue
         like_data = row[:1] == numbers[:1] and len(row) == len(last[-1])
         if not words or (numbers and (words <= usual_words or len(numbers) > words or like_data)):
             return index
+        headed |= len(row) == len(last[-1]) and any(plain_name(text) in AXES for text in texts)
     raise InputError("The file holds no rows of numbers. Check the path.")
 
 

@@ -9,7 +9,7 @@ from ...errors import InputError
 
 _TAIL = 200  # The last lines, which show the delimiter: more than any footer has.
 _COMMENTS = ("#", "%", "//", "```")
-_SPREADSHEET_ERROR = re.compile(r"#(N/A|NV\b|[A-Z/0]+[!?])", re.IGNORECASE)
+SPREADSHEET_ERROR = re.compile(r"#(N/A|NV\b|[A-Z/0]+[!?])", re.IGNORECASE)
 _MISSING = {"", "na", "n/a", "#n/a", "#nv", "null", "none", "missing"}
 EMPTY = " \t,;|\"'"
 _SPACED_DECIMAL = re.compile(r"[-+−]?\d+(,\d+)?([eE][-+]?\d+)?|nan", re.IGNORECASE)
@@ -26,14 +26,16 @@ _CAPTION = re.compile(
 def is_comment(line: str) -> bool:
     line = line.lstrip(' \t"')
     if line.startswith(_COMMENTS):
-        return not _SPREADSHEET_ERROR.match(line)
+        return not SPREADSHEET_ERROR.match(line)
     return bool(_CAPTION.match(line))
 
 
 def split(line: str, delimiter: str | None) -> list[str]:
     if delimiter is None:
         return [cell.strip('"') for cell in line.split()]
-    cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    cells = line.split(delimiter)
+    if '"' in line:
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
     return [cell.strip() for cell in cells]
 
 

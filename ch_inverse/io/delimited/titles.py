@@ -5,18 +5,18 @@ from itertools import pairwise
 
 from .separators import EMPTY, split
 
-NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eEdD][-+]?\d+)?"
+_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eEdD][-+]?\d+)?"
 _ALIASES = {"φ": "phi", "points:0": "x", "points:1": "y", "points:2": "z"}
-_AXES = ("t", "time", "x", "y", "z", "phi")
+AXES = ("t", "time", "x", "y", "z", "phi")
 _BRACKETS = r"(?:\((?:[^()]|\([^()]*\))*+\)|\[[^\[\]]*\])"
 # Between spaces, a title is quoted, or is "t = 0.5 s", or is a word with what follows in brackets.
 _SPACED = re.compile(
-    rf'"[^"]*"|(?i:t|time) ?= ?{NUMBER}(?:,\d+)?(?: ?[^\W\d]++(?! ?=))?(?!\S)'
+    rf'"[^"]*"|(?i:t|time) ?= ?{_NUMBER}(?:,\d+)?(?: ?[^\W\d]++(?! ?=))?(?!\S)'
     rf"|[^\s(\[]++(?:\s*{_BRACKETS})*+\S*|\S+"
 )
 # What ends a title of COMSOL's, as in "c (1) @ t=0.5 s, k=2". A word before the next @ is no unit.
 _SETTING = (
-    rf"[\w.]+ ?= ?{NUMBER}(?:,\d+(?:[eE][-+]?\d+)?(?=[\s;]|,\s|$))?"
+    rf"[\w.]+ ?= ?{_NUMBER}(?:,\d+(?:[eE][-+]?\d+)?(?=[\s;]|,\s|$))?"
     rf'(?: ?(?:[\w/*^%°]|\([^\s,()]*\))++(?![^\s,;|"])(?!\s*{_BRACKETS}?\s*@))?'
 )
 _SETTINGS = re.compile(rf"@ ?(?:\d+: ?)?{_SETTING}(?:[,;] ?{_SETTING})*")
@@ -25,7 +25,7 @@ _LEADING = re.compile(rf'[\s,;|"]*([^\s,;|"(\[]+(?: ?{_BRACKETS})?)')
 
 def plain_name(title: str) -> str:
     """Return "t" for "T (s)", "t [s]" or "t/s"."""
-    name = re.split(r"[(\[/]", title.strip(EMPTY).lower())[0].strip(" _")
+    name = re.split(r"[(\[/]", title.strip(EMPTY).lstrip("% ").lower())[0].strip(" _")
     return _ALIASES.get(name, name)
 
 
@@ -40,7 +40,7 @@ def find_header(above: list[str], delimiter: str | None, width: int) -> tuple[li
     }
     if not choices:
         return [], []
-    best = max(reversed(choices), key=lambda n: sum(plain_name(x) in _AXES for x in choices[n]))
+    best = max(reversed(choices), key=lambda n: sum(plain_name(x) in AXES for x in choices[n]))
     under = split(lines[best + 1], delimiter) if lines[best + 1 :] else []
     under = [*under, *[""] * width] if len(under) <= width else [""] * width
     titles = choices[best]

@@ -17,10 +17,11 @@ from ....grid import Array
 from ...options import Options
 from .chunks import Survey
 from .durations import with_repeats
-from .footage import UNTURNED, Footage, Turn, without_alpha
+from .footage import UNTURNED, Footage, Turn, check_declared, without_alpha
 from .playback import Playback
 
 _FORMATS = ("PNG", "JPEG", "BMP", "WEBP", "PPM")
+_PIXELS_A_BYTE = 1024  # JPEG and BMP pack fewer. A decoder would fill in the rest with grey.
 _GREY_WHITES = {"1": 1, "L": 255, "LA": 255, "I;16": 65535, "F": None}
 _TURNS = {
     2: Turn(mirrored=True),
@@ -37,6 +38,8 @@ def read_bitmap(path: Path, survey: Survey, options: Options) -> Footage:
     with _quietly(), Image.open(path, formats=_FORMATS) as image:
         mode, jpeg = image.mode, image.format in ("JPEG", "MPO")
         size = (image.height, image.width)
+        if image.format not in ("PNG", "WEBP"):
+            check_declared(*image.size, _PIXELS_A_BYTE * path.stat().st_size)
         skipped = int(bool(image.info.get("default_image")))  # A poster, outside the animation.
         tags = image.getexif() if survey.exif else {}
         turn = _TURNS.get(tags.get(ExifTags.Base.Orientation, 1), UNTURNED)

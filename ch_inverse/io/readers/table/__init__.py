@@ -17,12 +17,12 @@ from .stamps import stamps_of
 from .time_columns import read_time_columns
 
 _MOST_COLUMNS = 5  # A tall table of no more is likely to be t, x, y, z and φ, and no matrix.
-_SECTIONS = re.compile(r"^% (Grid|Coordinates)\s*?\n(?s:.*?)^% Data\b", re.MULTILINE)
+_SECTIONS = re.compile(r"\n% (Grid|Coordinates) *\n")
 
 
 def read(path: Path, options: Options) -> list[Content]:
     text = read_text(path)
-    if text.startswith("%") and _SECTIONS.search(text):
+    if "\n% Data" in text and _SECTIONS.search(f"\n{text}"):
         raise not_read(
             "COMSOL's grid or sectionwise layout", "Export it with the data format Spreadsheet."
         )

@@ -1,6 +1,7 @@
 """The signs that a text file was cut short. It has no length of its own to be held to."""
 
 import re
+from itertools import chain
 
 from ....errors import InputError
 from ....files.guard import truncated
@@ -24,19 +25,19 @@ def check_node_count(table: Table) -> None:
 
 def last_line_notes(text: str, table: Table) -> tuple[str, ...]:
     """Return a note if the last line has no end, and refuse if its last number is cut."""
-    if not text[text.rfind("\n") + 1 :]:
+    if text.endswith("\n"):
         return ()
     if table.lines[-1] == text.count("\n") + 1 and not text[-1].isspace():
-        lines = text.rsplit("\n", _COMPARED)
-        first = table.lines[-1] - len(lines)
-        rows = [
-            lines[number - first - 1] for number in table.lines[-_COMPARED:] if number > first + 1
-        ]
-        *others, last = (split(row, table.delimiter)[-1] for row in rows or lines[-1:])
-        if others and _is_cut(last, others):
+        lines = text.rsplit("\n", _COMPARED)[-_COMPARED:]
+        back = (table.lines[-1] - number for number in table.lines[-_COMPARED:])
+        *rows, (*before, last) = (
+            split(lines[-1 - n], table.delimiter) for n in back if n < len(lines)
+        )
+        above, around = [row[-1] for row in rows], [*chain(*rows[-_MANY:]), *before]
+        if any(others and _is_cut(last, others) for others in (above, around)):
             raise InputError(
                 f"The last line has no end, and its last value, {last[:40]!r}, is shorter than "
-                "those above it, so the file seems truncated. Export it again or, if it is whole, "
+                "those before it, so the file seems truncated. Export it again or, if it is whole, "
                 "end that line."
             )
     return ("The last line has no end. If the file was cut short, rows or digits are lacking.",)

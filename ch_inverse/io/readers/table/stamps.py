@@ -29,6 +29,7 @@ class Stamp(NamedTuple):
 
 
 def stamp(value: str, unit: str | None) -> Stamp:
+    unit = _spelt(unit or "", "time")
     return Stamp(to_number(value) or 0.0, unit if unit and kind_of(unit) == "time" else "")
 
 
@@ -61,7 +62,7 @@ def converted(
     """
     stated = rf"(?i)\b{kind}[ _]units?\W+(\w+)"
     general = re.findall(stated, "\n".join(table.remarks.get(0, ()))) or [""]
-    units = [unit or general[0] for unit in units]
+    units = [_spelt(unit or general[0], kind) for unit in units]
     given = (options.dt, options.times) if kind == "time" else (options.length, options.pixel_size)
     try:
         if any(kind_of(unit) == kind for unit in set(units) - {""}):
@@ -70,3 +71,9 @@ def converted(
         if all(flag is None for flag in given):
             raise
     return [np.asarray(value, dtype=float) for value in values], None, ()
+
+
+def _spelt(unit: str, kind: str) -> str:
+    """Return "nm" for the "NM" of a header in capitals. One letter may be a scale, as in x/L."""
+    capitals = unit.isupper() and (len(unit) > 1 or unit in "MS")
+    return unit.lower() if capitals and kind_of(unit.lower()) == kind else unit

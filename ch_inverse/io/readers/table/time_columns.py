@@ -39,8 +39,12 @@ def read_time_columns(table: Table, options: Options) -> list[Content]:
         return []
     found = [_column(index, title) for index, title in enumerate(table.header)]
     columns = [column for column in found if column] or _numbered(table, options)
-    if not columns:
+    if not any(column.stamp or "@" in table.header[column.index] for column in columns):
         return []
+    for title, column in zip(table.header, found, strict=True):
+        timed = column.stamp or "@" in title if column else not _BARE_TIME.search(title)
+        if not timed:
+            raise InputError(f"The title {title!r} gives no time, as the others do. Correct it.")
     axes = _axes(table, {column.index for column in columns})
     points, unit, length_notes = points_of(table, axes, options)
     sweeps, field_notes = _chosen(columns, options.field)
