@@ -148,6 +148,7 @@ def test_huge_declarations_are_refused_under_a_cap(tmp_path):
             (matrix(4, (20_000, 20_000), element(16, b"")), "declares"),
             (matrix(6, (1, 1), element(9, bytes(8), 2**32 - 8)), "declares"),
             (matrix(6, (2, 2), element(9, bytes(8), 2**31), count=2**32 - 8), "declares"),
+            (matrix(2, (1, 10**6), element(5, b"\2\0\0\0"), element(1, b"a\0" * 999)), "limit"),
             (deep, "nested over"),
         ]
     ):

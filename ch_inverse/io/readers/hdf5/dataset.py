@@ -21,7 +21,7 @@ from ...recording import real
 from . import regions
 from .links import identity
 from .regions import Slabs
-from .sources import Storage, opened, raw_folder, survey
+from .sources import Storage, file_of, opened, raw_folder, survey
 
 
 def stored(path: Path, dataset: h5py.Dataset, unchanged: Unchanged) -> Stored:
@@ -37,7 +37,7 @@ def with_parts(
         storage = survey(dataset)
     except InputError as error:
         return Stored.unreadable(error), ()
-    home, reference, shape = Path(dataset.file.filename).absolute(), dataset.ref, dataset.shape
+    home, reference, shape = file_of(dataset), dataset.ref, dataset.shape
     raw = (dataset.name.encode(), os.fsencode(raw_folder(dataset))) if dataset.external else None
     checks = [unchanged] if home == path.absolute() else [unchanged, Unchanged(home)]
     sources = {source: Unchanged(source) for source in storage.parts}
@@ -73,8 +73,10 @@ def with_parts(
 
 def attribute(item: h5py.HLObject, key: str) -> Any:
     """Return an attribute, or None if it is absent, empty or of a type that NumPy lacks."""
+    if key not in item.attrs:
+        return None
     try:
-        value = item.attrs.get(key)
+        value = item.attrs[key]
     except (OSError, TypeError):
         return None
     return None if isinstance(value, h5py.Empty) else value

@@ -7,12 +7,12 @@ from pathlib import Path
 import h5py
 
 from ....errors import InputError
-from .sources import located, opened
+from .sources import file_of, located, opened
 
 
 def identity(item: h5py.HLObject) -> Hashable:
     """Return what is the same for all names of an object."""
-    status = Path(item.file.filename).stat()
+    status = file_of(item).stat()
     return status.st_dev, status.st_ino, h5py.h5g.get_objinfo(item.id).objno
 
 
@@ -61,7 +61,7 @@ class Walk:
                 raise
             return self._dangling(name, parent, link)
         if item.id.fileno != parent.id.fileno:
-            self.files[Path(item.file.filename).absolute()] = None
+            self.files[file_of(item)] = None
         return item
 
     def _dangling(

@@ -61,8 +61,7 @@ def contents(path: Path, file: h5py.File) -> Contents:
         if isinstance(item, h5py.Dataset) and item.shape is not None and not _is_bare(item):
             arrays[name], sources = with_parts(path, item, unchanged)
             parts += sources
-            beyond_netcdf |= bool(item.is_virtual or item.external) or item.dtype.kind in "bc"
-            beyond_netcdf |= not _NETCDF_FILTERS.issuperset(filters(item))
+            beyond_netcdf |= (marked or "DIMENSION_LIST" in keys) and _is_beyond_netcdf(item)
             if "DIMENSION_LIST" in keys and item.ndim > 1:
                 for letter, scale in zip(arrays[name].names, scales(item), strict=False):
                     if letter and isinstance(scale, h5py.Dataset) and not _is_bare(scale):
@@ -72,6 +71,13 @@ def contents(path: Path, file: h5py.File) -> Contents:
     arrays |= _under_aliases(arrays, walk.aliases)
     others = [one for one in dict.fromkeys([*walk.files, *parts]) if not one.samefile(path)]
     return Contents(arrays, tuple(others), marked and not (beyond_netcdf or walk.linked))
+
+
+def _is_beyond_netcdf(dataset: h5py.Dataset) -> bool:
+    elsewhere = dataset.is_virtual or dataset.external
+    return bool(
+        elsewhere or dataset.dtype.kind in "bc" or filters(dataset).keys() - _NETCDF_FILTERS
+    )
 
 
 def _is_bare(dataset: h5py.Dataset) -> bool:

@@ -61,12 +61,17 @@ def opened(path: Path) -> Iterator[h5py.File]:
         yield file
 
 
+def file_of(item: h5py.HLObject) -> Path:
+    """Return the file that holds an object. `item.file` would take many times as long."""
+    return Path(os.fsdecode(h5py.h5f.get_name(item.id))).absolute()
+
+
 def check_sources(dataset: h5py.Dataset) -> tuple[Path, ...]:
     """Refuse a dataset unless all its values can be read. Return the other files that hold them."""
     storage = survey(dataset)
     if storage.slabs is not None and regions.volume(storage.slabs) < math.prod(dataset.shape):
         raise InputError(
-            f"A part of the dataset {dataset.name} in {Path(dataset.file.filename).name} was never "
+            f"A part of the dataset {dataset.name} in {file_of(dataset).name} was never "
             f"{'mapped to a source' if dataset.is_virtual else 'written'}, so it holds no values "
             "there. Let the run finish, or export the data again."
         )
@@ -87,7 +92,7 @@ def survey(dataset: h5py.Dataset, depth: int = 0) -> Storage:
 
 def located(name: str, item: h5py.HLObject, variable: str) -> Path | None:
     """Find a file that `item` names as HDF5 does, which heeds the prefixes in a `variable`."""
-    given, own = Path(name), Path(item.file.filename)
+    given, own = Path(name), file_of(item)
     prefixes = os.environ.get(variable, "").replace("${ORIGIN}", str(own.parent))
     folders = [Path(prefix) for prefix in prefixes.split(os.pathsep) if prefix]
     folders += [own.parent, Path(), own.resolve().parent]
@@ -98,7 +103,7 @@ def located(name: str, item: h5py.HLObject, variable: str) -> Path | None:
 
 def raw_folder(dataset: h5py.Dataset) -> Path:
     """Return the folder that the names of a dataset's raw files start from."""
-    beside = Path(dataset.file.filename).absolute().parent
+    beside = file_of(dataset).parent
     if prefix := os.environ.get("HDF5_EXTFILE_PREFIX"):
         return Path(prefix.replace("${ORIGIN}", str(beside)))
     name = dataset.external[0][0]
@@ -152,7 +157,7 @@ def _virtual(dataset: h5py.Dataset, depth: int) -> Storage:
         )
     slabs, files = [regions.boxes([], dataset.shape)], []
     for target, file_name, name, space in _mappings(dataset):
-        own = Path(dataset.file.filename).absolute()
+        own = file_of(dataset)
         path = own if file_name == "." else located(file_name, dataset, "HDF5_VDS_PREFIX")
         if path is None:
             raise _lacks(dataset, f"the file {file_name}")
@@ -213,5 +218,5 @@ def _holds(source: h5py.Dataset, storage: Storage, taken: Slabs) -> bool:
 def _lacks(dataset: h5py.Dataset, what: str) -> InputError:
     return InputError(
         f"The dataset {dataset.name} takes its values from {what}, which is missing. Put it beside "
-        f"{Path(dataset.file.filename).name}, or export the data again."
+        f"{file_of(dataset).name}, or export the data again."
     )

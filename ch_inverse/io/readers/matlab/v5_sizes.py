@@ -13,8 +13,9 @@ from .workspace import DEEPEST, MOST_ELEMENTS, too_deep, too_many
 
 _HEADER = 128  # Bytes before the first variable.
 _MATRIX, _COMPRESSED = 14, 15  # Types of elements,
-_CONTAINERS, _SPARSE, _OPAQUE = (1, 2, 3), 5, 17  # and classes of arrays.
+_CELL, _STRUCTS, _SPARSE, _OPAQUE = 1, (2, 3), 5, 17  # and classes of arrays.
 _MOST_PACKED = 1032  # Deflate shrinks no data by more.
+_MOST_PARTS = 7  # Of an array, apart from those it holds: a complex sparse one has so many.
 _MOST_AXES = 64  # NumPy's limit.
 _CHUNK = 2**16  # Bytes that are unpacked at a time.
 
@@ -72,12 +73,13 @@ class _Tally:
     def __init__(self, order: str) -> None:
         self.order, self.bytes, self.elements = order, 0, 0
 
-    def array(self, stream: _Elements, left: int, depth: int) -> None:
-        """Pass over an array of `left` bytes: its class, its shape, and then its other parts."""
+    def array(self, stream: _Elements, room: int, depth: int) -> None:
+        """Pass over an array of `room` bytes, and over all those that it holds."""
         if depth > DEEPEST:
             raise too_deep()
-        room, number, kind_of_array, size = left, 0, 0, 1
-        while left >= 8:
+        left, declared = room, None
+        head: list[tuple[int, tuple[int, ...]]] = []  # The bytes and numbers of its own parts.
+        while left >= 8 and len(head) < _MOST_PARTS and declared != 0:
             kind, count = struct.unpack(f"{self.order}2I", tag := stream.read(8))
             small = kind >> 16  # Up to four bytes of data share the tag, with their count.
             kind, count = (kind & 0xFFFF, 0) if small else (kind, count)
@@ -85,31 +87,35 @@ class _Tally:
                 raise _overstated(count, "bytes")
             left -= 8 + count + -count % 8
             if kind == _MATRIX:
+                declared = (self._count(head, room) if declared is None else declared) - 1
                 self.array(stream, count, depth + 1)
-            elif number < 2 and count <= 4 * _MOST_AXES:
-                data = tag[4:] if small else stream.read(count)
-                numbers = struct.unpack_from(f"{self.order}{len(data) // 4}I", data)
-                if number == 0:
-                    kind_of_array = numbers[0] & 0xFF
-                elif kind_of_array not in (_SPARSE, _OPAQUE):
-                    self._count(size := math.prod(numbers), kind_of_array, room)
             else:
-                self.bytes += max(count - 8 * size, 0)
-                check_bytes(self.bytes)
-                stream.skip(count)
+                wanted = min(count, 4 * _MOST_AXES)
+                data = tag[4:] if small else stream.read(wanted)
+                stream.skip(count - wanted)
+                numbers = struct.unpack_from(f"{self.order}{len(data) // 4}I", data)
+                head.append((small or count, numbers))
             stream.skip(-count % 8)
-            number += 1
+        if head and declared is None:
+            self._count(head, room)
         stream.skip(left)
 
-    def _count(self, size: int, kind_of_array: int, room: int) -> None:
-        self.bytes += 8 * size
-        if kind_of_array in _CONTAINERS:
-            self.elements += size
+    def _count(self, head: list[tuple[int, tuple[int, ...]]], room: int) -> int:
+        """Add an array, given its class, shape, name and data. Return how many arrays it holds."""
+        kind = head[0][1][0] & 0xFF
+        size = 1 if kind in (_SPARSE, _OPAQUE) else math.prod(head[1][1])
+        fields = int(kind == _CELL)
+        if kind in _STRUCTS:  # These end with the length of a field's name, and all the names.
+            fields = head[-1][0] // max(head[-2][1][0], 1)
+        if kind in (_CELL, *_STRUCTS):
+            self.elements += size * max(fields, 1)
             if size > MAX_FRAMES or self.elements > MOST_ELEMENTS:
                 raise too_many(self.elements)
+        self.bytes += max(8 * size, sum(count for count, _ in head))
         check_bytes(self.bytes)
-        if size > room and kind_of_array not in _CONTAINERS:
+        if (8 * size * fields if kind in (_CELL, *_STRUCTS) else size) > room:
             raise _overstated(size, "values")
+        return max(size * fields, 1)
 
 
 def _overstated(count: int, what: str) -> InputError:
