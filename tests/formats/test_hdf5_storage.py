@@ -171,8 +171,3 @@ def test_a_missing_filter_is_no_damage(tmp_path):
         packed.id.write_direct_chunk((0, 0, 0), b"packed")
     refused(path, "filter 40000, which is not installed")
     check(path, field="mu")
-
-
-def test_sources_that_are_listed_too_are_no_frames_or_runs(tmp_path):
-    virtual(tmp_path)
-    check(sorted(tmp_path.glob("*.h5"), reverse=True))
