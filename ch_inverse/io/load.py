@@ -88,7 +88,7 @@ def load(
     """
     keywords = {name: value for name, value in locals().items() if name != "paths"}
     options = _options(**keywords)
-    run, *others = find_runs(find_files(paths, besides=(mask, times)), options)
+    run, *others = find_runs(find_files(paths, options, besides=(mask, times)), options)
     if others and isinstance(run.content, Recording) and run.content.position:
         raise InputError(
             f"{listed([each.source for each in (run, *others)], 4)} are separate positions, and "
@@ -112,7 +112,9 @@ def load_runs(paths: PathLike | Iterable[PathLike], **keywords: Any) -> list[Ser
     converted to the units of the first.
     """
     options = _options(**keywords)
-    runs = find_runs(find_files(paths, besides=(options.mask, keywords.get("times"))), options)
+    runs = find_runs(
+        find_files(paths, options, besides=(options.mask, keywords.get("times"))), options
+    )
     stated = [stated_units(run.content, options) for run in runs]
     common = Units(
         *(next(filter(None, names), None) for names in zip(options.units, *stated, strict=True))

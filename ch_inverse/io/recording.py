@@ -31,6 +31,7 @@ class Recording:
         meshed: The samples come from a mesh, whose cells span the box.
         white: The largest grey level, if the values are grey levels.
         units: Those of all the lengths and of all the times, as `unit_name` spells them.
+        epoch: The date from which the times are counted, as the file writes it.
         parts: The other files that were read as parts of this one, and so are no runs or frames.
         position: Which of the file's separate movies this is, if it holds several.
     """
@@ -53,6 +54,7 @@ class Recording:
     meshed: bool = False
     white: int | None = None
     units: Units = NO_UNITS
+    epoch: str = ""
     parts: tuple[Path, ...] = ()
     position: str = ""
     notes: tuple[str, ...] = ()

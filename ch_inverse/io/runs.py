@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +16,7 @@ from .options import Options
 from .readers import read_movies
 from .recording import Content, Recording
 from .sequence import check_alike, join
+from .units import ratio
 
 
 @dataclass(frozen=True)
@@ -64,17 +66,11 @@ def _each(files: Sequence[Path], options: Options) -> Iterator[tuple[Path, list[
 
 def _whole_runs(files: Sequence[Path], options: Options) -> list[StoredRun]:
     found = dict(_each(files, options))
-    # A file may be a part of a later one, as the target of a link is.
-    files = [
-        file
-        for file in found
-        if _without_parts([file], [x for other in found if other != file for x in found[other]])
-    ]
-    distinct = len({file.name for file in files}) == len(files)
+    distinct = len({file.name for file in found}) == len(found)
     runs = [
         _labelled(StoredRun(movie, str(file), file.name if distinct else str(file)))
-        for file in files
-        for movie in found[file]
+        for file, movies in found.items()
+        for movie in movies
     ]
     for run in runs:
         if run.content.count == 1:
@@ -104,7 +100,7 @@ def _one_run(given: Sequence[Path], options: Options, position: int) -> StoredRu
         with reading(file):
             if len(movies) != len(leading) or position >= len(movies):
                 raise InputError("The files hold unequal numbers of positions. Give like files.")
-            content = movies[position]
+            content = _from_epoch(movies[position], leading[position], options)
             content = replace(content, units=stated_units(content, options))
             return rescaled(content, leading[position].units)
 
@@ -147,6 +143,21 @@ def _one_run(given: Sequence[Path], options: Options, position: int) -> StoredRu
     note = f"Joined {len(files)} files in the order of {order}: {listed(names, 3)}."
     name = Path(os.path.commonpath([file.absolute().parent for file in files])).name
     return StoredRun(replace(content, notes=(note, *content.notes)), source, name or source)
+
+
+def _from_epoch(content: Content, first: Content, options: Options) -> Content:
+    """Count a frame's time from the date that the first frame's is counted from."""
+    own, common = (each.epoch if isinstance(each, Recording) else "" for each in (content, first))
+    if own == common or content.times is None or not stated_units(content, options).time:
+        return content
+    try:
+        seconds = (datetime.fromisoformat(own) - datetime.fromisoformat(common)).total_seconds()
+    except (TypeError, ValueError):
+        raise InputError(
+            f"Its time counts from {own!r}, and the first file's from {common!r}. "
+            "Give the times with --times or --dt."
+        ) from None
+    return replace(content, times=content.times + seconds * ratio("s", content.units.time))
 
 
 def _names(files: Sequence[Path]) -> list[str]:

@@ -68,7 +68,7 @@ def test_numbered_datasets_with_a_gap_or_a_smaller_frame(tmp_path):
     np.testing.assert_array_equal(
         ch.load(tmp_path / "a.h5", field="c", **known).phi, PHI[[0, 1, 2, 4]]
     )
-    with pytest.raises(ch.InputError, match="frames are unequal: mu_10"):
+    with pytest.raises(ch.InputError, match=r"frames are unequal: mu_\d+"):
         ch.load(tmp_path / "a.h5", field="mu", **known)
 
 

@@ -3,6 +3,7 @@
 import gc
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 import tifffile
@@ -163,3 +164,23 @@ def test_masks_that_differ_mark_missing_samples(tmp_path):
     series = ch.load(tmp_path, **GIVEN)
     assert series.mask is None
     assert np.argwhere(np.isnan(series.phi[:, :, 0])).tolist() == [[0, 0], [1, 1], [2, 2]]
+
+
+def test_the_sources_of_a_virtual_dataset_are_no_runs(tmp_path):
+    layout = h5py.VirtualLayout(PHI[:4].shape, float)
+    for index in range(4):
+        with h5py.File(tmp_path / f"{index}.h5", "w") as file:
+            file["u"], file["v"] = PHI[index], -PHI[index]
+            layout[index] = h5py.VirtualSource(file["u"])
+    with h5py.File(tmp_path / "whole.h5", "w") as file:
+        file.create_virtual_dataset("u", layout)
+    for given in (tmp_path, tmp_path / "*.h5"):
+        np.testing.assert_array_equal(ch.load(given, **GIVEN).phi, PHI[:4])
+
+
+def test_runs_that_share_their_times_by_a_link_stay_runs(tmp_path):
+    with h5py.File(tmp_path / "a.h5", "w") as one, h5py.File(tmp_path / "b.h5", "w") as two:
+        one["phi"], one["t"] = PHI, h5py.ExternalLink("b.h5", "t")
+        two["phi"], two["t"] = -PHI, T
+    runs = ch.load_runs(tmp_path, length=LENGTH)
+    np.testing.assert_array_equal([run.phi for run in runs], [PHI, -PHI])

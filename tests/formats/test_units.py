@@ -80,6 +80,15 @@ def test_frames_in_different_units_form_one_series(tmp_path):
     np.testing.assert_allclose(series.times, T[1:4])
 
 
+def test_frames_that_each_count_from_a_date_of_their_own(tmp_path):
+    for index, clock in enumerate(["12:00:00", "12:00:30", "12:02:00"]):
+        write(tmp_path / f"{index}.nc", time=f"minutes since 2024-05-01 {clock}", frames=slice(1))
+    np.testing.assert_allclose(ch.load(tmp_path).times, [0, 0.5, 2])
+    write(tmp_path / "3.nc", time="minutes since the quench", frames=slice(1))
+    with pytest.raises(ch.InputError, match="counts from 'the quench'"):
+        ch.load(tmp_path)
+
+
 @pytest.mark.parametrize("suffix", [".npz", ".pvd"])
 @pytest.mark.parametrize("units", [("µm", "<b> & %20"), (None, "s"), (None, None)])
 def test_units_are_saved(tmp_path, suffix, units):

@@ -10,6 +10,7 @@ from ...errors import InputError, listed
 from ...grid import Array, Units
 from ..options import Options
 from ..recording import Recording, check_format, choose_field
+from ..units import unit_name
 from .axis_order import Clues, find_layout, varying_axis
 from .neighbours import LENGTH_NAMES, SPACE_NAMES, UNIT_NAMES, Neighbours, last_name
 from .neighbours import TIME_NAMES as TIME_NAMES
@@ -54,7 +55,8 @@ def from_arrays(arrays: Mapping[str, Stored], options: Options, habit: str = "fi
         mask=near.mask(recording) if name.lower() != "mask" else None,
         mask_edge=mask_edge[0] if mask_edge else None,
         may_repeat="ch_inverse_format" not in arrays,
-        units=Units(length_unit, time_unit),
+        units=Units(length_unit, unit_name(time_unit)),
+        epoch=time_unit.partition(" since ")[2].strip(),
         notes=notes + recording.notes + near.notes,
     )
     if not near.lengths_given and not recording.length:

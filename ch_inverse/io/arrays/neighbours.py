@@ -128,8 +128,8 @@ class Neighbours:
                 numbers[key] = (array.whole().ravel() * np.resize(factors, array.size)).tolist()
         return coordinates, numbers, unit
 
-    def times(self) -> tuple[Array | None, str | None]:
-        """Return the times, if there are any, and their unit."""
+    def times(self) -> tuple[Array | None, str]:
+        """Return the times, if there are any, and their unit as written."""
         found = {
             name: array
             for name, array in self.find(*TIME_NAMES, needed=not self.times_given).items()
@@ -137,7 +137,7 @@ class Neighbours:
         }
         found = {name: one for name, one in found.items() if one.size in self.field.shape} or found
         if not found:
-            return None, unit_name(self.unit("time", "time"))
+            return None, self.unit("time", "time")
         check_frames([min(array.size for array in found.values())])
         first, *others = (array.whole().ravel().astype(float) for array in found.values())
         if not self.times_given and any(not np.array_equal(first, x, True) for x in others):
@@ -145,7 +145,7 @@ class Neighbours:
                 f"The times could be {' or '.join(found)}, which differ. "
                 "Give them with --times or --dt."
             )
-        return first, unit_name(self.unit(next(iter(found)), "time"))
+        return first, self.unit(next(iter(found)), "time")
 
     def mask(self, recording: Recording) -> Mask | None:
         order = recording.order or ""

@@ -18,7 +18,7 @@ from ..arrays.stored import Index, Stored
 from ..options import Options
 from ..recording import Recording
 from ..units import kind_of, ratio, unit_name
-from .microscopy import Stack, Step, channel_number, hushed, movies_among, vendor_library
+from .microscopy import Stack, StatedStep, channel_number, hushed, movies_among, vendor_library
 from .stack_runs import runs_of
 
 _HEAD = struct.Struct("<IIBI")  # A mark, a length, another mark, and the XML's number of letters.
@@ -32,7 +32,7 @@ class _Dimension(NamedTuple):
     stride: int
     letter: str
     size: int
-    step: Step
+    step: StatedStep
 
 
 def read(path: Path, options: Options) -> list[Recording]:
@@ -70,9 +70,9 @@ def _dimensions(element: Element) -> list[_Dimension]:
         if (size := int(entry.attrib["NumberOfElements"])) > 1:
             letter, unit = _LETTERS.get(entry.attrib["DimID"], "U"), unit_name(entry.get("Unit"))
             # The length runs from the first sample to the last.
-            step = Step(abs(float(entry.get("Length") or 0)) / (size - 1) * bool(unit), unit)
+            step = StatedStep(abs(float(entry.get("Length") or 0)) / (size - 1) * bool(unit), unit)
             if unit and kind_of(unit) == "length":
-                step = Step(step.size * ratio(unit, "µm"), "µm")
+                step = StatedStep(step.size * ratio(unit, "µm"), "µm")
             found.append(_Dimension(int(entry.attrib["BytesInc"]), letter, size, step))
     return sorted(found, reverse=True)
 

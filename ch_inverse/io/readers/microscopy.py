@@ -19,7 +19,7 @@ from ..arrays.stored import Index, Stored
 from ..options import Options
 
 
-class Step(NamedTuple):
+class StatedStep(NamedTuple):
     """The distance between samples, its unit as written, and a note for when it is used."""
 
     size: float
@@ -45,7 +45,7 @@ class Stack:
 
     image: Stored
     axes: str
-    steps: Mapping[str, Step] = field(default_factory=dict)
+    steps: Mapping[str, StatedStep] = field(default_factory=dict)
     stamps: Array | None = None
     stamp_unit: object = "s"
     channels: Sequence[str] = ()

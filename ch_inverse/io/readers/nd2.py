@@ -16,7 +16,7 @@ from ...files.limits import check_frames
 from ...grid import Array
 from ..options import Options
 from ..recording import Recording
-from .microscopy import Stack, Step, from_planes, hushed, vendor_library
+from .microscopy import Stack, StatedStep, from_planes, hushed, vendor_library
 from .stack_runs import runs_of
 
 _CHUNK = b"\xda\xce\xbe\x0a"
@@ -80,16 +80,16 @@ class _Experiment:
         channels = self.file.metadata.channels
         volume = channels[0].volume
         steps = {
-            letter: Step(volume.axesCalibration[axis], "µm")
+            letter: StatedStep(volume.axesCalibration[axis], "µm")
             for axis, letter in enumerate("XY")
             if volume.axesCalibrated[axis] and volume.axesInterpretation[axis] == "distance"
         }
         names: list[str] = []
         for loop in self.file.experiment:
             if loop.type == "ZStackLoop":
-                steps["Z"] = Step(abs(loop.parameters.stepUm), "µm")
+                steps["Z"] = StatedStep(abs(loop.parameters.stepUm), "µm")
             elif loop.type == "TimeLoop":
-                steps["T"] = Step(loop.parameters.periodMs / _MS, "s")
+                steps["T"] = StatedStep(loop.parameters.periodMs / _MS, "s")
             elif loop.type == "XYPosLoop":
                 names = [point.name or "" for point in loop.parameters.points]
         slow = self.stored is None or self.file.attributes.compressionType == "lossless"

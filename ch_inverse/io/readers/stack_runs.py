@@ -15,7 +15,7 @@ from ..arrays.stored import Index
 from ..options import Options
 from ..recording import Recording
 from ..units import in_one_unit, unit_name
-from .microscopy import Stack, Step, channel_number
+from .microscopy import Stack, StatedStep, channel_number
 
 _LOSSY = "Lossy compression distorts fine detail. Save the frames without it if you can."
 
@@ -110,7 +110,7 @@ def _one_field(stack: Stack, options: Options) -> tuple[Stack, int | None]:
     return stack, white
 
 
-def _step(stack: Stack, letter: str) -> Step | None:
+def _step(stack: Stack, letter: str) -> StatedStep | None:
     step = stack.steps.get(letter)
     return step if step and 0 < step.size < np.inf else None
 

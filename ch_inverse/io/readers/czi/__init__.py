@@ -15,7 +15,7 @@ from ....files.limits import check_frames
 from ....grid import Array
 from ...options import Options
 from ...recording import Recording
-from ..microscopy import Stack, Step, channel_number, from_planes, vendor_library
+from ..microscopy import Stack, StatedStep, channel_number, from_planes, vendor_library
 from ..stack_runs import runs_of
 from .segments import Clock
 
@@ -115,16 +115,18 @@ class _Document:
             notes=notes,
         )
 
-    def _steps(self) -> dict[str, Step]:
+    def _steps(self) -> dict[str, StatedStep]:
         def number(path: str) -> float:
             return abs(float(self.xml.findtext(f"Metadata/{path}") or 0))
 
         steps = {
-            letter: Step(_MICRONS * number(f"Scaling/Items/Distance[@Id='{letter}']/Value"), "µm")
+            letter: StatedStep(
+                _MICRONS * number(f"Scaling/Items/Distance[@Id='{letter}']/Value"), "µm"
+            )
             for letter in "XYZ"
         }
         interval = number("Information/Image/Dimensions/T/Positions/Interval/Increment")
-        return steps | {"T": Step(interval, "s")}
+        return steps | {"T": StatedStep(interval, "s")}
 
 
 def _bounds(tiles: list[_Tile]) -> tuple[int, int, int, int]:

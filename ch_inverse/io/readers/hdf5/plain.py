@@ -1,6 +1,7 @@
 """HDF5: one dataset for the whole series, or a numbered dataset or group for each frame."""
 
 from bisect import bisect_left
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -18,7 +19,7 @@ from ...options import Options
 from ...recording import Recording
 from .dataset import attribute, scales, stored, with_parts
 from .links import Walk
-from .sources import filters
+from .sources import filters, opened
 
 _NETCDF_MARKS = {"_NCProperties", "_nc3_strict", "_Netcdf4Dimid"}
 _NETCDF_FILTERS = {1, 2, 3, 4, 307, 32001, 32015}  # Those that NetCDF's library writes.
@@ -47,6 +48,7 @@ def read_datasets(found: Contents, options: Options) -> Recording:
 def contents(path: Path, file: h5py.File) -> Contents:
     arrays: dict[str, Stored] = {}
     parts: list[Path] = []
+    own: list[str] = []
     unchanged, walk = Unchanged(path), Walk(file)
     marked = beyond_netcdf = False
     for name, item in walk:
@@ -61,6 +63,7 @@ def contents(path: Path, file: h5py.File) -> Contents:
         if isinstance(item, h5py.Dataset) and item.shape is not None and not _is_bare(item):
             arrays[name], sources = with_parts(path, item, unchanged)
             parts += sources
+            own += [name] * (item.ndim > 1 and not sources and item.id.fileno == file.id.fileno)
             beyond_netcdf |= (marked or "DIMENSION_LIST" in keys) and _is_beyond_netcdf(item)
             if "DIMENSION_LIST" in keys and item.ndim > 1:
                 for letter, scale in zip(arrays[name].names, scales(item), strict=False):
@@ -69,8 +72,16 @@ def contents(path: Path, file: h5py.File) -> Contents:
             if "element_size_um" in keys:
                 arrays |= _with_element_size(name, arrays[name], item)
     arrays |= _under_aliases(arrays, walk.aliases)
-    others = [one for one in dict.fromkeys([*walk.files, *parts]) if not one.samefile(path)]
+    linked = [one for one in walk.files if not _is_sibling(one, own)]
+    others = [one for one in dict.fromkeys([*linked, *parts]) if not one.samefile(path)]
     return Contents(arrays, tuple(others), marked and not (beyond_netcdf or walk.linked))
+
+
+def _is_sibling(linked: Path, own: list[str]) -> bool:
+    """Whether a linked file has arrays of its own by these names: a run that shares its grid."""
+    with suppress(InputError, OSError, KeyError), opened(linked) as file:
+        return any(isinstance(file.get(name, getlink=True), h5py.HardLink) for name in own)
+    return False
 
 
 def _is_beyond_netcdf(dataset: h5py.Dataset) -> bool:

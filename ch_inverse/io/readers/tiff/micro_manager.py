@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...options import Options
-from ..microscopy import Stack, Step
+from ..microscopy import Stack, StatedStep
 from .page_stack import stack_of
 from .pages import Page, TiffFiles, too_few_planes
 
@@ -43,11 +43,15 @@ def _position(files: TiffFiles, pages: dict[tuple[int, ...], int], options: Opti
     key, outer = files.tiff.pages.first, (whole, len(levels), len(channels))
     stack = stack_of(files, find, (*outer, *key.shape), "TZC" + key.axes, options)
     stamps = np.array([about(n).get("ElapsedTime-ms", np.nan) for n in range(len(numbers))], float)
-    pixel = Step(float(summary.get("PixelSize_um") or about(0).get("PixelSizeUm") or 0), "µm")
-    steps = {"X": pixel, "Y": pixel, "Z": Step(abs(float(summary.get("z-step_um") or 0)), "µm")}
+    pixel = StatedStep(float(summary.get("PixelSize_um") or about(0).get("PixelSizeUm") or 0), "µm")
+    steps = {
+        "X": pixel,
+        "Y": pixel,
+        "Z": StatedStep(abs(float(summary.get("z-step_um") or 0)), "µm"),
+    }
     return replace(
         stack,
-        steps=steps | {"T": Step(float(summary.get("Interval_ms") or 0), "ms")},
+        steps=steps | {"T": StatedStep(float(summary.get("Interval_ms") or 0), "ms")},
         stamps=stamps.reshape(*outer, *[1] * (len(stack.axes) - len(outer))),
         stamp_unit="ms",
         channels=list(map(str, summary.get("ChNames") or ())) if len(channels) > 1 else (),

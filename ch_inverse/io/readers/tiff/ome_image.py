@@ -12,7 +12,7 @@ from ....files.limits import check_frames
 from ....grid import Array
 from ...options import Options
 from ...units import in_one_unit
-from ..microscopy import Stack, Step
+from ..microscopy import Stack, StatedStep
 from .micro_manager import whole_frames
 from .ome_parts import OmeParts
 from .page_stack import stack_of
@@ -108,9 +108,11 @@ class OmeImage:
     def _first_page(self, files: TiffFiles) -> int:
         return min(max(int(self.data[0].get("IFD", 0)), 0), files.count(self.files[0]) - 1)
 
-    def _step(self, key: str, default: str) -> Step:
+    def _step(self, key: str, default: str) -> StatedStep:
         unit = self.pixels.get(f"{key}Unit", default)
-        return Step(abs(float(self.pixels.get(key) or 0)), unit.replace("reference frame", ""))
+        return StatedStep(
+            abs(float(self.pixels.get(key) or 0)), unit.replace("reference frame", "")
+        )
 
     def _with_modulo(self, outer: tuple[int, ...]) -> tuple[list[int], str]:
         """OME has five axes. An annotation folds any other, such as tiles, into T, Z or C."""
@@ -158,4 +160,4 @@ def _fold_size(fold: Element) -> int:
     if "Start" not in fold.attrib:
         return len(fold.findall("{*}Label"))
     span = float(fold.get("End", 0)) - float(fold.attrib["Start"])
-    return round(span / float(fold.get("Step", 1))) + 1
+    return round(span / float(fold.get("StatedStep", 1))) + 1

@@ -9,7 +9,7 @@ from typing import Any
 from ....errors import InputError
 from ....files.limits import check_frames
 from ...options import Options
-from ..microscopy import Stack, Step, movies_among
+from ..microscopy import Stack, StatedStep, movies_among
 from .page_stack import joined, stack_of, unequal
 from .pages import Page, TiffFiles, check_page, too_few_planes, unlisted_pages
 
@@ -119,15 +119,15 @@ def _with_imagej(stack: Stack, files: TiffFiles) -> Stack:
         written = str(metadata.get(key, default))
         return re.sub(r"\\u([0-9a-fA-F]{4})", lambda code: chr(int(code[1], 16)), written)
 
-    steps = {"T": Step(float(metadata.get("finterval", 0)), unit("tunit", "s"))}
+    steps = {"T": StatedStep(float(metadata.get("finterval", 0)), unit("tunit", "s"))}
     across = unit("unit", "pixel")
     per_x, per_y = files.tiff.pages.first.resolution
     if per_x and per_y and (across.lower() not in ("pixel", "pixels") or (per_x, per_y) != (1, 1)):
         note = "The file gives no spacing of the slices, which to ImageJ means 1."
         steps |= {
-            "X": Step(1 / per_x, across),
-            "Y": Step(1 / per_y, unit("yunit", across)),
-            "Z": Step(
+            "X": StatedStep(1 / per_x, across),
+            "Y": StatedStep(1 / per_y, unit("yunit", across)),
+            "Z": StatedStep(
                 abs(float(metadata.get("spacing", 1))),
                 unit("zunit", across),
                 "" if "spacing" in metadata else note,
