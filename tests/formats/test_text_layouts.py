@@ -99,7 +99,7 @@ def test_a_sweep_is_several_runs(load, sign, parameter):
     first, second = load(text, load_runs)
     np.testing.assert_array_equal([first.phi, second.phi], [PHI, -PHI])
     np.testing.assert_array_equal(second.times, T)
-    np.testing.assert_array_equal(load(text, field="c @" + parameter[1:].format(2)).phi, -PHI)
+    np.testing.assert_array_equal(load(text, position=parameter[2:].format(2)).phi, -PHI)
 
 
 def test_festim_writes_each_node_once_for_each_of_its_cells(load):

@@ -24,7 +24,9 @@ def points_of(
     table: Table, columns: Sequence[int], options: Options
 ) -> tuple[Array, str | None, tuple[str, ...]]:
     """Return the coordinates that vary, in one unit; its name; and notes."""
-    columns = [n for n in columns if np.ptp(table.column(n, complete=True)) > 0] or columns
+    columns = [n for n in columns if np.ptp(table.column(n, complete=True)) > 0]
+    if not columns:
+        raise InputError("All rows are at one point. Export the whole field.")
     axes, units = [table.column(n) for n in columns], [table.units[n] for n in columns]
     axes, unit, notes = converted("length", axes, units, table=table, options=options)
     return np.column_stack(axes), unit, notes

@@ -6,12 +6,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ....errors import InputError, unknown_choice
+from ....errors import InputError
 from ....files.guard import not_read
 from ....grid import Array, Units
 from ...arrays.named import TIME_NAMES
 from ...delimited import Table
 from ...delimited.separators import to_number
+from ...delimited.titles import plain_name
 from ...options import Options
 from ...recording import Content, Recording, choose_field
 from ...units import kind_of
@@ -38,6 +39,9 @@ def read_time_columns(table: Table, options: Options) -> list[Content]:
     if any(name in TIME_NAMES for name in table.names):
         return []
     found = [_column(index, title) for index, title in enumerate(table.header)]
+    untimed = [name for name, column in zip(table.names, found, strict=True) if not column]
+    if options.field and plain_name(options.field) in untimed:
+        return []
     columns = [column for column in found if column] or _numbered(table, options)
     if not any(column.stamp or "@" in table.header[column.index] for column in columns):
         return []
@@ -48,13 +52,12 @@ def read_time_columns(table: Table, options: Options) -> list[Content]:
     axes = _axes(table, {column.index for column in columns})
     points, unit, length_notes = points_of(table, axes, options)
     sweeps, field_notes = _chosen(columns, options.field)
-    movies = []
+    movies: list[Content] = []
     for sweep, own in sweeps.items():
         movie = _movie(table, points, own, options)
         notes = (*field_notes, *length_notes, *movie.notes)
         if len(sweeps) > 1:
-            alone = f"{own[0].field} @ {sweep}"
-            notes += (f"This is the run {sweep} of a sweep. --field {alone!r} reads it alone.",)
+            notes += (f"This is the run {sweep}, number {len(movies) + 1} of a sweep.",)
             movie = replace(movie, position=sweep) if isinstance(movie, Recording) else movie
         movies.append(replace(movie, units=Units(unit, movie.units.time), notes=notes))
     return movies
@@ -119,24 +122,16 @@ def _axes(table: Table, taken: set[int]) -> list[int]:
 def _chosen(
     columns: Sequence[_Column], wanted: str | None
 ) -> tuple[dict[str, list[_Column]], tuple[str, ...]]:
-    """Return the columns of the field, by their sweep, and notes. "c @ k=1" names both."""
-    name, _, label = (wanted or "").partition("@")
+    """Return the columns of the field, by their sweep, and notes."""
     fields = list(dict.fromkeys(column.field for column in columns))
-    if not name.strip():
+    if not wanted:
         fields = [field for field in fields if field not in ("x", "y", "z")] or fields
-    field, notes = choose_field(fields, _bare(name) or None)
+    field, notes = choose_field(fields, wanted and _bare(wanted.partition("@")[0]))
     sweeps: dict[str, list[_Column]] = {}
     for column in columns:
         if column.field == field:
             sweeps.setdefault(column.sweep, []).append(column)
-    if not label:
-        return sweeps, notes
-    kept = {
-        key: own for key, own in sweeps.items() if key.replace(" ", "") == label.replace(" ", "")
-    }
-    if not kept:
-        raise unknown_choice("--field", wanted, [f"{field} @ {key}" for key in sweeps][:40])
-    return kept, notes
+    return sweeps, notes
 
 
 def _movie(table: Table, points: Array, columns: list[_Column], options: Options) -> Content:
