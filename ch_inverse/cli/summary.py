@@ -15,8 +15,8 @@ _GRADES = {"good": "bold green", "fair": "bold yellow", "poor": "bold red"}
 
 def fit_lines(fit: Fit, folder: Path) -> Lines:
     if verdict := fit.verdict:
-        text = f"Verdict: {verdict.grade}. {verdict.summary}"
-        yield f"{words.FAILED} {text}" if fit.failed else text, _GRADES.get(verdict.grade, "bold")
+        finding = f"{words.FAILED} " * fit.failed + verdict.summary
+        yield f"Verdict: {verdict.grade}. {finding}", _GRADES.get(verdict.grade, "bold")
     if advice := words.advice(fit):
         yield advice, "yellow"
     for warning in words.warnings(fit):

@@ -114,7 +114,7 @@ def test_equilibrium_gives_the_potential_alone(method):
 def test_unmoving_noisy_frames_are_found_to_be_an_equilibrium():
     still = altered(kink_pair(), np.repeat(kink_pair().phi, 40, axis=0), times=np.arange(40))
     result = fit(noisy(still, 0.001, seed=0), "classic")
-    assert warned(result, "equilibrium (they do not change")
+    assert warned(result, "do not change beyond the noise, so they are taken as an equilibrium")
     assert errors(result, still, "classic")[1] < 0.1
     with pytest.raises(ch.InputError, match="says nothing about the mobility"):
         fit(still, "classic", potential=MATERIALS["classic"].model.potential)

@@ -46,7 +46,7 @@ def test_a_poor_result_of_an_earlier_version_loads_as_failed(tmp_path):
 
 def test_the_summary_starts_with_the_failure_its_reason_and_the_advice():
     first, second, *rest = (text for text, _ in fit_lines(failed_fit(), Path("out")))
-    assert first == f"{FAILED} Verdict: poor. It misses the frames."
+    assert first == f"Verdict: poor. {FAILED} It misses the frames."
     assert second == "Try more frames."
     rest = "\n".join(rest)
     assert "no value of φ" in rest
