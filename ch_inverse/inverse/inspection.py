@@ -1,4 +1,4 @@
-"""`inspect`: what a series holds and what it can identify, before any long fit."""
+"""`inspect`: what a series holds and what it could identify at most, before any long fit."""
 
 from dataclasses import dataclass
 
@@ -9,6 +9,8 @@ from ..results import Observability, intervals
 from ..series import Series
 from .assessment.observability import measure_observability, observable
 from .data import checks
+from .data.checks import Caution
+from .data.faults.featureless import featureless
 from .data.noise import measure_noise
 from .data.prepared import PreparedSeries
 from .data.scan import scan_series
@@ -22,7 +24,9 @@ class Inspection:
         noise: The standard deviation of the noise in a sample.
         mass_drift: The largest change of the mean of φ.
         interface_pixels: The range of φ over its steepest step from one pixel to the next.
-        identifiable: The intervals of φ on which both b and f′ can be identified.
+        identifiable: The intervals of φ that the data visit and move over in ways that separate b
+            from f′. That is necessary to identify both, and not sufficient. There are none if
+            the first look already finds a fault that no fit is expected to survive.
         warnings: What `identify` would warn of, or refuse.
     """
 
@@ -45,25 +49,37 @@ def inspect(series: Series, *, progress: Progress = silent, comm: Comm | None = 
     scan = scan_series(series, comm, progress)
     noise = measure_noise(scan, comm)
     basics = (series, scan.range, scan.missing_share, noise.deviation, scan.mass_drift)
-    if reason := checks.featureless(scan, noise, comm):
+    if reason := featureless(scan, noise, comm):
         return Inspection(*basics, None, (), None, (reason,))
     data = PreparedSeries(scan, noise, comm, progress)
-    if refusals := checks.refusals(data):
-        return Inspection(*basics, None, (), None, tuple(refusals))
-    warnings = checks.cautions(data)
+    if reason := checks.refusal(data):
+        return Inspection(*basics, None, (), None, (reason,))
+    cautions = checks.cautions(data) + _on_motion(data)
     seen = measure_observability([data], (data.ranges.min(), data.ranges.max()))
     both = observable(seen, mobility=True, potential=True)
-    if len(data) == 1 or checks.is_static(data):
-        both[:] = False
-        warnings.append(
+    both &= not any(caution.hopeless for caution in cautions)
+    found = tuple((low, high) for low, high in intervals(seen.s, both) if low < high)
+    warnings = tuple(caution.text for caution in cautions)
+    return Inspection(*basics, checks.interface_pixels(data), found, seen, warnings)
+
+
+def _on_motion(data: PreparedSeries) -> list[Caution]:
+    """Return what `identify` finds only on its way."""
+    if len(data) == 1:
+        return [Caution(checks.single_frame(data.scan), hopeless=True)]
+    if checks.is_static(data):
+        text = (
             "Nothing changes beyond the noise, so b cannot be identified. If this is an "
             "equilibrium, --equilibrium identifies f′."
         )
-    elif cuts := data.trajectory.unresolved(range(len(data))):
-        first, last = data.times[list(cuts[0])]
-        warnings.append(
-            f"The frames do not resolve {len(cuts)} of {len(data) - 1} intervals in time, the "
-            f"first from t = {first:g} to {last:g}. These are simulated across, or dropped."
-        )
-    found = tuple((low, high) for low, high in intervals(seen.s, both) if low < high)
-    return Inspection(*basics, checks.interface_pixels(data), found, seen, tuple(warnings))
+        return [Caution(text, hopeless=True)]
+    if finding := checks.not_conserved(data):
+        return [Caution(finding, hopeless=True)]
+    if not (cuts := data.trajectory.unresolved(range(len(data)))):
+        return []
+    first, last = data.times[list(cuts[0])]
+    text = (
+        f"The frames do not resolve {len(cuts)} of {len(data) - 1} intervals in time, the first "
+        f"from t = {first:g} to {last:g}. A fit tries to simulate across these, or drops them."
+    )
+    return [Caution(text)]

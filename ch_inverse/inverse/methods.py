@@ -5,6 +5,7 @@ from dataclasses import replace
 from ..errors import SolverError, listed
 from .estimates import CurveEstimate, ParameterEstimate
 from .paper.method import solve_paper
+from .paper.steps import whole_frames
 from .problem import InverseProblem
 from .refined.method import refine
 from .refined.start import TRUSTED
@@ -15,12 +16,13 @@ GOOD_ENOUGH_OPEN = 0.01  # The same with open edges, which limit a simulation's 
 
 
 def paper(problem: InverseProblem) -> CurveEstimate:
-    result = solve_paper(problem.series, replace(problem.options, equilibrium=problem.at_rest))
+    options = replace(problem.options, equilibrium=problem.at_rest, time_range=None)
+    result = solve_paper(whole_frames(problem.runs, options), options)
     # In a single frame, what the grid does not resolve cannot be told from noise.
-    if any(data.noisy and len(data) > 1 for data in problem.runs):
+    if noises := [data.noise.deviation for data in problem.runs if data.noisy and len(data) > 1]:
         warning = (
-            "The data are noisy, and the paper's method amplifies noise so much that its result "
-            "is probably far off. Use the method 'auto'."
+            f"The data hold noise or unresolved detail of {max(noises):.2g}, and the paper's "
+            "method amplifies noise so much that its result may be far off. Use the method 'auto'."
         )
         result = replace(result, warnings=(*result.warnings, warning))
     return result
@@ -63,21 +65,22 @@ def _tabulate(problem: InverseProblem, estimate: ParameterEstimate) -> CurveEsti
     """Return the curves, with a word on each frame and interval that was left out."""
     found = []
     cause = {
-        "weak": "φ changes too abruptly there for the frames to resolve",
+        "weak": "φ changes too abruptly there, or by another law than in the other frames",
         "refined": "no model that fits the other frames explains them",
     }[estimate.method]
     for run, spans in enumerate(estimate.dropped):
         if problem.runs[run].first:
             found.append(
-                f"Dropped the first frame{problem.label(run)}: it is a random field, which is gone "
-                "long before the second."
+                f"Dropped the first frame{problem.label(run)}: much of it is finer than anything "
+                "in the second, as after a random or a sharp start."
             )
         if spans:
             times = listed([f"{first:g} to {last:g}" for first, last in spans])
             found.append(f"Dropped the intervals t = {times}{problem.label(run)}: {cause}.")
     if estimate.undersampled:
         found.append(
-            "The frames are too far apart for a difference quotient, so the weak form is biased. "
-            "Record frames more often, or use the method 'refined'."
+            "The motion of φ differs too much from one interval to the next for a difference "
+            "quotient, so the weak form is biased. If the frames are too far apart, record more "
+            "often, or use the method 'refined'."
         )
     return replace(estimate, warnings=(*estimate.warnings, *found)).tabulated()

@@ -12,6 +12,7 @@ from ..functions.laws import Law, as_law, constants_of
 from ..grid import Array, Interval, Mask
 from ..series import Series
 from .data import checks
+from .data.faults.featureless import featureless
 from .data.noise import measure_noise
 from .data.prepared import PreparedSeries
 from .data.scan import scan_series
@@ -29,14 +30,12 @@ class InverseProblem:
     """Runs of one material, and how they are used.
 
     Attributes:
-        series: The runs as they were given, which the paper's method takes.
-        runs: Those that are fitted, within the time range.
+        runs: The runs that are fitted, within the time range.
         held_out: For each of them, the frames that are kept for the verdict.
         at_rest: The frames are equilibria, so that the mobility plays no part.
     """
 
     options: FitOptions
-    series: Sequence[Series]
     runs: Sequence[PreparedSeries]
     held_out: Sequence[list[int]]
     at_rest: bool
@@ -105,7 +104,7 @@ def first_look(series: Sequence[Series], options: FitOptions, hold_out: bool) ->
     for one in series:
         prefix = f"{one.name}: " if len(series) > 1 else ""
         runs.append(_prepared(one, options, prefix))
-        warnings += [prefix + caution for caution in checks.cautions(runs[-1])]
+        warnings += [prefix + caution.text for caution in checks.cautions(runs[-1])]
     static = [data for data in runs if checks.is_static(data)]
     at_rest = options.equilibrium or static == runs
     if at_rest:
@@ -115,7 +114,7 @@ def first_look(series: Sequence[Series], options: FitOptions, hold_out: bool) ->
         warnings.append(f"Left out {names}: nothing changes there beyond the noise.")
         runs = [data for data in runs if data not in static]
     held_out = [data.test_frames if hold_out and not at_rest else [] for data in runs]
-    return InverseProblem(options, series, runs, held_out, at_rest, warnings)
+    return InverseProblem(options, runs, held_out, at_rest, warnings)
 
 
 def _prepared(series: Series, options: FitOptions, prefix: str) -> PreparedSeries:
@@ -124,22 +123,20 @@ def _prepared(series: Series, options: FitOptions, prefix: str) -> PreparedSerie
         frames = [max(frames[0] - 1, 0), max(frames[0], 1)]  # One time needs a difference.
     scan = scan_series(series.take(frames), comm, options.progress)
     if len(scan.series) == 1 and not options.equilibrium:
-        raise InputError(
-            f"{prefix}There is a single frame, and a mobility shows only in change. Give more "
-            "frames, or use --equilibrium to identify f′ from a state at rest."
-        )
+        where = " in the time range" * (len(frames) < len(series))
+        raise InputError(prefix + checks.single_frame(scan, where))
     noise = measure_noise(scan, comm)
-    if reason := checks.featureless(scan, noise, comm):
+    if reason := featureless(scan, noise, comm):
         raise InputError(prefix + reason)
     data = PreparedSeries(scan, noise, comm, options.progress)
-    for reason in checks.refusals(data):
+    if reason := checks.refusal(data):
         raise InputError(prefix + reason)
     return data
 
 
 def _at_rest(options: FitOptions) -> list[str]:
-    cause = "The frames are an equilibrium"
-    cause += ", which " if options.equilibrium else " (they do not change beyond the noise), which "
+    cause = "" if options.equilibrium else " do not change beyond the noise, so they"
+    cause = f"The frames{cause} are taken as an equilibrium, which "
     if (options.potential and not options.potential.constants) or constants_of(options.mobility):
         raise InputError(cause + "says nothing about the mobility. Give frames that change.")
     warning = cause + "cannot separate b from f′: only f′ is identified, and b = 1 stands in."

@@ -19,11 +19,6 @@ LEAST_NOISE = 1e-9  # Relative to the range of φ. It keeps the weights of exact
 ORDERS = {1: 10, 2: 5, 3: 3}  # Of the differences along each axis: about ten in all.
 LEAST_KNOWN = 0.1  # Gaps spread with each difference, so the order falls until this share is left.
 
-MOST_LEVELS = 10**5  # The samples that are searched for grey levels: more than 16 bits have.
-DISTINCT_SHARE = 0.95  # Values that are as rarely repeated as this were not rounded.
-WIDEST_GAP = 100  # In steps. Levels that typically lie further apart would fit any step.
-LEVEL_TOLERANCE = 1e-3  # Lets through levels that were scaled and stored in single precision.
-
 MEDIAN_OF_NORMAL = 0.6745  # The median of |x| for a standard normal x.
 FEWEST_DIFFERENCES = 30  # Fewer cannot show whether they are normal.
 NORMAL_TOLERANCE = 0.13  # How far their median may fall short of a normal one's: motion is uneven.
@@ -63,15 +58,18 @@ class NoiseLevel:
 def measure_noise(scan: Scan, comm: Comm) -> NoiseLevel:
     """Measure white noise within frames, and see whether more shows between them. Collective."""
     series, grid, counts = scan.series, scan.grid, scan.grid.shells.counts
-    depth, rounding = min(len(series), DEPTH), rounding_noise(series.frame(-1))
+    depth, rounding = min(len(series), DEPTH), scan.grey_step / 2 / math.sqrt(3)
     most = int(np.clip(NOISE_SAMPLES // grid.outside.size, *NOISE_FRAMES))
     starts = spread_out(len(series) - depth + 1, most + 1)[-most:]
 
     def measure(start: int) -> tuple[float, Array | None]:
         frames = np.stack([series.frame(start + step) for step in range(depth)])
-        white = max(white_noise(frames[-3:]), rounding)
+        white = white_noise(frames[-3:])
+        if 1 < depth <= 3:  # The first frame is among them, and a sharp start is no noise.
+            rest = white_noise(frames[1:])
+            white = rest if white > OUTLIER * rest else white
         sample = temporal_noise(frames, series.times[start:][:depth]) if depth == DEPTH else None
-        return white, None if sample is None else grid.raw_power(sample)
+        return max(white, rounding), None if sample is None else grid.raw_power(sample)
 
     whites, powers = zip(*divide(comm, measure, starts), strict=True)
     usual = [white**2 for white in whites if white <= OUTLIER * np.median(whites)]
@@ -111,20 +109,6 @@ def white_noise(frames: Array) -> float:
     return float(np.sqrt(min(powers)))
 
 
-def rounding_noise(frame: Array) -> float:
-    """Return the deviation of rounding to evenly spaced levels, as in an image, or else 0.
-
-    It stays the same while a frame does, so differences in time miss it.
-    """
-    values = frame[np.isfinite(frame)][:MOST_LEVELS]
-    gaps = np.diff(np.unique(values))
-    if not 2 < len(gaps) < DISTINCT_SHARE * len(values):
-        return 0.0
-    steps = gaps / gaps.min()
-    even = np.median(steps) < WIDEST_GAP and np.allclose(steps, steps.round(), LEVEL_TOLERANCE, 0)
-    return float(gaps.min() / 2 / np.sqrt(3)) if even else 0.0
-
-
 def temporal_noise(frames: Array, times: Array) -> Array | None:
     """Return a sample of the noise in five frames, if it hides all change of second order.
 
@@ -146,5 +130,6 @@ def temporal_noise(frames: Array, times: Array) -> Array | None:
 def _divided_difference(frames: Array, times: Array) -> Array:
     """Return the highest divided difference, scaled to keep the deviation of white noise."""
     gaps = (times[:, None] - times) / np.ptp(times) + np.eye(len(times))
-    weights = 1 / gaps.prod(axis=1)
+    logs = np.log(np.abs(gaps)).sum(axis=1)  # A product of very uneven gaps could underflow.
+    weights = np.sign(gaps).prod(axis=1) * np.exp(logs.min() - logs)
     return np.tensordot(weights / np.linalg.norm(weights), frames, 1)

@@ -178,8 +178,9 @@ class PaddedGrid:
         if core.max() < 1:
             raise InputError(
                 f"No part of the specimen lies {margin * step / self.basis.spacing:.0f} pixels "
-                "from its open or masked edges and its holes, so no derivative can be taken. Use a "
-                "larger window or mask, or leave out frames with large holes."
+                "from its open or masked edges and from the holes of all its frames, so no "
+                "derivative can be taken. Use a larger window or mask, or leave out frames with "
+                "large holes."
             )
         modes = ["wrap" if axis.periodic else "reflect" for axis in basis.axes]
         widths = [EDGE_WIDTH * step / axis.spacing for axis in basis.axes]

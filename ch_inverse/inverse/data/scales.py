@@ -20,6 +20,7 @@ CORE_SHARE = 0.98  # The share of |∇φ|² that the core band holds.
 FEWEST_CORE_SHELLS = 6.5  # A smoother pattern still needs this many, for enough test functions.
 FILTER_TAIL = 1.7  # Beyond this multiple of its cutoff, a filter passes under 0.2%.
 EMPTY_SHARE = 1e-12  # On clean data, the band ends where no more of the power is left.
+LEAST_SIGNAL = 1e-15  # Of the spread. It keeps the scales finite where most frames are flat.
 HARMONICS = 1.5  # A pattern's nonlinear terms matter up to this multiple of its wave numbers.
 
 
@@ -61,7 +62,8 @@ def _measure(scan: Scan, noise: NoiseLevel, filling: Filling | None, comm: Comm)
     usual = roughness <= OUTLIER * np.quantile(roughness, USUAL_QUANTILE, method="lower")
     power = np.mean(powers[usual], axis=0)
     cutoff = shells.best_cutoff(power, noise.power)
-    signal = np.maximum(power - noise.power, 0) * low_pass(k**2, cutoff) ** 2 + TINY
+    signal = np.maximum(power - noise.power, 0) * low_pass(k**2, cutoff) ** 2
+    signal += (LEAST_SIGNAL * scan.spread) ** 2 + TINY
     spread, wavenumber = float(np.sqrt(signal.sum())), float(np.sqrt(signal @ k**2 / signal.sum()))
     core_band = max(shells.holding(signal * k**2, CORE_SHARE), FEWEST_CORE_SHELLS * shells.width)
     band = min(FILTER_TAIL * cutoff, shells.holding(power, 1 - EMPTY_SHARE))

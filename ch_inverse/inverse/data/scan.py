@@ -8,19 +8,19 @@ from scipy import ndimage
 
 from ...errors import InputError
 from ...grid import Array, Interval, Mask, sample_weights
-from ...parallel import Comm, divide
+from ...parallel import Comm, divide, together
 from ...progress import Progress, silent
 from ...series import Series
 from .padding import PaddedGrid
+from .pixels import clipped_share, grey_step, spikes
 
 FEWEST_SAMPLES = 8  # Along an axis. Fewer cannot hold a wave and its third derivative.
 BLANK = 0.9  # The share of missing samples from which a frame is left out.
 CHECKED_FRAMES = 8  # A question about a typical frame is put to this many, spread over time.
-TYPICAL_SAMPLES = 4000  # Enough of a frame for its typical bend and its range,
-RANGE_QUANTILES = (0.02, 0.98)  # which is taken between these, so that no spike sets it.
-SPIKE_HEIGHT = 0.15  # A spike is this share of the range off its neighbours, as no interface is;
-SPIKE_OVER_NOISE = 11  # this many median bends, or 7 deviations, as no noise is;
-SPIKE_OVER_NEIGHBOURS = 1.7  # and this many times as bent as they are, as no edge is.
+STUCK_FRAMES = (2, 0.25)  # A pixel is stuck if it spikes in this many frames, and this share.
+# Of φ, a pixel's size and a step in time, or their inverses. The fit squares the third derivatives
+# and the rates of φ, and beyond these magnitudes such squares leave double precision.
+LARGEST = (1e80, 1e24, 1e60)
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,9 @@ class Scan:
         grid: Its padded grid. What a mask cuts away, or a large hole of some frame, is outside.
         spread: The standard deviation within a frame, noise included.
         missing: For each frame, the share of the specimen's samples that it lacks.
-        saturated: The share of all samples that equal the least or the largest value.
+        stuck: The number of places at which spikes recur.
+        clipped: The share of all samples that are cut off at the least or the largest value.
+        grey_step: The step between the levels to which φ was rounded, or 0.
     """
 
     series: Series
@@ -44,7 +46,9 @@ class Scan:
     means: Array
     missing: Array
     spikes: int
-    saturated: float
+    stuck: int
+    clipped: float
+    grey_step: float
 
     @property
     def missing_share(self) -> float:
@@ -74,64 +78,72 @@ def scan_series(series: Series, comm: Comm, progress: Progress = silent) -> Scan
             f"Frames of shape {series.shape} are too small: each axis needs {FEWEST_SAMPLES} "
             "samples. If one axis is time or colour, say so with --axes."
         )
+    _check_units(series)
     specimen = np.ones(series.shape, bool) if series.mask is None else series.mask
     weights, outside = sample_weights(series.axes), _edges_of(specimen)
+    with together(comm):
+        step = grey_step(series.frame(-1))
+    spiking = np.zeros(series.shape, np.int32)
+    rescale = "Rescale φ; or, if such values mark missing samples, set them to NaN."
 
     def glance(index: int) -> list[float]:
         frame = series.frame(index)
-        found = spikes(frame)
+        found = spikes(frame, step)
         frame[found] = np.nan
         holes = np.isnan(frame)
         missing = holes[specimen].mean()
         if missing >= BLANK:
             return [missing]
+        spiking[found] += 1
         if holes.any():  # Those that are too wide to interpolate across.
             outside[ndimage.maximum_filter(ndimage.minimum_filter(holes, 3), 3)] = True
         values = frame[~holes]
-        low, high, mean = values.min(), values.max(), np.average(values, weights=weights[~holes])
-        piles = [np.mean(values == low), np.mean(values == high)]
-        return [missing, int(found.sum()), mean, values.var(), low, high, *piles]
+        low, high = values.min(), values.max()
+        _check_magnitude(max(-low, high, 1), LARGEST[0], "|φ| reaches", rescale)
+        mean = np.average(values, weights=weights[~holes])
+        piles = [clipped_share(frame, extreme, step) for extreme in (low, high)]
+        return [missing, mean, values.var(), low, high, *piles]
 
     rows = divide(comm, glance, range(len(series)), partial(progress, "Reading"))
     kept = [index for index, row in enumerate(rows) if row[0] < BLANK]
     if not kept:
-        raise InputError("Nearly all samples are NaN. Check the file, --field and --mask.")
-    table = np.array([rows[index] for index in kept])
-    missing, counts, means, variances, lows, highs, at_low, at_high = table.T
-    usable = series.take(kept)
+        raise InputError(
+            f"In every frame, {BLANK:.0%} or more of the samples are NaN or infinite. Check the "
+            "file and --field, or mark the specimen with --mask."
+        )
+    missing, means, variances, lows, highs, at_low, at_high = np.array([rows[n] for n in kept]).T
+    low, high = float(lows.min()), float(highs.max())
+    _check_magnitude(max(-low, high), LARGEST[0], "|φ| reaches only", "Rescale φ.")
+    clipped = at_low * (lows == low) + at_high * (highs == high)
+    usable, spiking = series.take(kept), comm.allreduce(spiking)
     return Scan(
-        usable.mapped(lambda x: np.where(spikes(x), np.nan, x)) if counts.any() else usable,
+        usable.mapped(lambda x: np.where(spikes(x, step), np.nan, x)) if spiking.any() else usable,
         np.delete(series.times, kept),
         PaddedGrid(series.axes, comm.allreduce(outside.astype(np.int16)) > 0),
-        (float(lows.min()), float(highs.max())),
+        (low, high),
         float(np.sqrt(variances.mean())),
         means,
         missing,
-        int(counts.sum()),
-        float(np.mean(at_low * (lows == lows.min()) + at_high * (highs == highs.max()))),
+        int(spiking.sum()),
+        int(np.sum(spiking >= max(STUCK_FRAMES[0], STUCK_FRAMES[1] * len(kept)))),
+        float(clipped.mean()) if clipped[1:].any() else 0.0,  # A sharp start alone is no clipping.
+        step,
     )
 
 
-def spikes(frame: Array) -> Mask:
-    """Return the single samples that stand far out from their neighbours, as stuck pixels do."""
-    bend = np.zeros_like(frame)
-    for axis in range(frame.ndim):  # Across an edge of the frame, nothing is known.
-        np.moveaxis(bend, axis, 0)[1:-1] += np.moveaxis(np.diff(frame, 2, axis), axis, 0)
-    sharpness = np.abs(bend) / (2 * frame.ndim)
-    stride = 1 + int((frame.size / TYPICAL_SAMPLES) ** (1 / frame.ndim))
-    sample = (slice(None, None, stride),) * frame.ndim
-    known = np.isfinite(sharpness[sample])
-    if not known.any():
-        return np.zeros(frame.shape, bool)
-    span = np.ptp(np.quantile(frame[sample][known], RANGE_QUANTILES))
-    typical = np.median(sharpness[sample][known])
-    found = sharpness > max(SPIKE_HEIGHT * span, SPIKE_OVER_NOISE * typical)
-    if not found.any():
-        return found
-    ring = ndimage.generate_binary_structure(frame.ndim, 1)
-    ring[(1,) * frame.ndim] = False
-    around = ndimage.maximum_filter(np.nan_to_num(sharpness), footprint=ring, mode="mirror")
-    return found & (sharpness > SPIKE_OVER_NEIGHBOURS * around)
+def _check_units(series: Series) -> None:
+    for size in (axis.spacing for axis in series.axes):
+        _check_magnitude(size, LARGEST[1], "A pixel measures", "Use another unit of length.")
+    for size in np.diff(series.times):
+        _check_magnitude(size, LARGEST[2], "A step in time is", "Use another unit of time.")
+
+
+def _check_magnitude(size: float, largest: float, what: str, cure: str) -> None:
+    if size and not 1 / largest <= size <= largest:
+        raise InputError(
+            f"{what} {size:.3g}, and the fit's arithmetic holds only from {1 / largest:g} to "
+            f"{largest:g}. {cure}"
+        )
 
 
 def _edges_of(specimen: Mask) -> Mask:

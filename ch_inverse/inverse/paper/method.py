@@ -8,7 +8,7 @@ from ...errors import InputError
 from ...fem.runtime import require_dolfinx
 from ...grid import Array
 from ...series import Series
-from ..data.checks import ROUNDING
+from ..data.faults.featureless import ROUNDING
 from ..estimates import POINTS, CurveEstimate
 from ..fit_options import FitOptions
 from .knots import on_knots
@@ -127,7 +127,7 @@ def _warnings(options: FitOptions, not_positive: Array, unexplained: float) -> t
         warnings.append(
             f"The mobility is not positive at {len(not_positive) / POINTS:.1%} of the values "
             f"of φ, between {not_positive[0]:.3g} and {not_positive[-1]:.3g}, so the fit is wrong "
-            "there. Noise does this to the paper's method: use --method auto."
+            "there. Noise is one thing that does this to the paper's method: use --method auto."
         )
     if unexplained > WORST_MISFIT:
         cause = "not at rest" if options.equilibrium else "too far apart"

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from ...errors import InputError
 from ...grid import Array
 from ...parallel import divide
 from ...series import Series
+from ..data.prepared import PreparedSeries
 from ..fit_options import FitOptions
 
 FEWEST_SAMPLES = 4  # A cubic B-spline spans this many.
@@ -48,6 +50,24 @@ def check(runs: Sequence[Series], options: FitOptions) -> None:
                 f"The frames of {run.name} have shape {run.shape}, and cubic splines need "
                 f"{FEWEST_SAMPLES} samples along each axis. Remove the short axis."
             )
+
+
+def whole_frames(runs: Sequence[PreparedSeries], options: FitOptions) -> list[Series]:
+    """Return the runs as the first look left them, with their missing samples interpolated."""
+    check([data.series for data in runs], options)
+    for data in runs:
+        if not data.grid.closed:
+            name = data.series.name
+            raise _beyond(f"needs whole frames, and {name} has gaps (NaN) too wide to interpolate")
+    return [data.series.mapped(partial(_filled, data)) for data in runs]
+
+
+def _filled(data: PreparedSeries, frame: Array) -> Array:
+    holes = np.isnan(frame)
+    if holes.any():
+        modes = data.grid.coefficients(frame, data.scales.filling)
+        frame[holes] = data.basis.synthesise(modes)[holes]
+    return frame
 
 
 def plan(options: FitOptions, run: Series) -> list[BackwardDifference]:

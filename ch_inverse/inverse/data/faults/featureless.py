@@ -1,0 +1,66 @@
+"""Frames without a pattern: a constant, noise, or detail that is finer than the pixels."""
+
+import numpy as np
+
+from ....grid import TINY, Array
+from ....parallel import Comm, divide
+from ..noise import NoiseLevel
+from ..scan import CHECKED_FRAMES, Scan, spread_out
+
+ROUNDING = 1e-12  # Variation below this share of |φ| is rounding,
+FAINT = 1e-9  # and noise below this share is not worth the name.
+CLEAR_PATTERN = 1.5  # Frames that vary by this many times the noise need no test of their spectrum.
+FLAT_TOLERANCE = 0.3  # The excess of power in the low modes that a flat spectrum may show,
+FLAT_CHANCE = 8  # beside this many standard deviations: high, since every set of them is tested.
+LASTING = 0.5  # Frames that correlate this well, beyond chance, hold more than noise.
+
+
+def featureless(scan: Scan, noise: NoiseLevel, comm: Comm) -> str | None:
+    """Say so if the frames hold nothing but a constant, or noise. Collective."""
+    size = max(map(abs, scan.range))
+    varies = scan.spread > ROUNDING * size
+    if varies and not _is_white(scan, noise, comm):
+        return None
+    if scan.spread <= FAINT * size:
+        return (
+            "φ is the same everywhere in each frame, to nine digits or more, so there is nothing "
+            "to fit. Check --field."
+        )
+    if _lasts(scan):
+        return (
+            "Neighbouring pixels are unrelated, though successive frames are alike: any pattern "
+            "is finer than the pixels. Check --axes, or record with a finer grid."
+        )
+    return (
+        "The frames cannot be told from pure noise: neighbouring pixels are unrelated. Check "
+        "--field and --axes, or record with more contrast or a finer grid."
+    )
+
+
+def _is_white(scan: Scan, noise: NoiseLevel, comm: Comm) -> bool:
+    """Whether the spectrum is flat: no set of low modes has more than its share of power."""
+
+    def spectrum(index: int) -> Array:
+        frame = scan.series.frame(index)
+        return scan.grid.raw_power((frame - np.nanmean(frame)) / scan.spread)
+
+    clear = scan.spread > CLEAR_PATTERN * noise.deviation
+    frames = spread_out(len(scan.series), 2 if clear else 2 * CHECKED_FRAMES)
+    power = np.cumsum(np.mean(divide(comm, spectrum, frames), axis=0)[1:])
+    if power[-1] < ROUNDING:  # No mode holds a zigzag from sample to sample.
+        return any(np.nanstd(scan.series.frame(index)) > scan.spread / 2 for index in frames)
+    if clear:
+        return False
+    counts = np.cumsum(scan.grid.shells.counts[1:])
+    lower = (counts > 0) & (counts < counts[-1] / 2)
+    excess = power[lower] / counts[lower] * counts[-1] / power[-1] - 1
+    return all(excess < FLAT_TOLERANCE + FLAT_CHANCE * np.sqrt(2 / counts[lower] / len(frames)))
+
+
+def _lasts(scan: Scan) -> bool:
+    """Whether the last two frames are alike."""
+    if len(scan.series) < 2:
+        return False
+    a, b = ((x - np.nanmean(x)) / scan.spread for x in map(scan.series.frame, (-2, -1)))
+    correlation = np.nansum(a * b) / (np.sqrt(np.nansum(a**2) * np.nansum(b**2)) + TINY)
+    return bool(correlation > LASTING + 2 / np.sqrt(scan.sample_count))
