@@ -24,9 +24,8 @@ from .options import (
     whole_numbers,
 )
 from .paths import find_files
-from .recording import Recording
 from .runs import StoredRun, find_runs
-from .units import kind_of
+from .units import kind_of, ratio
 
 _NAMES = ("field", "position", "colormap")
 
@@ -89,7 +88,7 @@ def load(
     keywords = {name: value for name, value in locals().items() if name != "paths"}
     options = _options(**keywords)
     run, *others = find_runs(find_files(paths, options, besides=(mask, times)), options)
-    if others and isinstance(run.content, Recording) and run.content.position:
+    if others and run.content.position:
         raise InputError(
             f"{listed([each.source for each in (run, *others)], 4)} are separate positions, and "
             "one series is wanted here. Choose one with --position, or get them all from "
@@ -136,7 +135,11 @@ def load_runs(paths: PathLike | Iterable[PathLike], **keywords: Any) -> list[Ser
 
 def _options(**given: Any) -> Options:
     times, step = given.get("times"), sizes(given.get("dt"), "--dt", 1)
-    times = read_times(times) if isinstance(times, str | os.PathLike) else numbers(times, "--times")
+    units = _units(given.get("units"))
+    if isinstance(times, str | os.PathLike):
+        times, unit = read_times(times)
+        times = times * (ratio(unit, units.time) if unit and kind_of(unit) else 1)
+        units = Units(units.length, units.time or unit)
     factor = whole_numbers(given.get("bin"), "--bin", 1) or [1]
     if len(factor) > 1:
         raise InputError(f"--bin takes one number, not {given['bin']!r}.")
@@ -144,14 +147,14 @@ def _options(**given: Any) -> Options:
         "length": sizes(given.get("length"), "--length"),
         "pixel_size": sizes(given.get("pixel_size"), "--pixel-size"),
         "dt": None if step is None else float(step[0]),
-        "times": times,
+        "times": numbers(times, "--times"),
         "axes": axis_letters(given.get("axes")),
         **{key: str(given[key]) for key in _NAMES if given.get(key) is not None},
         "phi_range": pair(given.get("phi_range"), "--phi-range"),
         "grey_range": pair(given.get("grey_range"), "--grey-range"),
         "crop": pixel_ranges(given.get("crop")),
         "bin": factor[0],
-        "units": _units(given.get("units")),
+        "units": units,
     }
     return Options(**(given | checked))
 

@@ -91,6 +91,7 @@ class MeshRecording:
     mask_edge: str | None = None
     units: Units = NO_UNITS
     parts: tuple[Path, ...] = ()
+    position: str = ""
     notes: tuple[str, ...] = ()
 
 

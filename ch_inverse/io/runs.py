@@ -79,7 +79,7 @@ def _whole_runs(files: Sequence[Path], options: Options) -> list[StoredRun]:
 
 
 def _labelled(run: StoredRun) -> StoredRun:
-    if not (isinstance(run.content, Recording) and run.content.position):
+    if not run.content.position:
         return run
     label = f" ({run.content.position})"
     return replace(run, source=run.source + label, name=run.name + label)

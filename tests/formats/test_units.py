@@ -56,6 +56,13 @@ def test_numbers_that_the_user_gives_are_not_in_the_files_units(tmp_path):
     assert (series.units, series.length, series.times[1]) == (("nm", "tau"), (64, 48), 3)
 
 
+def test_a_file_of_times_brings_its_unit(tmp_path):
+    path, times = write(tmp_path / "a.nc"), tmp_path / "t.csv"
+    np.savetxt(times, 1000 * T, header="t [ms]")
+    assert ch.load(path, times=times).units == ("µm", "ms")
+    np.testing.assert_allclose(ch.load(path, times=times, units=("µm", "s")).times, T)
+
+
 def test_a_unit_of_no_known_kind_is_renamed(tmp_path):
     series = ch.load(write(tmp_path / "a.nc", "a.u.", None), units=("nm", "s"))
     assert (series.units, series.length) == (("nm", "s"), pytest.approx(LENGTH))

@@ -92,7 +92,7 @@ def read_movies(path: Path, options: Options) -> list[Content]:
 def _chosen(movies: list[Content], position: str | None) -> list[Content]:
     if position is None:
         return movies
-    names = [getattr(movie, "position", "") or str(n) for n, movie in enumerate(movies, 1)]
+    names = [movie.position or str(n) for n, movie in enumerate(movies, 1)]
     for keys in (names, [str(n) for n in range(1, len(movies) + 1)]):
         if position in keys:
             return [movies[keys.index(position)]]

@@ -14,7 +14,7 @@ from ...delimited import Table
 from ...delimited.separators import to_number
 from ...delimited.titles import plain_name
 from ...options import Options
-from ...recording import Content, Recording, choose_field
+from ...recording import Content, choose_field
 from ...units import kind_of
 from .node_rows import on_nodes, points_of
 from .stamps import VALUE, Stamp, stamp, stamped_times
@@ -58,7 +58,7 @@ def read_time_columns(table: Table, options: Options) -> list[Content]:
         notes = (*field_notes, *length_notes, *movie.notes)
         if len(sweeps) > 1:
             notes += (f"This is the run {sweep}, number {len(movies) + 1} of a sweep.",)
-            movie = replace(movie, position=sweep) if isinstance(movie, Recording) else movie
+            movie = replace(movie, position=sweep)
         movies.append(replace(movie, units=Units(unit, movie.units.time), notes=notes))
     return movies
 
