@@ -60,7 +60,7 @@ def test_habits(load, tmp_path, habit):
     assert_is_the_series(load(HABITS[habit](LONG)))
     np.testing.assert_array_equal(load(HABITS[habit](MATRIX), length=2, dt=1).phi[:3], PHI)
     (tmp_path / "t.csv").write_text(HABITS[habit]("frame,time\n1,0.0\n2,0.5\n3,1.25\n"))
-    np.testing.assert_array_equal(read_times(tmp_path / "t.csv"), T)
+    np.testing.assert_array_equal(read_times(tmp_path / "t.csv")[0], T)
 
 
 @pytest.mark.parametrize(
@@ -134,7 +134,7 @@ def test_faults_name_the_line(load, text, message):
 )
 def test_times_in_a_row_or_a_column(tmp_path, text):
     (tmp_path / "times").write_text(text)
-    np.testing.assert_array_equal(read_times(tmp_path / "times"), T)
+    np.testing.assert_array_equal(read_times(tmp_path / "times")[0], T)
 
 
 def test_a_comma_that_could_be_two_things_is_refused(tmp_path):
