@@ -9,6 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from ..domain import Domain
 from ..errors import InputError, unknown_choice
+from ..fem.petsc import GivenOptions
 from ..fem.runtime import require_dolfinx
 from ..model import Model, positive
 from ..parallel import Comm, together, world
@@ -94,6 +95,7 @@ def simulate(
     from .solvers.factory import newton_solver, require_solver_memory, solver_sequence
     from .solvers.nodes import lay_out
 
+    options = GivenOptions(petsc_options)
     comm = world() if comm is None else comm
     layout = lay_out(domain, comm)
     require_solver_memory(layout, comm)
@@ -101,11 +103,12 @@ def simulate(
         values = initial_values(initial, domain, layout.nodes).ravel()
     run = Run(model, layout, values, times, step, tolerance, comm)
     record = run.record(checkpoint, checkpoint_seconds)
-    options = petsc_options or {}
     solvers = [
         newton_solver(model, layout, values, name, assembly, options, comm)
         for name in solver_sequence(solver, layout, options)
     ]
     # The products are small, and threads of BLAS would only fight the ranks for cores.
     with threadpool_limits(1, "blas"):
-        return run.carry_out(solvers, record, monitor, progress)
+        series = run.carry_out(solvers, record, monitor, progress)
+    series.notes += tuple(options.warnings(comm))
+    return series

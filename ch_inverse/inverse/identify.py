@@ -9,6 +9,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ..errors import InputError, listed, unknown_choice
+from ..fem.petsc import GivenOptions
 from ..fem.runtime import require_dolfinx
 from ..fit import Fit
 from ..functions.laws import LawLike, as_law
@@ -69,6 +70,7 @@ def identify(
         raise InputError(f"The time range must be a start and a later end, not {time_range}.")
     units, assumed = _shared_units(runs)
     require_dolfinx()
+    given = GivenOptions(petsc_options)
     options = FitOptions(
         gamma=1.0 if gamma is None else positive(gamma, "gamma"),
         comm=comm or world(),
@@ -80,7 +82,7 @@ def identify(
         time_range=time_range,
         equilibrium=equilibrium,
         assembly=assembly,
-        petsc_options=dict(petsc_options or {}),
+        petsc_options=given,
         progress=progress,
     )
     options.check_formulas()
@@ -89,7 +91,8 @@ def identify(
     with threadpool_limits(1, "blas"), np.errstate(all="ignore"):
         problem = first_look(runs, options, hold_out=method != "paper")
         estimate = METHODS[method](problem)
-        estimate = replace(estimate, warnings=(*estimate.warnings, *assumed))
+        unused = given.warnings(options.comm)
+        estimate = replace(estimate, warnings=(*estimate.warnings, *assumed, *unused))
         return assess(problem, estimate, method, units)
 
 

@@ -66,3 +66,13 @@ def test_only_what_no_solver_has_read_is_unused():
         np.testing.assert_allclose(solve_normal_equations(2 * np.eye(3), np.ones(3), given), 0.5)
     (warning,) = given.warnings(world())
     assert warning.startswith("Unused PETSc options: ksp_max_it, gram_ksp_rtol. ")
+
+
+@pytest.mark.parallel
+def test_unused_options_reach_the_notes_and_the_warnings():
+    options = {"inner_pc_type": "bjacobi", "inner_sub_pc_type": "lu", "ksp_bcgsl_ell": 3}
+    series = simulate(assembly="ufl", petsc_options=options)
+    assert any(note.startswith("Unused PETSc options: ksp_bcgsl_ell. ") for note in series.notes)
+    options = {"ksp_rtol": 1e-11, "gram_pc_type": "icc"}
+    fit = ch.identify(series, gamma=0.002, method="weak", petsc_options=options)
+    assert any(text.startswith("Unused PETSc options: gram_pc_type. ") for text in fit.warnings)
