@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from ..errors import SolverError, listed
-from .estimates import CurveEstimate, ParameterEstimate
+from .estimates import CurveEstimate, NoModelError, ParameterEstimate
 from .paper.method import solve_paper
 from .paper.steps import whole_frames
 from .problem import InverseProblem
@@ -58,7 +58,8 @@ def _try_refining(
         return refine(problem, start, insist)
     except SolverError as error:
         warning = f"The fit was not refined: {error}. This is the weak form's result."
-        return replace(start, warnings=(*start.warnings, warning))
+        no_model = isinstance(error, NoModelError)
+        return replace(start, warnings=(*start.warnings, warning), no_model=no_model)
 
 
 def _tabulate(problem: InverseProblem, estimate: ParameterEstimate) -> CurveEstimate:

@@ -80,6 +80,11 @@ def test_a_fit_that_found_no_model_has_failed_though_it_cannot_be_tried(too_cost
         assert result.failed and result.verdict.summary.startswith("No model was found")
 
 
+def test_a_refinement_that_found_no_model_tells_the_verdict(monkeypatch):
+    monkeypatch.setattr("ch_inverse.inverse.refined.descent.is_hopeless", lambda now: True)
+    assert METHODS["refined"](solved()[0]).no_model and not solved()[1].no_model
+
+
 @pytest.mark.parametrize(
     ("frame", "finding"),
     [(50, "1 of 4 forecasts, which broke down"), (0, "No frame could be predicted")],

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...errors import SolverError
 from ...parallel import gather
+from ..estimates import NoModelError
 from ..fit_options import FitOptions
 from ..terms.term import MOBILITY
 from ..terms.unknowns import Unknowns
@@ -46,7 +47,7 @@ class Descent:
         else:
             raise SolverError(f"it did not converge in {MOST_ITERATIONS} iterations")
         if is_hopeless(now):
-            raise SolverError("no Cahn–Hilliard model was found that follows the frames")
+            raise NoModelError("no Cahn–Hilliard model was found that follows the frames")
         self.options.progress(self.task, 1, 1)
         return now, count
 
