@@ -9,6 +9,7 @@ from typing import Any
 _HOMES = {
     "ChInverseError": "errors",
     "Domain": "domain",
+    "FailedFitWarning": "fit",
     "Fit": "fit",
     "InputError": "errors",
     "Model": "model",

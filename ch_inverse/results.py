@@ -1,8 +1,8 @@
 """What an identification returns. Everything here is plain data, in the user's units."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -119,9 +119,6 @@ class Verdict:
 class FitData:
     """The fields of a `Fit`, and all that the report sees of it. All curves share the table `s`.
 
-    A fit that `failed` identifies nothing, however it was made: no s is marked, it has no
-    properties, and its constants have no errors.
-
     Attributes:
         gamma_known: False if γ = 1 was assumed; b then stands for γb, and f′ for f′/γ.
         potential: F, whose free linear part is fixed as `gauge` states.
@@ -155,17 +152,17 @@ class FitData:
     equilibrium: bool = False
     units: Units = NO_UNITS
 
-    def __post_init__(self) -> None:
-        if self.failed:
-            bare = {name: Quantity(constant.value) for name, constant in self.constants.items()}
-            object.__setattr__(self, "identified", np.zeros(len(self.s), bool))
-            object.__setattr__(self, "properties", {})
-            object.__setattr__(self, "constants", bare)
-
     @property
     def failed(self) -> bool:
         """Whether the verdict is "poor", so that the curves and their bands tell nothing."""
         return self.verdict is not None and self.verdict.grade == "poor"
+
+    def vouched(self) -> Self:
+        """Return the fit. If it failed, no s is marked, and no property or error is claimed."""
+        if not self.failed:
+            return self
+        bare = {name: Quantity(constant.value) for name, constant in self.constants.items()}
+        return replace(self, identified=np.zeros(len(self.s), bool), properties={}, constants=bare)
 
     @property
     def s(self) -> Array:

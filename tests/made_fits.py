@@ -44,7 +44,7 @@ def failed_fit(**changes):
     verdict = replace(
         full_fit().verdict, grade="poor", summary="It misses the frames.", advice="Try more frames."
     )
-    return full_fit(**{"verdict": verdict, "warnings": (verdict.advice,), **changes})
+    return full_fit(**{"verdict": verdict, "warnings": (verdict.advice,), **changes}).vouched()
 
 
 def full_fit(points=201, pixels=48, **changes):

@@ -73,11 +73,12 @@ def _render(fit: FitData) -> dict[str, bytes]:
     from .figures import draw_figures  # Matplotlib is slow to import on every rank.
     from .page import page_text, versions
 
-    figures, formulas = draw_figures(fit), formulas_text(fit)
+    shown = fit.vouched()  # A failed fit that was loaded may hold claims, which its JSON keeps.
+    figures, formulas = draw_figures(shown), formulas_text(shown)
     images = {f"{name}.png": content for name, content in figures.items()}
     texts = {
-        "report.html": page_text(fit, figures, formulas),
-        "table.csv": table_text(fit),
+        "report.html": page_text(shown, figures, formulas),
+        "table.csv": table_text(shown),
         "formulas.txt": formulas,
     }
     names = [result_json.NAME, *texts, *images]

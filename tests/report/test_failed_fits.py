@@ -33,15 +33,21 @@ def test_nothing_is_marked_or_given_with_an_error():
     assert {row["identified"] for row in csv.DictReader(table_text(fit).splitlines())} == {"0"}
 
 
-def test_a_poor_result_of_an_earlier_version_loads_as_failed(tmp_path):
+def test_a_poor_result_of_an_earlier_version_opens_whole_and_is_shown_as_failed(tmp_path):
     document = json.loads(result_text(full_fit()))
     document["verdict"]["grade"] = "poor"
     del document["verdict"]["advice"], document["units"]
     (tmp_path / "result.json").write_text(json.dumps(document))
     fit = ch.load_fit(tmp_path)
-    assert not fit.identified.any() and not fit.properties
-    assert fit.constants["chi"] == Quantity(3.0)
-    assert fit.mobility(0.5) == pytest.approx(mobility(0.5))
+    np.testing.assert_array_equal(fit.identified, full_fit().identified)
+    assert fit.failed and (fit.properties, fit.constants) == (
+        full_fit().properties,
+        full_fit().constants,
+    )
+    fit.save(tmp_path / "again")
+    rows = csv.DictReader((tmp_path / "again/table.csv").read_text("utf-8-sig").splitlines())
+    assert {row["identified"] for row in rows} == {"0"}
+    assert ch.load_fit(tmp_path / "again").properties == fit.properties
 
 
 def test_the_summary_starts_with_the_failure_its_reason_and_the_advice():

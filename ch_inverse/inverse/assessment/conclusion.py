@@ -38,9 +38,7 @@ def assess(problem: InverseProblem, estimate: CurveEstimate, method: str, units:
     verdict = judge(problem, mobility, curvature, identified[supported], estimate.no_model)
     verdict = replace(verdict, advice=what_to_try(problem, verdict.grade, method))
     warnings = [*filter(None, [verdict.advice]), *problem.warnings, *estimate.warnings]
-    if verdict.grade == "poor":  # Its bands and its f′ say nothing about the data.
-        identified = np.zeros_like(identified)
-    else:
+    if verdict.grade != "poor":
         warnings += doubts(problem, curvature.value[supported], identified[supported])
     if not options.gamma_known:
         warnings.append(
@@ -83,7 +81,7 @@ def assess(problem: InverseProblem, estimate: CurveEstimate, method: str, units:
             "ranks": options.comm.size,
             **estimate.settings,
         },
-    )
+    ).vouched()
 
 
 def _curve(s: Array, samples: Array) -> Curve:
