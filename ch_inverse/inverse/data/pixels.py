@@ -60,7 +60,10 @@ def spikes(frame: Array, step: float) -> Mask:
     height = sharpness[places]
     around = np.fmax.reduce(_neighbours(sharpness, places), initial=0)
     apart = np.fmin.reduce(np.abs(_neighbours(frame, places) - frame[places]))
-    found[places] = (height > SPIKE_OVER_NEIGHBOURS * around) & (apart > SPIKE_APART * height)
+    # A spike bends its neighbours the other way, and a steep tail at an edge does not.
+    opposed = np.nansum(np.sign(_neighbours(bend, places)), axis=0) * np.sign(bend[places]) <= 0
+    alone = (height > SPIKE_OVER_NEIGHBOURS * around) & (apart > SPIKE_APART * height)
+    found[places] = alone & opposed
     return found
 
 
@@ -90,6 +93,8 @@ def clipped_share(frame: Array, extreme: float, step: float) -> float:
         return 0.0
     rim = _neighbours(distance, np.nonzero(pile))
     rim = rim[rim > 0]
-    if not rim.size or rim.mean() < max(ABRUPT * others.max(), ROUNDING_STEPS * step):
+    if not rim.size or rim.min() == others.max():  # Two values alone are a step, and no cut.
+        return 0.0
+    if rim.mean() < max(ABRUPT * others.max(), ROUNDING_STEPS * step):
         return 0.0
     return float(pile.sum() / (pile.sum() + others.size))

@@ -5,7 +5,7 @@ equally lit, and then get more alike in another order.
 """
 
 from collections.abc import Sequence
-from itertools import combinations, permutations
+from itertools import combinations, pairwise, permutations
 
 import numpy as np
 
@@ -33,21 +33,12 @@ def disorder(data: PreparedSeries) -> str | None:
     if not turns and overlap >= LEAST_OVERLAP:
         return None
     pictures = Pictures(data)
-    gain = _gain_of_reordering(data, pictures, turns)
-    if gain and _alternates(data):
-        return (
-            "The frames seem to alternate between two channels or runs: each resembles the next "
-            "but one far more than the next. Separate them, or check --axes."
-        )
-    if gain:
-        return (
-            f"The frames seem to be shuffled: in another order they change {gain:.1f} times less "
-            "from one to the next, and neither shifts nor changing light explain that. Put them "
-            "in order, or give their times with --times."
-        )
     steps = [(n + step, n + step + 1) for n in turns for step in (0, 1)]
-    cause = _outer_cause(data, pictures, steps or [(n, n + 1) for n in range(len(data) - 1)])
-    if cause:
+    changes = _typical(data, pictures, steps or list(pairwise(range(len(data)))))
+    shift = _shift(changes)
+    if not shift and (gain := _gain_of_reordering(data, pictures, turns)):
+        return _out_of_order(data, gain)
+    if cause := shift or _level(data, changes):
         symptom = "φ goes back and forth" if turns else "Successive frames hardly correlate"
         return f"{symptom}, which no fit can follow. {cause}"
     if overlap >= LEAST_OVERLAP:
@@ -67,7 +58,8 @@ def unsteadiness(data: PreparedSeries) -> tuple[str, bool] | None:
             "the recording is steady."
         ), True
     cuts = data.trajectory.unresolved(range(data.first, len(data)))
-    if not cuts or not (cause := _outer_cause(data, Pictures(data), cuts)):
+    changes = _typical(data, Pictures(data), cuts) if cuts else []
+    if not (cause := _shift(changes) or _level(data, changes)):
         return None
     return (
         f"φ changes abruptly in {len(cuts)} of {len(data) - 1} intervals, the first from "
@@ -87,12 +79,6 @@ def _turns(data: PreparedSeries) -> list[int]:
         + share * data.scales.spread
     ]
     return found if len(found) >= max(ERRATIC_SHARE * len(picks), 2) else []
-
-
-def _alternates(data: PreparedSeries) -> bool:
-    points = data.trajectory.points
-    steps, leaps = (np.linalg.norm(points[n:] - points[:-n], axis=1) for n in (1, 2))
-    return len(data) >= CHECKED_FRAMES and bool(np.all(steps[1:] > 2 * leaps))
 
 
 def _overlap(data: PreparedSeries) -> float:
@@ -124,31 +110,52 @@ def _gain_of_reordering(data: PreparedSeries, pictures: Pictures, turns: list[in
     return None
 
 
-def _outer_cause(
+def _out_of_order(data: PreparedSeries, gain: float) -> str:
+    points = data.trajectory.points
+    steps, leaps = (np.linalg.norm(points[n:] - points[:-n], axis=1) for n in (1, 2))
+    if len(data) >= CHECKED_FRAMES and np.all(steps[1:] > 2 * leaps):
+        return (
+            "The frames seem to alternate between two channels or runs: each resembles the next "
+            "but one far more than the next. Separate them, or check --axes."
+        )
+    return (
+        f"The frames seem to be shuffled: in another order they change {gain:.1f} times less from "
+        "one to the next, even when aligned and equally lit. Put them in order, or give their "
+        "times with --times."
+    )
+
+
+def _typical(
     data: PreparedSeries, pictures: Pictures, steps: Sequence[tuple[int, int]]
-) -> str | None:
-    """Say so if a shift or a change of the mean accounts for a typical one of these steps."""
+) -> list[Change]:
+    """Return the changes over some of these steps, as far as they exceed the noise."""
     changes = _changes(data, pictures, [steps[n] for n in spread_out(len(steps))])
-    changes = [one for one in changes if one.whole > 0]
+    return [one for one in changes if one.whole > 0]
+
+
+def _shift(changes: list[Change]) -> str | None:
+    """Say so if a shift accounts for most of these changes."""
     shifts = [
         one.pixels
         for one in changes
         if one.pattern - one.aligned > SHIFT_SHARE * one.whole
         and one.aligned < SHIFT_LEFT * one.pattern
     ]
-    if 2 * len(shifts) > len(changes):
-        return (
-            f"The pattern moves as a whole, by about {np.median(shifts):.3g} pixels at a time. If "
-            "the stage moved, align the frames; if the material did, record more often."
-        )
+    if 2 * len(shifts) <= len(changes):
+        return None
+    return (
+        f"The pattern moves as a whole, by about {np.median(shifts):.3g} pixels at a time. If the "
+        "stage moved, align the frames; if the material did, record more often."
+    )
+
+
+def _level(data: PreparedSeries, changes: list[Change]) -> str | None:
+    """Say so if a change of the mean does."""
     levels = [one.level for one in changes if one.level > LEVEL_SHARE * one.whole]
-    if 2 * len(levels) > len(changes):
-        step = np.sqrt(np.median(levels)) * data.scales.spread
-        return (
-            f"The mean of φ jumps, by about {step:.2g} at a time. If the light varies, correct "
-            "for that first."
-        )
-    return None
+    if 2 * len(levels) <= len(changes):
+        return None
+    step = np.sqrt(np.median(levels)) * data.scales.spread
+    return f"The mean of φ jumps, by about {step:.2g} at a time. If the light varies, correct that."
 
 
 def _changes(
