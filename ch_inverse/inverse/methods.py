@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+from numpy.linalg import LinAlgError
+
 from ..errors import SolverError, listed
 from .estimates import CurveEstimate, NoModelError, ParameterEstimate
 from .paper.method import solve_paper
@@ -29,15 +31,15 @@ def paper(problem: InverseProblem) -> CurveEstimate:
 
 
 def weak(problem: InverseProblem) -> CurveEstimate:
-    return _tabulate(problem, solve_weak(problem))
+    return _tabulate(problem, _start(problem))
 
 
 def refined(problem: InverseProblem) -> CurveEstimate:
-    return _tabulate(problem, _try_refining(problem, solve_weak(problem), insist=True))
+    return _tabulate(problem, _try_refining(problem, _start(problem), insist=True))
 
 
 def auto(problem: InverseProblem) -> CurveEstimate:
-    start = solve_weak(problem)
+    start = _start(problem)
     enough = GOOD_ENOUGH if problem.closed else GOOD_ENOUGH_OPEN
     done = start.relative_error < enough and not start.undersampled
     if done or problem.at_rest or (start.relative_error > TRUSTED and problem.not_conserved):
@@ -48,6 +50,16 @@ def auto(problem: InverseProblem) -> CurveEstimate:
 
 
 METHODS = {method.__name__: method for method in (auto, paper, weak, refined)}
+
+
+def _start(problem: InverseProblem) -> ParameterEstimate:
+    try:
+        return solve_weak(problem)
+    except LinAlgError as error:
+        advice = " ".join(problem.warnings) or "Add frames in which the pattern changes its shape."
+        raise SolverError(
+            f"No model was found: the fit's equations are singular. {advice}"
+        ) from error
 
 
 def _try_refining(

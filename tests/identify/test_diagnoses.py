@@ -23,6 +23,7 @@ from spoilt import (
 )
 
 import ch_inverse as ch
+from ch_inverse.inverse import methods
 from ch_inverse.inverse.data import checks
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -246,3 +247,19 @@ def test_rest_and_a_single_frame():
     rest[1:] = np.nan
     with pytest.raises(ch.InputError, match="single frame that is not almost wholly missing"):
         ch.identify(series(rest))
+
+
+@pytest.mark.parametrize("size", [8, 16])
+def test_the_equal_peaks_of_a_small_symmetric_pattern_are_no_fault(size):
+    wave = np.cos(2 * np.pi * (np.arange(size) + 0.5) / size)
+    phi = np.tanh(np.multiply.outer([1, 1.2], np.outer(wave, wave)))
+    assert not re.search("clipped|walls", said(phi, boundary="no-flux"))
+
+
+def test_singular_equations_end_in_a_plain_error(monkeypatch):
+    def singular(problem):
+        raise np.linalg.LinAlgError
+
+    monkeypatch.setattr(methods, "solve_weak", singular)
+    with pytest.raises(ch.SolverError, match=r"No model was found.*mass drifts"):
+        ch.identify(series(lit(separating(LINE), np.linspace(1, 0.7, 16))))

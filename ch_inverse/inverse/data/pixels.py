@@ -12,7 +12,7 @@ LEVEL_TOLERANCE = 1e-3  # Lets through levels that were scaled and stored in sin
 ROUNDING_STEPS = 2.5  # Rounding alone sets a sample off its neighbours by fewer grey levels.
 
 HEADROOM = 16  # Frames are divided by this, so that bends of the largest numbers stay finite.
-PRECISION = 1e-12  # A bend below this share of a sample is the rounding of arithmetic.
+PRECISION = 1e-12  # A difference below this share of a sample is the rounding of arithmetic.
 TYPICAL_SAMPLES = 4000  # Enough of a frame for its typical bend and its range,
 RANGE_QUANTILES = (0.02, 0.98)  # which is taken between these, so that no spike sets it.
 SPIKE_HEIGHT = 0.15  # A spike is this share of the range off its neighbours, as no interface is;
@@ -89,7 +89,9 @@ def clipped_share(frame: Array, extreme: float, step: float) -> float:
         return 0.0
     distance = np.abs(frame - extreme)
     others = distance[distance > 0]
-    if not others.size or pile.sum() < PILE * np.sum(others == others.min()):
+    slack = PRECISION * max(abs(extreme), others.max(initial=0))  # Symmetric copies differ by this.
+    apart = others[others > slack]
+    if not apart.size or pile.sum() < PILE * np.sum(apart < apart.min() + slack):
         return 0.0
     rim = _neighbours(distance, np.nonzero(pile))
     rim = rim[rim > 0]

@@ -33,7 +33,7 @@ def seam_fault(data: PreparedSeries) -> str | None:
 def wall_fault(data: PreparedSeries) -> str | None:
     """Return a warning if φ has a kink when it is mirrored at a wall. Collective."""
     for along, (name, axis) in enumerate(zip("xyz", data.series.axes, strict=False)):
-        if axis.boundary != "no-flux":
+        if axis.boundary != "no-flux" or axis.size < 2 * WALL_ORDER:  # Or too little lies inside.
             continue
         kinks = {key: _kink(data, along, (WALL_ORDER,), mode) for key, mode in MIRRORS.items()}
         best, declared = min(kinks, key=lambda key: kinks[key]), kinks[axis.centering]
