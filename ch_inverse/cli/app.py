@@ -14,7 +14,7 @@ from .ending import UsageError, supervise
 
 COMMANDS = {
     "identify": "Identify the mobility and the potential from a series of φ.",
-    "inspect": "Show what was read, its noise, and what it can identify.",
+    "inspect": "Show what was read, its noise, and what may spoil a fit.",
     "simulate": "Run the forward problem that a case file describes.",
 }
 """Each is the function of that name in the module of that name."""

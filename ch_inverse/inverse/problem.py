@@ -139,5 +139,5 @@ def _at_rest(options: FitOptions) -> list[str]:
     cause = f"The frames{cause} are taken as an equilibrium, which "
     if (options.potential and not options.potential.constants) or constants_of(options.mobility):
         raise InputError(cause + "says nothing about the mobility. Give frames that change.")
-    warning = cause + "cannot separate b from f′: only f′ is identified, and b = 1 stands in."
+    warning = cause + "cannot separate b from f′: only f′ can be found, and b = 1 stands in."
     return [] if options.mobility else [warning]

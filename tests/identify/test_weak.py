@@ -106,7 +106,7 @@ def kink_pair():
 def test_equilibrium_gives_the_potential_alone(method):
     result = fit(kink_pair(), "classic", equilibrium=True, method=method)
     assert errors(result, kink_pair(), "classic")[1] < 0.03
-    assert warned(result, "only f′ is identified")
+    assert warned(result, "only f′ can be found")
     assert not warned(result, "noisy")
     assert result.verdict.grade == "good"
 

@@ -172,6 +172,11 @@ def test_the_sweep_is_an_l_curve_that_holds_a_given_alpha():
     assert (np.diff(np.log(sweep.penalty_norms)) < 1e-6).all()
 
 
+def test_an_alpha_that_leaves_nothing_is_named():
+    with pytest.raises(SolverError, match="too large an --alpha"), np.errstate(all="ignore"):
+        solve(runs((80,)), alpha=1e200)
+
+
 def test_values_between_the_ranges_of_two_runs_are_not_supported():
     series = [run((100,), seed, middle=seed - 0.5, amplitude=0.2) for seed in (0, 1)]
     found = solve(series, mobility=MODEL.mobility)

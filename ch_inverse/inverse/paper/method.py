@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...errors import InputError
+from ...errors import InputError, SolverError
 from ...fem.runtime import require_dolfinx
 from ...grid import Array
 from ...series import Series
@@ -118,6 +118,8 @@ def _curvature_unit(misfit: Array) -> float:
 def _quotient(interdiffusion: Array, mobility: Array) -> Array:
     """Return f′ = c / b, bridging the points where b vanishes."""
     usable = np.flatnonzero(abs(mobility) > VANISHING * abs(mobility).max())
+    if not usable.size:
+        raise SolverError("The fitted mobility is zero throughout, as under too large an --alpha.")
     return np.interp(np.arange(len(mobility)), usable, interdiffusion[usable] / mobility[usable])
 
 
