@@ -130,11 +130,12 @@ def test_coordinates_that_move_are_refused(tmp_path):
         ch.load(path, dt=2)
 
 
-def py_pde(path, data, grid, *fields, count=5):
-    def serialized(kind, label):
-        return {"class": json.dumps(kind), "grid": json.dumps(grid), "label": json.dumps(label)}
+def serialized(grid, kind, label):
+    return {"class": json.dumps(kind), "grid": json.dumps(grid), "label": json.dumps(label)}
 
-    parts = [serialized(*field) for field in fields]
+
+def py_pde(path, data, grid, *fields, count=5):
+    parts = [serialized(grid, *field) for field in fields]
     collection = {"class": '"FieldCollection"', "fields": json.dumps(parts)}
     described = json.dumps(collection if len(parts) > 1 else parts[0])
     attributes = {"/": {"field_attributes": described, "data_length": str(count)}}
@@ -160,6 +161,18 @@ def test_a_py_pde_collection_is_read_by_label(tmp_path):
     check(ch.load(path, field="v[1]"), 2 * PHI)
     with pytest.raises(ch.InputError, match="several fields: c, mu"):
         ch.load(path)
+
+
+@pytest.mark.parametrize(("field", "factor"), [(None, 1), ("field_1", 1), ("v[1]", 2)])
+def test_py_pde_collections_in_a_file_each_are_one_series(tmp_path, field, factor):
+    grid = {"class": "UnitGrid", "shape": [8, 6], "periodic": [False, True]}
+    parts = [serialized(grid, "VectorField", "v"), serialized(grid, "ScalarField", "phi")]
+    attributes = {"/": {"class": '"FieldCollection"', "fields": json.dumps(parts)}}
+    for number, frame in enumerate(PHI):
+        hdf5(tmp_path / f"s{number}.h5", attributes, field_0=[3 * frame, 2 * frame], field_1=frame)
+    series = ch.load(tmp_path, dt=2, field=field)
+    np.testing.assert_array_equal(series.phi, factor * PHI)
+    assert (series.length, series.boundary) == ((8, 6), ("no-flux", "periodic"))
 
 
 def test_a_curved_py_pde_grid_is_not_read(tmp_path):

@@ -24,14 +24,12 @@ _RANKS = {"ScalarField": 0, "VectorField": 1, "Tensor2Field": 2}
 
 def read_py_pde(path: Path, file: h5py.File, options: Options) -> Recording | None:
     """Return the series, or None if py-pde did not write the file."""
-    try:
-        data = file["data"]
-    except (KeyError, OSError, RuntimeError):
-        return None
-    if not isinstance(data, h5py.Dataset) or not data.shape:
+    apart = _decoded(attribute(file, "class")) == "FieldCollection"  # A dataset for each field.
+    if (data := _dataset(file, "field_0" if apart else "data")) is None:
         return None
     series = _decoded(attribute(file, "field_attributes"))
-    described = series or {key: attribute(data, key) for key in ("class", "grid", "label")}
+    keys = "class", "grid", "label", "fields"
+    described = series or {key: attribute(file if apart else data, key) for key in keys}
     if not isinstance(described, dict):
         return None
     collection = _decoded(described.get("fields"))
@@ -45,18 +43,27 @@ def read_py_pde(path: Path, file: h5py.File, options: Options) -> Recording | No
             "Put them on a CartesianGrid with `interpolate_to_grid`, and store them again.",
         )
     unchanged, shape = Unchanged(path), tuple(grid["shape"])
-    array = stored(path, data, unchanged)
+    if data.shape[-len(shape) :] != shape:
+        return None  # It was cropped or binned since, so the description no longer holds.
+    places = dict(_components(fields, len(shape), bool(collection), apart))
+    scalars = [name for name in places if not name.endswith("]")]
+    in_dataset = [name for name, (key, _) in places.items() if key == options.field]
+    wanted = in_dataset[0] if len(in_dataset) == 1 else options.field
+    name, notes = choose_field(places if wanted else scalars or places, wanted)
+    key, place = places[name]
+    array = stored(path, file[key], unchanged)
     if array.fault:
         raise InputError(array.fault)
-    if array.shape[-len(shape) :] != shape:
-        return None  # It was cropped or binned since, so the description no longer holds.
-    places = dict(_components(fields, len(shape), bool(collection)))
-    scalars = [name for name in places if not name.endswith("]")]
-    only_data = options.field == "data" and len(places) == 1
-    wanted = None if only_data else options.field
-    name, notes = choose_field(places if wanted else scalars or places, wanted)
     times = _times(path, file, unchanged, array.shape[0]) if series else None
-    return _recording(_component(array, places[name], len(shape)), times, grid, options, notes)
+    return _recording(_component(array, place, len(shape)), times, grid, options, notes)
+
+
+def _dataset(file: h5py.File, key: str) -> h5py.Dataset | None:
+    try:
+        item = file[key]
+    except (KeyError, OSError, RuntimeError):
+        return None
+    return item if isinstance(item, h5py.Dataset) and item.shape else None
 
 
 def _decoded(value: Any) -> Any:
@@ -70,15 +77,19 @@ def _decoded(value: Any) -> Any:
 
 
 def _components(
-    fields: list[dict[str, Any]], dimension: int, collection: bool
-) -> Iterator[tuple[str, tuple[int, ...]]]:
-    """Yield each scalar's name and index. A collection lays all components along one axis."""
+    fields: list[dict[str, Any]], dimension: int, collection: bool, apart: bool
+) -> Iterator[tuple[str, tuple[str, tuple[int, ...]]]]:
+    """Yield each scalar's name, with its dataset and its index there.
+
+    A collection lays all components along one axis, unless its fields are stored `apart`.
+    """
     labels, row = [field.get("label") for field in fields], 0
     for number, (field, label) in enumerate(zip(fields, labels, strict=True)):
         unnamed = f"field_{number}" if collection else "data"
         name = str(label) if label and labels.count(label) == 1 else unnamed
         for index in np.ndindex((dimension,) * _RANKS.get(field["class"], 0)):
-            yield name + (str(list(index)) if index else ""), (row,) if collection else index
+            place = (unnamed, index) if apart else ("data", (row,) if collection else index)
+            yield name + (str(list(index)) if index else ""), place
             row += 1
 
 
