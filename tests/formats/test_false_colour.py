@@ -64,6 +64,12 @@ def test_the_map_that_fits_is_named(read, file, right, wrong):
         read(drawn(right), file, colormap=wrong)
 
 
+def test_false_colour_of_an_unknown_map_is_to_be_saved_in_grey(read):
+    ramp = np.stack([PHI[0], np.sin(3 * np.pi * PHI[0]) ** 2, 1 - PHI[0] ** 3], axis=-1)
+    with pytest.raises(ch.InputError, match="name the map with --colormap, or save them in grey"):
+        read((255 * ramp).astype(np.uint8))
+
+
 def test_a_uniform_first_frame_does_not_decide(tmp_path):
     phi = np.concatenate([np.full_like(PHI[:1], 0.5), PHI])
     first, *others = map(Image.fromarray, drawn("bwr", phi))

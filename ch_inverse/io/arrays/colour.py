@@ -16,6 +16,7 @@ from .stored import Index, Stored
 COLOURS = ("red", "green", "blue")
 GREY = ("grey",)
 _STAMP = 0.2  # Colour in up to this share of a grey picture is a label.
+_UNKNOWN_MAP = "If they are false colour, name the map with --colormap, or save them in grey."
 
 
 def one_channel(
@@ -152,7 +153,7 @@ class _Pictures:
         if share < _STAMP:
             label = "Most pixels are grey: leave out any coloured label with --crop X0 X1 Y0 Y1. "
             return label + (f"{advice} " if advice else "")
-        return f"{advice} " if advice else ""
+        return f"{advice or _UNKNOWN_MAP} "
 
     def _levels(self, colours: Array) -> Array:
         return np.broadcast_to(colours * (WHITE / self.white), (*colours.shape[:-1], 3))
