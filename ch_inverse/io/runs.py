@@ -15,7 +15,7 @@ from .conversion.rescaled import rescaled, stated_units
 from .options import Options
 from .readers import read_movies
 from .recording import Content, Recording
-from .sequence import check_alike, join
+from .sequence import check_alike, join, type_white
 from .units import ratio
 
 
@@ -102,6 +102,9 @@ def _one_run(given: Sequence[Path], options: Options, position: int) -> StoredRu
                 raise InputError("The files hold unequal numbers of positions. Give like files.")
             content = _from_epoch(movies[position], leading[position], options)
             content = replace(content, units=stated_units(content, options))
+            scale_given = options.grey_range is not None and options.colormap is None
+            if scale_given and isinstance(content, Recording):  # Each file's own white is unused.
+                content = replace(content, white=type_white(content))
             return rescaled(content, leading[position].units)
 
     first = frame_of(given[0], leading)

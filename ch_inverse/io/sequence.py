@@ -58,6 +58,12 @@ def check_alike(content: Content, first: Content, other: Path) -> None:
             f"The frames are unequal: this one has shape {content.frames.shape[1:]}, and "
             f"{other.name} has {first.frames.shape[1:]}. Crop them to one shape."
         )
+    if content.white != first.white and type_white(content) == type_white(first):
+        raise InputError(
+            f"White is {content.white} here, and {first.white} in {other.name}. If their numbers "
+            "are on one scale, as in ImageJ's PGM files, give it with --grey-range and "
+            "--phi-range. If not, save all frames alike."
+        )
     if content.white != first.white or content.order != first.order:
         raise InputError(
             f"The bit depth or the order of axes differs from that of {other.name}. "
@@ -68,6 +74,11 @@ def check_alike(content: Content, first: Content, other: Path) -> None:
         raise InputError(
             f"The pixel size differs from that of {other.name}. Save all frames alike."
         )
+
+
+def type_white(recording: Recording) -> int | None:
+    """Return the largest number of the type that holds the grey levels."""
+    return recording.white and int(np.iinfo(np.min_scalar_type(recording.white)).max)
 
 
 def _sizes(recording: Recording) -> list[float]:

@@ -47,6 +47,18 @@ def test_white_is_the_maximum_value_of_the_header(tmp_path, mark, white):
     check_cuts(path, GIVEN, count=10)
 
 
+def test_frames_with_a_white_each_are_read_on_a_given_scale(tmp_path):
+    values, scale = DEEP >> 4, {"phi_range": (0, 1), "grey_range": (0, 4095)}
+    for number, frame in enumerate(values):
+        (tmp_path / f"f{number}.pgm").write_bytes(netpbm("P5", frame, frame.max()))
+    with pytest.raises(ch.InputError, match=r"White is \d+ here, and \d+ in f0.pgm.*--grey-range"):
+        pictures(tmp_path, phi_range=(0, 1))
+    np.testing.assert_allclose(pictures(tmp_path, **scale), values / 4095)
+    (tmp_path / "f5.pgm").write_bytes(netpbm("P5", LEVELS[5], 255))
+    with pytest.raises(ch.InputError, match="bit depth"):
+        pictures(tmp_path, **scale)
+
+
 def test_several_pictures_in_one_pgm(tmp_path):
     (tmp_path / "a.pgm").write_bytes(b"".join(netpbm("P5", frame, 255) for frame in LEVELS))
     np.testing.assert_array_equal(pictures(tmp_path / "a.pgm"), LEVELS)
