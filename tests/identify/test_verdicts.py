@@ -70,7 +70,13 @@ def test_a_negative_mobility_is_not_said_to_have_predicted_anything():
 def test_a_fit_that_is_too_costly_to_try_is_unchecked(too_costly):
     result = assessed()
     assert result.verdict.grade == "unchecked" and result.identified.mean() > 0.8
-    assert warned(result, "Nothing confirms")
+    assert warned(result, "Nothing confirms") and not warned(result, "given mobility")
+
+
+def test_a_given_mobility_too_large_to_try_is_doubted():
+    result = ch.identify(line(), gamma=GAMMA, mobility="1e9", method="weak")
+    assert result.verdict.grade == "unchecked"
+    assert "A given mobility sets the time scale" in result.verdict.advice
 
 
 def test_a_fit_that_found_no_model_has_failed_though_it_cannot_be_tried(too_costly):

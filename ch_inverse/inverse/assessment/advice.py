@@ -17,9 +17,11 @@ def what_to_try(problem: InverseProblem, grade: str, method: str) -> str:
     if grade == "good":
         return ""
     if grade == "unchecked":
+        given = "A given mobility sets the time scale: check its size, or fit without it. "
         return (
-            "Nothing confirms the curves or their errors. Simulate the model and compare it with "
-            "the frames, or fit frames that lie closer in time."
+            f"Nothing confirms the curves or their errors. {given * bool(options.mobility)}"
+            "Simulate the model and compare it with the frames, or fit frames that lie closer in "
+            "time."
         )
     if not problem.at_rest and problem.not_conserved:
         return problem.not_conserved

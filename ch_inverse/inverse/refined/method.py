@@ -43,7 +43,7 @@ def refine(problem: InverseProblem, start: ParameterEstimate, insist: bool) -> P
     stages = _Stages(problem, starting_point(problem, start))
     segments = plan(problem, stages.unknowns.material(problem.options.gamma), start.dropped)
     if not insist and work_of(segments) > MOST_WORK:
-        raise SolverError("that would take long on data of this size; the method 'refined' does it")
+        raise SolverError("simulating these frames would take long; the method 'refined' does it")
     cheap = all(len(data.series.axes) == 1 for data in problem.runs) and work_of(segments) < CHEAP
     best, segments = stages.descend(segments, "Refining", ROUGH)
     limit = max(2 * EXPLAINED, FAULTY * np.median(best.unexplained))
