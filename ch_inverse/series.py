@@ -8,6 +8,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .camera.instrument import Camera
+from .camera.stage import Box, moved
 from .errors import InputError
 from .frames import Frames, MeshFrames
 from .grid import STORED_ROUNDING, Array, Axis, Mask, Units, make_axes, make_units, per_axis
@@ -105,6 +107,29 @@ class Series:
         """Return the series whose frames pass through `change` when they are read."""
         frames = Frames(self.frames.shape, lambda index: change(self.frame(index)))
         return self._with(frames, self.times, None)
+
+    def corrected(self, camera: Camera, box: Box | None = None) -> "Series":
+        """Return the frames that `camera` knows, evenly lit and aligned when they are read.
+
+        They are cut to `box`, by default to the field that they all show.
+        """
+        known = self
+        if not np.array_equal(self.times, camera.times):
+            known = self.take(np.flatnonzero(np.isin(self.times, camera.times)).tolist())
+        if box is None and camera.light is None and camera.shifts is None:
+            return known
+        part, places = box or camera.common_field(self.axes), camera.times.searchsorted(known.times)
+        axes = camera.corrected_axes(self.axes, part)
+        frames = Frames(
+            (len(known), *(axis.size for axis in axes)),
+            lambda index: camera.corrected(known.frame(index), places[index], self.axes)[part],
+        )
+        other = self._with(frames, known.times, None)
+        other.axes = axes
+        if self.mask is not None:
+            steps = np.unique(camera.pixels(self.axes).round(), axis=0)
+            other.mask = np.all([moved(self.mask, self.axes, step)[part] for step in steps], axis=0)
+        return other
 
     def _with(self, frames: Frames, times: Array, mesh: MeshFrames | None) -> "Series":
         other = copy(self)

@@ -9,7 +9,7 @@ from scipy import ndimage
 
 from ..errors import SolverError
 from ..grid import TINY, Array, Mask
-from ..results import MOBILITY_FLOOR, Z_95, Quantity, Regularization
+from ..results import MOBILITY_FLOOR, Z_95, CameraRecord, Quantity, Regularization
 from .terms.chebyshev import MobilityTerm
 from .terms.term import CURVATURE, CURVES, MOBILITY
 from .terms.unknowns import Unknowns
@@ -50,6 +50,7 @@ class CurveEstimate:
     warnings: tuple[str, ...] = ()
     settings: dict[str, Any] = field(default_factory=dict)
     no_model: bool = False
+    camera: CameraRecord = field(default_factory=CameraRecord)
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from ..series import Series
 
 @dataclass(frozen=True)
 class FitOptions:
-    """The keywords of `identify`. Unless `gamma_known`, γ is 1."""
+    """The keywords of `identify`. Unless `gamma_known`, γ is 1. `camera` allows its terms."""
 
     gamma: float
     comm: Comm
@@ -25,6 +25,8 @@ class FitOptions:
     alpha: float | None = None
     time_range: tuple[float, float] | None = None
     equilibrium: bool = False
+    camera: bool = True
+    blur: float | None = None
     assembly: str = "auto"
     petsc_options: dict[str, Any] = field(default_factory=dict)
     progress: Progress = silent

@@ -20,7 +20,7 @@ from ..progress import Progress, silent
 from ..series import Series
 from .assessment.conclusion import assess
 from .fit_options import FitOptions
-from .methods import METHODS
+from .methods import METHODS, solve
 from .problem import first_look
 
 ASSEMBLIES = ("auto", "ufl", "voxel")
@@ -90,7 +90,7 @@ def identify(
     # what counts is the verdict on where it ends.
     with threadpool_limits(1, "blas"), np.errstate(all="ignore"):
         problem = first_look(runs, options, hold_out=method != "paper")
-        estimate = METHODS[method](problem)
+        problem, estimate = solve(problem, method)
         unused = given.warnings(options.comm)
         estimate = replace(estimate, warnings=(*estimate.warnings, *assumed, *unused))
         return assess(problem, estimate, method, units)

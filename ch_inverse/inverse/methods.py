@@ -52,6 +52,11 @@ def auto(problem: InverseProblem) -> CurveEstimate:
 METHODS = {method.__name__: method for method in (auto, paper, weak, refined)}
 
 
+def solve(problem: InverseProblem, method: str) -> tuple[InverseProblem, CurveEstimate]:
+    """Return the problem as the fitted camera corrects it, and the curves."""
+    return problem, METHODS[method](problem)
+
+
 def _start(problem: InverseProblem) -> ParameterEstimate:
     try:
         return solve_weak(problem)

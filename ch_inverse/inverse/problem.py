@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy import ndimage
 
+from ..camera.instrument import Camera
 from ..errors import InputError
 from ..functions.laws import Law, as_law, constants_of
 from ..grid import Array, Interval, Mask
@@ -15,7 +16,7 @@ from .data import checks
 from .data.faults.featureless import featureless
 from .data.noise import measure_noise
 from .data.prepared import PreparedSeries
-from .data.scan import scan_series
+from .data.scan import Scan, scan_series
 from .fit_options import FitOptions
 from .terms.term import CURVATURE, MOBILITY
 
@@ -115,6 +116,15 @@ def first_look(series: Sequence[Series], options: FitOptions, hold_out: bool) ->
         runs = [data for data in runs if data not in static]
     held_out = [data.test_frames if hold_out and not at_rest else [] for data in runs]
     return InverseProblem(options, runs, held_out, at_rest, warnings)
+
+
+def steadied(series: Series, options: FitOptions) -> tuple[Scan, Camera]:
+    """Return a run within the time range, as the camera that its frames show corrects it.
+
+    This refuses nothing that has a pattern. Collective.
+    """
+    scan = scan_series(series.take(options.indices(series)), options.comm, options.progress)
+    return scan, Camera(scan.series.times)
 
 
 def _prepared(series: Series, options: FitOptions, prefix: str) -> PreparedSeries:

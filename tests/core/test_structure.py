@@ -25,7 +25,7 @@ TREES = {name: ast.parse(path.read_text("utf-8")) for name, path in FILES.items(
 LAYERS = [
     "errors progress",
     "grid parallel",
-    "frames files functions",
+    "frames files functions camera",
     "model results fem io.recording",
     "io.writers report",
     "series fit",
@@ -36,9 +36,11 @@ LAYERS = [
 STAGES = [
     "fit_options spectral",
     "data terms",
+    "sighting",
     "least_squares comparison problem estimates",
     "paper weak refined",
-    "methods assessment",
+    "methods assessment kinetics",
+    "steps",
     "identify inspection",
 ]
 

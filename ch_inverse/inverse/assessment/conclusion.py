@@ -67,6 +67,7 @@ def assess(problem: InverseProblem, estimate: CurveEstimate, method: str, units:
         verdict=verdict,
         equilibrium=problem.at_rest,
         units=units,
+        camera=estimate.camera,
         settings={
             "runs": [data.series.name for data in runs],
             "frames": [len(data) for data in runs],

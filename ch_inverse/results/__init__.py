@@ -1,49 +1,19 @@
 """What an identification returns. Everything here is plain data, in the user's units."""
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from .functions.laws import TableLaw
-from .grid import NO_UNITS, Array, Mask, Units
+from ..grid import NO_UNITS, Array, Mask, Units
+from .cameras import CameraRecord as CameraRecord
+from .quantities import QUANTILES_95 as QUANTILES_95
+from .quantities import Z_95 as Z_95
+from .quantities import Curve as Curve
+from .quantities import Quantity as Quantity
 
-Z_95 = 1.96  # The half-width of a 95% interval, in standard deviations.
-QUANTILES_95 = (0.025, 0.975)  # Its ends, among random draws.
 MOBILITY_FLOOR = 1e-3  # Relative to its size, what stands in for a b too low to simulate.
 NEGATIVE_SHARE = 0.1  # b may be negative on less of its range than this, as at its very ends.
-
-
-@dataclass(frozen=True)
-class Curve:
-    """A function tabulated at `s`, with a pointwise 95% band where the method gives one.
-
-    Calling it interpolates; beyond the table it keeps its end values.
-    """
-
-    s: Array
-    value: Array
-    lower: Array | None = None
-    upper: Array | None = None
-
-    def __call__(self, s: ArrayLike) -> Array:
-        return self.law(s)[()]
-
-    @cached_property
-    def law(self) -> TableLaw:
-        return TableLaw.through(self.s, self.value)
-
-
-@dataclass(frozen=True)
-class Quantity:
-    """A number with its standard error and 95% interval, where those are known."""
-
-    value: float
-    standard_error: float | None = None
-    lower: float | None = None
-    upper: float | None = None
 
 
 @dataclass(frozen=True)
@@ -130,6 +100,7 @@ class FitData:
         settings: A record of what was chosen or given, as JSON values. No code acts on it.
         equilibrium: The frames were at rest, so that they said nothing about b.
         units: The names of the data's units of length and time.
+        camera: What stood between φ and the frames.
     """
 
     gamma: float
@@ -151,6 +122,7 @@ class FitData:
     settings: dict[str, Any] = field(default_factory=dict)
     equilibrium: bool = False
     units: Units = NO_UNITS
+    camera: CameraRecord = field(default_factory=CameraRecord)
 
     @property
     def failed(self) -> bool:

@@ -1,0 +1,1 @@
+"""What a microscope does to φ, and how that is undone."""

@@ -1,0 +1,65 @@
+"""The camera of one run: all that stands between φ and the frames."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..grid import Array, Axis, Interval
+from .light import Light, across
+from .optics import Blur
+from .stage import Box, aligned, common_field, whole_frame
+
+
+@dataclass(frozen=True)
+class Camera:
+    """φ is blurred, shifted, lit, given noise and clipped, in this order. None is no such fault.
+
+    Attributes:
+        times: Those of the frames that it knows.
+        shifts: [frame, axis]: how far the pattern is displaced from where the first frame shows
+            it, as lengths.
+        grain: The variance of the noise at the grey value 0, and its rise for each unit above.
+        limits: The grey values at which samples are cut off; infinite where they are not.
+    """
+
+    times: Array
+    blur: Blur | None = None
+    shifts: Array | None = None
+    light: Light | None = None
+    grain: tuple[float, float] | None = None
+    limits: Interval | None = None
+
+    @property
+    def ideal(self) -> bool:
+        """Whether the frames are φ plus even noise."""
+        return all(x is None for x in (self.blur, self.shifts, self.light, self.grain, self.limits))
+
+    def pixels(self, axes: Sequence[Axis]) -> Array:
+        """Return the shifts in pixels."""
+        if self.shifts is None:
+            return np.zeros((len(self.times), len(axes)))
+        return self.shifts / [axis.spacing for axis in axes]
+
+    def common_field(self, axes: Sequence[Axis]) -> Box:
+        return common_field(axes, self.pixels(axes))
+
+    def corrected(self, frame: Array, index: int, axes: Sequence[Axis]) -> Array:
+        """Return a whole frame, evenly lit and aligned with the first. It is still blurred."""
+        if self.light:
+            frame = self.light.evened(frame, self.light.lift(index, [*map(across, frame.shape)]))
+        return frame if self.shifts is None else aligned(frame, axes, self.pixels(axes)[index])
+
+    def corrected_axes(self, axes: Sequence[Axis], box: Box) -> tuple[Axis, ...]:
+        """Return the axes of a `box` of the corrected frames.
+
+        A cut axis is open, and so is one between walls that move, since these leave the frame.
+        """
+        result = []
+        for axis, part, whole in zip(axes, box, whole_frame(axes), strict=True):
+            size = part.stop - part.start
+            if part != whole or (self.shifts is not None and not axis.periodic):
+                axis = replace(axis, size=size, length=size * axis.spacing, centering="cell")
+                axis = replace(axis, boundary="open")
+            result.append(axis)
+        return tuple(result)

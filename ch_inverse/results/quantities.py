@@ -1,0 +1,42 @@
+"""Numbers and curves with their errors."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from numpy.typing import ArrayLike
+
+from ..functions.laws import TableLaw
+from ..grid import Array
+
+Z_95 = 1.96  # The half-width of a 95% interval, in standard deviations.
+QUANTILES_95 = (0.025, 0.975)  # Its ends, among random draws.
+
+
+@dataclass(frozen=True)
+class Curve:
+    """A function tabulated at `s`, with a pointwise 95% band where the method gives one.
+
+    Calling it interpolates; beyond the table it keeps its end values.
+    """
+
+    s: Array
+    value: Array
+    lower: Array | None = None
+    upper: Array | None = None
+
+    def __call__(self, s: ArrayLike) -> Array:
+        return self.law(s)[()]
+
+    @cached_property
+    def law(self) -> TableLaw:
+        return TableLaw.through(self.s, self.value)
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A number with its standard error and 95% interval, where those are known."""
+
+    value: float
+    standard_error: float | None = None
+    lower: float | None = None
+    upper: float | None = None
