@@ -4,8 +4,19 @@ from dataclasses import replace
 
 import numpy as np
 
+from ch_inverse.camera.instrument import Camera
+from ch_inverse.camera.light import Light
+from ch_inverse.camera.optics import Blur
 from ch_inverse.fit import Fit
-from ch_inverse.results import Curve, Forecast, Observability, Quantity, Regularization, Verdict
+from ch_inverse.results import (
+    CameraRecord,
+    Curve,
+    Forecast,
+    Observability,
+    Quantity,
+    Regularization,
+    Verdict,
+)
 
 MARKUP = '<img src=x onerror="document.title=1"> [bold]a & b[/x] $\\frac$ :smile:'
 
@@ -108,3 +119,35 @@ def full_fit(points=201, pixels=48, **changes):
         },
     )
     return replace(fit, **changes)
+
+
+def faulty_camera(dimension=2, frames=9):
+    """A camera with every fault, for a field of side 480."""
+    times, random = np.linspace(0, 40, frames), np.random.default_rng(1)
+    shifts = np.outer(times, [0.3, -0.1, 0.05][:dimension]) + 25 * (times[:, None] > 22)
+    gains = np.exp(-times / 90) + 0.01 * random.normal(size=frames) * (times > 0)
+    field = np.zeros((3,) * dimension)
+    for axis in range(dimension):
+        np.moveaxis(field, axis, 0)[(slice(1, 3), *[0] * (dimension - 1))] = 0.02, -0.06
+    blur = Blur((36.0, 36.0, 144.0)[:dimension], (-0.1, 0.2, 0.0))
+    light = Light(0.5, 1 / 0.7, 0.7 * (gains - 1), field)
+    return Camera(times, blur, shifts, light, (1e-5, 2e-4), (-np.inf, 0.97))
+
+
+def camera_fit(dimension=2, points=201, **changes):
+    """`full_fit` of a movie from `faulty_camera`."""
+    camera, k = faulty_camera(dimension), np.linspace(0, 0.6, points // 4)
+    passed = camera.blur.transfer([k, *[np.zeros(1)] * (dimension - 1)]).ravel()
+    record = CameraRecord(
+        runs=(camera,),
+        fitted=True,
+        blur=Quantity(6.0, 0.11, 5.78, 6.22),
+        blur_z=Quantity(12.0, 0.5, 11.0, 13.0) if dimension == 3 else None,
+        transfer=Curve(k, passed, passed * (1 - k / 2), passed * (1 + k / 2)),
+        dark_level=Quantity(-0.2, 0.02, -0.24, -0.16),
+        grey_scale=(0.1, 0.8),
+        advice=("Record a frame with the shutter closed, which gives the dark level.",),
+    )
+    fit = full_fit(points, camera=record)
+    field = {"shape": [[48, 32, 24][:dimension]], "length": [[480.0, 320.0, 240.0][:dimension]]}
+    return replace(fit, **{"settings": fit.settings | field, **changes})

@@ -12,7 +12,8 @@ import jinja2
 from ..results import FitData, intervals
 from . import words
 from .dimensions import labelled, unit_of, units_in_words
-from .result_json import CURVES, plain
+from .result_json import CURVES
+from .result_json.entries import plain
 
 HEADLINES = {
     "good": "The model reproduces the data",

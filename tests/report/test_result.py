@@ -6,11 +6,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from made_fits import MARKUP, bare_fit, full_fit, mobility
+from made_fits import MARKUP, bare_fit, camera_fit, full_fit, mobility
 
 import ch_inverse as ch
+from ch_inverse.camera.instrument import Camera
 from ch_inverse.report.result_json import result_text
-from ch_inverse.results import Curve, Quantity, Verdict
+from ch_inverse.results import CameraRecord, Curve, Quantity, Verdict
 
 FIXTURE = Path(__file__).parents[1] / "fixtures" / "result_format_1.json"
 
@@ -25,6 +26,8 @@ def reloaded(fit, folder):
     [
         bare_fit(),
         bare_fit(equilibrium=True),
+        camera_fit(1),
+        camera_fit(3),
         full_fit(warnings=(MARKUP, "γ\n\udce9")),
         bare_fit(gamma_known=False, verdict=Verdict("unchecked", "", np.nan)),
     ],
@@ -48,6 +51,17 @@ def test_the_file_is_strict_json_with_the_promised_keys():
     assert json.dumps(document["identified"]) == json.dumps(fit.identified.tolist())
     assert document["warnings"] == []
     assert document["settings"] == {"n": 3, "range": [0, None], "on": True, "file": "a"}
+
+
+def test_the_camera_has_readable_keys_also_where_no_fault_was_found():
+    fit = camera_fit()
+    camera = json.loads(result_text(fit))["camera"]
+    assert camera["blur"] == {"value": 6, "standard_error": 0.11, "lower": 5.78, "upper": 6.22}
+    assert camera["shifts"] == [fit.camera.runs[0].shifts.tolist()]
+    assert camera["gains"][0][-1] == pytest.approx(np.exp(-40 / 90), abs=0.03)
+    ideal = replace(fit, camera=CameraRecord((Camera(np.arange(3.0)),)))
+    camera = json.loads(result_text(ideal))["camera"]
+    assert (camera["blur"], camera["shifts"], camera["gains"]) == (None, [[[0, 0]] * 3], [[1] * 3])
 
 
 def test_images_are_stored_compactly():
