@@ -24,6 +24,9 @@ def identify(
     potential: Annotated[str | None, _MODEL, _TEXT] = None,
     guess: Annotated[list[str] | None, _MODEL] = None,
     equilibrium: Annotated[bool, _MODEL, Parameter(show_default=False)] = False,
+    phases: Annotated[tuple[float, float] | None, _MODEL] = None,
+    blur: Annotated[float | None, _MODEL] = None,
+    camera: Annotated[str, _METHOD] = "auto",
     method: Annotated[str, _METHOD] = "auto",
     alpha: Annotated[float | None, _METHOD] = None,
     t_range: Annotated[tuple[float, float] | None, _METHOD] = None,
@@ -41,6 +44,9 @@ def identify(
         potential: F as a formula in s, likewise.
         guess: NAME=VALUE: the starting value of such a constant.
         equilibrium: The frames are at rest: identify f′ alone.
+        phases: φ in the two coexisting phases, darker first. It sets the grey scale.
+        blur: The standard deviation of the optics' blur, as a length. 0 for none.
+        camera: auto finds blur, shifts and uneven light; none takes the frames as φ plus noise.
         method: auto, paper, weak or refined.
         alpha: The regularization weight. By default the data choose it.
         t_range: Use only the frames between these two times.
@@ -71,6 +77,9 @@ def identify(
             alpha=alpha,
             time_range=t_range,
             equilibrium=equilibrium,
+            phases=phases,
+            blur=blur,
+            camera=camera,
             assembly=assembly,
             petsc_options=options,
             progress=progress,

@@ -1,8 +1,10 @@
 """`identify`: from series to a fit."""
 
+import math
 import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -24,6 +26,7 @@ from .methods import METHODS, solve
 from .problem import first_look
 
 ASSEMBLIES = ("auto", "ufl", "voxel")
+CAMERAS = ("auto", "none")
 
 
 def identify(
@@ -37,6 +40,9 @@ def identify(
     alpha: float | None = None,
     time_range: tuple[float, float] | None = None,
     equilibrium: bool = False,
+    phases: tuple[float, float] | None = None,
+    blur: float | None = None,
+    camera: str = "auto",
     assembly: str = "auto",
     petsc_options: Mapping[str, Any] | None = None,
     progress: Progress = silent,
@@ -54,6 +60,10 @@ def identify(
         alpha: The weight of the regularization; by default the data choose it.
         time_range: Use only the frames from the first of these times to the second.
         equilibrium: The frames are equilibria: identify f′ alone.
+        phases: φ in the two coexisting phases, darker first. The grey scale is set so that the
+            fitted binodal is there.
+        blur: The standard deviation of the optics' blur, as a length, if it is known. 0 for none.
+        camera: "auto" finds blur, shifts and uneven light; "none" takes the frames as φ plus noise.
         assembly: How the weak form is evaluated: "auto", "ufl" or "voxel".
         petsc_options: Options for the Krylov solvers.
         progress: Called with a task's name, the work done and the work in all.
@@ -68,6 +78,10 @@ def identify(
         raise unknown_choice("assembly", assembly, ASSEMBLIES)
     if time_range is not None and not (len(time_range) == 2 and time_range[0] <= time_range[1]):
         raise InputError(f"The time range must be a start and a later end, not {time_range}.")
+    if camera not in CAMERAS:
+        raise unknown_choice("camera", camera, CAMERAS)
+    blur = None if blur is None else _checked_blur(blur, camera, method, equilibrium)
+    phases = None if phases is None else _checked_phases(phases)
     units, assumed = _shared_units(runs)
     require_dolfinx()
     given = GivenOptions(petsc_options)
@@ -81,6 +95,8 @@ def identify(
         alpha=None if alpha is None else positive(alpha, "alpha"),
         time_range=time_range,
         equilibrium=equilibrium,
+        camera=camera == "auto",
+        blur=blur,
         assembly=assembly,
         petsc_options=given,
         progress=progress,
@@ -94,6 +110,36 @@ def identify(
         unused = given.warnings(options.comm)
         estimate = replace(estimate, warnings=(*estimate.warnings, *assumed, *unused))
         return assess(problem, estimate, method, units)
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+
+
+def _checked_blur(blur: float, camera: str, method: str, equilibrium: bool) -> float:
+    if not _is_number(blur) or blur < 0:
+        raise InputError(f"--blur takes a finite length, or 0 for none, not {blur!r}.")
+    obstacles = {
+        "--camera none takes the frames as φ plus noise": camera == "none",
+        f"--method {method} takes the frames as sharp": method in ("paper", "weak"),
+        "--equilibrium takes the frames as sharp": equilibrium,
+    }
+    for obstacle, applies in obstacles.items():
+        if applies and blur:
+            raise InputError(
+                f"{obstacle}, so it cannot use --blur {blur:g}. Leave one of them out."
+            )
+    return float(blur)
+
+
+def _checked_phases(phases: Any) -> tuple[float, float]:
+    values = list(phases) if np.iterable(phases) else []
+    if len(values) != 2 or not all(map(_is_number, values)) or values[0] == values[1]:
+        raise InputError(
+            "--phases takes two different, finite values of φ, that of the darker phase first, "
+            f"not {phases!r}."
+        )
+    return float(values[0]), float(values[1])
 
 
 def _shared_units(runs: Sequence[Series]) -> tuple[Units, list[str]]:

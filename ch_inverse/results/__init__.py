@@ -7,6 +7,10 @@ import numpy as np
 
 from ..grid import NO_UNITS, Array, Mask, Units
 from .cameras import CameraRecord as CameraRecord
+from .coarsening import CahnPlot as CahnPlot
+from .coarsening import Kinetics as Kinetics
+from .coarsening import StructureFactor as StructureFactor
+from .double_wells import DoubleWell as DoubleWell
 from .quantities import QUANTILES_95 as QUANTILES_95
 from .quantities import Z_95 as Z_95
 from .quantities import Curve as Curve
@@ -101,6 +105,13 @@ class FitData:
         equilibrium: The frames were at rest, so that they said nothing about b.
         units: The names of the data's units of length and time.
         camera: What stood between φ and the frames.
+        step: What the data gave. 1: b and f′ as curves, where `identified`. 2: only the few
+            numbers of `double_well`. 3: only the `kinetics`. At steps 2 and 3 nothing is
+            `identified`, and there are no `properties`. If no fit could be made at all, `method`
+            is "none", the verdict is "poor" and says why, and the curves are NaN.
+        kinetics: One for each run that was given, at every step.
+        double_well: The model of step 2, and None at any other.
+        next_recording: What to change in the next recording, in sentences, the weightiest first.
     """
 
     gamma: float
@@ -123,6 +134,10 @@ class FitData:
     equilibrium: bool = False
     units: Units = NO_UNITS
     camera: CameraRecord = field(default_factory=CameraRecord)
+    step: int = 1
+    kinetics: tuple[Kinetics, ...] = ()
+    double_well: DoubleWell | None = None
+    next_recording: tuple[str, ...] = ()
 
     @property
     def failed(self) -> bool:

@@ -43,7 +43,7 @@ def test_every_flag_arrives(calls):
         --potential '-o*s^2 + k' --guess o=-2 k=1e-3 --method weak --alpha 1e-9 --t-range -1 -1e-3
         --boundary no-flux periodic c.npz --centering=node cell --dt .5 --times t.txt --field c
         --mask m.png --mask-edge open --pixel-size 2 --axes t,y,x --phi-range -1 1
-        --grey-range 10 240 --equilibrium --assembly ufl
+        --grey-range 10 240 --equilibrium --assembly ufl --phases 0.9 -0.9 --blur 0.2 --camera none
         --petsc '-ksp_rtol 1e-12 -ksp_monitor -shift -1' --petsc pc_type=none"""
     assert run(shlex.split(line)) == 0
     assert calls["paths"] == ["a.npz", "b.npz", "c.npz"]
@@ -70,6 +70,9 @@ def test_every_flag_arrives(calls):
         "alpha": 1e-9,
         "time_range": (-1, -0.001),
         "equilibrium": True,
+        "phases": (0.9, -0.9),
+        "blur": 0.2,
+        "camera": "none",
         "assembly": "ufl",
         "petsc_options": {
             "ksp_rtol": "1e-12",
@@ -129,6 +132,28 @@ def test_mistakes_are_found_before_any_work(line, status, message, calls, capsys
     out, error = capsys.readouterr()
     assert message in error and error.startswith("Error: ") and error.count("\n") == 1
     assert not out and not calls and not Path("out").exists()
+
+
+@pytest.mark.parametrize(
+    ("keywords", "message"),
+    [
+        ({"camera": "non"}, "Did you mean 'none'"),
+        ({"blur": -1}, "finite length, or 0"),
+        ({"blur": float("nan")}, "finite length, or 0"),
+        ({"blur": "1"}, "finite length, or 0"),
+        ({"blur": 1, "camera": "none"}, "--camera none .* cannot use --blur 1"),
+        ({"blur": 1, "method": "paper"}, "--method paper .* cannot use --blur 1"),
+        ({"blur": 1, "method": "weak"}, "--method weak .* cannot use --blur 1"),
+        ({"blur": 1, "equilibrium": True}, "--equilibrium .* cannot use --blur 1"),
+        ({"phases": (1, 1)}, "two different"),
+        ({"phases": 1}, "two different"),
+        ({"phases": (0, 1, 2)}, "two different"),
+        ({"phases": (0, float("inf"))}, "two different"),
+    ],
+)
+def test_what_is_said_of_the_camera_must_make_sense(keywords, message):
+    with pytest.raises(ch.InputError, match=message):
+        ch.identify(ch.Series([[0, 1], [1, 0]], [0, 1], 1), **keywords)
 
 
 def test_bars_are_drawn_on_a_terminal_only(monkeypatch):
