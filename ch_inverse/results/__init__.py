@@ -15,6 +15,7 @@ from .quantities import QUANTILES_95 as QUANTILES_95
 from .quantities import Z_95 as Z_95
 from .quantities import Curve as Curve
 from .quantities import Quantity as Quantity
+from .replays import Replay as Replay
 
 MOBILITY_FLOOR = 1e-3  # Relative to its size, what stands in for a b too low to simulate.
 NEGATIVE_SHARE = 0.1  # b may be negative on less of its range than this, as at its very ends.
@@ -77,6 +78,7 @@ class Verdict:
         change: The same for the frame that the simulation started from: the misfit of no model.
         held_out: Whether the compared frames were kept out of the fit.
         advice: What to try, if the grade is not good.
+        replays: The runs beside simulations of them, over time.
     """
 
     grade: str
@@ -87,6 +89,7 @@ class Verdict:
     held_out: bool = False
     forecasts: tuple[Forecast, ...] = ()
     advice: str = ""
+    replays: tuple[Replay, ...] = ()
 
 
 @dataclass(frozen=True)
