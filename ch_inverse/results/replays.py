@@ -1,8 +1,13 @@
-"""A run beside its simulation over time."""
+"""A run beside its simulation over time, and how frames are thinned for display."""
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from ..grid import Array
+
+DISPLAY_SIZES = (1024, 128, 64)  # The most samples shown along an axis of a line, plane or volume.
+PLANES = ((0, 1), (0, 2), (1, 2))  # The axes of the middle planes that show a volume.
 
 
 @dataclass(frozen=True)
@@ -30,3 +35,20 @@ class Replay:
     @property
     def simulated(self) -> Array:
         return self.data + self.difference
+
+
+def thinned(field: Array, most: int | None = None) -> Array:
+    """Return a line or a plane with at most `most` samples an axis, or the `PLANES` of a volume.
+
+    These are stacked, so each repeats samples until it is a square of the same size.
+    """
+    most = most or DISPLAY_SIZES[field.ndim - 1]
+    places = [np.arange(0, size, -(-size // most)) for size in field.shape]
+    if field.ndim < 3:
+        return field[np.ix_(*places)]
+    side = max(map(len, places))
+    places = [kept[(2 * np.arange(side) + 1) * len(kept) // (2 * side)] for kept in places]
+    planes = (field.take(field.shape[3 - a - b] // 2, 3 - a - b) for a, b in PLANES)
+    return np.array(
+        [x[np.ix_(places[a], places[b])] for x, (a, b) in zip(planes, PLANES, strict=True)]
+    )

@@ -8,6 +8,7 @@ import numpy as np
 from ...errors import SolverError
 from ...grid import TINY, Array
 from ...results import Forecast
+from ...results.replays import thinned
 from ..comparison.observation import Observation
 from ..comparison.simulator import MOST_STEPS, Simulator, shorter_steps
 from ..data.prepared import PreparedSeries
@@ -22,7 +23,6 @@ REFINEMENTS = 10  # until it can afford this many times the work of its first sc
 CARRIED_MODES = 300  # The noise that it carries along is drawn until it fills this many modes,
 MOST_DRAWS = 8  # or this often.
 CHANCE = 4  # The standard deviations by which noise may exceed its mean power.
-DISPLAY_SIZES = (1024, 128)  # The most samples shown along a line, and along each side of a plane.
 
 
 class BreakdownError(SolverError):
@@ -109,12 +109,6 @@ def _trial(simulator: Simulator, material: MaterialTable) -> Trial:
     simulated, frame = observation.picture(states[-1]), data.series.frame(target)
     simulated, frame = np.where(np.isnan(simulated + frame), np.nan, [simulated, frame])
     begin, end = simulator.times[[0, -1]].tolist()
-    forecast = Forecast(begin, end, data.series.length[:2], _shown(frame), _shown(simulated))
+    forecast = Forecast(begin, end, data.series.length, thinned(frame), thinned(simulated))
     misfit, change = (np.nanmean((x - frame) ** 2) for x in (simulated, data.series.frame(start)))
     return Trial(forecast, float(misfit), float(change), unexplained)
-
-
-def _shown(field: Array) -> Array:
-    field = field[..., field.shape[-1] // 2] if field.ndim == 3 else field
-    most = DISPLAY_SIZES[field.ndim - 1]
-    return field[tuple(slice(None, None, -(-size // most)) for size in field.shape)].copy()

@@ -1,5 +1,6 @@
 """The verdict on a fit: does its model predict frames that it has not seen?"""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -12,6 +13,7 @@ from ..data.prepared import PreparedSeries
 from ..problem import InverseProblem
 from ..spectral.filters import low_pass
 from ..spectral.propagator import MaterialTable
+from .replaying import replay_runs
 from .trials import BreakdownError, Trial, try_forecast
 
 GOOD, FAIR = 0.06, 0.25  # The share of the change between frames that may stay unexplained.
@@ -35,11 +37,18 @@ def judge(
         fault = f"negative on {negative:.0%} of the range of φ" if negative else "zero"
         text = f"The fitted mobility is {fault}, so the model cannot be simulated."
         return Verdict("poor", text, noise)
-    outcomes = _forecasts(problem, mobility, curvature)
+    floor = MOBILITY_FLOOR * mobility.value.max()
+    material = MaterialTable.tabulate(
+        problem.interval,
+        problem.options.gamma,
+        lambda s: np.array([mobility(s).clip(floor), curvature(s)]),
+    )
+    outcomes = _forecasts(problem, material)
     trials = sorted((x for x in outcomes if isinstance(x, Trial)), key=lambda x: x.forecast.time)
     errors = [one for one in outcomes if isinstance(one, SolverError)]
     if trials:
-        return _verdict(trials, errors, noise, any(problem.held_out))
+        verdict = _verdict(trials, errors, noise, any(problem.held_out))
+        return replace(verdict, replays=replay_runs(problem, material))
     if any(isinstance(one, BreakdownError) for one in errors):
         text = "No frame could be predicted: a simulation of the fitted model broke down."
         return Verdict("poor", text, noise)
@@ -53,14 +62,8 @@ def judge(
     return Verdict("poor", f"{finding}. Nor could a forecast be made: {reason}.", noise)
 
 
-def _forecasts(
-    problem: InverseProblem, mobility: Curve, curvature: Curve
-) -> list[Trial | SolverError]:
+def _forecasts(problem: InverseProblem, material: MaterialTable) -> list[Trial | SolverError]:
     options, held_out = problem.options, any(problem.held_out)
-    floor = MOBILITY_FLOOR * mobility.value.max()
-    material = MaterialTable.tabulate(
-        problem.interval, options.gamma, lambda s: np.array([mobility(s).clip(floor), curvature(s)])
-    )
     targets = [
         (data, frame)
         for data, frames in zip(problem.runs, problem.held_out, strict=True)

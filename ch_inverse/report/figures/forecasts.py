@@ -1,6 +1,5 @@
 """A frame, its re-simulation and their difference, side by side."""
 
-import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -9,6 +8,7 @@ from ...grid import NO_UNITS, Array, Units
 from ...results import Forecast
 from ..dimensions import labelled, with_unit
 from . import drawing
+from .planes import centred_range, colours, plane_axes, show_plane, tallness, value_range
 
 TITLES = ("Data", "Re-simulation", "Re-simulation − data")
 WIDTH = 9.6  # In inches: that of two other figures side by side.
@@ -32,12 +32,12 @@ def forecast_figure(forecast: Forecast, units: Units = NO_UNITS) -> Figure | Non
 def _lines(title: str, fields: tuple[Array, ...], length: tuple[float, ...], unit: str) -> Figure:
     figure = drawing.sheet(title, WIDTH, 2.7)
     x = (np.arange(len(fields[0])) + 0.5) * length[0] / len(fields[0])
-    low, high = _range(fields[:2])
+    low, high = value_range(*fields[:2])
     margin = 0.06 * (high - low)
-    colours = (drawing.INK, drawing.BLUE, drawing.ORANGE)
+    inks = (drawing.INK, drawing.BLUE, drawing.ORANGE)
     for index, left in enumerate((0.65, 3.6, 6.85)):
         axes = _titled(drawing.place(figure, left, 0.5, 2.5, 1.55), index)
-        axes.plot(x, fields[index], color=colours[index], linewidth=1.1)
+        axes.plot(x, fields[index], color=inks[index], linewidth=1.1)
         axes.set(xlim=(0, length[0]), xlabel=labelled("x", unit))
         if index < 2:
             axes.set_ylim(low - margin, high + margin)
@@ -47,40 +47,32 @@ def _lines(title: str, fields: tuple[Array, ...], length: tuple[float, ...], uni
 
 
 def _planes(title: str, fields: tuple[Array, ...], length: tuple[float, ...], unit: str) -> Figure:
-    width, height = 2.4, 2.4 * float(np.clip(length[1] / length[0], 0.25, 4))
-    width, height = width * min(1, 2.8 / height), min(height, 2.8)
-    figure = drawing.sheet(title, WIDTH, height + 1.15)
-    largest = float(np.abs(_range(fields[2:])).max())
-    for index, left in enumerate((0.65, 3.15, 6.35)):
-        axes = _titled(drawing.place(figure, left + (2.4 - width) / 2, 0.5, width, height), index)
-        limits = _range(fields[:2]) if index < 2 else (-largest, largest)
-        colours = mpl.colormaps["viridis" if index < 2 else "RdBu_r"]
-        image = axes.imshow(
-            fields[index].T,
-            cmap=colours.with_extremes(bad=drawing.GREY),
-            clim=limits,
-            extent=(0, length[0], 0, length[1]),
-            origin="lower",
-            aspect="auto",
-            interpolation="nearest",
-        )
-        axes.spines[:].set_visible(True)
-        if index:
-            axes.set(xticks=[], yticks=[])
-            bar = drawing.place(figure, left + (2.4 + width) / 2 + 0.08, 0.5, 0.11, height)
-            figure.colorbar(image, cax=bar).ax.yaxis.set_offset_position("left")
-        else:
-            axes.set(xlabel=labelled("x", unit), ylabel=labelled("y", unit))
+    """Draw a row for each plane."""
+    planes = plane_axes(length)
+    tallest = 2.8 if len(planes) == 1 else 1.7
+    shapes = [tallness(length, plane) for plane in planes]
+    heights = [min(2.4 * shape, tallest) for shape in shapes]
+    figure = drawing.sheet(title, WIDTH, sum(heights) + 0.55 * len(planes) + 0.6)
+    for row, (plane, shape, height) in enumerate(zip(planes, shapes, heights, strict=True)):
+        width, bottom = height / shape, 0.5 + sum(x + 0.55 for x in heights[row + 1 :])
+        for index, left in enumerate((0.65, 3.15, 6.35)):
+            axes = drawing.place(figure, left + (2.4 - width) / 2, bottom, width, height)
+            values = fields[index][row] if len(planes) > 1 else fields[index]
+            limits = value_range(*fields[:2]) if index < 2 else centred_range(fields[2])
+            image = show_plane(axes, values, length, plane, cmap=colours(index == 2), clim=limits)
+            if index:
+                axes.set(xticks=[], yticks=[])
+            else:
+                across, up = (labelled("xyz"[axis], unit) for axis in plane)
+                axes.set(xlabel=across, ylabel=up)
+            if not row:
+                _titled(axes, index)
+            if index and not row:
+                bar = drawing.place(figure, left + (2.4 + width) / 2 + 0.08, bottom, 0.11, height)
+                figure.colorbar(image, cax=bar).ax.yaxis.set_offset_position("left")
     return figure
 
 
 def _titled(axes: Axes, index: int) -> Axes:
     axes.set_title(TITLES[index], size=10)
     return axes
-
-
-def _range(fields: tuple[Array, ...]) -> tuple[float, float]:
-    values = np.concatenate([field[np.isfinite(field)] for field in fields])
-    low, high = float(values.min()), float(values.max())
-    room = 0.0 if high > low else 0.01 * abs(low) or 1.0
-    return low - room, high + room

@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
-from ...grid import Units, make_units
-from ...results import FitData, Observability, Regularization
+from ...results import DoubleWell, FitData, Observability, Regularization
 from .camera_key import camera_entry, read_camera
 from .entries import (
     MAX_BYTES,
@@ -23,15 +22,26 @@ from .entries import (
     plain,
     read_curve,
     read_quantity,
+    read_units,
     rising,
     unpack,
 )
+from .kinetics_key import read_kinetics
 from .verdict_key import read_verdict, verdict_entry
 
 FORMAT = 1
 NAME = "result.json"
 CURVES = ("mobility", "potential_curvature", "potential", "interdiffusion")
-_PLAIN = ("gamma", "gamma_known", "method", "equilibrium", "warnings", "given")
+_PLAIN = (
+    "gamma",
+    "gamma_known",
+    "method",
+    "equilibrium",
+    "warnings",
+    "given",
+    "step",
+    "next_recording",
+)
 
 
 def result_text(fit: FitData, **more: Any) -> str:
@@ -43,6 +53,7 @@ def result_text(fit: FitData, **more: Any) -> str:
         "constants": {name: asdict(value) for name, value in fit.constants.items()},
         "properties": {name: asdict(value) for name, value in fit.properties.items()},
         "gauge": fit.gauge,
+        "double_well": fit.double_well and asdict(fit.double_well),
         "settings": fit.settings,
         **more,
         "s": fit.s,
@@ -54,6 +65,7 @@ def result_text(fit: FitData, **more: Any) -> str:
         asdict(fit.observability), "attained", "driven"
     )
     document["camera"] = camera_entry(fit.camera, fit.settings.get("shape") or ())
+    document["kinetics"] = [asdict(one) | {"units": one.units._asdict()} for one in fit.kinetics]
     document["verdict"] = fit.verdict and verdict_entry(fit.verdict)
     lines = (
         f'"{key}": {json.dumps(plain(value), allow_nan=False, separators=(",", ":"))}'
@@ -120,16 +132,24 @@ def _fit(document: dict[str, Any]) -> FitData:
         settings=dict(document["settings"]),
         # Older files have it among the settings alone.
         equilibrium=bool(document.get("equilibrium", document["settings"].get("equilibrium"))),
-        units=_units(document.get("units") or {}),
+        units=read_units(document.get("units") or {}),
         camera=read_camera(document.get("camera")),
+        step=_step(document.get("step", 1)),
+        kinetics=tuple(map(read_kinetics, document.get("kinetics", ()))),
+        double_well=optional(_double_well, document.get("double_well")),
+        next_recording=tuple(map(str, document.get("next_recording", ()))),
     )
 
 
-def _units(entry: dict[str, Any]) -> Units:
-    try:
-        return make_units([entry.get(kind) for kind in Units._fields])
-    except InputError:
-        raise ValueError("the units are not names") from None
+def _step(entry: Any) -> int:
+    if entry not in (1, 2, 3):
+        raise ValueError("the step is not 1, 2 or 3")
+    return int(entry)
+
+
+def _double_well(entry: dict[str, Any]) -> DoubleWell:
+    numbers = {name: read_quantity(one) for name, one in entry["numbers"].items()}
+    return DoubleWell(numbers, *(str(entry[key]) for key in ("mobility", "potential", "summary")))
 
 
 def _regularization(entry: dict[str, Any]) -> Regularization:

@@ -11,10 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from ...grid import Array
+from ...errors import InputError
+from ...grid import Array, Units, make_units
 from ...results import Curve, Quantity
 
 MAX_BYTES = 2**28  # Far above any real fit, so that a crafted file cannot fill the memory.
+COMPRESSION = 3  # Higher levels take several times as long, and hardly shrink a noisy frame.
+_TYPES = ("|b1", "|u1", "<f4", "<f8")
 
 
 def plain(value: Any) -> Any:
@@ -56,20 +59,30 @@ def read_quantity(entry: dict[str, Any]) -> Quantity:
 
 
 def packing(entry: dict[str, Any], *keys: str) -> dict[str, Any]:
-    """Replace large arrays by their bytes, compressed, which loses nothing."""
-    for key in keys:
-        array = np.asarray(entry[key])
-        dtype = array.dtype.str if array.dtype.str in ("|b1", "<f4") else "<f8"
-        text = base64.b64encode(zlib.compress(array.astype(dtype).tobytes())).decode()
-        entry[key] = {"shape": array.shape, "dtype": dtype, "zlib_base64": text}
-    return entry
+    return entry | {key: pack(np.asarray(entry[key])) for key in keys}
+
+
+def pack(array: Array) -> dict[str, Any]:
+    """Return a large array as its bytes, compressed, which loses nothing."""
+    dtype = array.dtype.str if array.dtype.str in _TYPES else "<f8"
+    text = base64.b64encode(zlib.compress(array.astype(dtype).tobytes(), COMPRESSION)).decode()
+    return {"shape": array.shape, "dtype": dtype, "zlib_base64": text}
+
+
+def paletted(array: Array) -> dict[str, Any]:
+    """Pack an array of a few different values as those, and a byte for each sample."""
+    palette = np.unique(array)
+    if len(palette) > np.iinfo(np.uint8).max + 1:
+        return pack(array)
+    return {**pack(palette.searchsorted(array).astype(np.uint8)), "palette": palette}
 
 
 def unpack(entry: dict[str, Any]) -> Array:
-    if entry["dtype"] not in ("|b1", "<f4", "<f8"):
+    if entry["dtype"] not in _TYPES:
         raise ValueError(f"an array has the type {entry['dtype']!r}")
     raw = zlib.decompressobj().decompress(base64.b64decode(entry["zlib_base64"]), MAX_BYTES)
-    return np.frombuffer(raw, entry["dtype"]).reshape(entry["shape"]).copy()
+    array = np.frombuffer(raw, entry["dtype"]).reshape(entry["shape"])
+    return np.array(entry["palette"], float)[array] if "palette" in entry else array.copy()
 
 
 def finite(entry: Any, name: str, *dimensions: int) -> Array:
@@ -90,3 +103,10 @@ def rising(entry: Any, name: str, least: int = 1) -> Array:
 
 def curve_entry(curve: Curve) -> dict[str, Any]:
     return {"value": curve.value, "lower": curve.lower, "upper": curve.upper}
+
+
+def read_units(entry: dict[str, Any]) -> Units:
+    try:
+        return make_units([entry.get(kind) for kind in Units._fields])
+    except InputError:
+        raise ValueError("the units are not names") from None

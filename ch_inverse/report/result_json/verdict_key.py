@@ -1,16 +1,20 @@
-"""The key `verdict`, with its forecasts."""
+"""The key `verdict`, with its forecasts and replays."""
 
 from dataclasses import asdict
 from typing import Any
 
-from ...results import Forecast, Verdict
-from .entries import optional, or_nan, packing, unpack
+from ...results import Forecast, Replay, Verdict
+from .entries import beside, finite, optional, or_nan, packing, paletted, rising, unpack
 
 
 def verdict_entry(verdict: Verdict) -> dict[str, Any]:
     return {
-        **asdict(verdict),
+        **vars(verdict),
         "forecasts": [packing(asdict(one), "data", "simulated") for one in verdict.forecasts],
+        "replays": [
+            vars(one) | {"data": paletted(one.data), "difference": paletted(one.difference)}
+            for one in verdict.replays
+        ],
     }
 
 
@@ -24,6 +28,7 @@ def read_verdict(entry: dict[str, Any]) -> Verdict:
         held_out=bool(entry["held_out"]),
         forecasts=tuple(map(_forecast, entry["forecasts"])),
         advice=str(entry.get("advice", "")),
+        replays=tuple(map(_replay, entry.get("replays", ()))),
     )
 
 
@@ -32,3 +37,13 @@ def _forecast(entry: dict[str, Any]) -> Forecast:
     simulated = unpack(entry["simulated"]).reshape(data.shape)
     length = tuple(map(float, entry["length"]))
     return Forecast(float(entry["start_time"]), float(entry["time"]), length, data, simulated)
+
+
+def _replay(entry: dict[str, Any]) -> Replay:
+    times, data = rising(entry["times"], "a replay's time"), unpack(entry["data"])
+    length = tuple(finite(entry["length"], "a replay's length", 1).tolist())
+    if data.ndim != len(length) + 1 or len(data) != len(times):
+        raise ValueError("a replay's frames do not match its times and its length")
+    starts = beside(times, entry["start_times"], "start_times")
+    difference = unpack(entry["difference"]).reshape(data.shape)
+    return Replay(int(entry["run"]), times, starts, length, data, difference)
