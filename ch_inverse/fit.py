@@ -1,17 +1,44 @@
-"""An identified model, which can be simulated, saved and loaded."""
+"""An identified model, which can be simulated, drawn, saved and loaded."""
 
 import warnings
+from collections.abc import Callable, Sequence
+from functools import reduce
 from pathlib import Path
+from typing import TYPE_CHECKING, Any, Protocol, Self
 
 import numpy as np
+from scipy import fft
 
+from .camera.instrument import Camera
+from .camera.light import across
+from .camera.stage import filled
 from .errors import InputError
 from .functions.laws import TableLaw
+from .grid import STORED_ROUNDING, Array, Axis
 from .model import Model
 from .parallel import Comm
 from .report.folder import save_fit
 from .report.result_json import read_fit
+from .report.words import STEPS
 from .results import MOBILITY_FLOOR, NEGATIVE_SHARE, FitData
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FIELD_SLACK = 4  # In pixels. The fit cut its field before the last change of the shifts.
+NOISE_SHARE = 0.3  # This share of a blurred frame's waves, the shortest, holds little but noise.
+CLEAR_POWER = 2  # Over the noise's. To sharpen a weaker wave would add more noise than signal.
+
+
+class Correctable(Protocol):
+    """What a fit needs of a `Series`."""
+
+    axes: tuple[Axis, ...]
+    times: Array
+
+    def corrected(self, camera: Camera) -> Self: ...
+
+    def mapped(self, change: Callable[[Array], Array]) -> Self: ...
 
 
 class FailedFitWarning(UserWarning):
@@ -22,8 +49,66 @@ class Fit(FitData):
     """An identified model, with the attributes of `FitData`."""
 
     def __repr__(self) -> str:
+        if self.step > 1:
+            return f"<Fit at step {self.step}: {STEPS[self.step]}>"
         kind = "Failed fit" if self.failed else "Fit"
         return f"<{kind} by {self.method!r} on {self.s[0]:.4g} ≤ s ≤ {self.s[-1]:.4g}>"
+
+    def _repr_html_(self) -> str:
+        from .report.notebook import fit_html  # Matplotlib is slow to import.
+
+        return fit_html(self.vouched())
+
+    def plot(self, part: str | None = None) -> "Figure":
+        """Return a Matplotlib figure of the "model", the "kinetics" or the "camera".
+
+        By default it is the model, or the kinetics if the data gave none.
+        """
+        from .report.figures.overview import fit_figure
+
+        return fit_figure(self.vouched(), part, shown=True)
+
+    def corrected[S: Correctable](self, series: S, run: int = 0, sharpen: bool = False) -> S:
+        """Return the fitted frames as φ: aligned, evenly lit and cut to their common field.
+
+        Args:
+            series: The run as it was given to `identify`.
+            run: Its index among the runs.
+            sharpen: Also undo the blur, in the waves that stand out from the noise.
+        """
+        camera, (offset, slope) = self._camera_of(series, run), self.camera.grey_scale
+        steady, blur = series.corrected(camera), camera.blur if sharpen else None
+
+        def as_phi(frame: Array) -> Array:
+            phi = offset + slope * frame
+            if not blur:
+                return phi
+            whole = filled(phi)
+            sharp = blur.sharpened(whole, steady.axes, _clear_band(whole, steady.axes))
+            return np.where(np.isnan(phi), np.nan, sharp)
+
+        return steady.mapped(as_phi) if blur or (offset, slope) != (0, 1) else steady
+
+    def _camera_of(self, series: Correctable, run: int) -> Camera:
+        cameras, cure = self.camera.runs, "Give the series that was fitted, loaded in the same way."
+        if not hasattr(series, "corrected"):
+            raise InputError(f"corrected takes one Series, not a {type(series).__name__}. {cure}")
+        if not cameras:
+            raise InputError("This fit holds no camera to correct by. Identify the series again.")
+        if not isinstance(run, int | np.integer) or not 0 <= run < len(cameras):
+            raise InputError(f"run must be an index from 0 to {len(cameras) - 1}, not {run!r}.")
+        camera = cameras[run]
+        cure += " Or choose another run." * (len(cameras) > 1)
+        if not np.isin(series.times, camera.times).any():
+            raise InputError(
+                f"The series has no frame at a time that was fitted, from {camera.times[0]:g} to "
+                f"{camera.times[-1]:g}. {cure}"
+            )
+        if not _same_grid(camera, series.axes, self.settings):
+            shape = " × ".join(str(axis.size) for axis in series.axes)
+            length = " × ".join(f"{axis.length:g}" for axis in series.axes)
+            raise InputError(f"No frames of {shape} samples over {length} were fitted. {cure}")
+        return camera
 
     @property
     def model(self) -> Model:
@@ -31,7 +116,13 @@ class Fit(FitData):
 
         That of a failed fit comes with a `FailedFitWarning`.
         """
+        if well := self.double_well:
+            return Model(self.gamma, well.mobility, well.potential)
         mobility = self.mobility.value
+        if np.isnan(mobility).all():
+            raise InputError(
+                "The data gave no model, so there is none to simulate. The fit's verdict tells why."
+            )
         negative = ~(mobility >= 0)
         too_much = self.failed and negative.mean() >= NEGATIVE_SHARE
         if too_much or negative[self.identified].any() or mobility.max() <= 0:
@@ -39,7 +130,7 @@ class Fit(FitData):
                 "The fitted mobility is negative, so the model cannot be simulated. "
                 "Identify again with the method 'auto', which keeps it positive."
             )
-        if self.failed:
+        if self.failed or self.step == 3:
             warnings.warn(
                 "This model comes from a fit that failed, so its simulations say nothing about "
                 "the material. The fit's verdict tells why.",
@@ -54,6 +145,38 @@ class Fit(FitData):
     def save(self, folder: str | Path, comm: Comm | None = None) -> None:
         """Write `result.json`, the table, the figures and `report.html` into `folder`."""
         save_fit(self, folder, comm)
+
+
+def _same_grid(camera: Camera, axes: Sequence[Axis], record: dict[str, Any]) -> bool:
+    """Whether `camera` turns frames on `axes` into some that the fit has on `record`."""
+    if camera.shifts is not None and camera.shifts.shape[1] != len(axes):
+        return False
+    if not record.get("shape") or not record.get("length"):
+        return True
+    moves = np.ptp(camera.pixels(axes), axis=0).max() > 0
+    sizes = np.array([part.stop - part.start for part in camera.common_field(axes)])
+    spacings = np.array([axis.spacing for axis in axes])
+    return any(
+        len(shape) == len(axes)
+        and (abs(sizes - shape) <= FIELD_SLACK * moves).all()
+        and any(
+            np.allclose(np.array(length) / np.subtract(shape, ends), spacings, STORED_ROUNDING, 0)
+            for ends in (0, [axis.on_walls for axis in axes])
+        )
+        for shape, length in zip(record["shape"], record["length"], strict=True)
+    )
+
+
+def _clear_band(frame: Array, axes: Sequence[Axis]) -> float:
+    """Return the wave number up to which the frame has most power beyond `CLEAR_POWER`."""
+    step = 2 * np.pi / min(axis.length for axis in axes)
+    squares = [(np.pi * np.arange(axis.size) / axis.length) ** 2 for axis in axes]
+    shells = (np.sqrt(reduce(np.add.outer, squares)) / step).astype(int).ravel()
+    taper = reduce(np.multiply.outer, [1 + np.cos(np.pi * across(n)) for n in frame.shape])
+    power = fft.dctn(taper * (frame - frame.mean())).ravel() ** 2  # Bare edges leak power.
+    noise = power[shells >= np.quantile(shells, 1 - NOISE_SHARE)].mean()
+    excess = np.bincount(shells, power - CLEAR_POWER * noise)
+    return float(step * np.r_[0, np.cumsum(excess)].argmax())
 
 
 def load_fit(path: str | Path) -> Fit:

@@ -3,19 +3,25 @@
 from collections.abc import Callable, Sequence
 from copy import copy
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .camera.instrument import Camera
 from .camera.stage import Box, moved
-from .errors import InputError
+from .errors import ChInverseError, InputError
 from .frames import Frames, MeshFrames
 from .grid import STORED_ROUNDING, Array, Axis, Mask, Units, make_axes, make_units, per_axis
 from .io.writers import save_series
 from .parallel import Comm
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+SHOWN_FRAMES = 4  # A plot reads no more than these, unless it is asked to.
 TIME_SLACK = 1e-4  # The share of a frame interval by which a time that a user types may be off.
 
 
@@ -66,6 +72,35 @@ class Series:
 
     def __repr__(self) -> str:
         return f"<Series {self.name!r}: {len(self)} frames of {' × '.join(map(str, self.shape))}>"
+
+    def _repr_html_(self) -> str:
+        from .report.notebook import series_html  # Matplotlib is slow to import.
+
+        try:
+            picture: Figure | str = self._figure(None, shown=False)
+        except ChInverseError as error:
+            picture = str(error)
+        return series_html(self.name, self.times, self.axes, self.units, self.notes, picture)
+
+    def plot(self, frames: int | Sequence[int] | None = None) -> "Figure":
+        """Return a Matplotlib figure of the frames with these indices; by default, of four."""
+        return self._figure(frames, shown=True)
+
+    def _figure(self, frames: int | Sequence[int] | None, shown: bool) -> "Figure":
+        from .report.figures.stills import frames_figure
+
+        spread = np.unique(np.linspace(0, len(self) - 1, SHOWN_FRAMES).round().astype(int))
+        chosen, count = np.ravel(spread if frames is None else frames), len(self)
+        if (
+            chosen.dtype.kind not in "iu"
+            or not len(chosen)
+            or not -count <= chosen.min() <= chosen.max() < count
+        ):
+            raise InputError(
+                f"Give frames by their indices, from 0 to {count - 1}, not {frames!r}."
+            )
+        readers = [(self.times[index], partial(self.frame, index)) for index in chosen]
+        return frames_figure(self.name, readers, self.axes, self.units, shown)
 
     @property
     def shape(self) -> tuple[int, ...]:

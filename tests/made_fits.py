@@ -8,15 +8,25 @@ from ch_inverse.camera.instrument import Camera
 from ch_inverse.camera.light import Light
 from ch_inverse.camera.optics import Blur
 from ch_inverse.fit import Fit
+from ch_inverse.grid import NO_UNITS
+from ch_inverse.report.figures.curves import model_panels
+from ch_inverse.report.figures.drawing import drawn
+from ch_inverse.report.result_json import CURVES
 from ch_inverse.results import (
+    CahnPlot,
     CameraRecord,
     Curve,
+    DoubleWell,
     Forecast,
+    Kinetics,
     Observability,
     Quantity,
     Regularization,
+    Replay,
+    StructureFactor,
     Verdict,
 )
+from ch_inverse.results.replays import thinned
 
 MARKUP = '<img src=x onerror="document.title=1"> [bold]a & b[/x] $\\frac$ :smile:'
 
@@ -31,6 +41,10 @@ def curvature(s):
 
 def potential(s):
     return s * np.log(s) + (1 - s) * np.log(1 - s) + 3 * s * (1 - s)
+
+
+def curve_figure(fit, name):
+    return drawn(model_panels(fit)[name])
 
 
 def bare_fit(points=201, **changes):
@@ -76,10 +90,7 @@ def full_fit(points=201, pixels=48, **changes):
     fit = replace(
         fit,
         method="refined",
-        **{
-            name: banded(getattr(fit, name))
-            for name in ("mobility", "potential_curvature", "potential", "interdiffusion")
-        },
+        **{name: banded(getattr(fit, name)) for name in CURVES},
         warnings=("The first interval is not resolved, and was dropped.",),
         given={"potential": "s*ln(s) + (1 - s)*ln(1 - s) + chi*(s - s^2)"},
         constants={"chi": Quantity(3.0, 0.0123, 2.9759, 3.0241)},
@@ -151,3 +162,68 @@ def camera_fit(dimension=2, points=201, **changes):
     fit = full_fit(points, camera=record)
     field = {"shape": [[48, 32, 24][:dimension]], "length": [[480.0, 320.0, 240.0][:dimension]]}
     return replace(fit, **{"settings": fit.settings | field, **changes})
+
+
+def kinetics(dimension=2, frames=30, units=NO_UNITS, name="series"):
+    """Domains that grow as the cube root of time, after a linear stage."""
+    times, k = np.linspace(0, 40, frames), np.linspace(0.01, 0.4, frames)
+    sizes, some = 30 * np.maximum(times, 5) ** (1 / 3), slice(None, None, frames // 5)
+    x = k * sizes[some, None] / (2 * np.pi)
+    power = 0.004 * sizes[some, None] ** dimension * x**4 / (1 + x**10) - 1e-5
+    spread = np.full(len(x), 0.1)
+    factor = StructureFactor(times[some], k, power, spread, sizes[some], dimension, 0.06, 0.05, 8.0)
+    squares = k**2 / 5
+    rates = (20 - 700 * squares) * squares + 0.004 * np.sin(1e4 * k)
+    numbers = Quantity(700, 21, 659, 741), Quantity(-20, 0.5, -21, -19)
+    return Kinetics(
+        times,
+        sizes * (1 + 0.01 * np.sin(times)),
+        Quantity(0.333, 0.012, 0.309, 0.357),
+        (8.0, 40.0),
+        np.where(times >= 8, sizes, np.nan),
+        factor,
+        CahnPlot((0.0, 4.0), 0.48, squares, rates, 0 * k + 0.005, *numbers),
+        ("The field holds few domains at the end.",),
+        name,
+        units,
+    )
+
+
+def replay(dimension=2, pixels=24):
+    """Five frames of a pattern that moves along x, with a corner that is not compared."""
+    times, length = np.array([2.0, 5, 10, 20, 40]), (480.0, 320.0, 240.0)[:dimension]
+    x, *others = np.ix_(*(np.linspace(0, side / 50, round(pixels * side / 480)) for side in length))
+    frames = [0.5 + 0.4 * np.sin(x - t / 9 + sum(np.cos(y) for y in others)) for t in times]
+    data = np.array([thinned(frame) for frame in frames]).round(2)
+    difference = (0.1 * (data - 0.5)).round(3)
+    difference[(..., *[slice(2)] * min(dimension, 2))] = np.nan
+    return Replay(0, times, np.array([0.0, 0, 0, 10, 10]), length, data, difference)
+
+
+def rich_fit(step=1, dimension=2, points=201, units=NO_UNITS, **changes):
+    """`camera_fit` with kinetics, a replay and advice, at one of the three steps."""
+    fit = camera_fit(dimension, points)
+    fit = replace(
+        fit,
+        verdict=replace(fit.verdict, replays=(replay(dimension, points // 8 + 5),)),
+        kinetics=(kinetics(dimension, points // 7 + 5, units),),
+        next_recording=("Record twice as often.",),
+        units=units,
+        step=step,
+    )
+    if step > 1:
+        verdict = replace(fit.verdict, grade="poor", summary="It misses the frames.")
+        fit = replace(fit, verdict=verdict).vouched()
+    if step == 2:
+        values = {"mobility": 0.9, "barrier": 0.11, "binodal_low": 0.1, "binodal_high": 0.9}
+        numbers = {name: Quantity(x, x / 20, 0.9 * x, 1.1 * x) for name, x in values.items()}
+        formula = "0.11*(1 - ((s - 0.5)/0.4)^2)^2"
+        fit = replace(fit, double_well=DoubleWell(numbers, "0.9", formula, "It predicts roughly."))
+    if step == 3:
+        nothing = dict.fromkeys(CURVES, Curve(fit.s, fit.s * np.nan))
+        verdict = Verdict("poor", "The frames lie too far apart.", 0.01)
+        unfitted = {"method": "none", "observability": None, "regularization": None, "given": {}}
+        fit = replace(
+            fit, verdict=verdict, camera=replace(fit.camera, fitted=False), **nothing, **unfitted
+        )
+    return replace(fit, **changes)

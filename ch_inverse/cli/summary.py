@@ -5,8 +5,7 @@ from pathlib import Path
 
 from ..fit import Fit
 from ..report import words
-from ..report.dimensions import units_in_words, with_unit
-from ..results import intervals
+from ..report.key_facts import key_facts
 
 type Lines = Iterator[tuple[str, str]]
 
@@ -15,25 +14,15 @@ _GRADES = {"good": "bold green", "fair": "bold yellow", "poor": "bold red"}
 
 def fit_lines(fit: Fit, folder: Path) -> Lines:
     if verdict := fit.verdict:
-        finding = f"{words.FAILED} " * fit.failed + verdict.summary
-        yield f"Verdict: {verdict.grade}. {finding}", _GRADES.get(verdict.grade, "bold")
+        yield words.verdict_line(fit), _GRADES.get(verdict.grade, "bold")
     if advice := words.advice(fit):
         yield advice, "yellow"
     for warning in words.warnings(fit):
         yield f"Warning: {warning}", "yellow"
     for note in words.reader_notes(fit):
         yield f"Note: {note}", ""
-    identified = words.spans(intervals(fit.s, fit.identified))
-    yield _line("Method", fit.method)
-    yield _line("Identified", f"φ from {identified}" if identified else "no value of φ")
-    for row in (*words.constant_rows(fit), *words.property_rows(fit)):
-        error = f" ± {row.error}" if row.error else ""
-        note = f" ({row.note})" if row.note else ""
-        yield _line(row.name, with_unit(row.value + error, row.unit) + note)
-    if units := units_in_words(fit):
-        yield _line("Units", units)
+    for label, text in key_facts(fit):
+        yield f"  {label:<21} {text}", ""
+    for change in words.next_recording(fit):
+        yield f"Next recording: {change}", ""
     yield f"Open {folder / 'report.html'}. Beside it are result.json, the table and figures.", ""
-
-
-def _line(label: str, text: str) -> tuple[str, str]:
-    return f"  {label:<21} {text}", ""

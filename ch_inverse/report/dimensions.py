@@ -5,6 +5,7 @@ given, written [γ]. Without γ the results are γb, f′/γ and so on, whose un
 left out.
 """
 
+from ..grid import Units
 from ..results import FitData
 
 # The powers of the unit of γ, of length and of time.
@@ -17,25 +18,37 @@ _POWERS = {
     "interdiffusion": (0, 2, -1),
     "interface_energy": (1, -1, 0),
     "interface_width": (0, 1, 0),
+    "barrier": (1, -2, 0),
+    "area": (0, 2, 0),
+    "volume": (0, 3, 0),
+    "wavenumber": (0, -1, 0),
+    "squared_wavenumber": (0, -2, 0),
+    "rate": (0, 0, -1),
 }
-_RAISED = {1: "", 2: "²", 4: "⁴"}
+_RAISED = {1: "", 2: "²", 3: "³", 4: "⁴"}
 
 
 def unit_of(fit: FitData, name: str) -> str:
+    return unit_from(fit.units, name, fit.gamma_known)
+
+
+def unit_from(units: Units, name: str, gamma_known: bool = False) -> str:
     """Return a unit such as "µm²/s" or "µm²/[time]", or nothing if no part of it has a name."""
     gamma, *powers = _POWERS.get(name, (0, 0, 0))
-    named = [unit for unit, power in zip(fit.units, powers, strict=True) if unit and power]
+    named = [unit for unit, power in zip(units, powers, strict=True) if unit and power]
     if not named:
         return ""
     if name in ("length", "time", "interface_width"):
         return named[0]
-    factors = [("[γ]", gamma * fit.gamma_known)]
-    for kind, unit, power in zip(fit.units._fields, fit.units, powers, strict=True):
+    factors = [("[γ]", gamma * gamma_known)]
+    for kind, unit, power in zip(units._fields, units, powers, strict=True):
         factors.append(
             (f"[{kind}]" if not unit else unit if unit.isalpha() else f"({unit})", power)
         )
     above = [text + _RAISED[power] for text, power in factors if power > 0]
     below = [text + _RAISED[-power] for text, power in factors if power < 0]
+    if not below:
+        return "·".join(above)
     divisor = f"({'·'.join(below)})" if len(below) > 1 else below[0]
     return f"{'·'.join(above) or 1}/{divisor}"
 
@@ -43,6 +56,10 @@ def unit_of(fit: FitData, name: str) -> str:
 def with_unit(text: str, unit: str) -> str:
     """Return a number with its unit: "3 s"."""
     return f"{text} {unit}" if unit else text
+
+
+def at_time(time: float, units: Units, digits: int = 5) -> str:
+    return with_unit(f"t = {time:.{digits}g}", units.time or "")
 
 
 def labelled(name: str, unit: str) -> str:

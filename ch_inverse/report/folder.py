@@ -18,7 +18,9 @@ from .formula_export import formulas_text
 
 OUTPUT = re.compile(
     r"result\.json|table\.csv|formulas\.txt|report\.html|"
-    rf"({'|'.join(result_json.CURVES)}|regularization|observability|independence|forecast_\d+)\.png"
+    rf"({'|'.join(result_json.CURVES)}|regularization|observability|independence|transfer|"
+    r"double_well|(forecast|shifts|gain|illumination|domain_size|structure_factor|collapse|"
+    r"cahn_plot)_\d+)\.png"
 )
 """Every name that a fit may write."""
 

@@ -1,5 +1,6 @@
 """b and F as formulas that another code can take."""
 
+import json
 import re
 import textwrap
 from collections.abc import Iterator
@@ -29,7 +30,7 @@ def formulas_text(fit: FitData) -> str:
     )
     if identified := words.spans(intervals(fit.s, fit.identified)):
         lines.append(f"# The data determine the model for s from {identified}, and nowhere else.")
-    elif not fit.failed:
+    elif not fit.failed and not fit.double_well:
         lines.append("# The data determine the model for no value of s. Do not rely on it.")
     if not fit.gamma_known:
         lines.append("# gamma was not given: mobility is gamma*b, and potential is F/gamma.")
@@ -39,18 +40,25 @@ def formulas_text(fit: FitData) -> str:
             lines += _comment(f"The {name} is in {unit}.")
     lines += ["", "[model]", f"gamma = {float(fit.gamma)!r}"]
     for name, approximate in (("mobility", _mobility), ("potential", _potential)):
-        lines += ["", *(_given(fit, name) or approximate(fit))]
+        well = fit.double_well and [f"{name} = {json.dumps(getattr(fit.double_well, name))}"]
+        lines += ["", *(well or _given(fit, name) or approximate(fit))]
     return "\n".join([*lines, ""])
 
 
 def _standing(fit: FitData) -> Iterator[str]:
-    """Yield what a user must know first: any verdict that is not good."""
-    if fit.verdict is None or fit.verdict.grade == "good":
+    """Yield what a user must know first: a step down, or any verdict that is not good."""
+    if fit.double_well:
+        yield from _comment(
+            f"The data give no curves, only {words.STEPS[2]}. {fit.double_well.summary}"
+        )
+        yield ""
+        return
+    if fit.verdict is None or (fit.verdict.grade == "good" and fit.step == 1):
         return
     start = words.FAILED if fit.failed else f"Verdict: {fit.verdict.grade}."
     yield from _comment(f"{start} {fit.verdict.summary}")
     yield from _comment(words.advice(fit))
-    if fit.failed:
+    if fit.failed or fit.step == 3:
         yield "# The formulas below only record where the fit ended. Do not rely on them."
     yield ""
 

@@ -1,6 +1,7 @@
-"""`report.html`: one page that needs no other file, no script and no network."""
+"""`report.html`: one page that needs no other file and no network."""
 
 import base64
+import hashlib
 import platform
 import sys
 from collections.abc import Iterator, Mapping
@@ -9,9 +10,13 @@ from typing import Any
 
 import jinja2
 
-from ..results import FitData, intervals
+from ..results import FitData, Kinetics, intervals
 from . import words
+from .camera_words import camera_facts, camera_finding, camera_rows, faults
 from .dimensions import labelled, unit_of, units_in_words
+from .figures.tangent import binodal
+from .kinetics_words import collapse_in_words, kinetics_rows, size_in_words
+from .player import player
 from .result_json import CURVES
 from .result_json.entries import plain
 
@@ -20,6 +25,11 @@ HEADLINES = {
     "fair": "The model reproduces the data only roughly",
     "poor": words.FAILED + " Do not rely on its curves",
     "unchecked": "The model was not checked against the data",
+}
+
+STEPPED_DOWN = {
+    2: "The data give a few numbers, and not b and f′ as curves",
+    3: "The data give the kinetics, and neither b nor F",
 }
 
 RULES = {
@@ -49,11 +59,15 @@ def versions() -> dict[str, str]:
 
 
 def page_text(fit: FitData, figures: Mapping[str, bytes], formulas: str) -> str:
-    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("ch_inverse.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+    )
     environment.filters["number"] = words.number
-    template, style = (
-        resources.files(__package__).joinpath(name).read_text("utf-8")
-        for name in ("page.html", "page.css")
+    script, style = (
+        resources.files(__package__).joinpath("templates", name).read_text("utf-8")
+        for name in ("player.js", "page.css")
     )
     settings = [
         (labelled(name, unit_of(fit, _MEASURED.get(key, ""))), text)
@@ -62,11 +76,17 @@ def page_text(fit: FitData, figures: Mapping[str, bytes], formulas: str) -> str:
         for name, text in _flattened({key: value})
     ]
     grade = fit.verdict.grade if fit.verdict and fit.verdict.grade in HEADLINES else "unchecked"
-    return environment.from_string(template).render(
+    replays = fit.verdict.replays if fit.verdict else ()
+    return environment.get_template("page.html").render(
         style=style,
+        script=script,
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        title=words.title(fit),
+        steps=words.STEPS,
+        step=words.step_reached(fit),
         fit=fit,
         grade=grade,
-        headline=HEADLINES[grade],
+        headline=STEPPED_DOWN.get(fit.step, HEADLINES[grade]),
         advice=words.advice(fit),
         units=units_in_words(fit),
         warnings=words.warnings(fit),
@@ -76,12 +96,34 @@ def page_text(fit: FitData, figures: Mapping[str, bytes], formulas: str) -> str:
         forecasts=[name for name in figures if name.startswith("forecast")],
         constants=words.constant_rows(fit),
         properties=list(words.property_rows(fit)),
+        well=words.well_rows(fit),
+        tangent=binodal(fit) is not None,
+        camera={
+            "faults": faults(fit),
+            "finding": camera_finding(fit),
+            "rows": camera_rows(fit),
+            "facts": list(camera_facts(fit)),
+        },
+        kinetics=list(map(_kinetics, fit.kinetics)),
+        players=[player(replay, fit.units) for replay in replays],
+        several_runs=max(len(fit.kinetics), len(replays)) > 1,
+        next_recording=words.next_recording(fit),
         rules=RULES,
         formulas=formulas,
         notes=words.reader_notes(fit),
         settings=settings,
         versions=versions(),
     )
+
+
+def _kinetics(kinetics: Kinetics) -> dict[str, Any]:
+    return {
+        "name": kinetics.name,
+        "size": size_in_words(kinetics),
+        "collapse": collapse_in_words(kinetics),
+        "rows": list(kinetics_rows(kinetics)),
+        "notes": kinetics.notes,
+    }
 
 
 def _flattened(settings: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:

@@ -11,6 +11,12 @@ from .dimensions import unit_of
 
 FAILED = "The fit failed, and identifies nothing."
 
+STEPS = {
+    1: "b and f′ as curves",
+    2: "a constant mobility and a symmetric double well",
+    3: "the kinetics alone",
+}
+
 NO_GAMMA = (
     "γ was not given, so γ = 1 was assumed. The data alone fix only γb and f′/γ, and those are "
     "what is shown for b and f′. Give --gamma for the true scales."
@@ -31,6 +37,8 @@ _PROPERTIES = {
     "binodal_high": "Upper binodal point",
     "interface_energy": "Interface energy",
     "interface_width": "Interface width",
+    "mobility": "Constant mobility",
+    "barrier": "Barrier of F",
 }
 
 
@@ -45,9 +53,38 @@ class Row(NamedTuple):
     unit: str = ""
 
 
+def step_reached(fit: FitData) -> int | None:
+    """Return the step, or None for a failed fit that was saved before fits stepped down."""
+    return None if fit.failed and fit.step == 1 else fit.step
+
+
+def title(fit: FitData) -> str:
+    if fit.step == 2:
+        return "A simple Cahn–Hilliard model"
+    found = step_reached(fit) == 1
+    return "Identified Cahn–Hilliard model" if found else "No Cahn–Hilliard model was identified"
+
+
+def failure(fit: FitData) -> str:
+    """Return the sentence that a failed fit starts with, or nothing."""
+    return ("The fit of b and f′ as curves failed." if fit.step == 2 else FAILED) * fit.failed
+
+
+def verdict_line(fit: FitData) -> str:
+    if not fit.verdict:
+        return ""
+    return " ".join(
+        filter(None, [f"Verdict: {fit.verdict.grade}.", failure(fit), fit.verdict.summary])
+    )
+
+
+def next_recording(fit: FitData) -> list[str]:
+    return list(dict.fromkeys([*fit.next_recording, *fit.camera.advice]))
+
+
 def curve_title(fit: FitData, name: str) -> str:
-    title, symbol, scaled = _CURVES[name]
-    return f"{title} {symbol if fit.gamma_known else scaled}"
+    noun, symbol, scaled = _CURVES[name]
+    return f"{noun} {symbol if fit.gamma_known else scaled}"
 
 
 def number(value: float | None, digits: int = 4) -> str:
@@ -71,7 +108,7 @@ def advice(fit: FitData) -> str:
 
 def warnings(fit: FitData) -> list[str]:
     """Return the fit's warnings but for its advice, with one about a missing γ if it has none."""
-    told = fit.gamma_known or any("γ = 1" in text for text in fit.warnings)
+    told = fit.gamma_known or fit.step == 3 or any("γ = 1" in text for text in fit.warnings)
     others = [text for text in fit.warnings if text != advice(fit)]
     return [*others, *([] if told else [NO_GAMMA])]
 
@@ -90,7 +127,8 @@ def determined(fit: FitData, name: str) -> bool:
 
 
 def constant_rows(fit: FitData) -> list[Row]:
-    return [] if fit.failed else [_row(name, value) for name, value in fit.constants.items()]
+    constants = fit.constants if step_reached(fit) == 1 else {}
+    return [quantity_row(name, value) for name, value in constants.items()]
 
 
 def property_rows(fit: FitData) -> Iterator[Row]:
@@ -101,14 +139,22 @@ def property_rows(fit: FitData) -> Iterator[Row]:
         if name.startswith("binodal") and not (known.size and known[0] <= point.value <= known[-1])
     }
     for name, quantity in fit.properties.items():
-        title = _PROPERTIES.get(name, name)
-        if name == "interface_energy" and not fit.gamma_known:
-            title += " / γ"
         beyond = name in outside or (outside and name.startswith("interface"))
-        yield _row(title, quantity, "extrapolated" if beyond else "", unit_of(fit, name))
+        yield _property_row(fit, name, quantity, "extrapolated" if beyond else "")
 
 
-def _row(name: str, quantity: Quantity, note: str = "", unit: str = "") -> Row:
+def well_rows(fit: FitData) -> list[Row]:
+    numbers = fit.double_well.numbers if fit.double_well else {}
+    return [_property_row(fit, name, quantity) for name, quantity in numbers.items()]
+
+
+def _property_row(fit: FitData, name: str, quantity: Quantity, note: str = "") -> Row:
+    scaled = {"interface_energy": " / γ", "barrier": " / γ", "mobility": " × γ"}.get(name, "")
+    heading = _PROPERTIES.get(name, name) + ("" if fit.gamma_known else scaled)
+    return quantity_row(heading, quantity, note, unit_of(fit, name))
+
+
+def quantity_row(name: str, quantity: Quantity, note: str = "", unit: str = "") -> Row:
     error, lower, upper = quantity.standard_error, quantity.lower, quantity.upper
     digits = _digits(abs(quantity.value), error or 0, 4)
 

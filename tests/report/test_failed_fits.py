@@ -8,13 +8,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from made_fits import failed_fit, full_fit, mobility
+from made_fits import curve_figure, failed_fit, full_fit, mobility
 
 import ch_inverse as ch
 from ch_inverse.cli.summary import fit_lines
 from ch_inverse.fit import FailedFitWarning
 from ch_inverse.report.csv_table import table_text
-from ch_inverse.report.figures.curves import curve_figure
 from ch_inverse.report.formula_export import formulas_text
 from ch_inverse.report.page import page_text
 from ch_inverse.report.result_json import result_text

@@ -2,7 +2,6 @@
 
 import html
 import json
-import os
 import re
 import shutil
 import subprocess
@@ -11,11 +10,11 @@ from dataclasses import replace
 import matplotlib as mpl
 import numpy as np
 import pytest
-from made_fits import MARKUP, bare_fit, full_fit
+from browser import chromium
+from made_fits import MARKUP, bare_fit, curve_figure, full_fit
 
 from ch_inverse.report import words
 from ch_inverse.report.figures import draw_figures
-from ch_inverse.report.figures.curves import curve_figure
 from ch_inverse.report.figures.forecasts import forecast_figure
 from ch_inverse.report.page import page_text
 from ch_inverse.results import Curve, Forecast, Observability, Quantity, Regularization, Verdict
@@ -37,16 +36,7 @@ onload = () => { document.body.textContent = JSON.stringify(
 
 
 def browse(page):
-    browser = shutil.which("chromium") or shutil.which("chromium-browser")
-    if not browser:
-        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)("chromium is not on PATH")
-    flags = (
-        "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
-        "--disable-component-update --disable-sync --allow-file-access-from-files --dump-dom"
-    )
-    command = [browser, *flags.split(), f"--user-data-dir={page.parent / 'profile'}", page.as_uri()]
-    if hasattr(os, "geteuid") and os.geteuid() == 0:
-        command.insert(1, "--no-sandbox")
+    command = [*chromium(page.parent), "--dump-dom", page.as_uri()]
     shown = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
     return json.loads(html.unescape(re.search(r"<body>(.*)</body>", shown, re.DOTALL)[1]))
 

@@ -6,14 +6,16 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from made_fits import MARKUP, bare_fit, camera_fit, full_fit, mobility
+from made_fits import MARKUP, bare_fit, camera_fit, full_fit, mobility, rich_fit
 
 import ch_inverse as ch
 from ch_inverse.camera.instrument import Camera
+from ch_inverse.grid import Units
 from ch_inverse.report.result_json import result_text
 from ch_inverse.results import CameraRecord, Curve, Quantity, Verdict
 
 FIXTURE = Path(__file__).parents[1] / "fixtures" / "result_format_1.json"
+WITH_CAMERA = FIXTURE.with_name("result_format_1_camera.json")
 
 
 def reloaded(fit, folder):
@@ -26,8 +28,9 @@ def reloaded(fit, folder):
     [
         bare_fit(),
         bare_fit(equilibrium=True),
-        camera_fit(1),
-        camera_fit(3),
+        rich_fit(step=1, dimension=2),
+        rich_fit(step=2, dimension=1),
+        rich_fit(step=3, dimension=3, units=Units("µm", "s")),
         full_fit(warnings=(MARKUP, "γ\n\udce9")),
         bare_fit(gamma_known=False, verdict=Verdict("unchecked", "", np.nan)),
     ],
@@ -86,6 +89,49 @@ def test_format_1_still_loads():
     assert fit.verdict.forecasts[1].simulated[0, 2] == pytest.approx(
         0.5 + 0.43 * np.tanh(3 * np.sin(np.cos(4)) * np.cos(8))
     )
+
+
+def test_a_file_of_the_first_release_is_at_step_1_and_has_no_camera():
+    fit = ch.load_fit(FIXTURE)
+    assert (fit.step, fit.kinetics, fit.camera, fit.verdict.replays) == (1, (), CameraRecord(), ())
+
+
+def test_a_file_with_camera_kinetics_and_replay_still_loads():
+    fit = ch.load_fit(WITH_CAMERA)
+    (camera,), (kinetics,), (replay,) = fit.camera.runs, fit.kinetics, fit.verdict.replays
+    assert (fit.step, fit.model.mobility(0.3), fit.camera.blur.value) == (2, 0.9, 6)
+    assert (camera.shifts[-1].tolist(), camera.limits) == ([37, 21], (-np.inf, 0.97))
+    assert camera.light.dark_level == pytest.approx(-0.2)
+    assert (kinetics.growth_exponent.value, kinetics.linear_stage.mean) == (0.333, 0.48)
+    assert replay.data[0, 0, 0] == round(0.5 + 0.4 * np.sin(1 - 2 / 9), 2)
+    assert np.isnan(replay.simulated[0, 0, 0])
+
+
+@pytest.mark.parametrize(
+    ("path", "value"),
+    [
+        ("step", 4),
+        ("camera runs 0 shifts", [[0, 0]]),
+        ("camera runs 0 light levels", [None] * 9),
+        ("camera runs 0 blur shape", [0]),
+        ("camera grey_scale", 1),
+        ("kinetics 0 domain_size", [1]),
+        ("kinetics 0 structure_factor power", [[1]]),
+        ("kinetics 0 structure_factor dimension", 4),
+        ("double_well numbers", {}),
+        ("verdict replays 0 length", [1]),
+        ("verdict replays 0 data palette", [0]),
+    ],
+)
+def test_a_damaged_part_is_refused(path, value, tmp_path):
+    entry = document = json.loads(WITH_CAMERA.read_text())
+    *parents, last = (int(key) if key.isdigit() else key for key in path.split())
+    for key in parents:
+        entry = entry[key]
+    entry[last] = value
+    (tmp_path / "result.json").write_text(json.dumps(document))
+    with pytest.raises(ch.InputError, match="is damaged"):
+        ch.load_fit(tmp_path)
 
 
 @pytest.mark.parametrize(

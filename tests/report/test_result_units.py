@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from made_fits import MARKUP, bare_fit, full_fit
+from made_fits import MARKUP, bare_fit, curve_figure, full_fit
 
 import ch_inverse as ch
 from ch_inverse.cli.summary import fit_lines
@@ -15,7 +15,6 @@ from ch_inverse.grid import Units
 from ch_inverse.report.csv_table import table_text
 from ch_inverse.report.dimensions import unit_of
 from ch_inverse.report.figures import draw_figures
-from ch_inverse.report.figures.curves import curve_figure
 from ch_inverse.report.figures.diagnostics import observability_figure
 from ch_inverse.report.figures.forecasts import forecast_figure
 from ch_inverse.report.formula_export import formulas_text

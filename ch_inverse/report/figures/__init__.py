@@ -1,12 +1,12 @@
 """All the figures of a fit."""
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from ...results import FitData
-from ..result_json import CURVES
 from . import diagnostics, drawing
-from .curves import curve_figure
 from .forecasts import forecast_figure
+from .overview import parts_of
 
 MOST_FORECASTS = 3  # An early, a middle and a late one, which keeps the page small.
 
@@ -16,7 +16,11 @@ def draw_figures(fit: FitData) -> dict[str, bytes]:
     forecasts = fit.verdict.forecasts if fit.verdict else ()
     shown = np.linspace(0, len(forecasts) - 1, min(len(forecasts), MOST_FORECASTS)).round()
     with drawing.style():
-        figures = {name: curve_figure(fit, name) for name in CURVES}
+        figures: dict[str, Figure | None] = {
+            name: drawing.drawn(draw)
+            for part in parts_of(fit).values()
+            for name, draw in part.items()
+        }
         figures["regularization"] = diagnostics.regularization_figure(fit)
         figures["observability"] = diagnostics.observability_figure(fit)
         figures["independence"] = diagnostics.independence_figure(fit)

@@ -1,23 +1,52 @@
 """Figures of b, f′, F and c, each with its band, over a histogram of the data."""
 
+from functools import partial
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
-from ...results import Curve, FitData, Observability
+from ...results import Curve, DoubleWell, FitData, Observability
 from .. import words
 from ..dimensions import unit_of
+from ..result_json import CURVES
 from . import drawing
+from .drawing import Panels, Sheet
+from .tangent import binodal, levelled
 
 _MARKS = {"potential_curvature": "spinodal", "potential": "binodal"}
+_POINTS: dict[str, Any] = {"color": drawing.ORANGE, "ms": 5, "lw": 0.9, "zorder": 4}
 
 
-def curve_figure(fit: FitData, name: str) -> Figure | None:
-    """Return the figure of the curve `name`, or None if the fit did not determine it."""
+def model_panels(fit: FitData) -> Panels:
+    """Return the curves that the fit determined. Below step 1 they are no result, and not drawn."""
+    if fit.double_well:
+        return {"double_well": partial(_double_well, fit, fit.double_well)}
+    names = [name for name in CURVES if fit.step == 1 and words.determined(fit, name)]
+    return {name: partial(_curve, fit, name) for name in names}
+
+
+def _double_well(fit: FitData, well: DoubleWell, on: Sheet) -> None:
+    low, high, barrier = (well.numbers[x] for x in ("binodal_low", "binodal_high", "barrier"))
+    axes = drawing.panel(on, f"{words.curve_title(fit, 'potential')}, of an assumed shape")
+    u = np.linspace(-1.3, 1.3, 131)
+    s, shape = (low.value * (1 - u) + high.value * (1 + u)) / 2, (1 - u**2) ** 2
+    axes.plot(s, barrier.value * shape, color=drawing.BLUE, zorder=3, label="double well")
+    if barrier.lower is not None and barrier.upper is not None:
+        edges = barrier.lower * shape, barrier.upper * shape
+        axes.fill_between(s, *edges, color=drawing.BAND, lw=0, label="95% interval of the barrier")
+    axes.plot([low.value, high.value], [0, 0], "o--", label="binodal", **_POINTS)
+    axes.set_ylabel(drawing.legible(unit_of(fit, "potential")))
+    drawing.add_legend(on)
+
+
+def _curve(fit: FitData, name: str, on: Sheet) -> None:
     curve: Curve = getattr(fit, name)
-    if not words.determined(fit, name):
-        return None
-    figure, axes = drawing.panel(words.curve_title(fit, name))
+    title, band, walls = words.curve_title(fit, name), "95% band", None
+    if name == "potential":
+        (curve, walls), band = levelled(fit), "≥ 95% band"
+        title += " above its common tangent" if binodal(fit) else ", less a straight line"
+    axes = drawing.panel(on, title)
     axes.set_ylabel(drawing.legible(unit_of(fit, name)))
     if fit.failed:  # A band assumes that the model fits.
         curve = Curve(curve.s, curve.value)
@@ -26,15 +55,18 @@ def curve_figure(fit: FitData, name: str) -> Figure | None:
     axes.plot(fit.s, curve.value, color=drawing.BLUE, zorder=3, label=_origin(fit, name))
     if curve.lower is not None and curve.upper is not None and (curve.upper > curve.lower).any():
         edges = np.clip([curve.lower, curve.upper], 2 * low - high, 2 * high - low)
-        axes.fill_between(fit.s, *edges, color=drawing.BAND, lw=0, zorder=2, label="95% band")
+        axes.fill_between(fit.s, *edges, color=drawing.BAND, lw=0, zorder=2, label=band)
+    if walls and len(walls.s) > len(fit.s):
+        beyond = np.where((walls.s > fit.s[0]) & (walls.s < fit.s[-1]), np.nan, walls.value)
+        axes.plot(walls.s, beyond, ":", color=drawing.BLUE, zorder=3, label="continued")
+        axes.set_xlim(walls.s[0], walls.s[-1])
     if low < 0 < high:
         axes.axhline(0, color=drawing.GREY, linewidth=0.8, zorder=1)
     if fit.observability is not None:
         _histogram(axes, fit.observability)
     drawing.shade_unidentified(axes, fit)
-    _mark_points(axes, fit, name)
-    drawing.add_legend(figure)
-    return figure
+    _mark_points(axes, fit, name, walls or curve)
+    drawing.add_legend(on)
 
 
 def _origin(fit: FitData, name: str) -> str:
@@ -73,16 +105,14 @@ def _histogram(axes: Axes, seen: Observability) -> None:
         )
 
 
-def _mark_points(axes: Axes, fit: FitData, name: str) -> None:
+def _mark_points(axes: Axes, fit: FitData, name: str, curve: Curve) -> None:
     kind = _MARKS.get(name)
     points = [
         point.value
         for key, point in fit.properties.items()
-        if kind and key.startswith(kind) and fit.s[0] <= point.value <= fit.s[-1]
+        if kind and key.startswith(kind) and curve.s[0] <= point.value <= curve.s[-1]
     ]
     if points:
-        heights = np.interp(points, fit.s, getattr(fit, name).value)
+        heights = np.interp(points, curve.s, curve.value)
         tangent = "--" if kind == "binodal" else ""
-        axes.plot(
-            points, heights, f"o{tangent}", c=drawing.ORANGE, ms=5, lw=0.9, zorder=4, label=kind
-        )
+        axes.plot(points, heights, f"o{tangent}", label=kind, **_POINTS)

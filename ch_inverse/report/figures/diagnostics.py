@@ -7,13 +7,12 @@ from matplotlib.patches import Patch
 
 from ...grid import Array
 from ...results import FitData
-from ..dimensions import labelled, unit_of
 from . import drawing
 
 
 def regularization_figure(fit: FitData) -> Figure | None:
     """Return the L-curve with the α that was used, or None if there was no sweep."""
-    if (sweep := fit.regularization) is None:
+    if (sweep := fit.regularization) is None or fit.step > 1:
         return None
     with np.errstate(all="ignore"):
         logs = np.log10([sweep.alphas, sweep.misfit_norms, sweep.penalty_norms])
@@ -22,7 +21,8 @@ def regularization_figure(fit: FitData) -> Figure | None:
     if logs.shape[1] < 2:
         return None
     alphas, misfits, penalties = logs[:, logs[0].argsort()]
-    figure, axes = drawing.panel("Misfit against roughness", "log₁₀ of the misfit")
+    figure = Figure(drawing.PANEL_SIZE)
+    axes = drawing.panel(figure, "Misfit against roughness", "log₁₀ of the misfit")
     axes.set_ylabel("log₁₀ of the penalty")
     label = f"α from {10 ** alphas[0]:.2g} (left) to {10 ** alphas[-1]:.2g}"
     axes.plot(misfits, penalties, ".-", color=drawing.BLUE, markersize=4, lw=1.2, label=label)
@@ -37,7 +37,8 @@ def observability_figure(fit: FitData) -> Figure | None:
     """Return the map of R_t and R̃_t over s and t."""
     if (seen := fit.observability) is None or not seen.attained.size:
         return None
-    figure, axes = drawing.panel("Values that each frame shows")
+    figure = Figure(drawing.PANEL_SIZE)
+    axes = drawing.panel(figure, "Values that each frame shows")
     timed = len(seen.times) > 1 and (np.diff(seen.times) > 0).all()
     heights = seen.times if timed else np.arange(1.0, len(seen.times) + 1)
     bottom, top = heights[[0, -1]] if timed else (0.5, len(heights) + 0.5)
@@ -51,8 +52,7 @@ def observability_figure(fit: FitData) -> Figure | None:
         aspect="auto",
         interpolation="nearest",
     )
-    label = drawing.legible(labelled("time t", unit_of(fit, "time")))
-    axes.set(ylabel=label if timed else "frame", xlim=fit.s[[0, -1]])
+    axes.set(ylabel=drawing.time_label(fit.units) if timed else "frame", xlim=fit.s[[0, -1]])
     if not timed:
         axes.locator_params(axis="y", integer=True, min_n_ticks=1)
     drawing.shade_unidentified(axes, fit)
@@ -68,7 +68,8 @@ def independence_figure(fit: FitData) -> Figure | None:
     """Return the independence of (A_b, A_c) across times, for each s."""
     if (seen := fit.observability) is None or not np.isfinite(seen.independence).any():
         return None
-    figure, axes = drawing.panel("How well b and f′ can be told apart")
+    figure = Figure(drawing.PANEL_SIZE)
+    axes = drawing.panel(figure, "How well b and f′ can be told apart")
     axes.plot(seen.s, seen.independence, color=drawing.BLUE, label="independence across times")
     top = min(1.2 * np.nanmax(seen.independence), 1.03) or 1.0
     axes.set(xlim=fit.s[[0, -1]], ylim=(0, top), ylabel="0: not at all, 1: best")

@@ -1,22 +1,34 @@
 """What the figures share. They have fixed margins and no TeX, so each is drawn once and quickly."""
 
 import io
+from collections.abc import Callable
 from contextlib import AbstractContextManager
 from typing import Any
 
 import matplotlib as mpl
-from matplotlib import font_manager
+import numpy as np
+from matplotlib import font_manager, ticker
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 
+from ...grid import Units
 from ...results import FitData, intervals
+from ..dimensions import labelled
+
+type Sheet = Figure | SubFigure
+type Panels = dict[str, Callable[[Sheet], None]]
+"""By the stem of its file name, a function that draws a panel on a sheet of `PANEL_SIZE`."""
+
+PANEL_SIZE = (4.8, 3.6)  # In inches.
+MOST_RUNS = 3  # Later runs get numbers and no figures, which keeps the page small.
 
 INK = "#1f2933"
 BLUE = "#1565a8"
 BAND = "#a9cbe8"
 ORANGE = "#d1620a"
 GREY = "#c3c9d0"
+TRIO = (BLUE, ORANGE, INK)
 
 _STYLE: dict[Any, Any] = {
     "figure.dpi": 160,
@@ -50,28 +62,56 @@ def legible(text: str, weight: str = "normal") -> str:
     return "".join(x if font.get_char_index(ord(x)) else f"<U+{ord(x):04X}>" for x in text)
 
 
-def sheet(title: str, width: float = 4.8, height: float = 3.6) -> Figure:
-    figure = Figure((width, height))
-    title = title.replace("′", "\N{THIN SPACE}′")  # The hook of an f would hide the prime.
-    title = legible(title, "bold")
-    figure.text(0.12 / width, 1 - 0.1 / height, title, size=11, weight="bold", va="top")
+def drawn(draw: Callable[[Sheet], object]) -> Figure:
+    """Return a figure of one panel."""
+    figure = Figure(PANEL_SIZE)
+    draw(figure)
     return figure
 
 
-def place(figure: Figure, left: float, bottom: float, width: float, height: float) -> Axes:
+def sheet(title: str, width: float, height: float) -> Figure:
+    figure = Figure((width, height))
+    _head(figure, title)
+    return figure
+
+
+def _head(on: Sheet, title: str) -> None:
+    width, height = np.divide(on.bbox.size, on.dpi)
+    title = title.replace("′", "\N{THIN SPACE}′")  # The hook of an f would hide the prime.
+    title = legible(title, "bold")
+    on.text(0.12 / width, 1 - 0.1 / height, title, size=11, weight="bold", va="top")
+
+
+def place(on: Sheet, left: float, bottom: float, width: float, height: float) -> Axes:
     """Add axes at a position in inches."""
-    across, up = figure.get_size_inches()
-    axes = figure.add_axes((left / across, bottom / up, width / across, height / up))
+    across, up = np.divide(on.bbox.size, on.dpi)
+    axes = on.add_axes((left / across, bottom / up, width / across, height / up))
     axes.locator_params(nbins=5)
     return axes
 
 
-def panel(title: str, x_label: str = "s, the value of φ") -> tuple[Figure, Axes]:
-    """Return a figure of one plot, with room for a legend below."""
-    figure = sheet(title)
-    axes = place(figure, 0.9, 0.8, 3.72, 2.3)
-    axes.set_xlabel(x_label)
-    return figure, axes
+def panel(on: Sheet, title: str, x_label: str = "s, the value of φ", width: float = 3.72) -> Axes:
+    """Add one plot, with room for a legend below."""
+    _head(on, title)
+    axes = place(on, 0.9, 0.8, width, 2.3)
+    axes.set_xlabel(legible(x_label))
+    return axes
+
+
+def time_label(units: Units) -> str:
+    return legible(labelled("time t", units.time or ""))
+
+
+def logarithmic(axes: Axes, which: str, low: float, high: float) -> None:
+    """Make the axis "x" or "y" logarithmic, with a few plain ticks: the usual ones need TeX."""
+    room = max((high / low) ** 0.05, 1.01)
+    axes.set(**{f"{which}scale": "log"})
+    axes.set(**{f"{which}lim": (low / room, high * room)})
+    ticks = ticker.LogLocator(subs=(1, 2, 5) if high < 60 * low else (1,), numticks=6)
+    axis = axes.xaxis if which == "x" else axes.yaxis
+    axis.set_major_locator(ticker.MaxNLocator(5) if high < 6 * low else ticks)
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_locator(ticker.NullLocator())
 
 
 def shade_unidentified(axes: Axes, fit: FitData) -> None:
@@ -90,11 +130,20 @@ def shade_unidentified(axes: Axes, fit: FitData) -> None:
         )
 
 
-def add_legend(figure: Figure, handles: list[Any] | None = None) -> None:
-    handles = handles or figure.axes[0].get_legend_handles_labels()[0]
+def add_legend(on: Sheet, handles: list[Any] | None = None) -> None:
+    handles = handles or on.axes[0].get_legend_handles_labels()[0]
     if handles:
         columns = len(handles) if len(handles) < 5 else 3
-        figure.legend(handles=handles, loc="center", bbox_to_anchor=(0.5, 0.055), ncols=columns)
+        on.legend(handles=handles, loc="center", bbox_to_anchor=(0.5, 0.055), ncols=columns)
+
+
+def new_figure(size: tuple[float, float], layout: Any, shown: bool) -> Figure:
+    """Return an empty figure. If it is to be `shown`, `pyplot.show` and a notebook know of it."""
+    if not shown:
+        return Figure(size, layout=layout)
+    from matplotlib import pyplot  # It picks a backend, which the report has no need of.
+
+    return pyplot.figure(figsize=size, layout=layout)
 
 
 def png(figure: Figure) -> bytes:

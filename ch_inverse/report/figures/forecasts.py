@@ -6,12 +6,17 @@ from matplotlib.figure import Figure
 
 from ...grid import NO_UNITS, Array, Units
 from ...results import Forecast
-from ..dimensions import labelled, with_unit
+from ..dimensions import at_time, labelled
 from . import drawing
 from .planes import centred_range, colours, plane_axes, show_plane, tallness, value_range
 
 TITLES = ("Data", "Re-simulation", "Re-simulation − data")
+LINE_COLOURS = (drawing.INK, drawing.BLUE, drawing.ORANGE)
 WIDTH = 9.6  # In inches: that of two other figures side by side.
+
+
+def simulated_from(time: float, start: float, units: Units) -> str:
+    return f"{at_time(time, units)}, simulated from the frame at {at_time(start, units)}"
 
 
 def forecast_figure(forecast: Forecast, units: Units = NO_UNITS) -> Figure | None:
@@ -19,11 +24,7 @@ def forecast_figure(forecast: Forecast, units: Units = NO_UNITS) -> Figure | Non
     difference = forecast.simulated - forecast.data
     if not np.isfinite(difference).any():
         return None
-    end, start = (
-        with_unit(f"t = {time:.5g}", units.time or "")
-        for time in (forecast.time, forecast.start_time)
-    )
-    title = f"{end}, simulated from the frame at {start}"
+    title = simulated_from(forecast.time, forecast.start_time, units)
     fields = (forecast.data, forecast.simulated, difference)
     draw = _lines if forecast.data.ndim == 1 else _planes
     return draw(title, fields, forecast.length, drawing.legible(units.length or ""))
@@ -34,10 +35,9 @@ def _lines(title: str, fields: tuple[Array, ...], length: tuple[float, ...], uni
     x = (np.arange(len(fields[0])) + 0.5) * length[0] / len(fields[0])
     low, high = value_range(*fields[:2])
     margin = 0.06 * (high - low)
-    inks = (drawing.INK, drawing.BLUE, drawing.ORANGE)
     for index, left in enumerate((0.65, 3.6, 6.85)):
         axes = _titled(drawing.place(figure, left, 0.5, 2.5, 1.55), index)
-        axes.plot(x, fields[index], color=inks[index], linewidth=1.1)
+        axes.plot(x, fields[index], color=LINE_COLOURS[index], linewidth=1.1)
         axes.set(xlim=(0, length[0]), xlabel=labelled("x", unit))
         if index < 2:
             axes.set_ylim(low - margin, high + margin)

@@ -16,6 +16,7 @@ from .entries import (
     MAX_BYTES,
     beside,
     curve_entry,
+    one_to_three,
     optional,
     or_nan,
     packing,
@@ -134,21 +135,17 @@ def _fit(document: dict[str, Any]) -> FitData:
         equilibrium=bool(document.get("equilibrium", document["settings"].get("equilibrium"))),
         units=read_units(document.get("units") or {}),
         camera=read_camera(document.get("camera")),
-        step=_step(document.get("step", 1)),
+        step=one_to_three(document.get("step", 1), "the step"),
         kinetics=tuple(map(read_kinetics, document.get("kinetics", ()))),
         double_well=optional(_double_well, document.get("double_well")),
         next_recording=tuple(map(str, document.get("next_recording", ()))),
     )
 
 
-def _step(entry: Any) -> int:
-    if entry not in (1, 2, 3):
-        raise ValueError("the step is not 1, 2 or 3")
-    return int(entry)
-
-
 def _double_well(entry: dict[str, Any]) -> DoubleWell:
     numbers = {name: read_quantity(one) for name, one in entry["numbers"].items()}
+    if missing := {"barrier", "binodal_low", "binodal_high"} - numbers.keys():
+        raise KeyError(min(missing))
     return DoubleWell(numbers, *(str(entry[key]) for key in ("mobility", "potential", "summary")))
 
 

@@ -93,6 +93,12 @@ def finite(entry: Any, name: str, *dimensions: int) -> Array:
     return values
 
 
+def one_to_three(entry: Any, name: str) -> int:
+    if entry not in (1, 2, 3):
+        raise ValueError(f"{name} is not 1, 2 or 3")
+    return int(entry)
+
+
 def rising(entry: Any, name: str, least: int = 1) -> Array:
     values = np.array(entry, dtype=float)
     listed = values.ndim == 1 and len(values) >= least and np.isfinite(values).all()

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...grid import Interval
 from ...results import CahnPlot, Kinetics, StructureFactor
-from .entries import beside, optional, or_nan, read_quantity, read_units, rising
+from .entries import beside, one_to_three, optional, or_nan, read_quantity, read_units, rising
 
 
 def read_kinetics(entry: dict[str, Any]) -> Kinetics:
@@ -39,7 +39,7 @@ def _structure_factor(entry: dict[str, Any]) -> StructureFactor:
         np.array(entry["power"], float).reshape(len(times), len(wavenumbers)),
         beside(times, entry["variance"], "variance"),
         beside(times, entry["domain_size"], "domain_size"),
-        int(entry["dimension"]),
+        one_to_three(entry["dimension"], "the dimension"),
         *(optional(float, entry[key]) for key in collapse),
     )
 

@@ -1,0 +1,102 @@
+"""What was found of the camera, in words."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..camera.instrument import Camera
+from ..camera.light import across, polynomial
+from ..grid import Array
+from ..results import FitData
+from .dimensions import unit_of, with_unit
+from .words import Row, number, quantity_row
+
+FIELD_POINTS = 48  # Along each axis, which is plenty for a smooth illumination.
+
+IDEAL = "No fault was found or allowed for: the frames are taken as φ plus even noise."
+FITTED = "It was fitted with the material, so the bands include its uncertainty."
+ESTIMATED = "It was estimated from the frames alone, and no band includes its uncertainty."
+
+
+def faults(fit: FitData) -> list[str]:
+    """Return the names of the faults that any run has."""
+    runs, lights = fit.camera.runs, [x.light for x in fit.camera.runs if x.light]
+    found = {
+        "blur": fit.camera.blur is not None or any(x.blur for x in runs),
+        "shifts": any(x.shifts is not None for x in runs),
+        "light that varies over time": any(x.levels.any() for x in lights),
+        "uneven illumination": any(x.field.any() for x in lights),
+        "photon noise": any(x.grain for x in runs),
+        "clipping": any(x.limits for x in runs),
+    }
+    return [name for name, present in found.items() if present]
+
+
+def camera_finding(fit: FitData) -> str:
+    if not (found := faults(fit)):
+        return IDEAL
+    names = " and ".join(filter(None, [", ".join(found[:-1]), found[-1]]))
+    return f"The camera adds {names}. {FITTED if fit.camera.fitted else ESTIMATED}"
+
+
+def camera_rows(fit: FitData) -> list[Row]:
+    record, length = fit.camera, unit_of(fit, "length")
+    found = [
+        ("Blur along x and y" if record.blur_z else "Blur", record.blur, length),
+        ("Blur along z", record.blur_z, length),
+        ("Dark level", record.dark_level, ""),
+    ]
+    return [quantity_row(name, value, unit=unit) for name, value, unit in found if value]
+
+
+def camera_facts(fit: FitData) -> Iterator[tuple[str, str]]:
+    """Yield a name and a phrase for what is more than one number."""
+    runs = fit.camera.runs
+    for run, camera in enumerate(runs, start=1):
+        for name, text in _run_facts(camera, unit_of(fit, "length")):
+            yield name + f", run {run}" * (len(runs) > 1), text
+    if fit.camera.grey_scale != (0, 1):
+        yield "Grey scale", f"φ = {_straight_line(*fit.camera.grey_scale, 5)}"
+
+
+def light_over_time(camera: Camera) -> tuple[str, Array] | None:
+    """Return the gains by that name, or the offsets of a light that only adds one."""
+    if not (light := camera.light) or not light.levels.any():
+        return None
+    return ("Gain", light.gains) if light.contrast else ("Offset", light.levels)
+
+
+def light_over_field(camera: Camera) -> tuple[str, Array] | None:
+    """Return the illumination across a frame, or likewise the background that it adds."""
+    if not (light := camera.light) or not light.field.any():
+        return None
+    if light.contrast:
+        return "Illumination", light.illumination([FIELD_POINTS] * light.field.ndim)
+    return "Background", polynomial(light.field, [across(FIELD_POINTS)] * light.field.ndim)
+
+
+def _run_facts(camera: Camera, unit: str) -> Iterator[tuple[str, str]]:
+    if camera.shifts is not None:
+        moves = camera.shifts, np.diff(camera.shifts, axis=0)
+        largest = (np.linalg.norm(x, axis=1).max(initial=0) for x in moves)
+        far, jump = (with_unit(number(x, 3), unit) for x in largest)
+        yield "Shifts", f"up to {far} from the first frame, and {jump} from one to the next"
+    if found := light_over_time(camera):
+        name, values = found
+        yield name, f"{_extremes(values)} over time, and {number(values[-1], 3)} at the end"
+    if found := light_over_field(camera):
+        yield found[0], f"{_extremes(found[1])} over the field"
+    if camera.grain:
+        yield "Photon noise", f"its variance is {_straight_line(*camera.grain, 3)}"
+    if camera.limits:
+        limits = " and ".join(number(x, 6) for x in camera.limits if np.isfinite(x))
+        yield "Clipping", f"samples at the grey value {limits} count as missing"
+
+
+def _extremes(values: Array) -> str:
+    return f"{number(values.min(), 3)} to {number(values.max(), 3)}"
+
+
+def _straight_line(offset: float, slope: float, digits: int) -> str:
+    sign = "−" if slope < 0 else "+"
+    return f"{number(offset, digits)} {sign} {number(abs(slope), digits)} × grey value"

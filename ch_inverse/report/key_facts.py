@@ -1,0 +1,40 @@
+"""The results of a fit as a short list, for the terminal and a notebook."""
+
+from collections.abc import Iterable, Iterator
+
+from ..results import FitData, intervals
+from . import words
+from .camera_words import camera_facts, camera_finding, camera_rows
+from .dimensions import units_in_words, with_unit
+from .kinetics_words import kinetics_rows, size_in_words
+
+type Facts = Iterator[tuple[str, str]]
+
+
+def key_facts(fit: FitData) -> Facts:
+    """Yield a name and a text for each."""
+    if step := words.step_reached(fit):
+        yield "Step", f"{step} of {len(words.STEPS)}: {words.STEPS[step]}"
+    identified = words.spans(intervals(fit.s, fit.identified))
+    yield "Method", fit.method
+    yield "Identified", f"φ from {identified}" if identified else "no value of φ"
+    if fit.double_well:
+        yield "Double well", fit.double_well.summary
+    yield from _numbers(
+        [*words.constant_rows(fit), *words.property_rows(fit), *words.well_rows(fit)]
+    )
+    yield "Camera", camera_finding(fit)
+    yield from _numbers(camera_rows(fit))
+    yield from camera_facts(fit)
+    for run, kinetics in enumerate(fit.kinetics, start=1):
+        yield "Domain size" + f", run {run}" * (len(fit.kinetics) > 1), size_in_words(kinetics)
+        yield from _numbers(kinetics_rows(kinetics))
+    if units := units_in_words(fit):
+        yield "Units", units
+
+
+def _numbers(rows: Iterable[words.Row]) -> Facts:
+    for row in rows:
+        error = f" ± {row.error}" if row.error else ""
+        note = f" ({row.note})" if row.note else ""
+        yield row.name, with_unit(row.value + error, row.unit) + note
