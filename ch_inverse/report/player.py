@@ -1,7 +1,6 @@
 """A replay as strips of frames, of which the page's slider shows one at a time."""
 
 import base64
-import io
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +11,7 @@ from ..grid import Array, Interval, Units
 from ..results import Replay
 from ..results.replays import thinned
 from .dimensions import with_unit
+from .figures.drawing import encoded
 from .figures.forecasts import LINE_COLOURS, TITLES, simulated_from
 from .figures.planes import centred_range, colours, plane_axes, tallness, value_range
 from .words import number
@@ -91,9 +91,7 @@ def _png(frames: Array, limits: Interval, difference: bool) -> str:
     )
     palette = colours(difference)(np.r_[np.linspace(0, 1, SHADES), np.nan], bytes=True)
     image.putpalette(palette[:, :3].tobytes())
-    stream = io.BytesIO()
-    image.save(stream, "png", compress_level=3)
-    return base64.b64encode(stream.getvalue()).decode()
+    return base64.b64encode(encoded(image)).decode()
 
 
 def _path(frames: Array, limits: Interval) -> str:

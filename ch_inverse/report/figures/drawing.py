@@ -11,6 +11,7 @@ from matplotlib import font_manager, ticker
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure, SubFigure
+from PIL import Image
 
 from ...grid import Units
 from ...results import FitData, intervals
@@ -147,6 +148,12 @@ def new_figure(size: tuple[float, float], layout: Any, shown: bool) -> Figure:
 
 
 def png(figure: Figure) -> bytes:
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    return encoded(Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB"))
+
+
+def encoded(image: Image.Image) -> bytes:
     stream = io.BytesIO()
-    FigureCanvasAgg(figure).print_png(stream, pil_kwargs={"compress_level": 3})
+    image.save(stream, "png", compress_level=3)
     return stream.getvalue()
