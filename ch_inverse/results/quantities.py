@@ -40,3 +40,7 @@ class Quantity:
     standard_error: float | None = None
     lower: float | None = None
     upper: float | None = None
+
+    @classmethod
+    def normal(cls, value: float, error: float) -> "Quantity":
+        return cls(value, error, value - Z_95 * error, value + Z_95 * error)

@@ -1,0 +1,78 @@
+"""`kinetics`: from a series to its domain size, growth exponent, spectra and Cahn's plot."""
+
+import math
+from functools import partial
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from ...camera.optics import Blur
+from ...errors import InputError
+from ...parallel import Comm, world
+from ...progress import Progress, silent
+from ...results import Kinetics
+from ...series import Series
+from ..data.noise import NoiseLevel, measure_noise
+from ..data.scan import Scan
+from ..fit_options import FitOptions
+from ..problem import steadied
+from .aperture import evenly_lit
+from .linear_stage import cahn_plot
+from .power_law import fit_growth
+from .scaling import structure_factor
+from .spectra import measure_spectra
+
+FEWEST_DOMAINS = 3  # With fewer across the field, its edges bear on their size and their growth.
+
+
+def kinetics(series: Series, *, progress: Progress = silent, comm: Comm | None = None) -> Kinetics:
+    """Measure how the pattern of a series grows, without a fit. Collective under MPI."""
+    if not isinstance(series, Series):
+        raise InputError("kinetics takes one Series. Make one with load or Series.")
+    options = FitOptions(gamma=1.0, comm=comm or world(), progress=progress)
+    with threadpool_limits(1, "blas"), np.errstate(all="ignore"):
+        scan, _ = steadied(series, options)
+        return measure_kinetics(scan, measure_noise(scan, options.comm), None, options)
+
+
+def measure_kinetics(
+    scan: Scan, noise: NoiseLevel, blur: Blur | None, options: FitOptions
+) -> Kinetics:
+    """Return the kinetics of a run, with a `blur` divided out. Collective."""
+    series, comm = scan.series, options.comm
+    aperture = evenly_lit(scan, comm)
+    spectra = measure_spectra(aperture, noise, blur, comm, partial(options.progress, "Kinetics"))
+    times, sizes, dimension = series.times, spectra.domain_size, len(series.shape)
+    domains = aperture.area * math.prod(series.length) / (sizes / 2) ** dimension  # Of both phases.
+    law = fit_growth(times, sizes, spectra.variance, 1 / domains / dimension**2)
+    early = cahn_plot(spectra, comm)
+
+    notes = list(law.notes)
+    if faint := int(np.isnan(sizes).sum()):
+        notes.append(f"No pattern stands out from the noise in {faint} of {len(times)} frames.")
+    if (across := max(series.length) / np.fmax.reduce(sizes)) < FEWEST_DOMAINS:
+        notes.append(f"The field is only {across:.1f} domain sizes across, which bears on these.")
+    if aperture.degree:
+        longest = 2 * np.pi / aperture.light_band
+        notes.append(f"Waves longer than about {longest:.3g} were taken as uneven light.")
+    if blur:
+        notes.append("The blur was divided out, but for the waves that it all but erases.")
+    if not early:
+        notes.append("No early stage was found in which faint waves grow at steady rates.")
+    line = span = None
+    if law.line is not None:
+        line = np.full(len(times), np.nan)
+        line[law.frames] = law.line
+        span = float(times[law.frames[0]]), float(times[law.frames[-1]])
+    return Kinetics(
+        times,
+        sizes,
+        growth_exponent=law.exponent,
+        growth_range=span,
+        growth_line=line,
+        structure_factor=structure_factor(spectra, law.frames),
+        linear_stage=early,
+        notes=tuple(notes),
+        name=series.name,
+        units=series.units,
+    )

@@ -1,0 +1,59 @@
+"""The structure factor of some frames, and how well it collapses when scaled by their size."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ...grid import Array, Indices
+from ...results import StructureFactor
+from ..data.scan import spread_out
+from .spectra import Spectra, shell_sums
+
+STORED_FRAMES = 6  # Of the whole run, and as many again of its late stage: a figure holds no more.
+BIN_WIDTH = 0.25  # In units of 2π / L. The peak of a pattern is two or three such bins wide,
+BIN_COUNT = 16  # and beyond this many hardly any of its power is left.
+
+
+def structure_factor(spectra: Spectra, late: Indices) -> StructureFactor | None:
+    """Return the spectra of a spread of frames. The collapse is that of the `late` ones."""
+    aperture, known = spectra.aperture, np.flatnonzero(np.isfinite(spectra.domain_size))
+    if not len(known):
+        return None
+    series, basis = aperture.scan.series, aperture.basis
+    compared = late[spread_out(len(late), STORED_FRAMES)]
+    early = known[known < late[0]] if len(late) else known
+    frames = np.r_[early[spread_out(len(early), STORED_FRAMES // 2)], compared].astype(int)
+    counts = shell_sums(aperture, np.ones(basis.shape))
+    last = np.flatnonzero(spectra.pattern[frames].any(axis=0))[-1]
+    shells = np.flatnonzero(counts[: last + 1])
+    found = StructureFactor(
+        series.times[frames],
+        shell_sums(aperture, np.sqrt(basis.squared_wavenumbers))[shells] / counts[shells],
+        spectra.power[np.ix_(frames, shells)] / counts[shells] * math.prod(series.length),
+        spectra.variance[frames],
+        spectra.domain_size[frames],
+        len(series.shape),
+    )
+    if len(compared) < 2:
+        return found
+    collapse, by_chance = _collapse(spectra, compared, counts)
+    start = float(series.times[compared[0]])
+    return replace(found, collapse=collapse, collapse_by_chance=by_chance, collapse_from=start)
+
+
+def _collapse(spectra: Spectra, frames: Indices, counts: Array) -> tuple[float, float]:
+    """Return how far the frames' shares of power in bins of kL differ, and what chance gives."""
+    shells = spectra.aperture.shells
+
+    def binned(values: Array, frame: int) -> Array:
+        edges = 2 * np.pi / spectra.domain_size[frame] * BIN_WIDTH * np.arange(BIN_COUNT + 1)
+        return np.diff(np.interp(edges, shells.wavenumbers + shells.width / 2, np.cumsum(values)))
+
+    power = spectra.power * spectra.pattern
+    shares = np.array([binned(power[n], n) / spectra.variance[n] for n in frames])
+    modes = spectra.aperture.area * np.array([binned(counts, n) for n in frames])
+    mean = shares.mean(axis=0)
+    # The power of m random modes has the relative variance 2/m, and its mean distance is √(2/π) σ.
+    chance = np.abs(mean) * np.sqrt(4 / np.pi / np.maximum(modes, 1) * (1 - 1 / len(frames)))
+    return float(np.abs(shares - mean).sum(axis=1).mean()), float(chance.sum(axis=1).mean())
