@@ -157,7 +157,7 @@ class Series:
         axes = camera.corrected_axes(self.axes, part)
         frames = Frames(
             (len(known), *(axis.size for axis in axes)),
-            lambda index: camera.corrected(known.frame(index), places[index], self.axes)[part],
+            lambda index: camera.corrected(known.frame(index), places[index], self.axes, part),
         )
         other = self._with(frames, known.times, None)
         other.axes = axes

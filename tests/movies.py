@@ -7,6 +7,7 @@ from benchmarks.materials import MATERIALS, movie, score
 from ch_inverse.inverse.data.noise import measure_noise
 from ch_inverse.inverse.data.prepared import PreparedSeries
 from ch_inverse.inverse.data.scan import scan_series
+from ch_inverse.inverse.data.shot import Shot
 from ch_inverse.parallel import world
 from ch_inverse.progress import silent
 
@@ -21,7 +22,7 @@ def plane(boundary="periodic"):
 
 def prepared(series):
     scan = scan_series(series, world())
-    return PreparedSeries(scan, measure_noise(scan, world()), world(), silent)
+    return PreparedSeries(Shot.of(scan, measure_noise(scan, world())), world(), silent)
 
 
 def fit(series, name="alloy", **keywords):

@@ -8,7 +8,7 @@ import numpy as np
 from ..grid import Array, Axis, Interval
 from .light import Light, across
 from .optics import Blur
-from .stage import Box, aligned, common_field, whole_frame
+from .stage import Box, aligned, common_field, surroundings, whole_frame
 
 
 @dataclass(frozen=True)
@@ -31,9 +31,27 @@ class Camera:
     limits: Interval | None = None
 
     @property
+    def faults(self) -> tuple[str, ...]:
+        """The names of its faults."""
+        found = {
+            "blur": self.blur is not None,
+            "shifts": self.shifts is not None,
+            "light over time": self.light is not None and self.light.levels.any(),
+            "light over the field": self.light is not None and self.light.field.any(),
+            "photon noise": self.grain is not None,
+            "clipping": self.limits is not None,
+        }
+        return tuple(name for name, there in found.items() if there)
+
+    @property
     def ideal(self) -> bool:
         """Whether the frames are φ plus even noise."""
-        return all(x is None for x in (self.blur, self.shifts, self.light, self.grain, self.limits))
+        return not self.faults
+
+    @property
+    def distorts(self) -> bool:
+        """Whether they differ from φ by more than noise."""
+        return bool(replace(self, grain=None).faults)
 
     def pixels(self, axes: Sequence[Axis]) -> Array:
         """Return the shifts in pixels."""
@@ -44,11 +62,23 @@ class Camera:
     def common_field(self, axes: Sequence[Axis]) -> Box:
         return common_field(axes, self.pixels(axes))
 
-    def corrected(self, frame: Array, index: int, axes: Sequence[Axis]) -> Array:
-        """Return a whole frame, evenly lit and aligned with the first. It is still blurred."""
+    def nudged(self, changes: Array) -> "Camera":
+        """Add `changes`, as [frame, unknown], to the shifts and, the last, to the levels it has."""
+        light = self.light and replace(self.light, levels=self.light.levels + changes[:, -1])
+        shifts = None if self.shifts is None else self.shifts + changes[:, :-1]
+        return replace(self, light=light, shifts=shifts)
+
+    def corrected(self, frame: Array, index: int, axes: Sequence[Axis], box: Box) -> Array:
+        """Return a box of a frame, evenly lit and aligned with the first. It is still blurred."""
+        pixels = self.pixels(axes)[index]
+        rows, kept = zip(*map(surroundings, axes, box, pixels), strict=True)
+        frame = frame[np.ix_(*rows)]
         if self.light:
-            frame = self.light.evened(frame, self.light.lift(index, [*map(across, frame.shape)]))
-        return frame if self.shifts is None else aligned(frame, axes, self.pixels(axes)[index])
+            points = [across(axis.size, x) for axis, x in zip(axes, rows, strict=True)]
+            frame = self.light.evened(frame, self.light.lift(index, points))
+        if pixels.any():
+            frame = aligned(frame, self.corrected_axes(axes, box), pixels - pixels.round())
+        return frame[kept]
 
     def corrected_axes(self, axes: Sequence[Axis], box: Box) -> tuple[Axis, ...]:
         """Return the axes of a `box` of the corrected frames.

@@ -9,6 +9,7 @@ from numpy.polynomial import legendre
 
 from ..grid import Array
 
+DEGREE = 4  # Of the illumination: enough for dark corners, and too low to follow a pattern.
 DIMMEST = 0.02  # A gain is kept above this, so that a polynomial's corner cannot divide by zero.
 
 
@@ -61,6 +62,13 @@ class Light:
 def across(size: int, pixels: Array | None = None) -> Array:
     """Return where `pixels`, by default all of them, lie between −1 and 1 across a frame."""
     return (2 * (np.arange(size) if pixels is None else pixels) + 1) / size - 1
+
+
+def units_of_degree(dimension: int, degrees: Sequence[int]) -> Array:
+    """Return the coefficients of each Legendre polynomial whose total degree is among `degrees`."""
+    shape = (max(DEGREE, *degrees) + 1,) * dimension
+    chosen = np.isin(np.indices(shape).sum(axis=0), degrees).ravel()
+    return np.eye(len(chosen))[chosen].reshape(-1, *shape)
 
 
 def polynomial(coefficients: Array, points: Sequence[Array]) -> Array:

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import fft, ndimage
 
-from ..grid import Array, Axis
+from ..grid import Array, Axis, Indices
 
 OVERHANG = 0.25  # In pixels. A frame may lack this much of the common field, which is mirrored in.
+SURROUNDINGS = 8  # Pixels around a box that are interpolated with it, to keep its edges clean.
 
 type Box = tuple[slice, ...]
 """A part of a frame, in pixels."""
@@ -26,6 +27,14 @@ def common_field(axes: Sequence[Axis], pixels: Array) -> Box:
     )
 
 
+def surroundings(axis: Axis, part: slice, shift: float) -> tuple[Indices, slice]:
+    """Return the pixels of a shifted frame around `part` of the first, and its place among them."""
+    spare = 0 if axis.periodic and part == slice(0, axis.size) else SURROUNDINGS
+    pixels = np.arange(part.start - spare, part.stop + spare) + round(float(shift))
+    pixels %= axis.size * (1 if axis.periodic else 2)
+    return np.minimum(pixels, 2 * axis.size - 1 - pixels), slice(spare, len(pixels) - spare)
+
+
 def aligned(frame: Array, axes: Sequence[Axis], pixels: Array) -> Array:
     """Return a frame whose pattern is moved back by `pixels`.
 
@@ -41,14 +50,14 @@ def aligned(frame: Array, axes: Sequence[Axis], pixels: Array) -> Array:
         rows = rows if axis.periodic else np.concatenate([rows, rows[..., ::-1]], axis=-1)
         size = rows.shape[-1]
         waves = fft.rfft(rows) * np.exp(2j * np.pi * shift * fft.rfftfreq(size))
-        values = np.moveaxis(fft.irfft(waves, size)[..., : axis.size], -1, along)
+        values = np.moveaxis(fft.irfft(waves, size)[..., : frame.shape[along]], -1, along)
     return np.where(moved(holes, axes, pixels), np.nan, values) if holes.any() else values
 
 
 def moved(marks: Array, axes: Sequence[Axis], pixels: Array) -> Array:
     """Return `marks` on a frame's samples, moved back by the nearest whole number of pixels."""
     for along, (axis, shift) in enumerate(zip(axes, pixels, strict=True)):
-        places = np.arange(axis.size) + round(float(shift))
+        places = np.arange(marks.shape[along]) + round(float(shift))
         marks = marks.take(places, along, mode="wrap" if axis.periodic else "clip")
     return marks
 

@@ -87,7 +87,7 @@ class ParameterEstimate:
         return self.unknowns.curves(self.s)
 
     @cached_property
-    def _biased_draws(self) -> Array:
+    def biased_draws(self) -> Array:
         shifts = np.reshape(self.biases, (len(self.biases), len(self.unknowns.values)))
         return self.draws + np.random.default_rng(1).standard_normal((DRAWS, len(shifts))) @ shifts
 
@@ -95,7 +95,7 @@ class ParameterEstimate:
     def curve_draws(self) -> Array:
         """Samples of b and f′ as [draw, 2, s], with the systematic errors."""
         unknowns, s = self.unknowns, self.s
-        draws = unknowns.curves(s, self._biased_draws)
+        draws = unknowns.curves(s, self.biased_draws)
         draws = np.where(np.isfinite(draws), draws, self.curves)
         # A bias is known in size, but its shape, and so where it crosses zero, is not.
         shifts = [unknowns.moved(bias).curves(s) - self.curves for bias in self.biases]
@@ -117,7 +117,7 @@ class ParameterEstimate:
         return float(np.max(spread / (np.linalg.norm(self.curves[:, MIDDLE], axis=1) + TINY)))
 
     def tabulated(self) -> CurveEstimate:
-        samples, constants = self.unknowns.constants(self._biased_draws), {}
+        samples, constants = self.unknowns.constants(self.biased_draws), {}
         for name, value in self.unknowns.constants(self.unknowns.values).items():
             centre = value.item()
             error = float(np.hypot(samples[name].std(), self.least_error * centre))

@@ -14,6 +14,10 @@ from .data.faults.featureless import featureless
 from .data.noise import measure_noise
 from .data.prepared import PreparedSeries
 from .data.scan import scan_series
+from .data.shot import Shot
+from .fit_options import FitOptions
+from .problem import least_corrected, sighted
+from .sighting.remarks import corrections
 
 
 @dataclass(frozen=True)
@@ -51,10 +55,11 @@ def inspect(series: Series, *, progress: Progress = silent, comm: Comm | None = 
     basics = (series, scan.range, scan.missing_share, noise.deviation, scan.mass_drift)
     if reason := featureless(scan, noise, comm):
         return Inspection(*basics, None, (), None, (reason,))
-    data = PreparedSeries(scan, noise, comm, progress)
-    if reason := checks.refusal(data):
+    options, shot = FitOptions(1.0, comm, progress=progress), Shot.of(scan, noise)
+    data, reason = least_corrected(shot, sighted(shot, options), options)
+    if reason:
         return Inspection(*basics, None, (), None, (reason,))
-    cautions = checks.cautions(data) + _on_motion(data)
+    cautions = [*map(Caution, corrections(data)), *checks.cautions(data), *_on_motion(data)]
     seen = measure_observability([data], (data.ranges.min(), data.ranges.max()))
     both = observable(seen, mobility=True, potential=True)
     both &= not any(caution.hopeless for caution in cautions)

@@ -1,14 +1,17 @@
 """The methods that users choose among. Each turns an inverse problem into curves."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 from numpy.linalg import LinAlgError
 
-from ..errors import SolverError, listed
+from ..errors import ChInverseError, SolverError, listed
+from .camera_record import with_camera
 from .estimates import CurveEstimate, NoModelError, ParameterEstimate
 from .paper.method import solve_paper
 from .paper.steps import whole_frames
 from .problem import InverseProblem
+from .refined.focusing import sees_a_camera
 from .refined.method import refine
 from .refined.start import TRUSTED
 from .weak.method import solve_weak
@@ -17,7 +20,13 @@ GOOD_ENOUGH = 0.003  # The expected relative error below which `auto` does not r
 GOOD_ENOUGH_OPEN = 0.01  # The same with open edges, which limit a simulation's accuracy.
 
 
-def paper(problem: InverseProblem) -> CurveEstimate:
+type Solved = tuple[InverseProblem, CurveEstimate]
+"""The problem as the camera that was found corrects it, and the curves."""
+
+type Fitted = tuple[InverseProblem, ParameterEstimate]
+
+
+def paper(problem: InverseProblem) -> Solved:
     options = replace(problem.options, equilibrium=problem.at_rest, time_range=None)
     result = solve_paper(whole_frames(problem.runs, options), options)
     # In a single frame, what the grid does not resolve cannot be told from noise.
@@ -27,37 +36,88 @@ def paper(problem: InverseProblem) -> CurveEstimate:
             "method amplifies noise so much that its result may be far off. Use the method 'auto'."
         )
         result = replace(result, warnings=(*result.warnings, warning))
-    return result
+    return problem, with_camera(problem, result, None)
 
 
-def weak(problem: InverseProblem) -> CurveEstimate:
-    return _tabulate(problem, _start(problem))
+def weak(problem: InverseProblem) -> Solved:
+    return _tabulate(problem, _solve_weak(problem))
 
 
-def refined(problem: InverseProblem) -> CurveEstimate:
-    return _tabulate(problem, _try_refining(problem, _start(problem), insist=True))
+def refined(problem: InverseProblem) -> Solved:
+    plain, start = _starts(problem)
+    return _tabulate(*_try_refining(start, plain, insist=True))
 
 
-def auto(problem: InverseProblem) -> CurveEstimate:
-    start = _start(problem)
-    enough = GOOD_ENOUGH if problem.closed else GOOD_ENOUGH_OPEN
-    done = start.relative_error < enough and not start.undersampled
-    if done or problem.at_rest or (start.relative_error > TRUSTED and problem.not_conserved):
-        return _tabulate(problem, start)
-    best = _try_refining(problem, start, insist=False)
+def auto(problem: InverseProblem) -> Solved:
+    plain, (problem, start) = _starts(problem)
+    if problem.at_rest or (start.relative_error > TRUSTED and problem.not_conserved):
+        return _tabulate(*plain)
+    suspect = _distorted(problem)
+    if not suspect and _is_good_enough(problem, start):
+        suspect = _hides_a_camera(problem, start)
+        if not suspect:
+            return _tabulate(problem, start)
+    corrected, best = _try_refining((problem, start), plain, insist=False, suspect=suspect)
     worse = start.relative_error < best.relative_error / 2 and not start.undersampled
-    return _tabulate(problem, start if worse else best)
+    if worse and not _distorted(problem) and not _distorted(corrected):
+        return _tabulate(problem, start)
+    return _tabulate(corrected, best)
 
 
 METHODS = {method.__name__: method for method in (auto, paper, weak, refined)}
 
 
-def solve(problem: InverseProblem, method: str) -> tuple[InverseProblem, CurveEstimate]:
-    """Return the problem as the fitted camera corrects it, and the curves."""
-    return problem, METHODS[method](problem)
+def solve(problem: InverseProblem, method: str) -> Solved:
+    return METHODS[method](problem)
 
 
-def _start(problem: InverseProblem) -> ParameterEstimate:
+def _distorted(problem: InverseProblem) -> bool:
+    return any(data.camera.distorts for data in problem.runs)
+
+
+def _is_good_enough(problem: InverseProblem, start: ParameterEstimate) -> bool:
+    enough = GOOD_ENOUGH if problem.closed else GOOD_ENOUGH_OPEN
+    return start.relative_error < enough and not start.undersampled
+
+
+def _hides_a_camera(problem: InverseProblem, start: ParameterEstimate) -> bool:
+    """Whether a simulation shows a fault that the weak form took for material.
+
+    Frames without any noise have not been through a camera.
+    """
+    if not problem.options.camera or not any(data.noisy for data in problem.runs):
+        return False
+    try:
+        return sees_a_camera(problem, start)
+    except SolverError:
+        return False
+
+
+def _starts(problem: InverseProblem) -> tuple[Fitted, Fitted]:
+    """Return the weak estimate of the frames as they stand, and the one to refine.
+
+    That is the estimate with the suspected faults corrected, if it is the better.
+    """
+    try:
+        plain = problem, _solve_weak(problem)
+    except ChInverseError:
+        if not (other := _suspected(problem)):
+            raise
+        return other, other
+    if problem.at_rest or (_is_good_enough(*plain) and not _distorted(problem)):
+        return plain, plain
+    other = _suspected(problem)
+    return plain, other if other and other[1].relative_error < plain[1].relative_error else plain
+
+
+def _suspected(problem: InverseProblem) -> Fitted | None:
+    with suppress(ChInverseError):
+        if other := problem.suspected():
+            return other, _solve_weak(other)
+    return None
+
+
+def _solve_weak(problem: InverseProblem) -> ParameterEstimate:
     try:
         return solve_weak(problem)
     except LinAlgError as error:
@@ -67,19 +127,18 @@ def _start(problem: InverseProblem) -> ParameterEstimate:
         ) from error
 
 
-def _try_refining(
-    problem: InverseProblem, start: ParameterEstimate, insist: bool
-) -> ParameterEstimate:
-    """Return the refined estimate, or `start` with the reason why there is none."""
+def _try_refining(start: Fitted, plain: Fitted, insist: bool, suspect: bool = False) -> Fitted:
+    """Return the refined estimate, or the `plain` one with the reason why there is none."""
     try:
-        return refine(problem, start, insist)
+        return refine(*start, insist, suspect)
     except SolverError as error:
+        problem, estimate = plain
         warning = f"The fit was not refined: {error}. This is the weak form's result."
         no_model = isinstance(error, NoModelError)
-        return replace(start, warnings=(*start.warnings, warning), no_model=no_model)
+        return problem, replace(estimate, warnings=(*estimate.warnings, warning), no_model=no_model)
 
 
-def _tabulate(problem: InverseProblem, estimate: ParameterEstimate) -> CurveEstimate:
+def _tabulate(problem: InverseProblem, estimate: ParameterEstimate) -> Solved:
     """Return the curves, with a word on each frame and interval that was left out."""
     found = []
     cause = {
@@ -101,4 +160,5 @@ def _tabulate(problem: InverseProblem, estimate: ParameterEstimate) -> CurveEsti
             "quotient, so the weak form is biased. If the frames are too far apart, record more "
             "often, or use the method 'refined'."
         )
-    return replace(estimate, warnings=(*estimate.warnings, *found)).tabulated()
+    curves = replace(estimate, warnings=(*estimate.warnings, *found)).tabulated()
+    return problem, with_camera(problem, curves, estimate if estimate.method == "refined" else None)

@@ -1,13 +1,16 @@
 """The inverse problem, as the first look at its data leaves it for a method to solve."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy import ndimage
 
 from ..camera.instrument import Camera
+from ..camera.optics import Blur
+from ..camera.stage import Box
 from ..errors import InputError
 from ..functions.laws import Law, as_law, constants_of
 from ..grid import Array, Interval, Mask
@@ -17,7 +20,9 @@ from .data.faults.featureless import featureless
 from .data.noise import measure_noise
 from .data.prepared import PreparedSeries
 from .data.scan import Scan, scan_series
+from .data.shot import Shot
 from .fit_options import FitOptions
+from .sighting.survey import Sighting, sight
 from .terms.term import CURVATURE, MOBILITY
 
 LAW_POINTS = 1001  # The values of φ at which a given function must be defined.
@@ -34,13 +39,54 @@ class InverseProblem:
         runs: The runs that are fitted, within the time range.
         held_out: For each of them, the frames that are kept for the verdict.
         at_rest: The frames are equilibria, so that the mobility plays no part.
+        remarks: What the user is told of the runs as a whole.
+        sightings: What the frames alone show of the camera of each run that was given.
     """
 
     options: FitOptions
     runs: Sequence[PreparedSeries]
     held_out: Sequence[list[int]]
     at_rest: bool
-    warnings: Sequence[str]
+    remarks: Sequence[str]
+    sightings: Sequence[Sighting]
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        """The cautions on the corrected frames, and the remarks. Collective."""
+        several = len(self.sightings) > 1
+        cautions = [(data, one) for data in self.runs for one in checks.cautions(data)]
+        texts = [f"{data.series.name}: " * several + one.text for data, one in cautions]
+        return [*texts, *self.remarks]
+
+    def through(self, cameras: Sequence[Camera]) -> "InverseProblem":
+        """Return the problem with the runs corrected by other cameras. Collective."""
+        pairs = zip(self.runs, cameras, strict=True)
+        return replace(self, runs=[self._prepared(data.shot.through(x)) for data, x in pairs])
+
+    def cut_to(self, views: Sequence[tuple[int, Box | None]]) -> "InverseProblem":
+        """Return the problem whose runs are boxes of these runs, or all of one. Collective."""
+        runs = [
+            self._prepared(replace(self.runs[run].shot, box=box, cut=True))
+            if box
+            else self.runs[run]
+            for run, box in views
+        ]
+        return replace(self, runs=runs, held_out=[self.held_out[run] for run, _ in views])
+
+    def _prepared(self, shot: Shot) -> PreparedSeries:
+        return PreparedSeries(shot, self.options.comm, self.options.progress)
+
+    def suspected(self) -> "InverseProblem | None":
+        """Return it with the faults corrected that are only suspected, if any are. Collective."""
+        cameras = [self.sightings[data.shot.run].suspected for data in self.runs]
+        if all(data.camera.faults == x.faults for data, x in zip(self.runs, cameras, strict=True)):
+            return None
+        try:
+            other = self.through(cameras)
+            _ = other.interval
+        except InputError:
+            return None
+        return other
 
     def training(self, run: int) -> list[int]:
         frames = range(self.runs[run].first, len(self.runs[run]))
@@ -101,11 +147,15 @@ def _defined(law: Law, s: Array, guesses: dict[str, float], positive: bool) -> M
 
 def first_look(series: Sequence[Series], options: FitOptions, hold_out: bool) -> InverseProblem:
     """Prepare each run, refuse what is hopeless, and gather the cautions."""
-    runs, warnings = [], []
-    for one in series:
+    runs, sightings, warnings = [], [], []
+    for run, one in enumerate(series):
         prefix = f"{one.name}: " if len(series) > 1 else ""
-        runs.append(_prepared(one, options, prefix))
-        warnings += [prefix + caution.text for caution in checks.cautions(runs[-1])]
+        shot = replace(_recorded(one, options, prefix), run=run)
+        sightings.append(sighted(shot, options))
+        data, reason = least_corrected(shot, sightings[-1], options)
+        if reason:
+            raise InputError(prefix + reason)
+        runs.append(data)
     static = [data for data in runs if checks.is_static(data)]
     at_rest = options.equilibrium or static == runs
     if at_rest:
@@ -115,7 +165,7 @@ def first_look(series: Sequence[Series], options: FitOptions, hold_out: bool) ->
         warnings.append(f"Left out {names}: nothing changes there beyond the noise.")
         runs = [data for data in runs if data not in static]
     held_out = [data.test_frames if hold_out and not at_rest else [] for data in runs]
-    return InverseProblem(options, runs, held_out, at_rest, warnings)
+    return InverseProblem(options, runs, held_out, at_rest, warnings, sightings)
 
 
 def steadied(series: Series, options: FitOptions) -> tuple[Scan, Camera]:
@@ -123,11 +173,45 @@ def steadied(series: Series, options: FitOptions) -> tuple[Scan, Camera]:
 
     This refuses nothing that has a pattern. Collective.
     """
-    scan = scan_series(series.take(options.indices(series)), options.comm, options.progress)
-    return scan, Camera(scan.series.times)
+    comm, progress = options.comm, options.progress
+    scan = scan_series(series.take(options.indices(series)), comm, progress)
+    shot = Shot.of(scan, measure_noise(scan, comm))
+    if not featureless(scan, shot.noise, comm):
+        shot = shot.through(sighted(shot, options).certain)
+    return shot.scanned(comm, progress)[0], shot.camera
 
 
-def _prepared(series: Series, options: FitOptions, prefix: str) -> PreparedSeries:
+def sighted(shot: Shot, options: FitOptions) -> Sighting:
+    """Return what the frames show of their camera, with the blur that is given. Collective."""
+    if not options.camera:
+        return Sighting(shot.camera, shot.camera)
+    found = sight(shot, options.comm)
+    if not options.blur:
+        return found
+    blur = Blur((options.blur**2,) * len(shot.box))
+    certain, suspected = (replace(one, blur=blur) for one in (found.certain, found.suspected))
+    return replace(found, certain=certain, suspected=suspected)
+
+
+def least_corrected(
+    shot: Shot, sighting: Sighting, options: FitOptions
+) -> tuple[PreparedSeries, str | None]:
+    """Prepare a run with its certain faults corrected, and say why it is refused, if it is.
+
+    The suspected faults are corrected too if only that saves it. Collective.
+    """
+    data = PreparedSeries(shot.through(sighting.certain), options.comm, options.progress)
+    reason = checks.refusal(data)
+    if reason and sighting.suspected.faults != sighting.certain.faults:
+        with suppress(InputError):
+            other = shot.through(sighting.suspected)
+            better = PreparedSeries(other, options.comm, options.progress)
+            if not checks.refusal(better):
+                return better, None
+    return data, reason
+
+
+def _recorded(series: Series, options: FitOptions, prefix: str) -> Shot:
     frames, comm = options.indices(series), options.comm
     if len(frames) == 1 and len(series) > 1 and not options.equilibrium:
         frames = [max(frames[0] - 1, 0), max(frames[0], 1)]  # One time needs a difference.
@@ -138,10 +222,7 @@ def _prepared(series: Series, options: FitOptions, prefix: str) -> PreparedSerie
     noise = measure_noise(scan, comm)
     if reason := featureless(scan, noise, comm):
         raise InputError(prefix + reason)
-    data = PreparedSeries(scan, noise, comm, options.progress)
-    if reason := checks.refusal(data):
-        raise InputError(prefix + reason)
-    return data
+    return Shot.of(scan, noise)
 
 
 def _at_rest(options: FitOptions) -> list[str]:

@@ -9,7 +9,7 @@ from movies import line, plane, prepared
 from benchmarks.materials import MATERIALS, altered, noisy
 from ch_inverse.functions.laws import as_law
 from ch_inverse.inverse.comparison.simulator import Simulator, more_modes, shorter_steps
-from ch_inverse.inverse.refined.window import Window
+from ch_inverse.inverse.refined.windows.window import Window
 from ch_inverse.inverse.spectral.propagator import MaterialTable
 from ch_inverse.inverse.terms.given import GivenTerm
 from ch_inverse.inverse.terms.term import MOBILITY
@@ -93,19 +93,15 @@ def test_tangent_passes_the_taylor_test_and_the_adjoint_is_its_transpose(case):
 def test_a_window_predicts_its_misfit_with_the_initial_field_eliminated():
     unknowns = unknowns_near_truth()
     movie = prepared(noisy(line(), 0.3, seed=0))
-    tables = unknowns.material(MODEL.gamma)
-    simulator, derivatives = (
-        Simulator(movie, range(10, 25)),
-        unknowns.material_derivatives(MODEL.gamma),
-    )
-    window = Window(simulator, simulator.resolve(tables, 0.01, np.inf))
-    window.linearize(tables, derivatives)
-    window.initial = window.moved(0 * unknowns.values, 1)
-    report = window.linearize(tables, derivatives)
+    simulator, gamma = Simulator(movie, range(10, 25)), MODEL.gamma
+    window = Window(simulator, simulator.resolve(unknowns.material(gamma), 0.01, np.inf))
+    window.linearize(unknowns, gamma)
+    window.try_step(unknowns, gamma, 0 * unknowns.values, 1)
+    window.take_step()
+    report = window.linearize(unknowns, gamma)
     misfit = sum(report.parts[1:], report.parts[0])
     step = np.random.default_rng(2).normal(size=len(unknowns.values)) * 0.002
-    trial = unknowns.moved(step).material(MODEL.gamma)
     rise = misfit.after(step).misfit - misfit.misfit
-    actual = window.cost_of(trial, window.moved(step, 1))
+    actual = window.try_step(unknowns, gamma, step, 1)
     assert actual - misfit.misfit == pytest.approx(rise, rel=0.05)
-    assert window.cost_of(trial, window.moved(0 * step, 1)) > actual
+    assert window.try_step(unknowns.moved(step), gamma, 0 * step, 1) > actual

@@ -36,7 +36,7 @@ def test_held_out_frames_do_not_enter_the_fit():
     phi = line().phi
     spoiled = list(line().times).index(first.settings["held_out_times"][0][0])
     phi[spoiled] = np.roll(phi[spoiled], 3)
-    second = fit(altered(line(), phi), method="weak")
+    second = fit(altered(line(), phi), method="weak", camera="none")
     assert errors(second, line()).max() < 0.003
     assert (first.verdict.grade, second.verdict.grade) == ("good", "poor")
 
@@ -77,7 +77,7 @@ def test_failure_returns_the_weak_estimate_and_says_so(monkeypatch):
 def test_interval_with_a_jump_is_dropped(noise, limit):
     phi = line().phi
     phi[30:] = np.roll(phi[30:], 4, axis=1)
-    result = fit(noisy(altered(line(), phi), noise, seed=0))
+    result = fit(noisy(altered(line(), phi), noise, seed=0), camera="none")
     assert warned(result, f"Dropped the intervals t = {line().times[29]:g} to {line().times[30]:g}")
     assert errors(result, line()).max() < limit
 

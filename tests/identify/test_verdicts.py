@@ -25,7 +25,7 @@ GAMMA = MATERIALS["alloy"].model.gamma
 @cache
 def solved():
     problem = first_look([line()], FitOptions(gamma=GAMMA, comm=world()), hold_out=True)
-    estimate = METHODS["weak"](problem)
+    problem, estimate = METHODS["weak"](problem)
     return problem, replace(estimate, draws=estimate.draws[:50])
 
 
@@ -88,7 +88,7 @@ def test_a_fit_that_found_no_model_has_failed_though_it_cannot_be_tried(too_cost
 
 def test_a_refinement_that_found_no_model_tells_the_verdict(monkeypatch):
     monkeypatch.setattr("ch_inverse.inverse.refined.descent.is_hopeless", lambda now: True)
-    assert METHODS["refined"](solved()[0]).no_model and not solved()[1].no_model
+    assert METHODS["refined"](solved()[0])[1].no_model and not solved()[1].no_model
 
 
 @pytest.mark.parametrize(

@@ -9,10 +9,12 @@ from ...errors import SolverError
 from ...grid import TINY, Array
 from ...results import Forecast
 from ...results.replays import thinned
+from ..comparison.nudges import Nudges, of_later_shifts
 from ..comparison.observation import Observation
 from ..comparison.simulator import MOST_STEPS, Simulator, shorter_steps
 from ..data.prepared import PreparedSeries
 from ..spectral.filters import low_pass
+from ..spectral.modes import weigh
 from ..spectral.propagator import Discretization, MaterialTable
 
 REACH_OVER_NOISE = 15  # A forecast spans this many times the noise, so that a good fit can show,
@@ -85,7 +87,10 @@ def _trial(simulator: Simulator, material: MaterialTable) -> Trial:
     propagator, basis = simulator.propagator(scheme, material), scheme.basis
     initial, observation = simulator.start(basis, material), Observation(simulator, basis, material)
     states = propagator.run(initial).astype(float)
-    core, times = basis.squared_wavenumbers <= data.scales.core_band**2, np.ones_like(states)
+    core = basis.squared_wavenumbers <= data.scales.core_band**2
+    if data.camera.shifts is not None and np.isfinite(states).all():  # The target's is not fitted.
+        effects = observation.own_effects(observation.scene(states))
+        observation.nudges = Nudges.of(effects, of_later_shifts(*effects.shape[:2]))
 
     def power(residual: Array) -> float:
         """Return the last frame's part, in the modes that carry the pattern."""
@@ -94,15 +99,18 @@ def _trial(simulator: Simulator, material: MaterialTable) -> Trial:
     # Neither the target's noise nor the start's, which is carried along, is the model's fault.
     draws = int(np.clip(CARRIED_MODES // core.sum(), 1, MOST_DRAWS))
     noises = np.random.default_rng(0).standard_normal((draws, *basis.shape))
-    noises *= np.sqrt(data.trajectory.mode_noise) / material.half_range
-    allowed = sum(power(observation.apply(noise * times)) for noise in noises)
+    noises *= np.sqrt(data.mode_noise) / material.half_range
+    noises *= observation.seen
+    allowed = sum(power(weigh(basis, simulator.compared(basis), noise[None])) for noise in noises)
     if data.noisy:
         gains = low_pass(basis.squared_wavenumbers, max(data.cutoffs[start], data.scales.core_band))
+        gains *= 1 if data.sharpening is None else basis.adopt(data.sharpening)
         carried = (propagator.run(initial + gains * noise) - states for noise in noises)
         allowed += 2 * sum(power(observation.apply(one)) for one in carried)
     allowed *= (1 + CHANCE * np.sqrt(2 / core.sum())) / draws
     beyond_noise = max(power(observation.residual(states)) - allowed, 0)
-    unexplained = beyond_noise / (power(observation.residual(observation.frames[0] * times)) + TINY)
+    motion = observation.weighted(observation.frames[0] - observation.frames)
+    unexplained = beyond_noise / (power(motion) + TINY)
     if not (np.isfinite(states).all() and np.isfinite([allowed, unexplained]).all()):
         raise BreakdownError
 

@@ -1,6 +1,6 @@
 """Simulations that follow some frames of a series, and how finely they must be resolved."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -8,6 +8,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from scipy.interpolate import CubicSpline
 
+from ...camera.instrument import Camera
 from ...errors import InputError, SolverError
 from ...grid import Array
 from ..data.prepared import MARGIN, PreparedSeries
@@ -36,10 +37,34 @@ class Simulator:
 
     At an open or masked edge nothing is assumed: a rim there follows the data, interpolated in
     time, and only the interior is compared.
+
+    Attributes:
+        trial: A camera that corrects the frames, in place of the one they were prepared with.
+        stand_ins: For each frame, the values to take where it is clipped.
     """
 
     data: PreparedSeries
     frames: Sequence[int]
+    trial: Camera | None = None
+    stand_ins: Sequence[Array] | None = None
+
+    @property
+    def camera(self) -> Camera:
+        return self.trial or self.data.camera
+
+    def recorded(self) -> Iterable[Array]:
+        """Return the modes of the corrected frames, which are still blurred."""
+        return self._corrected if self.trial else map(self.data.recorded, self.frames)
+
+    @cached_property
+    def _corrected(self) -> list[Array]:
+        data, shot, result = self.data, self.data.shot, []
+        for place, index in enumerate(self.frames):
+            frame = shot.frame(index, self.camera)
+            if self.stand_ins:
+                frame = np.where(shot.clipped(index, self.camera), self.stand_ins[place], frame)
+            result.append(data.grid.coefficients(frame, data.scales.filling))
+        return result
 
     @property
     def times(self) -> Array:
@@ -75,19 +100,31 @@ class Simulator:
 
     @cached_property
     def _denoised(self) -> Array:
-        """The frames, smoothed in time as far as their noise allows, and then in space."""
+        basis, blur = self.data.working_basis, self.camera.blur
+        frames = np.array([basis.adopt(modes) for modes in self.recorded()])
+        return self.smoothed(frames * blur.sharpening(basis.wavenumbers) if blur else frames, basis)
+
+    def smoothed(self, frames: Array, basis: Basis) -> Array:
+        """Return [time, ..., modes] as the rim follows them: smoothed in time and in space."""
+        in_time, cutoff = self._smoothing
+        gains = low_pass(basis.squared_wavenumbers, cutoff)
+        gains *= basis.adopt(np.ones(self.data.working_basis.shape))
+        return np.tensordot(in_time, frames, 1) * gains
+
+    @cached_property
+    def _smoothing(self) -> tuple[Array, float]:
+        """The projection in time, and then the cutoff, that the frames' noise asks for."""
         data, count, basis = self.data, len(self.frames), self.data.working_basis
         times, points = self.times, data.trajectory.points[list(self.frames)]
         polynomials = chebyshev.chebvander(2 * (times - times[0]) / np.ptp(times) - 1, count - 1)
         shapes = np.linalg.qr(polynomials)[0]
         powers = np.sum((shapes.T @ points) ** 2, axis=1)
         kept = shapes[:, : max(np.argmax(np.r_[powers, 0] < 2 * data.trajectory.noise), 2)]
-        frames = np.array([basis.adopt(data.coefficients(index)) for index in self.frames])
-        frames = np.tensordot(kept @ kept.T, frames, 1)
-        noise = data.noise.power * kept.shape[1] / count
-        power = data.grid.power(data.basis.adopt(frames[count // 2]))
-        cutoff = RIM_SHARPNESS * data.grid.shells.best_cutoff(power, noise)
-        return frames * low_pass(basis.squared_wavenumbers, cutoff)
+        shares = zip(kept @ kept[count // 2], self.frames, strict=True)
+        middle = np.sum([share * basis.adopt(data.coefficients(n)) for share, n in shares], axis=0)
+        power, noise = data.grid.power(data.basis.adopt(middle)), data.noise.power
+        cutoff = data.grid.shells.best_cutoff(power, noise * kept.shape[1] / count)
+        return kept @ kept.T, RIM_SHARPNESS * cutoff
 
     def first_scheme(self, material: MaterialTable) -> Discretization:
         """Return a discretization from the scales of the problem alone."""

@@ -1,7 +1,7 @@
 """The noise of a series: white, from rounding to grey levels, or blurred by a microscope."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage
@@ -54,6 +54,12 @@ class NoiseLevel:
     def variance_at(self, wavenumbers: Array) -> Array:
         return np.interp(wavenumbers, self.shells.wavenumbers, self.variances)
 
+    def amplified(self, gains: Array) -> "NoiseLevel":
+        """Return the noise of modes that are multiplied by `gains`. `deviation` is the samples'."""
+        squares = np.bincount(self.shells.index.ravel(), gains.ravel() ** 2)
+        factors = np.where(self.shells.counts, squares / np.maximum(self.shells.counts, 1), 1)
+        return replace(self, variances=self.variances * factors)
+
 
 def measure_noise(scan: Scan, comm: Comm) -> NoiseLevel:
     """Measure white noise within frames, and see whether more shows between them. Collective."""
@@ -64,6 +70,7 @@ def measure_noise(scan: Scan, comm: Comm) -> NoiseLevel:
 
     def measure(start: int) -> tuple[float, Array | None]:
         frames = np.stack([series.frame(start + step) for step in range(depth)])
+        frames[(frames <= scan.limits[0]) | (frames >= scan.limits[1])] = np.nan
         white = white_noise(frames[-3:])
         if 1 < depth <= 3:  # The first frame is among them, and a sharp start is no noise.
             rest = white_noise(frames[1:])
@@ -91,22 +98,30 @@ def white_noise(frames: Array) -> float:
 
     High differences along all axes at once leave noise, and hardly any of a resolved field.
     """
+    if (rest := high_differences(frames)) is None:
+        return 0.0
+    powers = [np.nanmean(rest**2)]
+    in_time = np.diff(rest, len(frames) - 1, 0)
+    if np.isfinite(in_time).any():
+        power = np.nanmean(in_time**2) / math.comb(2 * len(frames) - 2, len(frames) - 1)
+        # Only a clear gain is signal that the spatial differences let through.
+        powers += [power] if power < powers[0] / OUTLIER else []
+    return float(np.sqrt(min(powers)))
+
+
+def high_differences(frames: Array) -> Array | None:
+    """Return differences along all axes of `frames`, scaled to keep the deviation of white noise.
+
+    None is returned if gaps leave too few of any order.
+    """
     for order in range(ORDERS[frames.ndim - 1], 0, -1):
         rest, gain = frames, 1.0
         for axis, size in enumerate(frames.shape[1:], 1):
             count = min(order, size // 2)
             rest, gain = np.diff(rest, count, axis), gain * math.comb(2 * count, count)
         if np.isfinite(rest).mean() > LEAST_KNOWN * np.isfinite(frames).mean():
-            break
-    else:
-        return 0.0
-    powers = [np.nanmean(rest**2) / gain]
-    in_time = np.diff(rest, len(frames) - 1, 0)
-    if np.isfinite(in_time).any():
-        power = np.nanmean(in_time**2) / gain / math.comb(2 * len(frames) - 2, len(frames) - 1)
-        # Only a clear gain is signal that the spatial differences let through.
-        powers += [power] if power < powers[0] / OUTLIER else []
-    return float(np.sqrt(min(powers)))
+            return rest / math.sqrt(gain)
+    return None
 
 
 def temporal_noise(frames: Array, times: Array) -> Array | None:

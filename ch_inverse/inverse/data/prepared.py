@@ -11,10 +11,10 @@ from ...parallel import Comm, divide
 from ...progress import Progress, Tally
 from ..spectral.filters import low_pass
 from ..spectral.modes import DENSITY, Basis
-from .noise import NoiseLevel
 from .scales import measure_scales
-from .scan import CHECKED_FRAMES, Scan, spread_out
-from .trajectory import ModeSample, Trajectory
+from .scan import CHECKED_FRAMES, spread_out
+from .shot import Shot
+from .trajectory import ModeSample
 
 CACHE_BYTES = 2**26  # For the modes of recent frames, so that memory does not grow with the series.
 NOISY = 1e-4  # The noise, relative to the spread, that a third derivative can no longer bear.
@@ -29,25 +29,37 @@ TEST_SPACING = 1.5  # The power that spaces them: closer early on, when φ moves
 class PreparedSeries:
     """A series with what all methods need to know of it. Building one is collective.
 
+    Its `scan` and `noise` are those of the `shot` once it is evenly lit and aligned.
+
     Attributes:
+        recorded: Returns the modes of such a frame.
+        sharpening: The factors on them that undo the blur, or None.
+        noise: That of the sharpened modes.
+        mode_noise: Its variance before sharpening, in one of the modes that carry the pattern.
         working_basis: The smallest basis and grid that hold the signal and products of it.
         cutoffs: For each frame, the cutoff of the filter that best removes its noise.
         ranges: For each frame, the least and the largest value after that filter.
         first: 1 if frame 0 is a random start, which no grid resolves, and otherwise 0.
     """
 
-    def __init__(self, scan: Scan, noise: NoiseLevel, comm: Comm, progress: Progress) -> None:
-        self.scan, self.noise, self.comm = scan, noise, comm
+    def __init__(self, shot: Shot, comm: Comm, progress: Progress) -> None:
+        scan, noise = shot.scanned(comm, progress)
+        self.shot, self.camera, self.scan, self.comm = shot, shot.camera, scan, comm
         self.series, self.times = scan.series, scan.series.times
         self.grid, self.basis = scan.grid, scan.grid.basis
-        self.scales = measure_scales(scan, noise, comm)
+        blur = self.camera.blur
+        self.sharpening = blur.sharpening(self.basis.wavenumbers) if blur else None
+        self.noise = noise if self.sharpening is None else noise.amplified(self.sharpening)
+        self.scales = measure_scales(scan, noise, comm, self.sharpening)
         self.noisy = noise.deviation > NOISY * self.scales.spread
-        self.coefficients = lru_cache(max(CACHE_BYTES // (8 * math.prod(self.basis.shape)), 1))(
+        self.recorded = lru_cache(max(CACHE_BYTES // (8 * math.prod(self.basis.shape)), 1))(
             lambda index: self.grid.coefficients(self.series.frame(index), self.scales.filling)
         )
         self.working_basis = self.basis.up_to(self.scales.band, DENSITY)
         self.working_interior = self.interior(self.working_basis)
-        self.cutoffs, self.ranges, self.trajectory = self._measure(partial(progress, "Measuring"))
+        self.cutoffs, self.ranges, sample, points = self._measure(partial(progress, "Measuring"))
+        self.trajectory = sample.trajectory(self.times, points, self.noise)
+        self.mode_noise = sample.trajectory(self.times, points, noise).mode_noise
         self.first = int(len(self) > 3 and self._is_random(0) and not self._is_random(1))
 
     def __len__(self) -> int:
@@ -59,6 +71,18 @@ class PreparedSeries:
         parts = max(count for least, count in TEST_FRAMES.items() if len(self) >= least)
         return [round((len(self) - 1) * (n / parts) ** TEST_SPACING) for n in range(1, parts + 1)]
 
+    def coefficients(self, index: int) -> Array:
+        """Return the modes of φ in a frame, noise included."""
+        modes = self.recorded(index)
+        return modes if self.sharpening is None else modes * self.sharpening
+
+    def pixels(self, basis: Basis) -> list[Array]:
+        """Return the grid of `basis` along each axis, in pixels from the frames' first sample."""
+        axes = zip(basis.axes, self.basis.axes, self.grid.pads, strict=True)
+        return [
+            (new.coordinates - old.coordinates[0]) / old.spacing - pad for new, old, pad in axes
+        ]
+
     def smooth(self, index: int, basis: Basis, sharpness: float = 1.0) -> Array:
         """Return a frame's modes in `basis`, with the noise filtered out."""
         gains = low_pass(basis.squared_wavenumbers, sharpness * self.cutoffs[index])
@@ -68,7 +92,7 @@ class PreparedSeries:
         """Return weights on the grid of `basis` that keep `margin` working steps from any edge."""
         return self.grid.interior(basis, margin, self.working_basis.spacing)
 
-    def _measure(self, task: Tally) -> tuple[Array, Array, Trajectory]:
+    def _measure(self, task: Tally) -> tuple[Array, Array, ModeSample, Array]:
         """Reduce each frame to its filter, its range and a sample of its modes."""
         basis, frames, band = self.working_basis, range(len(self)), self.scales.core_band
         examples = spread_out(len(self), CHECKED_FRAMES // 2)
@@ -86,8 +110,9 @@ class PreparedSeries:
         reach = min(POOLED_SAMPLES // self.scan.sample_count, len(self) // POOLED_PARTS)
         return (
             ndimage.median_filter(np.array(cutoffs), 2 * reach + 1, mode="reflect"),
-            np.clip(ranges, *self.scan.range),
-            sample.trajectory(self.times, np.array(points), self.noise),
+            np.clip(ranges, *self.scan.range) if self.sharpening is None else np.array(ranges),
+            sample,
+            np.array(points),
         )
 
     def _is_random(self, index: int) -> bool:

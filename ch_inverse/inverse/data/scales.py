@@ -1,6 +1,6 @@
 """The scales of a series in φ and in space, from its mean spectrum."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -43,18 +43,29 @@ class Scales:
     filling: Filling
 
 
-def measure_scales(scan: Scan, noise: NoiseLevel, comm: Comm) -> Scales:
-    """With gaps, a first estimate from a rough filling says how to fill them. Collective."""
+def measure_scales(
+    scan: Scan, noise: NoiseLevel, comm: Comm, sharpening: Array | None = None
+) -> Scales:
+    """Return the scales of the modes times `sharpening`. Collective.
+
+    With gaps, a first estimate from a rough filling says how to fill them.
+    """
     scales = _measure(scan, noise, None, comm)
-    gaps = scan.missing_share > 0 or not scan.grid.closed or scan.series.mask is not None
-    return _measure(scan, noise, scales.filling, comm) if gaps else scales
+    if scan.missing_share > 0 or not scan.grid.closed or scan.series.mask is not None:
+        scales = _measure(scan, noise, scales.filling, comm)
+    if sharpening is None:
+        return scales
+    sharp = _measure(scan, noise.amplified(sharpening), scales.filling, comm, sharpening)
+    return replace(sharp, filling=scales.filling)
 
 
-def _measure(scan: Scan, noise: NoiseLevel, filling: Filling | None, comm: Comm) -> Scales:
+def _measure(
+    scan: Scan, noise: NoiseLevel, filling: Filling | None, comm: Comm, gains: Array | float = 1.0
+) -> Scales:
     grid, shells, k = scan.grid, scan.grid.shells, scan.grid.shells.wavenumbers
 
     def spectrum(index: int) -> Array:
-        return grid.power(grid.coefficients(scan.series.frame(index), filling))
+        return grid.power(gains * grid.coefficients(scan.series.frame(index), filling))
 
     count = int(np.clip(SPECTRUM_SAMPLES // grid.outside.size, *SPECTRUM_FRAMES))
     powers = np.array(divide(comm, spectrum, spread_out(len(scan.series), count)))

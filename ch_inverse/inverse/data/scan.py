@@ -1,6 +1,6 @@
 """One pass over a series, for its ranges, its means and its faulty samples."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -21,6 +21,7 @@ STUCK_FRAMES = (2, 0.25)  # A pixel is stuck if it spikes in this many frames, a
 # Of φ, a pixel's size and a step in time, or their inverses. The fit squares the third derivatives
 # and the rates of φ, and beyond these magnitudes such squares leave double precision.
 LARGEST = (1e80, 1e24, 1e60)
+OF_SAMPLES = ("blank", "spikes", "stuck", "clipped", "limits", "grey_step")
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,7 @@ class Scan:
         missing: For each frame, the share of the specimen's samples that it lacks.
         stuck: The number of places at which spikes recur.
         clipped: The share of all samples that are cut off at the least or the largest value.
+        limits: The values at which they are, or infinity.
         grey_step: The step between the levels to which φ was rounded, or 0.
     """
 
@@ -48,6 +50,7 @@ class Scan:
     spikes: int
     stuck: int
     clipped: float
+    limits: Interval
     grey_step: float
 
     @property
@@ -71,8 +74,13 @@ def spread_out(count: int, most: int = CHECKED_FRAMES) -> list[int]:
     return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(int)).tolist()
 
 
-def scan_series(series: Series, comm: Comm, progress: Progress = silent) -> Scan:
-    """Read every frame once. Collective."""
+def scan_series(
+    series: Series, comm: Comm, progress: Progress = silent, raw: Scan | None = None
+) -> Scan:
+    """Read every frame once. Collective.
+
+    If the frames are corrected ones, single samples were already judged in their `raw` scan.
+    """
     if min(series.shape) < FEWEST_SAMPLES:
         raise InputError(
             f"Frames of shape {series.shape} are too small: each axis needs {FEWEST_SAMPLES} "
@@ -88,11 +96,11 @@ def scan_series(series: Series, comm: Comm, progress: Progress = silent) -> Scan
 
     def glance(index: int) -> list[float]:
         frame = series.frame(index)
-        found = spikes(frame, step)
+        found = np.zeros(frame.shape, bool) if raw else spikes(frame, step)
         frame[found] = np.nan
         holes = np.isnan(frame)
         missing = holes[specimen].mean()
-        if missing >= BLANK:
+        if missing >= BLANK and not raw:
             return [missing]
         spiking[found] += 1
         if holes.any():  # Those that are too wide to interpolate across.
@@ -101,11 +109,11 @@ def scan_series(series: Series, comm: Comm, progress: Progress = silent) -> Scan
         low, high = values.min(), values.max()
         _check_magnitude(max(-low, high, 1), LARGEST[0], "|φ| reaches", rescale)
         mean = np.average(values, weights=weights[~holes])
-        piles = [clipped_share(frame, extreme, step) for extreme in (low, high)]
+        piles = [0.0 if raw else clipped_share(frame, extreme, step) for extreme in (low, high)]
         return [missing, mean, values.var(), low, high, *piles]
 
     rows = divide(comm, glance, range(len(series)), partial(progress, "Reading"))
-    kept = [index for index, row in enumerate(rows) if row[0] < BLANK]
+    kept = [index for index, row in enumerate(rows) if len(row) > 1]
     if not kept:
         raise InputError(
             f"In every frame, {BLANK:.0%} or more of the samples are NaN or infinite. Check the "
@@ -114,9 +122,11 @@ def scan_series(series: Series, comm: Comm, progress: Progress = silent) -> Scan
     missing, means, variances, lows, highs, at_low, at_high = np.array([rows[n] for n in kept]).T
     low, high = float(lows.min()), float(highs.max())
     _check_magnitude(max(-low, high), LARGEST[0], "|φ| reaches only", "Rescale φ.")
-    clipped = at_low * (lows == low) + at_high * (highs == high)
+    clipped = np.array([at_low * (lows == low), at_high * (highs == high)])
+    clipped *= clipped[:, 1:].any()  # A sharp start alone is no clipping.
+    limits = np.where(clipped.any(axis=1), [low, high], [-np.inf, np.inf])
     usable, spiking = series.take(kept), comm.allreduce(spiking)
-    return Scan(
+    scan = Scan(
         usable.mapped(lambda x: np.where(spikes(x, step), np.nan, x)) if spiking.any() else usable,
         np.delete(series.times, kept),
         PaddedGrid(series.axes, comm.allreduce(outside.astype(np.int16)) > 0),
@@ -126,9 +136,11 @@ def scan_series(series: Series, comm: Comm, progress: Progress = silent) -> Scan
         missing,
         int(spiking.sum()),
         int(np.sum(spiking >= max(STUCK_FRAMES[0], STUCK_FRAMES[1] * len(kept)))),
-        float(clipped.mean()) if clipped[1:].any() else 0.0,  # A sharp start alone is no clipping.
+        float(clipped.mean(axis=1).sum()),
+        (float(limits[0]), float(limits[1])),
         step,
     )
+    return replace(scan, **{name: getattr(raw, name) for name in OF_SAMPLES}) if raw else scan
 
 
 def _check_units(series: Series) -> None:

@@ -22,6 +22,17 @@ class Quadratic:
     slope: Array
     misfit: float = 0.0
 
+    @classmethod
+    def of_products(cls, products: Array) -> "Quadratic":
+        """Take the products among the columns of the unknowns and, last, the residual."""
+        return cls(products[:-1, :-1], products[:-1, -1], float(products[-1, -1]))
+
+    def among(self, places: Sequence[int], count: int) -> "Quadratic":
+        """Return the same function of `count` unknowns, of which its own are at `places`."""
+        matrix, slope = np.zeros((count, count)), np.zeros(count)
+        matrix[np.ix_(places, places)], slope[list(places)] = self.matrix, self.slope
+        return Quadratic(matrix, slope, self.misfit)
+
     def __add__(self, other: "Quadratic") -> "Quadratic":
         return Quadratic(
             self.matrix + other.matrix, self.slope + other.slope, self.misfit + other.misfit

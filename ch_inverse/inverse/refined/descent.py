@@ -13,7 +13,7 @@ from ..terms.term import MOBILITY
 from ..terms.unknowns import Unknowns
 from .iterate import Iterate
 from .stopping import PATIENCE, Accuracy, has_converged, has_stalled, is_hopeless, is_negligible
-from .window import Window
+from .windows.window import Window
 
 MOST_ITERATIONS = 25  # Several times what a descent that converges takes,
 USUAL_ITERATIONS = 4  # which is what a progress bar expects.
@@ -33,7 +33,7 @@ class Descent:
         before = None
         for count in range(1, MOST_ITERATIONS + 1):
             self.options.progress(self.task, count - 1, max(count + 1, USUAL_ITERATIONS))
-            now = self._linearize(unknowns)
+            now = self.linearize(unknowns)
             if count > PATIENCE and is_hopeless(now):
                 break
             if has_converged(now, before, accuracy) or has_stalled(now, before):
@@ -51,10 +51,9 @@ class Descent:
         self.options.progress(self.task, 1, 1)
         return now, count
 
-    def _linearize(self, unknowns: Unknowns) -> Iterate:
+    def linearize(self, unknowns: Unknowns) -> Iterate:
         gamma, comm = self.options.gamma, self.options.comm
-        tables = unknowns.material(gamma), unknowns.material_derivatives(gamma)
-        found = gather(comm, lambda window: window.linearize(*tables), self.windows)
+        found = gather(comm, lambda window: window.linearize(unknowns, gamma), self.windows)
         return Iterate(unknowns, found, self.options)
 
     def _line_search(self, now: Iterate) -> Unknowns | None:
@@ -65,16 +64,19 @@ class Descent:
             return float(np.sum((unknowns.values / now.deviations) ** 2))
 
         def cost(trial: Unknowns, share: float) -> float:
-            material, comm = trial.material(self.options.gamma), self.options.comm
+            gamma, comm = self.options.gamma, self.options.comm
+            material = trial.material(gamma)
             if not np.isfinite(material.curves).all() or material.curves[MOBILITY].min() < 0:
                 return np.inf
-            costs = gather(comm, lambda w: w.cost_of(material, w.moved(step, share)), self.windows)
+            costs = gather(
+                comm, lambda w: w.try_step(now.unknowns, gamma, step, share), self.windows
+            )
             return sum(costs) / now.excess + penalty(trial)
 
         for share in SHARES:
             trial = now.unknowns.moved(share * step)
             if cost(trial, share) < now.cost + penalty(now.unknowns):
                 for window in self.windows:
-                    window.initial = window.moved(step, share)
+                    window.take_step()
                 return trial
         return None

@@ -10,7 +10,7 @@ from ..fit_options import FitOptions
 from ..least_squares.normal_equations import total
 from ..least_squares.posterior import Posterior, dispersion
 from ..terms.unknowns import Unknowns
-from .window import Linearization
+from .windows.window import Linearization
 
 NODES = (30, 2)  # A step is sized at these Chebyshev points, less these at each end, with few data.
 LARGEST_STEP = 0.5  # The change of b and f′, relative to their sizes, that a linearization reaches.
@@ -58,14 +58,16 @@ class Iterate:
 
     @property
     def size(self) -> float:
-        """The change of b and f′ that it makes, relative to their sizes."""
+        """The change that it makes, of b and f′ relative to their sizes, and of the camera."""
         return float(np.linalg.norm(self.step @ self._effects))
 
     @cached_property
     def _effects(self) -> Array:
         s = self.unknowns.nodes(*NODES)
         sizes = np.linalg.norm(self.unknowns.curves(s), axis=1, keepdims=True)
-        return (self.unknowns.jacobian(s) / sizes).reshape(len(self.unknowns.values), -1)
+        count = len(self.unknowns.values)
+        of_camera = np.eye(count)[:, self.unknowns.material_count :]
+        return np.hstack([(self.unknowns.jacobian(s) / sizes).reshape(count, -1), of_camera])
 
     def damped_step(self) -> Array:
         """Return the step, damped until it is no larger than `LARGEST_STEP`."""

@@ -46,7 +46,7 @@ def plan(problem: InverseProblem, material: MaterialTable, doubtful: list[Spans]
     """
     found, budgets = [], []
     for run, spans in enumerate(doubtful):
-        windows, budget = _cut(problem, run, material, spans)
+        windows, budget = _cut(problem, run, material, spans, BUDGET)
         found += windows
         budgets.append(budget)
     budget = min(sum(budgets), BUDGET)
@@ -61,6 +61,14 @@ def plan(problem: InverseProblem, material: MaterialTable, doubtful: list[Spans]
         if count <= FEWEST_WINDOWS or work_of(chosen) <= budget:
             break
     return chosen
+
+
+def all_windows(
+    problem: InverseProblem, material: MaterialTable, doubtful: list[Spans]
+) -> list[Segment]:
+    """Cut the runs into windows as `plan` does, whatever they cost."""
+    runs = enumerate(doubtful)
+    return [one for run, spans in runs for one in _cut(problem, run, material, spans, np.inf)[0]]
 
 
 def own_share(chosen: list[Segment], rank: int, ranks: int) -> list[Segment]:
@@ -83,7 +91,7 @@ def joined(chosen: list[Segment]) -> list[Segment]:
 
 
 def _cut(
-    problem: InverseProblem, run: int, material: MaterialTable, doubtful: Spans
+    problem: InverseProblem, run: int, material: MaterialTable, doubtful: Spans, most: float
 ) -> tuple[list[Segment], float]:
     """Return all the windows of a run, and the work that it may take."""
     data, frames = problem.runs[run], problem.training(run)
@@ -93,7 +101,7 @@ def _cut(
         places |= set(np.searchsorted(data.times[frames], span).tolist())
     scheme = Simulator(data, frames).first_scheme(material)
     step_work = scheme.work / scheme.steps.sum()
-    budget = min(BUDGET, (MOST_STEPS + STEPS_A_FRAME * len(frames)) * step_work)
+    budget = min(most, (MOST_STEPS + STEPS_A_FRAME * len(frames)) * step_work)
     spent = np.r_[0, np.cumsum(scheme.steps)] * step_work
     first = 0
     for place in range(1, len(frames)):  # A window's work also sets its memory.

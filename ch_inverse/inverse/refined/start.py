@@ -72,7 +72,7 @@ def _misfit(simulator: Simulator, material: MaterialTable) -> float:
     scheme = replace(scheme, steps=np.minimum(scheme.steps, MOST_STEPS))
     try:
         states = simulator.propagator(scheme, material).run(simulator.start(scheme.basis, material))
-        gap = Observation(simulator, scheme.basis, material).residual(states)[-1]
+        gap = Observation(simulator, scheme.basis, material).gap(states)[-1]
     except SolverError:
         return np.inf
     return float(np.nan_to_num(np.linalg.norm(gap), nan=np.inf))

@@ -165,6 +165,10 @@ class Basis:
     def spacing(self) -> float:
         return max(axis.spacing for axis in self.axes)
 
+    @property
+    def wavenumbers(self) -> list[Array]:
+        return [line.wavenumbers for line in self.lines]
+
     @cached_property
     def squared_wavenumbers(self) -> Array:
         return reduce(np.add.outer, [line.wavenumbers**2 for line in self.lines])

@@ -17,7 +17,7 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import DTypeLike
-from scipy.interpolate import PPoly
+from scipy.interpolate import CubicSpline, PPoly
 
 from ...grid import Array, Indices, Interval
 from .modes import Basis, weigh
@@ -60,6 +60,12 @@ class MaterialTable:
         low, high = self.interval
         modes = modes * (2 / (high - low))
         modes.flat[0] -= (high + low) / (high - low)
+        return modes
+
+    def unscaled(self, states: Array) -> Array:
+        """Turn the modes of u, as [time, …], into those of φ."""
+        modes = self.half_range * states.astype(float)
+        modes.reshape(len(modes), -1)[:, 0] += np.mean(self.interval)
         return modes
 
 
@@ -142,17 +148,26 @@ class Propagator:
         with np.errstate(all="ignore"):
             return self._march(initial, slope)
 
-    def tangent(self, initial: Array, changes: MaterialTable | None = None) -> Array:
+    def tangent(
+        self, initial: Array, changes: MaterialTable | None = None, edges: Array | None = None
+    ) -> Array:
         """Return the response [change, time, …] to changes [change, …] of the initial state.
 
-        With `changes`, the material changes too, by one of them for each.
+        With `changes`, the material changes too, by one of them for each. With `edges`, as
+        [time, change, …], so do the rim's data, for that many of the last changes.
         """
         tape, table = iter(self._tape), self._tabulate(changes.curves) if changes else None
+        times = self.scheme.times
+        shares = None if edges is None else CubicSpline(times, np.eye(len(times)))
 
         def slope(state: Array, time: float) -> Array:
             change = self._linear_slope(next(tape), state, table)
             if self.rim:
-                change -= self._in_rim(self._time * self.rim.rate * state + change)
+                lag = self._time * self.rim.rate * state + change
+                if shares and edges is not None:
+                    pulls = self._time * (shares(time, 1) + self.rim.rate * shares(time))
+                    lag[-edges.shape[1] :] -= np.tensordot(pulls.astype(edges.dtype), edges, 1)
+                change -= self._in_rim(lag)
             return change
 
         return self._march(initial, slope).swapaxes(0, 1)

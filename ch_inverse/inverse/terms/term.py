@@ -38,6 +38,11 @@ class Term(ABC):
         return np.full(len(self.values), FREE)
 
     @property
+    def key(self) -> tuple:
+        """What tells it from the other terms of a fit, whatever its values."""
+        return (type(self),)
+
+    @property
     def penalized(self) -> Mask:
         """The unknowns whose deviations depend on α."""
         return np.zeros(len(self.values), bool)

@@ -7,17 +7,19 @@ from functools import cached_property
 import numpy as np
 from numpy.polynomial import chebyshev
 
+from ...camera.instrument import Camera
 from ...functions.laws import Law
 from ...grid import Array, Interval
 from ..spectral.propagator import MaterialTable
 from .chebyshev import ChebyshevCurve, CurvatureTerm, MobilityTerm
 from .given import GivenTerm
+from .scene import CameraTerm, Scene
 from .term import CURVES, Term
 
 
 @dataclass(frozen=True)
 class Unknowns:
-    """The `terms` of a fit, which together set b and f′ on the `interval` of φ."""
+    """The `terms` of a fit, which set b and f′ on the `interval` of φ, and then the camera."""
 
     interval: Interval
     terms: Sequence[Term]
@@ -38,6 +40,11 @@ class Unknowns:
     @property
     def degree(self) -> int:
         return max((x.degree for x in self.terms if isinstance(x, ChebyshevCurve)), default=0)
+
+    @property
+    def names(self) -> list[tuple]:
+        """What tells each unknown from the others, as terms come and go."""
+        return [(term.key, place) for term in self.terms for place in range(len(term.values))]
 
     def places(self) -> Iterator[tuple[Term, slice]]:
         """Yield each term with its part of `values`."""
@@ -60,6 +67,45 @@ class Unknowns:
 
     def resembling(self, curves: Array, s: Array) -> "Unknowns":
         return self.changed(ChebyshevCurve, lambda term: term.resembling(curves, s))
+
+    def on(self, interval: Interval) -> "Unknowns":
+        """Return about the same curves as series on another interval."""
+        other = replace(self, interval=interval)
+        s = other.nodes(4 * (self.degree + 1))
+        moved = other.changed(ChebyshevCurve, lambda term: replace(term, interval=interval))
+        return moved.resembling(self.curves(s), s)
+
+    @property
+    def camera_terms(self) -> list[CameraTerm]:
+        return [term for term in self.terms if isinstance(term, CameraTerm)]
+
+    @property
+    def material_count(self) -> int:
+        """The number of unknowns before those of the camera."""
+        return len(self.values) - sum(len(term.values) for term in self.camera_terms)
+
+    def with_camera(self, terms: Sequence[CameraTerm]) -> "Unknowns":
+        material = [term for term in self.terms if not isinstance(term, CameraTerm)]
+        return replace(self, terms=[*material, *terms])
+
+    def camera(self, run: int, seen: Camera) -> Camera:
+        """Return the camera of a run, with the noise and the limits that were `seen` of it."""
+        camera = replace(seen, blur=None, shifts=None, light=None)
+        for term in self.camera_terms:
+            camera = term.applied(camera) if term.run in (None, run) else camera
+        return camera
+
+    def camera_kinds(self, run: int) -> set[type]:
+        return {type(term) for term in self.camera_terms if term.run in (None, run)}
+
+    def camera_effects(self, run: int, scene: Scene) -> dict[int, Array]:
+        """Return the derivatives of a run's frames, by the place of each unknown that acts."""
+        return {
+            own.start + place: effect
+            for term, own in self.places()
+            if isinstance(term, CameraTerm) and term.run in (None, run)
+            for place, effect in term.effects(scene).items()
+        }
 
     def nodes(self, count: int, trim: int = 0) -> Array:
         """Return Chebyshev points of the interval, rising, without `trim` at each end."""
@@ -96,4 +142,5 @@ class Unknowns:
         return MaterialTable.tabulate(self.interval, gamma, self.curves)
 
     def material_derivatives(self, gamma: float) -> MaterialTable:
-        return MaterialTable.tabulate(self.interval, gamma, self.jacobian)
+        """Return those by the unknowns before the camera's."""
+        return MaterialTable.tabulate(self.interval, gamma, self.with_camera([]).jacobian)

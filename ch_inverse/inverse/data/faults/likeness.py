@@ -4,18 +4,16 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import ndimage
 
-from ....grid import TINY, Array
+from ....grid import Array
 from ...spectral.filters import low_pass
 from ..prepared import PreparedSeries
 from ..scan import CHECKED_FRAMES
+from .correlation import best_whole_shift, room_for_shifts
 
 PICTURE_DENSITY = 2.5  # Points for each mode. With these, what is left of a shift is linear.
 PICTURE_SAMPLES = 2**16  # Of a larger picture, the part that changes most is enough.
-LEAST_COMMON = 0.5  # Two shifted frames must share this much of their area,
-LEAST_CONTRAST = 0.25  # and of their variance, or a flat corner could match by chance.
-FAR_MATCH = 0.01  # What a shift by the whole picture must gain in correlation: patterns can repeat.
 LEAST_SLOPE = 0.01  # Along stripes, where the slope is below this share, no shift shows.
 
 
@@ -62,10 +60,9 @@ class Pictures:
         part = _liveliest_part(inside * (whole(len(data) - 1) - whole(0)) ** 2)
         self._picture = lru_cache(CHECKED_FRAMES)(lambda index: whole(index)[part].copy())
         self._inside = inside[part]
-        self._size = [  # With room for a shift, unless the picture goes round.
-            n if axis.periodic and n == axis.size else fft.next_fast_len(n + n // 2 + 1, real=True)
-            for axis, n in zip(basis.axes, self._inside.shape, strict=True)
-        ]
+        sides = zip(basis.axes, self._inside.shape, strict=True)
+        periodic = [axis.periodic and size == axis.size for axis, size in sides]
+        self._size = room_for_shifts(self._inside.shape, periodic)
 
     def change(self, first: int, second: int) -> Change:
         before, after = self._picture(first), self._picture(second)
@@ -73,30 +70,12 @@ class Pictures:
         before, after = (x - x[self._inside].mean() for x in (before, after))
         a, b = before[self._inside], after[self._inside]
         size = 2 * a.std() * b.std()
-        shift = self._whole_shift(before, after)
+        shift = best_whole_shift(before, after, self._inside, self._size)
         mismatch, rest = self._fine_shift(before, after, shift)
         squares = level + np.mean((b - a) ** 2), size - 2 * np.mean(a * b), size * mismatch
         whole, pattern, aligned = (max(float(x) - self.noise, 0.0) for x in squares)
         pixels = float(np.linalg.norm((shift + rest) * self._pixels))
         return Change(whole, float(level), pattern, aligned, pixels, mismatch)
-
-    def _whole_shift(self, before: Array, after: Array) -> Array:
-        """Return the shift in grid steps at which the parts that overlap correlate best."""
-        inside, size = self._inside, self._size
-        ones, a, aa, b, bb = (
-            fft.rfftn(inside * x, size) for x in (1.0, before, before**2, after, after**2)
-        )
-        pairs = (ones, ones), (a, ones), (ones, b), (aa, ones), (ones, bb), (a, b)
-        count, *sums = (fft.irfftn(x.conj() * y, size) for x, y in pairs)
-        a, b, aa, bb, ab = np.array(sums) / np.maximum(count, 1)
-        variances = np.maximum(aa - a**2, 0) * np.maximum(bb - b**2, 0)
-        usable = count > LEAST_COMMON * count.flat[0]
-        usable &= variances >= LEAST_CONTRAST**2 * variances.flat[0]
-        shifts = np.array(np.meshgrid(*(fft.fftfreq(n, 1 / n) for n in size), indexing="ij"))
-        score = (ab - a * b) / np.sqrt(variances + TINY)
-        score -= FAR_MATCH * np.linalg.norm(shifts, axis=0) / max(inside.shape)
-        best = np.argmax(np.where(usable, score, -np.inf))
-        return shifts.reshape(len(size), -1)[:, best].round().astype(int)
 
     def _fine_shift(self, before: Array, after: Array, shift: Array) -> tuple[float, Array]:
         """Return one less the correlation at the best shift near `shift`, and the way there."""

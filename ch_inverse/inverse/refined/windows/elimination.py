@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...errors import SolverError
-from ...grid import TINY, Array
+from ....errors import SolverError
+from ....grid import TINY, Array
 
 ITERATIONS = 3  # In one linearization. The next starts where it ended.
 SETTLED = 0.03  # An iteration that takes less than this share off the columns' span is the last.

@@ -14,14 +14,16 @@ from itertools import pairwise, product
 
 import numpy as np
 
-from ...errors import SolverError
-from ...grid import Array
-from ..comparison.observation import Observation
-from ..comparison.simulator import Simulator, more_modes, shorter_steps
-from ..data.scales import HARMONICS
-from ..least_squares.normal_equations import Quadratic
-from ..spectral.propagator import Discretization, MaterialTable, Propagator
+from ....errors import SolverError
+from ....grid import Array
+from ...comparison.observation import Observation
+from ...comparison.simulator import Simulator, more_modes, shorter_steps
+from ...data.scales import HARMONICS
+from ...least_squares.normal_equations import Quadratic
+from ...spectral.propagator import Discretization, MaterialTable, Propagator
+from ...terms.unknowns import Unknowns
 from .elimination import CHUNK, eliminate, products
+from .viewing import CameraColumns, Viewing
 
 FREE_BAND = 0.8  # The prior leaves this share of the core band free: hidden waves may grow.
 PRIOR_POWER = 5  # Beyond, its precision rises as this power of k², about as a filter cuts,
@@ -46,8 +48,11 @@ class Linearization:
         variance_ratio: The variance over that of the noise, which it is at least.
         unexplained: The misfit beyond the noise, relative to the change over the window.
         settled: Whether more iterations would change `parts` little.
+        noise_cost: The most that noise alone would leave of the misfit.
+        shifts: The misfit that shifts of single frames explain, and their number.
     """
 
+    run: int
     parts: list[Quadratic]
     defect_slope: Array
     cost: float
@@ -55,77 +60,105 @@ class Linearization:
     variance_ratio: float
     unexplained: float
     settled: bool
+    noise_cost: float
+    shifts: tuple[Quadratic, int] | None
 
 
 class Window:
     """The frames of a `simulator`, and the current estimate of the state at the first."""
 
     def __init__(
-        self, simulator: Simulator, scheme: Discretization, initial: Array | None = None
+        self,
+        simulator: Simulator,
+        scheme: Discretization,
+        initial: Array | None = None,
+        nudged: Array | None = None,
     ) -> None:
         self.simulator, self.scheme, self.basis = simulator, scheme, scheme.basis
         data, basis, later = simulator.data, scheme.basis, len(simulator.frames) - 1
         material, squares = scheme.damping, basis.squared_wavenumbers
         # The raw frames, whose residuals are weighed against the noise.
         self._change = simulator.change / material.half_range
-        self._noise = data.trajectory.mode_noise / material.half_range**2
+        self._noise = data.mode_noise / material.half_range**2
         error = SCHEME_ERROR * self._change / np.sqrt(squares.size * self._noise)
         weight = float(np.clip(error, 1, MOST_FIRST_WEIGHT))
-        self.observation = Observation(simulator, basis, material, weight)
+        self.viewing = Viewing(simulator, basis, weight, nudged)
         # The initial field, which is fitted too, under a prior against short waves.
         self.initial = simulator.start(basis, material) if initial is None else basis.adopt(initial)
         cutoff = max(data.cutoffs[simulator.frames[0]], FREE_BAND * data.scales.core_band)
-        unseen = 1 - self.observation.seen
-        prior = np.minimum((squares / cutoff**2) ** PRIOR_POWER, STIFFEST) + unseen
-        self._prior_root = np.sqrt(prior).astype(scheme.dtype)
+        unseen = 1 - basis.adopt(np.ones(data.basis.shape))
+        self._prior = np.minimum((squares / cutoff**2) ** PRIOR_POWER, STIFFEST) + unseen
+        self._prior_root = np.sqrt(self._prior).astype(scheme.dtype)
         # Its elimination. Long waves last through the later frames, and short ones decay at once.
         lasting = later / (1 + (squares / (HARMONICS * data.scales.wavenumber) ** 2) ** 2)
-        self._preconditioner = 1 / (weight**2 + prior + lasting)
-        self._freedom = float(self.observation.count - np.sum(1 - prior * self._preconditioner))
-        self._moves = np.zeros((0, *basis.shape))
+        self._seen_in_all = weight**2 + lasting
+        self._moves, self._names = np.zeros((1, *basis.shape)), list[tuple]()
 
-    def linearize(self, material: MaterialTable, derivatives: MaterialTable) -> Linearization:
-        """Simulate `material`, and differentiate by the unknowns, given its `derivatives`."""
+    def linearize(self, unknowns: Unknowns, gamma: float) -> Linearization:
+        """Simulate the model, and differentiate by the unknowns."""
+        material, count = unknowns.material(gamma), len(unknowns.values)
         self.scheme = replace(self.scheme, damping=material)
+        self.simulator, observation = self.viewing.through(unknowns, material)
         propagator = self.simulator.propagator(self.scheme, material)
         states = propagator.run(self.initial, record=True)
         self._defect = self._accurate_states(material) - states
         if not np.isfinite(self._defect).all():
             raise SolverError("a simulation of the trial model broke down")
-        if len(self._moves) != len(derivatives.curves) + 1:
-            self._moves = np.zeros((len(derivatives.curves) + 1, *self.basis.shape))
-        self._moves[-1] = 0
-        columns = self._response(propagator, self._moves[:-1], derivatives)
-        columns = np.vstack([columns, self._residual(states, self.initial)])
+        accurate, unit = states + self._defect, material.half_range
+        camera = self.viewing.differentiate(unknowns, observation, accurate, unit)
+        derivatives = unknowns.material_derivatives(gamma)
+        columns = self._columns(propagator, observation, derivatives, camera, unknowns.names)
+        residual = self._rows(observation.residual(states[None], self._defect), self.initial[None])
+        columns = np.vstack([columns, residual])
         cost = float(columns[-1] @ columns[-1].astype(float))
-        settled = self._eliminate(propagator, columns)
+        preconditioner = self._preconditioner()
+        settled = self._eliminate(propagator, observation, preconditioner, columns)
 
         squares = float(np.sum(columns[-1, : -self.initial.size].astype(float) ** 2))
-        change, freedom, noise = self._change * np.sqrt(len(states) - 1), self._freedom, self._noise
+        change, noise, places = self._change * np.sqrt(len(states) - 1), self._noise, self._places
+        fitted = np.sum(1 - self._prior * preconditioner)
+        fitted += observation.nudges.count if observation.nudges else 0
+        freedom = float(max(observation.count - fitted, 1))
         variance = self._variance = max(max(squares, (LEAST_MISFIT * change) ** 2) / freedom, noise)
         expected = noise * freedom * (NOISE_SLACK + CHANCE * np.sqrt(2 / freedom))
-        defect = self._rows(self.observation.apply(self._defect[None]), 0 * self._defect[:1])
-        parts = [Quadratic(x[:-1, :-1], x[:-1, -1], x[-1, -1]) for x in self._tiles(columns)]
+        defect = self._rows(observation.apply(self._defect[None]), 0 * self._defect[:1])
+        defect_slope, shifts = np.zeros(count), None
+        defect_slope[places] = products(columns[:-1], defect)[:, 0] / variance
+        if camera:
+            evidence = camera.shift_evidence(columns[:, : -self.initial.size])
+            shifts = evidence.among(places, count) * (1 / variance), camera.shifts.count
+        parts = map(Quadratic.of_products, self._tiles(columns) / variance)
         return Linearization(
-            [part * (1 / variance) for part in parts],
-            products(columns[:-1], defect)[:, 0] / variance,
+            self.simulator.data.shot.run,
+            [part.among(places, count) for part in parts],
+            defect_slope,
             cost / variance,
             freedom,
             variance / noise,
             float(np.sqrt(max(squares - expected, 0)) / change),
             settled,
+            (expected + float(columns[-1] @ columns[-1].astype(float)) - squares) / variance,
+            shifts,
         )
 
-    def moved(self, step: Array, share: float) -> Array:
-        """Return the initial field that goes with `share` of a `step` in the unknowns."""
-        return self.initial + share * np.tensordot(np.r_[step, 1], self._moves, 1)
-
-    def cost_of(self, material: MaterialTable, initial: Array) -> float:
-        """Return the squared misfit of a trial, in the weights of the last `linearize`."""
-        states = self.simulator.propagator(self.scheme, material).run(initial)
+    def try_step(self, unknowns: Unknowns, gamma: float, step: Array, share: float) -> float:
+        """Return the squared misfit after `share` of a `step`, in the weights of `linearize`."""
+        trial, own = unknowns.moved(share * step), share * step[self._places]
+        material = trial.material(gamma)
+        initial = self.initial + np.tensordot(np.r_[own, share], self._moves, 1)
+        simulator, observation = self.viewing.through(trial, material)
+        states = simulator.propagator(self.scheme, material).run(initial)
+        self._tried = initial, observation, states
+        seeming = initial + np.tensordot(own[len(own) - len(self._seeming) :], self._seeming, 1)
         with np.errstate(all="ignore"):
-            squares = np.sum(self._residual(states, initial).astype(float) ** 2)
+            residual = self._rows(observation.residual(states[None], self._defect), seeming[None])
+            squares = np.sum(residual.astype(float) ** 2)
         return float(np.nan_to_num(squares, nan=np.inf)) / self._variance
+
+    def take_step(self) -> None:
+        """Keep the initial field of the step that was tried last."""
+        self.initial, observation, states = self._tried
+        self.viewing.settle(observation, states, self._defect)
 
     def _accurate_states(self, material: MaterialTable) -> Array:
         """Simulate with more modes, and extrapolate from two shorter steps to step zero."""
@@ -136,26 +169,65 @@ class Window:
         halves, quarters = (self.basis.adopt(one.run(start)) for one in runs)
         return quarters + (quarters - halves) / 3
 
-    def _response(self, run: Propagator, moves: Array, changes: MaterialTable | None) -> Array:
-        return self._rows(self.observation.apply(run.tangent(moves, changes)), moves)
+    def _columns(
+        self,
+        propagator: Propagator,
+        observation: Observation,
+        derivatives: MaterialTable,
+        camera: CameraColumns | None,
+        names: list[tuple],
+    ) -> Array:
+        """Return the derivatives of the residual, each with its best move of the initial field.
 
-    def _residual(self, states: Array, initial: Array) -> Array:
-        return self._rows(self.observation.residual(states[None], self._defect), initial[None])
+        The prior is on the field as it seems through the camera. Otherwise the camera that makes
+        the first frame's noise look least would win, and the blur would come out too narrow.
+        """
+        count, more = len(derivatives.curves), camera.places if camera else []
+        self._seeming = camera.seeming[:, 0] if camera else self._moves[:0]
+        self._places = [*range(count), *more]
+        first = [*np.zeros((count, *self.basis.shape)), *-self._seeming]
+        known = dict(zip(self._names, self._moves, strict=False))
+        self._names = [names[place] for place in self._places]
+        moves = [known.get(*pair) for pair in zip(self._names, first, strict=True)]
+        self._moves = np.array([*moves, 0 * self.initial])
+        seeming, edges, direct = self._moves[:-1].copy(), None, None
+        if camera and more:
+            seeming[count:] += self._seeming
+            direct = camera.direct
+            curves = np.pad(derivatives.curves, [(0, len(more)), (0, 0), (0, 0)])
+            derivatives = replace(derivatives, curves=curves)
+            if propagator.rim:
+                edges = self.simulator.smoothed(-camera.seeming.swapaxes(0, 1), self.basis)
+                edges = edges.astype(self.scheme.dtype)
+        changes = propagator.tangent(self._moves[:-1], derivatives, edges)
+        return self._rows(observation.apply(changes, direct), seeming)
+
+    def _preconditioner(self) -> Array:
+        blur = self.simulator.camera.blur
+        transfer = blur.transfer(self.basis.wavenumbers) if blur else 1
+        return 1 / (self._seen_in_all * transfer**2 + self._prior)
 
     def _rows(self, observed: Array, initials: Array) -> Array:
         """Return one row for each change: the observed frames, then the prior's residual."""
         prior = (self._prior_root * initials).astype(observed.dtype)[:, None]
         return np.concatenate([observed, prior], axis=1).reshape(len(observed), -1)
 
-    def _eliminate(self, propagator: Propagator, columns: Array) -> bool:
+    def _eliminate(
+        self,
+        propagator: Propagator,
+        observation: Observation,
+        preconditioner: Array,
+        columns: Array,
+    ) -> bool:
         def apply(changes: Array) -> Array:
-            return self._response(propagator, changes.reshape(-1, *self.basis.shape), None)
+            moves = changes.reshape(-1, *self.basis.shape)
+            return self._rows(observation.apply(propagator.tangent(moves)), moves)
 
         def descend(rows: Array) -> Array:
             loads = rows.reshape(len(rows), -1, *self.basis.shape)
-            slopes = propagator.adjoint(self.observation.transpose(loads[:, :-1]))
+            slopes = propagator.adjoint(observation.transpose(loads[:, :-1]))
             slopes += self._prior_root * loads[:, -1]
-            return (slopes * self._preconditioner).reshape(len(rows), -1)
+            return (slopes * preconditioner).reshape(len(rows), -1)
 
         return eliminate(columns, self._moves.reshape(len(columns), -1), apply, descend)
 

@@ -1,0 +1,78 @@
+"""The recorded frames of a run, and the camera by which they are corrected."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...camera.instrument import Camera
+from ...camera.light import across
+from ...camera.stage import Box, moved, whole_frame
+from ...grid import Array, Mask
+from ...parallel import Comm
+from ...progress import Progress
+from .noise import NoiseLevel, measure_noise
+from .scan import Scan, scan_series
+
+
+@dataclass(frozen=True)
+class Shot:
+    """A run as it was recorded, of which a fit looks at a `box` of the corrected frames.
+
+    Attributes:
+        run: Its place among the runs that were given.
+        raw: The recorded frames.
+        noise: Theirs.
+        cut: The box is only a part of the field that all frames show.
+    """
+
+    run: int
+    raw: Scan
+    noise: NoiseLevel
+    camera: Camera
+    box: Box
+    cut: bool = False
+
+    @classmethod
+    def of(cls, raw: Scan, noise: NoiseLevel, run: int = 0) -> "Shot":
+        """Return the frames as they are."""
+        return cls(run, raw, noise, Camera(raw.series.times), whole_frame(raw.series.axes))
+
+    def through(self, camera: Camera) -> "Shot":
+        """Return the field that all frames show, as `camera` corrects it."""
+        box = camera.common_field(self.raw.series.axes)
+        if self.cut:
+            parts = zip(box, self.box, strict=True)
+            box = tuple(slice(max(a.start, b.start), min(a.stop, b.stop)) for a, b in parts)
+        return replace(self, camera=camera, box=box)
+
+    def scanned(self, comm: Comm, progress: Progress) -> tuple[Scan, NoiseLevel]:
+        """Read the corrected frames. What was found of single samples carries over. Collective."""
+        raw, camera = self.raw, self.camera
+        if camera.light is camera.shifts is None and self.box == whole_frame(raw.series.axes):
+            return raw, self.noise
+        scan = scan_series(raw.series.corrected(camera, self.box), comm, progress, raw)
+        return scan, measure_noise(scan, comm)
+
+    def frame(self, index: int, camera: Camera) -> Array:
+        """Return the box of a frame as another camera corrects it."""
+        series = self.raw.series
+        return camera.corrected(series.frame(index), index, series.axes, self.box)
+
+    def clipped(self, index: int, camera: Camera) -> Mask:
+        """Return the samples in the box that were cut off."""
+        series, (low, high) = self.raw.series, camera.limits or (-np.inf, np.inf)
+        frame, pixels = series.frame(index), camera.pixels(series.axes)[index]
+        return moved((frame <= low) | (frame >= high), series.axes, pixels)[self.box]
+
+    def points(self, index: int, camera: Camera, pixels: list[Array]) -> list[Array]:
+        """Return where `pixels` of the box, along each axis, lie across the recorded frame."""
+        axes, result = self.raw.series.axes, []
+        for axis, part, x, shift in zip(
+            axes, self.box, pixels, camera.pixels(axes)[index], strict=True
+        ):
+            place = part.start + x + shift
+            goes_round = axis.periodic and part == slice(0, axis.size)
+            result.append(
+                across(axis.size, (place + 0.5) % axis.size - 0.5 if goes_round else place)
+            )
+        return result

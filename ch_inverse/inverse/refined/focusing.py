@@ -1,0 +1,82 @@
+"""Rough descents in which the camera gets the terms that it needs, and loses the others."""
+
+from ..estimates import ParameterEstimate
+from ..problem import InverseProblem
+from ..sighting.proposals import blur_terms, run_terms
+from ..terms.blur import ShapeTerm
+from ..terms.scene import CameraTerm
+from ..terms.shifts import ShiftTerm
+from ..terms.unknowns import Unknowns
+from .crops import cropped
+from .iterate import Iterate
+from .plan import REACH, Segment, all_windows, work_of
+from .selection import needed, on_trial
+from .stages import Stages
+from .stopping import ROUGH
+
+MOST_ROUNDS = 4  # Of adding and dropping terms. Each finds what the last one's misfit had hidden.
+MOST_KNOTS = 9  # Of the lamp's broken line. More would cost time, and the means give the rest.
+CAMERA_BUDGET = 2.5e7  # The work of all windows, with about twice the unknowns and iterations.
+PROBE_WORK = 0.5  # For each sample of the series: a small part of what the weak form takes.
+PROBE_DEGREE = 12  # Of the series in such a probe: enough that the rest is no error of the model.
+
+
+def camera_terms(problem: InverseProblem) -> tuple[list[CameraTerm], list[CameraTerm]]:
+    """Return every term that the cameras may have, and those that they start with."""
+    options = problem.options
+    if not options.camera:
+        return [], []
+    every = blur_terms(problem.runs, options.blur)
+    present = every[:] if options.blur else []
+    for run, data in enumerate(problem.runs):
+        frames = problem.training(run)
+        places = data.trajectory.keyframes(frames, REACH * data.scales.spread)
+        places = places[:: 1 + len(places) // MOST_KNOTS] + places[-1:]
+        knots = sorted({0, *(frames[place] for place in places)} - {data.first} | {0})
+        own = run_terms(data, problem.sightings[data.shot.run], knots)
+        every, present = every + own[0], present + own[1]
+    return every, present
+
+
+def focus(
+    stages: Stages, segments: list[Segment], every: list[CameraTerm]
+) -> tuple[Iterate, list[Segment]]:
+    """Descend roughly, until the camera's terms stay as they are. Collective."""
+    if stages.unknowns.camera_terms:  # A real camera is likely to have the other faults too.
+        stages.unknowns = stages.unknowns.with_camera(on_trial(every, stages.unknowns.camera_terms))
+    task = "Refining"
+    for _ in range(MOST_ROUNDS):
+        best, segments = stages.descend(segments, task, ROUGH)
+        had = stages.unknowns.camera_terms
+        tried = on_trial(every, had)
+        terms = needed(every, best if len(tried) == len(had) else stages.probe(tried), had)
+        added = {term.key for term in terms if not isinstance(term, ShapeTerm)}
+        added -= {term.key for term in had}
+        stages.unknowns, task = stages.unknowns.with_camera(terms), "Fitting the camera"
+        if had or any(isinstance(term, ShiftTerm) for term in terms):
+            stages.correct()
+        if not added:
+            break
+    return best, segments
+
+
+def within_budget(
+    problem: InverseProblem, unknowns: Unknowns, start: ParameterEstimate
+) -> tuple[InverseProblem, list[Segment]] | None:
+    """Return windows over the whole time on parts of the frames, if whole frames cost too much."""
+    segments = all_windows(problem, unknowns.material(problem.options.gamma), start.dropped)
+    views, segments = cropped(problem, segments, CAMERA_BUDGET / work_of(segments))
+    return None if views is problem else (views, segments)
+
+
+def sees_a_camera(problem: InverseProblem, weak: ParameterEstimate) -> bool:
+    """Test a weak estimate for faults of the camera, on one small window. Collective."""
+    every, _ = camera_terms(problem)
+    unknowns = weak.unknowns.with_degree(PROBE_DEGREE)
+    segments = all_windows(problem, unknowns.material(problem.options.gamma), weak.dropped)
+    segment = segments[len(segments) // 2]
+    work = PROBE_WORK * sum(len(data) * data.scan.sample_count for data in problem.runs)
+    views, segments = cropped(problem, [segment], work / segment.work)
+    stages = Stages(views, unknowns)
+    stages.open(segments, ROUGH)
+    return bool(needed(every, stages.probe(on_trial(every, [])), []))

@@ -1,0 +1,77 @@
+"""The one rule by which a term of the camera stays: it explains more than chance would."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import special
+
+from ..least_squares.normal_equations import total
+from ..terms.blur import BlurTerm, ShapeTerm
+from ..terms.lighting import DarkTerm, FieldTerm, LampTerm
+from ..terms.scene import CameraTerm
+from ..terms.shifts import ShiftTerm
+from .iterate import Iterate
+
+CHANCE = 1e-4  # That noise alone gives a term to a movie without the fault.
+# An error of the model is no chance, and some of it fits any term. So a term must also explain this
+# much beside what all terms together leave unexplained beyond the noise.
+BESIDE_UNEXPLAINED = 0.3
+
+
+def on_trial(every: Sequence[CameraTerm], present: Sequence[CameraTerm]) -> list[CameraTerm]:
+    """Return the `present` terms and those others that can be tested beside them, in order."""
+    have = {term.key: term for term in present}
+    uneven = {term.run for term in present if isinstance(term, FieldTerm)}
+    terms, coarse = [], set[int | None]()
+    for term in every:
+        waits = isinstance(term, ShapeTerm | ShiftTerm)
+        if isinstance(term, FieldTerm):
+            waits = term.run in coarse - uneven
+            coarse.add(term.run)
+        if term.key in have or not waits:
+            terms.append(have.get(term.key, term))
+    return terms
+
+
+def needed(
+    every: Sequence[CameraTerm], now: Iterate, fitted: Sequence[CameraTerm]
+) -> list[CameraTerm]:
+    """Return those of `every` term that the data need, with their values in `now`.
+
+    The shape of a blur comes with its width, and the dark level with any light that varies.
+    """
+    best, unknowns = now.posterior.best, now.unknowns
+    step, root = best.mean - unknowns.values, best.root()
+    left = now.posterior.likelihood.after(step).misfit
+    left -= sum(window.noise_cost for window in now.windows) / now.excess
+    had = {term.key for term in fitted}
+    places = {term.key: (term, own) for term, own in unknowns.places()}
+
+    def explains(term: CameraTerm) -> bool:
+        if isinstance(term, ShiftTerm):
+            found = [one.shifts for one in now.windows if one.shifts and one.run == term.run]
+            if not found:
+                return False
+            gain = total([misfit for misfit, _ in found]).after(step).misfit / now.excess
+            count = sum(count for _, count in found)
+        elif term.key in places:
+            own = places[term.key][1]
+            gap, covariance = best.mean[own] - term.absent, root[:, own].T @ root[:, own]
+            if isinstance(term, BlurTerm):  # No optics sharpen.
+                gap = np.maximum(gap, 0)
+            gain, count = gap @ np.linalg.solve(covariance, gap), len(gap)
+        else:
+            return False
+        unsettled = 0 if term.key in had else now.slack  # The initial fields may yet take this.
+        return gain > max(
+            special.chdtri(count, CHANCE) + unsettled, count + BESIDE_UNEXPLAINED * left
+        )
+
+    tested = (BlurTerm, LampTerm, FieldTerm, ShiftTerm)
+    kept = [term for term in every if isinstance(term, tested) and (term.certain or explains(term))]
+    blurred = any(isinstance(term, BlurTerm) for term in kept)
+    lit = {term.run for term in kept if isinstance(term, LampTerm | FieldTerm)}
+    keys = {term.key for term in kept} | {(DarkTerm, run) for run in lit}
+    keys |= {(ShapeTerm, None)} if blurred else set()
+    current = {term.key: term for term in unknowns.camera_terms}
+    return [current.get(term.key, term) for term in every if term.key in keys]

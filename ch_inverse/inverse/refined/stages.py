@@ -1,0 +1,119 @@
+"""What a refinement keeps from one descent to the next."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from ...errors import InputError, SolverError
+from ...grid import Array
+from ...parallel import from_all, together
+from ..comparison.simulator import Simulator
+from ..problem import InverseProblem
+from ..terms.lighting import LampTerm
+from ..terms.scene import CameraTerm
+from ..terms.shifts import ShiftTerm
+from ..terms.unknowns import Unknowns
+from .descent import Descent
+from .iterate import Iterate
+from .plan import Segment, own_share
+from .stopping import ROUGH, Accuracy
+from .windows.window import Window
+
+CHEAP = 5e6  # Below this work, a line is fitted at the highest degree, and in one piece.
+OVERRUN = 8  # A window is given up if resolving it takes this many times its planned work.
+
+
+class Stages:
+    """The unknowns and this rank's windows, on the runs of `problem`."""
+
+    def __init__(self, problem: InverseProblem, unknowns: Unknowns) -> None:
+        self.problem, self.unknowns, self.iterations = problem, unknowns, 0
+        self._windows: dict[Segment, Window] = {}
+        self._accuracy = ROUGH
+
+    def descend(
+        self, segments: list[Segment], task: str, accuracy: Accuracy
+    ) -> tuple[Iterate, list[Segment]]:
+        """Fit the segments, and also return those that were not too costly to simulate."""
+        used = self.open(segments, accuracy)
+        last, count = self._descent(task).run(self.unknowns, accuracy)
+        self.unknowns, self.iterations = last.unknowns, self.iterations + count
+        return last, used
+
+    def probe(self, terms: Sequence[CameraTerm]) -> Iterate:
+        """Return what the open windows say of these terms of the camera, without taking a step."""
+        return self._descent("").linearize(self.unknowns.with_camera(terms))
+
+    def _descent(self, task: str) -> Descent:
+        return Descent(self.problem.options, [*self._windows.values()], task)
+
+    def open(self, segments: list[Segment], accuracy: Accuracy) -> list[Segment]:
+        """Make the windows of these segments, and return those that are not too costly."""
+        options, comm = self.problem.options, self.problem.options.comm
+        material, nudged = self.unknowns.material(options.gamma), self._nudged()
+        mine = [(one.start, window.initial) for one, window in self._windows.items()]
+        initials = dict(from_all(comm, mine))
+        reusable = self._windows if accuracy == self._accuracy else {}
+        self._windows, self._accuracy = {}, accuracy
+
+        def window(one: Segment) -> Window:
+            data = self.problem.runs[one.run]
+            simulator, most_work = Simulator(data, one.frames), max(OVERRUN * one.work, CHEAP)
+            scheme = simulator.resolve(material, accuracy.scheme_error, most_work)
+            own = nudged[data.shot.run][list(one.frames)]
+            return Window(simulator, scheme, initials.get(one.start), own - own[0])
+
+        with together(comm):
+            for one in own_share(sorted(segments), comm.rank, comm.size):
+                with suppress(SolverError):  # The other windows do without one that is too costly.
+                    self._windows[one] = reusable.get(one) or window(one)
+        used = from_all(comm, list(self._windows))
+        if 2 * len(used) < len(segments):
+            raise SolverError("its simulations would take too many steps, or lack an interior")
+        return used
+
+    def _nudged(self) -> dict[int, Array]:
+        """Return, for each run, the changes of its frames' own unknowns, chained from the first."""
+        runs = self.problem.runs
+        mine = [
+            (runs[one.run].shot.run, one.frames, window.viewing.nudged)
+            for one, window in self._windows.items()
+        ]
+        found = sorted(from_all(self.problem.options.comm, mine), key=lambda entry: entry[:2])
+        result = {}
+        for data in runs:
+            changes = np.zeros((len(data), len(data.series.axes) + 1))
+            for _, frames, own in (entry for entry in found if entry[0] == data.shot.run):
+                times = data.times[list(frames)]
+                changes += np.transpose([np.interp(data.times, times, column) for column in own.T])
+            result[data.shot.run] = changes
+        return result
+
+    def with_nudges(self, unknowns: Unknowns) -> Unknowns:
+        """Add to the camera what the windows have found of single frames. Collective."""
+        nudged, terms = self._nudged(), []
+        for term in unknowns.camera_terms:
+            if isinstance(term, ShiftTerm) and term.run in nudged:
+                term = replace(term, shifts=term.shifts + nudged[term.run][:, :-1])
+            if isinstance(term, LampTerm) and term.run in nudged:
+                term = replace(term, flicker=term.flicker + nudged[term.run][:, -1])
+            terms.append(term)
+        return unknowns.with_camera(terms)
+
+    def correct(self) -> None:
+        """Prepare the frames anew, as the camera now corrects them. Collective."""
+        unknowns = self.with_nudges(self.unknowns)
+        problem = corrected(self.problem, unknowns)
+        self.problem, self.unknowns, self._windows = problem, unknowns.on(problem.interval), {}
+
+
+def corrected(problem: InverseProblem, unknowns: Unknowns) -> InverseProblem:
+    """Return the problem with its frames as the camera of `unknowns` corrects them. Collective."""
+    try:
+        problem = problem.through([unknowns.camera(x.shot.run, x.camera) for x in problem.runs])
+        _ = problem.interval
+    except InputError as error:
+        raise SolverError(f"the corrected frames cannot be used. {error}".rstrip(".")) from error
+    return problem

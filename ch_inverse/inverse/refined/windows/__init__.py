@@ -1,0 +1,1 @@
+"""The misfit of one stretch of frames, and its derivatives."""

@@ -1,0 +1,114 @@
+"""One stretch of frames as a camera shows it, while that camera is being fitted."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ....grid import Array
+from ...comparison.nudges import Nudges, of_later_shifts
+from ...comparison.observation import Observation
+from ...comparison.simulator import Simulator
+from ...least_squares.normal_equations import Quadratic
+from ...spectral.modes import Basis
+from ...spectral.propagator import MaterialTable
+from ...terms.lighting import LampTerm
+from ...terms.shifts import ShiftTerm
+from ...terms.unknowns import Unknowns
+
+LARGEST_NUDGE = 2.0  # Over the core band: the shift that one linearization reaches.
+
+
+@dataclass(frozen=True)
+class CameraColumns:
+    """What the camera's unknowns at some `places` do to a stretch, in the units of its states.
+
+    Attributes:
+        direct: [unknown, time, …]: the change of the pictures.
+        seeming: The change of φ that would look the same.
+        shifts: The directions in which shifts of the later frames change the residual.
+        shifted: [frame, direction]: how far along them the frames have been aligned.
+    """
+
+    places: list[int]
+    direct: Array
+    seeming: Array
+    shifts: Nudges
+    shifted: Array
+
+    def shift_evidence(self, columns: Array) -> Quadratic:
+        """Return the misfit that shifts explain, given [column, time, …] with the residual last."""
+        rows = self.shifts.overlaps(columns).astype(float).swapaxes(0, 1)
+        rows[-1] -= self.shifted
+        rows = rows.reshape(len(columns), -1)
+        return Quadratic.of_products(rows @ rows.T)
+
+
+class Viewing:
+    """The frames of a `simulator` in `basis`, corrected by whatever camera is being tried.
+
+    Attributes:
+        nudged: [frame, unknown]: the changes of the frames' own shifts and levels. The shift of the
+            first is 0, since the initial field stands for it. So are the levels at both ends,
+            which tie this stretch to the others and are unknowns of the whole fit.
+    """
+
+    def __init__(
+        self, simulator: Simulator, basis: Basis, first_weight: float, nudged: Array | None = None
+    ) -> None:
+        self._simulator, self._basis, self._first_weight = simulator, basis, first_weight
+        shape = (len(simulator.frames), len(basis.lines) + 1)
+        self.nudged = np.zeros(shape) if nudged is None else nudged
+        self._nudges: Nudges | None = None
+        self._fixed: Observation | None = None
+
+    def through(self, unknowns: Unknowns, material: MaterialTable) -> tuple[Simulator, Observation]:
+        simulator, data = self._simulator, self._simulator.data
+        if not unknowns.camera_terms and simulator.stand_ins is None:
+            self._fixed = self._fixed or self._observe(simulator, material)
+            return simulator, self._fixed
+        camera = unknowns.camera(data.shot.run, data.camera)
+        changes = np.zeros((len(data), self.nudged.shape[1]))
+        changes[list(simulator.frames)] = self.nudged
+        simulator = replace(simulator, trial=camera.nudged(changes))
+        observation = self._observe(simulator, material)
+        observation.nudges = self._nudges
+        return simulator, observation
+
+    def _observe(self, simulator: Simulator, material: MaterialTable) -> Observation:
+        return Observation(simulator, self._basis, material, self._first_weight)
+
+    def differentiate(
+        self, unknowns: Unknowns, observation: Observation, states: Array, unit: float
+    ) -> CameraColumns | None:
+        """Return the derivatives at `states`, in which φ has this `unit`, and set the nudges."""
+        if not unknowns.camera_terms:
+            self._nudges = observation.nudges = None
+            return None
+        scene, run = observation.scene(states), self._simulator.data.shot.run
+        own, kinds = observation.own_effects(scene), unknowns.camera_kinds(run)
+        later = of_later_shifts(*self.nudged.shape)
+        free, shifts = later & (ShiftTerm in kinds), Nudges.of(own, later)
+        free[1:-1, -1] = LampTerm in kinds
+        self._nudges = observation.nudges = Nudges.of(own, free) if free.any() else None
+        shifted = np.zeros(self.nudged.shape)
+        if scene.camera.shifts is not None:
+            moves = scene.camera.shifts[list(scene.frames)]
+            moved = np.einsum("fa,fa...->f...", moves - moves.mean(axis=0), own[:, :-1])
+            shifted = shifts.overlaps(moved)[:, 0]
+        effects = unknowns.camera_effects(run, scene)
+        direct = np.reshape([*effects.values()], (-1, *states.shape)) * observation.seen / unit
+        blur = scene.camera.blur
+        seeming = direct * blur.sharpening(self._basis.wavenumbers) if blur else direct
+        return CameraColumns([*effects], direct, seeming, shifts, shifted)
+
+    def settle(self, observation: Observation, states: Array, correction: Array) -> None:
+        """Give the frames' own unknowns, and their clipped samples, what suits these states."""
+        data = self._simulator.data
+        if self._nudges:
+            changes = self._nudges.cancelling(observation.gap(states, correction))
+            reach = LARGEST_NUDGE / data.scales.core_band
+            changes[:, :-1] = changes[:, :-1].clip(-reach, reach)
+            self.nudged = self.nudged + changes
+        if data.camera.limits:
+            fields = [observation.field(state) for state in states + correction]
+            self._simulator = replace(self._simulator, stand_ins=fields)

@@ -1,0 +1,1 @@
+"""What the frames alone show of the camera, before any model is fitted."""

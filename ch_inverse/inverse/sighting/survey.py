@@ -1,0 +1,83 @@
+"""The camera that the frames prove, and the one that they only suggest."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...camera.instrument import Camera
+from ...camera.light import Light, units_of_degree
+from ...parallel import Comm
+from ..data.checks import CLIPPED_SHARE
+from ..data.scales import measure_scales
+from ..data.shot import Shot
+from .brightness import first_contrast, flicker_contrast, measure_levels, uneven_light
+from .photons import measure_grain
+from .registration import Registration, track
+
+DARKEST = 0.002  # The quantile of a late frame that stands for its darkest value, noise aside.
+MOST_CONTRAST = 2  # Relative to the first guess, since the dark level hardly lies within the range.
+DIMMEST_CORNER = 0.2  # A background that would leave less light than this is a pattern.
+LEAST_COMMON = 0.3  # Of each axis. Aligning frames that share less would leave too little.
+
+
+@dataclass(frozen=True)
+class Sighting:
+    """What the frames of a run show of its camera.
+
+    Attributes:
+        certain: The faults that no material can imitate: jumps, flicker, photon noise, clipping.
+        suspected: Those and the ones that only a fit can tell from a flow, a reaction or a
+            gradient of composition: drift, bleaching and uneven light.
+        light: The light that keeps the mean of φ constant, whether it is suspected or not.
+        doubt: The error of its levels.
+    """
+
+    certain: Camera
+    suspected: Camera
+    light: Light | None = None
+    doubt: float = 0.0
+
+
+def sight(shot: Shot, comm: Comm) -> Sighting:
+    """Look for the faults of a camera in frames that hold a pattern. Collective."""
+    scan, series, axes = shot.raw, shot.raw.series, shot.raw.series.axes
+    limits = scan.limits if scan.clipped > CLIPPED_SHARE else None
+    plain = Camera(series.times, grain=measure_grain(scan, shot.noise, comm), limits=limits)
+    if len(series) == 1:
+        return Sighting(plain, plain)
+    scales, field = measure_scales(scan, shot.noise, comm), uneven_light(scan, comm)
+    pivot, darkest = float(scan.means[0]), np.nanquantile(series.frame(-1), DARKEST)
+    darkest += pivot - scan.means[-1]
+    even = 0 * units_of_degree(len(axes), (1,))[0]
+    contrast = first_contrast(pivot, darkest, scales.spread)
+    light = Light(pivot, contrast, np.zeros(len(series)), even if field is None else field)
+    if light.illumination(series.shape).min() < DIMMEST_CORNER:
+        light = replace(light, field=even)
+    camera = replace(plain, light=light) if light.field.any() else plain
+
+    registration = Registration(lambda n: shot.frame(n, camera), axes, scales.core_band)
+    path = track(registration, series.times, len(axes), comm)
+    moved = replace(camera, shifts=path.pixels * [axis.spacing for axis in axes])
+    sides = [part.stop - part.start for part in moved.common_field(axes)]
+    aligned = shot.through(
+        moved if path.moves and min(np.divide(sides, series.shape)) > LEAST_COMMON else camera
+    )
+    levels = measure_levels(
+        lambda n: aligned.frame(n, aligned.camera),
+        aligned.camera.corrected_axes(axes, aligned.box),
+        scan,
+        (scales.spread, scales.wavenumber, shot.noise.deviation),
+        path.changes,
+        comm,
+    )
+    if levels.flickers:
+        contrast = flicker_contrast(levels, series.times, MOST_CONTRAST * contrast)
+    measured = replace(light, contrast=contrast, levels=levels.means - levels.means[0])
+    varies = levels.flickers or levels.drifts
+    suspected = replace(aligned.camera, light=measured) if varies else aligned.camera
+    certain = replace(
+        plain,
+        shifts=suspected.shifts if path.jumps else None,
+        light=replace(measured, field=even) if levels.flickers else None,
+    )
+    return Sighting(certain, suspected, measured, levels.doubt)
