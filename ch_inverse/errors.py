@@ -12,6 +12,10 @@ class InputError(ChInverseError, ValueError):
     """A file, formula, option or series that cannot be used as it is."""
 
 
+class UnfittableError(InputError):
+    """Frames that no fit can follow, though they may be a sound recording of a separation."""
+
+
 class SolverError(ChInverseError, RuntimeError):
     """A computation that failed on acceptable input."""
 

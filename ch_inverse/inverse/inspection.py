@@ -56,9 +56,9 @@ def inspect(series: Series, *, progress: Progress = silent, comm: Comm | None = 
     if reason := featureless(scan, noise, comm):
         return Inspection(*basics, None, (), None, (reason,))
     options, shot = FitOptions(1.0, comm, progress=progress), Shot.of(scan, noise)
-    data, reason = least_corrected(shot, sighted(shot, options), options)
-    if reason:
-        return Inspection(*basics, None, (), None, (reason,))
+    data, refusal = least_corrected(shot, sighted(shot, options), options)
+    if refusal:
+        return Inspection(*basics, None, (), None, (str(refusal),))
     cautions = [*map(Caution, corrections(data)), *checks.cautions(data), *_on_motion(data)]
     seen = measure_observability([data], (data.ranges.min(), data.ranges.max()))
     both = observable(seen, mobility=True, potential=True)

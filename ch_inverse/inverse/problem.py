@@ -154,7 +154,7 @@ def first_look(series: Sequence[Series], options: FitOptions, hold_out: bool) ->
         sightings.append(sighted(shot, options))
         data, reason = least_corrected(shot, sightings[-1], options)
         if reason:
-            raise InputError(prefix + reason)
+            raise type(reason)(f"{prefix}{reason}")
         runs.append(data)
     static = [data for data in runs if checks.is_static(data)]
     at_rest = options.equilibrium or static == runs
@@ -195,7 +195,7 @@ def sighted(shot: Shot, options: FitOptions) -> Sighting:
 
 def least_corrected(
     shot: Shot, sighting: Sighting, options: FitOptions
-) -> tuple[PreparedSeries, str | None]:
+) -> tuple[PreparedSeries, InputError | None]:
     """Prepare a run with its certain faults corrected, and say why it is refused, if it is.
 
     The suspected faults are corrected too if only that saves it. Collective.

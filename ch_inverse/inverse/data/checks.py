@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...errors import InputError, listed
+from ...errors import InputError, UnfittableError, listed
 from ...parallel import divide
 from .faults.dynamics import explained_shares
 from .faults.edges import seam_fault, wall_fault
@@ -48,9 +48,9 @@ def single_frame(scan: Scan, where: str = "") -> str:
     )
 
 
-def refusal(data: PreparedSeries) -> str | None:
+def refusal(data: PreparedSeries) -> InputError | None:
     """Return the reason why no model can be identified from a series with a pattern. Collective."""
-    return seam_fault(data) or disorder(data)
+    return InputError(fault) if (fault := seam_fault(data)) else disorder(data)
 
 
 def cautions(data: PreparedSeries) -> list[Caution]:
@@ -156,7 +156,7 @@ def backwards_error(data: PreparedSeries) -> InputError:
         causes.append(
             "If they are in reverse order, reverse them or give their times with --times."
         )
-    return InputError(
+    return UnfittableError(
         not_conserved(data)
         or f"Only a negative mobility fits the frames, as if time ran backwards. {' '.join(causes)}"
     )

@@ -9,6 +9,7 @@ from itertools import combinations, pairwise, permutations
 
 import numpy as np
 
+from ....errors import InputError, UnfittableError
 from ....grid import TINY
 from ....parallel import divide
 from ..prepared import PreparedSeries
@@ -27,8 +28,8 @@ SHIFT_LEFT = 0.4  # A match by chance leaves more than this share of the pattern
 LEVEL_SHARE = 0.4  # Of the change. A lamp also changes the contrast, by about as much at most.
 
 
-def disorder(data: PreparedSeries) -> str | None:
-    """Return the reason to refuse frames that turn back and forth or are unrelated. Collective."""
+def disorder(data: PreparedSeries) -> InputError | None:
+    """Return the refusal of frames that turn back and forth or are unrelated. Collective."""
     turns, overlap = _turns(data), _overlap(data)
     if not turns and overlap >= LEAST_OVERLAP:
         return None
@@ -37,13 +38,13 @@ def disorder(data: PreparedSeries) -> str | None:
     changes = _typical(data, pictures, steps or list(pairwise(range(len(data)))))
     shift = _shift(changes)
     if not shift and (gain := _gain_of_reordering(data, pictures, turns)):
-        return _out_of_order(data, gain)
+        return InputError(_out_of_order(data, gain))
     if cause := shift or _level(data, changes):
         symptom = "φ goes back and forth" if turns else "Successive frames hardly correlate"
-        return f"{symptom}, which no fit can follow. {cause}"
+        return UnfittableError(f"{symptom}, which no fit can follow. {cause}")
     if overlap >= LEAST_OVERLAP:
         return None
-    return (
+    return UnfittableError(
         f"Successive frames are unrelated: their correlation is {overlap:.2f}. They may be pure "
         "noise, or far too far apart. Check --field, --axes and --times, or record more often."
     )
