@@ -108,7 +108,7 @@ def logarithmic(axes: Axes, which: str, low: float, high: float) -> None:
     room = max((high / low) ** 0.05, 1.01)
     axes.set(**{f"{which}scale": "log"})
     axes.set(**{f"{which}lim": (low / room, high * room)})
-    ticks = ticker.LogLocator(subs=(1, 2, 5) if high < 60 * low else (1,), numticks=6)
+    ticks = ticker.LogLocator(subs=(1, 2, 5) if high < 120 * low else (1,), numticks=6)
     axis = axes.xaxis if which == "x" else axes.yaxis
     axis.set_major_locator(ticker.MaxNLocator(5) if high < 6 * low else ticks)
     axis.set_major_formatter("{x:g}")

@@ -12,7 +12,7 @@ from ..dimensions import at_time, labelled, unit_from
 from ..words import quantity_row
 from . import drawing
 from .drawing import Panels, Sheet
-from .planes import colours
+from .planes import colours, value_range
 
 SHOWN_POWER = 1e-4  # Of the highest peak. Below it lies little but what is left of the noise.
 WIDEST_SCALED = 3 * 2 * np.pi  # k L, up to the third harmonic of the pattern.
@@ -49,7 +49,7 @@ def _domain_size(kinetics: Kinetics, label: str, on: Sheet) -> None:
         law = f"L ∝ tⁿ, n = {row.value}" + f" ± {row.error}" * bool(row.error)
         axes.plot(times, line[shown], color=drawing.ORANGE, lw=1.2, label=law)
         drawing.logarithmic(axes, "x", times.min(), times.max())
-        drawing.logarithmic(axes, "y", sizes.min(), sizes.max())
+        drawing.logarithmic(axes, "y", *value_range(sizes, line[shown]))
     axes.set_ylabel(_label("L", kinetics, "length"))
     drawing.add_legend(on)
 
