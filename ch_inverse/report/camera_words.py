@@ -14,29 +14,19 @@ from .words import Row, number, quantity_row
 FIELD_POINTS = 48  # Along each axis, which is plenty for a smooth illumination.
 
 IDEAL = "No fault was found or allowed for: the frames are taken as φ plus even noise."
-FITTED = "It was fitted with the material, so the bands include its uncertainty."
-ESTIMATED = "It was estimated from the frames alone, and no band includes its uncertainty."
+FITTED = "They were fitted with the material, so the bands include their uncertainty."
+ESTIMATED = "They were estimated from the frames alone, and no band includes their uncertainty."
 
 
 def faults(fit: FitData) -> list[str]:
     """Return the names of the faults that any run has."""
-    runs, lights = fit.camera.runs, [x.light for x in fit.camera.runs if x.light]
-    found = {
-        "blur": fit.camera.blur is not None or any(x.blur for x in runs),
-        "shifts": any(x.shifts is not None for x in runs),
-        "light that varies over time": any(x.levels.any() for x in lights),
-        "uneven illumination": any(x.field.any() for x in lights),
-        "photon noise": any(x.grain for x in runs),
-        "clipping": any(x.limits for x in runs),
-    }
-    return [name for name, present in found.items() if present]
+    return list(dict.fromkeys(name for camera in fit.camera.runs for name in camera.faults))
 
 
 def camera_finding(fit: FitData) -> str:
     if not (found := faults(fit)):
         return IDEAL
-    names = " and ".join(filter(None, [", ".join(found[:-1]), found[-1]]))
-    return f"The camera adds {names}. {FITTED if fit.camera.fitted else ESTIMATED}"
+    return f"Faults: {', '.join(found)}. {FITTED if fit.camera.fitted else ESTIMATED}"
 
 
 def camera_rows(fit: FitData) -> list[Row]:

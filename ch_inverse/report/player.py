@@ -71,7 +71,7 @@ def player(replay: Replay, units: Units) -> Player:
         )
     stops = np.linspace(0, 1, 9)
     scales = [
-        (number(low, 3), number(high, 3), [to_hex(x) for x in colours(index == 2)(stops)])
+        (number(low), number(high), [to_hex(x) for x in colours(index == 2)(stops)])
         for index, (low, high) in enumerate(limits)
     ]
     times = zip(replay.times, replay.start_times, strict=True)
