@@ -20,10 +20,9 @@ from ..model import positive
 from ..parallel import Comm, world
 from ..progress import Progress, silent
 from ..series import Series
-from .assessment.conclusion import assess
 from .fit_options import FitOptions
-from .methods import METHODS, solve
-from .problem import first_look
+from .methods import METHODS
+from .stepping_down.ladder import Ladder
 
 ASSEMBLIES = ("auto", "ufl", "voxel")
 CAMERAS = ("auto", "none")
@@ -105,11 +104,8 @@ def identify(
     # The matrices are small, and ranks do the parallel work. A search may overflow on its way, and
     # what counts is the verdict on where it ends.
     with threadpool_limits(1, "blas"), np.errstate(all="ignore"):
-        problem = first_look(runs, options, hold_out=method != "paper")
-        problem, estimate = solve(problem, method)
-        unused = given.warnings(options.comm)
-        estimate = replace(estimate, warnings=(*estimate.warnings, *assumed, *unused))
-        return assess(problem, estimate, method, units)
+        fit = Ladder(runs, options, method, phases, units).descend()
+    return replace(fit, warnings=(*fit.warnings, *assumed, *given.warnings(options.comm)))
 
 
 def _is_number(value: object) -> bool:

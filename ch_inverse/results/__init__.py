@@ -149,8 +149,9 @@ class FitData:
 
     def vouched(self) -> Self:
         """Return the fit. If it failed, no s is marked, and no property or error is claimed."""
-        if not self.failed:
-            return self
+        return self.unclaimed() if self.failed else self
+
+    def unclaimed(self) -> Self:
         bare = {name: Quantity(constant.value) for name, constant in self.constants.items()}
         return replace(self, identified=np.zeros(len(self.s), bool), properties={}, constants=bare)
 

@@ -40,7 +40,7 @@ STAGES = [
     "least_squares comparison problem estimates",
     "paper weak refined camera_record",
     "methods assessment kinetics",
-    "steps",
+    "stepping_down",
     "identify inspection",
 ]
 

@@ -1,6 +1,8 @@
 """From a method's estimate to the fit that a user gets: bands, F, observability and the verdict."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.integrate import cumulative_simpson
@@ -8,13 +10,16 @@ from scipy.integrate import cumulative_simpson
 from ...fit import Fit
 from ...functions.laws import FormulaLaw
 from ...grid import Array, Mask, Units
-from ...results import QUANTILES_95, Curve, Observability
-from ..estimates import CurveEstimate
+from ...results import QUANTILES_95, Curve, Observability, Verdict
+from ..data.noise import NoiseLevel
+from ..data.scan import Scan
+from ..estimates import POINTS, CurveEstimate
+from ..fit_options import FitOptions
 from ..problem import InverseProblem
 from ..terms.term import CURVATURE, MOBILITY
 from .advice import doubts, what_to_try
 from .observability import measure_observability, observable
-from .properties import derive_properties
+from .properties import binodal_points, derive_properties
 from .verdict import judge
 
 WIDEST_BAND = 0.35  # The half-width, relative to a function's size, up to which it is identified.
@@ -24,17 +29,23 @@ PADDING_DOUBT = 5  # There, log b and log f′ err by this times the distance, i
 RANGE_SLACK = 0.01  # A method's table may exceed the smoothed frames' range by this share.
 
 
+class _Table(NamedTuple):
+    """The curves and then their draws, as [sample, s], and the values of s that bear them out."""
+
+    s: Array
+    mobilities: Array
+    curvatures: Array
+    supported: Mask
+    seen: Observability
+    identified: Mask
+
+
 def assess(problem: InverseProblem, estimate: CurveEstimate, method: str, units: Units) -> Fit:
     """Return the fit, where `method` is the one that the user asked for."""
     options, runs = problem.options, problem.runs
-    s, samples, supported = _over_raw_range(problem, estimate)
-    mobilities, curvatures = samples.swapaxes(0, 1)
-    if problem.at_rest and options.mobility is None:
-        mobilities = mobilities[:1]  # b = 1 only stands in, so that neither it nor c has a band.
+    s, mobilities, curvatures, supported, seen, identified = _tabulate(problem, estimate)
     anchor = float(np.mean([data.scan.means.mean() for data in runs]))
     mobility, curvature = _curve(s, mobilities), _curve(s, curvatures)
-    seen = measure_observability(runs, problem.interval, lambda s: curvature(s) / options.gamma)
-    identified = supported & _determined(problem, seen, [mobility, curvature])
     verdict = judge(problem, mobility, curvature, identified[supported], estimate.no_model)
     verdict = replace(verdict, advice=what_to_try(problem, verdict.grade, method))
     warnings = [*filter(None, [verdict.advice]), *problem.warnings, *estimate.warnings]
@@ -46,7 +57,6 @@ def assess(problem: InverseProblem, estimate: CurveEstimate, method: str, units:
             "for γb, and the potential for F/γ. Give --gamma to separate them."
         )
     draws = curvatures[1 : 1 + PROPERTY_DRAWS] if len(curvatures) > 1 else None
-    laws = {"mobility": options.mobility, "potential": options.potential}
     held_out = zip(runs, problem.held_out, strict=True)
     return Fit(
         gamma=options.gamma,
@@ -59,7 +69,7 @@ def assess(problem: InverseProblem, estimate: CurveEstimate, method: str, units:
         gauge=f"F and F′ are zero at s = {anchor:.6g}, the mean of φ. The data leave both free.",
         identified=identified,
         warnings=tuple(dict.fromkeys(warnings)),
-        given={name: str(law) for name, law in laws.items() if isinstance(law, FormulaLaw)},
+        given=_given(options),
         constants=estimate.constants,
         properties=derive_properties(s, options.gamma, curvature.value, draws, identified),
         regularization=estimate.regularization,
@@ -69,20 +79,82 @@ def assess(problem: InverseProblem, estimate: CurveEstimate, method: str, units:
         units=units,
         camera=estimate.camera,
         settings={
-            "runs": [data.series.name for data in runs],
-            "frames": [len(data) for data in runs],
-            "shape": [list(data.series.shape) for data in runs],
-            "length": [list(data.series.length) for data in runs],
-            "boundary": [list(data.series.boundary) for data in runs],
-            "times": [data.times[[0, -1]].tolist() for data in runs],
+            **_record([data.scan for data in runs], [data.noise for data in runs], options),
             "held_out_times": [data.times[frames].tolist() for data, frames in held_out],
-            "noise": [data.noise.deviation for data in runs],
-            "reader_notes": [note for data in runs for note in data.series.notes],
             "equilibrium": problem.at_rest,
-            "ranks": options.comm.size,
             **estimate.settings,
         },
     ).vouched()
+
+
+def without_curves(
+    scans: Sequence[Scan],
+    noises: Sequence[NoiseLevel],
+    options: FitOptions,
+    reason: str,
+    units: Units,
+) -> Fit:
+    """Return the fit of runs to which none could be made."""
+    lows, highs = np.transpose([scan.range for scan in scans])
+    s = np.linspace(lows.min(), highs.max(), POINTS)
+    unknown = Curve(s, np.full(POINTS, np.nan))
+    noise = float(np.sqrt(np.mean([one.deviation**2 for one in noises])))
+    return Fit(
+        options.gamma,
+        options.gamma_known,
+        "none",
+        *(unknown, unknown, unknown, unknown),
+        gauge="F was not found.",
+        identified=np.zeros(POINTS, bool),
+        warnings=(reason,),
+        given=_given(options),
+        verdict=Verdict("poor", reason, noise),
+        settings=_record(scans, noises, options),
+        units=units,
+        step=3,
+    )
+
+
+def coexisting(problem: InverseProblem, estimate: CurveEstimate) -> Array | None:
+    """Return [sample, 2]: the binodal and then each draw's, if it is determined. Collective."""
+    table = _tabulate(problem, estimate)
+    best, draws = table.curvatures[0], table.curvatures[1:]
+    return binodal_points(table.s, best, draws if len(draws) else None, table.identified)
+
+
+def _tabulate(problem: InverseProblem, estimate: CurveEstimate) -> _Table:
+    s, samples, supported = _over_raw_range(problem, estimate)
+    mobilities, curvatures = samples.swapaxes(0, 1)
+    if problem.at_rest and problem.options.mobility is None:
+        mobilities = mobilities[:1]  # b = 1 only stands in, so that neither it nor c has a band.
+    curves, gamma = [_curve(s, mobilities), _curve(s, curvatures)], problem.options.gamma
+    seen = measure_observability(problem.runs, problem.interval, lambda s: curves[1](s) / gamma)
+    identified = supported & _determined(problem, seen, curves)
+    return _Table(s, mobilities, curvatures, supported, seen, identified)
+
+
+def _given(options: FitOptions) -> dict[str, str]:
+    laws = {"mobility": options.mobility, "potential": options.potential}
+    return {name: str(law) for name, law in laws.items() if isinstance(law, FormulaLaw)}
+
+
+def _record(
+    scans: Sequence[Scan], noises: Sequence[NoiseLevel], options: FitOptions
+) -> dict[str, Any]:
+    runs = [scan.series for scan in scans]
+    return {
+        "runs": [run.name for run in runs],
+        "frames": [len(run) for run in runs],
+        "shape": [list(run.shape) for run in runs],
+        "length": [list(run.length) for run in runs],
+        "boundary": [list(run.boundary) for run in runs],
+        "times": [run.times[[0, -1]].tolist() for run in runs],
+        "held_out_times": [[] for _ in runs],
+        "noise": [noise.deviation for noise in noises],
+        "reader_notes": [note for run in runs for note in run.notes],
+        "equilibrium": False,
+        "ranks": options.comm.size,
+    }
 
 
 def _curve(s: Array, samples: Array) -> Curve:

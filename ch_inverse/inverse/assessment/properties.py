@@ -38,14 +38,39 @@ def derive_properties(
 
         interface energy = ∫ₐᵇ √(2γ ΔF) ds,    interface width = (b − a) √(γ / (2 max ΔF)).
     """
+    found, extent = _properties(s, gamma, potential_curvature, draws, supported)
+    return {
+        name: spread_of(values, values[0] if name.startswith("interface") else extent)
+        for name, (values, _) in found.items()
+    }
+
+
+def binodal_points(
+    s: Array, potential_curvature: Array, draws: Array | None, supported: Mask
+) -> Array | None:
+    """Return [sample, 2]: the binodal of f′ and then that of each draw, if it is determined."""
+    found, _ = _properties(s, 1.0, potential_curvature, draws, supported)
+    if "binodal_low" not in found:
+        return None
+    points, exists = (
+        np.c_[found["binodal_low"][0], found["binodal_high"][0]],
+        found["binodal_low"][1],
+    )
+    return np.where(exists[:, None], points, points[0])
+
+
+def _properties(
+    s: Array, gamma: float, potential_curvature: Array, draws: Array | None, supported: Mask
+) -> tuple[Found, float]:
+    """Return those that nearly all draws have, and the length of the supported range."""
     known = np.flatnonzero(supported)
     if len(known) < FEWEST_POINTS:
-        return {}
+        return {}, 0.0
     span = slice(known[0], known[-1] + 1)
     s, supported = s[span], supported[span]
     curves = potential_curvature[None, span]
     if not np.isfinite(curves).all():
-        return {}
+        return {}, 0.0
     if draws is not None:
         curves = np.vstack([curves, draws[np.isfinite(draws[:, span]).all(axis=1), span]])
 
@@ -54,7 +79,7 @@ def derive_properties(
     curves = _continued((s - s[0]) / extent, curves, grid)
     middle = _deepest(np.where((grid > 0) & (grid < 1), curves[0], 0))
     if middle is None:
-        return {}
+        return {}, 0.0
     points = s[0] + extent * grid
 
     found = {
@@ -67,11 +92,8 @@ def derive_properties(
     reach = extent * (REACH if len(curves) > 1 else REACH_WITHOUT_BAND)
     if max(s[0] - low, high - s[-1]) <= reach and supported.mean() >= LEAST_SUPPORT:
         found |= coexistence
-    return {
-        name: _quantity(values, values[0] if name.startswith("interface") else extent)
-        for name, (values, exists) in found.items()
-        if exists[0] and exists.mean() >= LEAST_AGREEMENT
-    }
+    agreed = (name for name, (_, has) in found.items() if has[0] and has.mean() >= LEAST_AGREEMENT)
+    return {name: found[name] for name in agreed}, float(extent)
 
 
 def _continued(x: Array, curves: Array, grid: Array) -> Array:
@@ -157,7 +179,7 @@ def _coexistence(points: Array, curves: Array, middle: int, gamma: float) -> Fou
     }
 
 
-def _quantity(values: Array, size: float) -> Quantity:
+def spread_of(values: Array, size: float) -> Quantity:
     """Return the first value, with the spread of the others."""
     value, drawn = float(values[0]), values[1:]
     if len(drawn) < 2:

@@ -58,7 +58,7 @@ def shell_sums(aperture: Aperture, values: Array) -> Array:
 
 
 def measure_spectra(
-    aperture: Aperture, noise: NoiseLevel, blur: Blur | None, comm: Comm, task: Tally
+    aperture: Aperture, noise: NoiseLevel, blur: Blur | None, comm: Comm, task: Tally | None = None
 ) -> Spectra:
     """Read every frame once. Collective."""
     basis, scan, shells = aperture.basis, aperture.scan, aperture.shells

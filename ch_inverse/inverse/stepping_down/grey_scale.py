@@ -1,0 +1,135 @@
+"""φ as a straight line in the grey value, and a fit's parts on that scale.
+
+The equation keeps its form under such a change: b and f′ keep their values, and s is relabelled.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...camera.instrument import Camera
+from ...functions.laws import FormulaLaw, FunctionLaw, Law
+from ...grid import Array, Interval
+from ..data.noise import NoiseLevel
+from ..data.prepared import PreparedSeries
+from ..data.scan import Scan
+from ..estimates import CurveEstimate
+from ..fit_options import FitOptions
+from ..problem import InverseProblem
+from ..terms.term import MOBILITY
+
+
+@dataclass(frozen=True)
+class GreyScale:
+    """The two `phases` of φ show the grey values `binodals`: the best pair, and then draws."""
+
+    phases: tuple[float, float]
+    binodals: Array
+
+    @property
+    def slopes(self) -> Array:
+        return (self.phases[1] - self.phases[0]) / np.diff(self.binodals)[:, 0]
+
+    @property
+    def line(self) -> tuple[float, float]:
+        """φ at the grey value 0, and its rise for each unit."""
+        slope = float(self.slopes[0])
+        return self.phases[0] - slope * float(self.binodals[0, 0]), slope
+
+    def __call__[T: (float, Array)](self, grey: T) -> T:
+        offset, slope = self.line
+        return offset + slope * grey
+
+    def greys(self, s: Array, count: int) -> Array:
+        """Return [draw, s]: the grey values at which `count` draws of the scale put φ = s."""
+        own = 1 + np.arange(count) % (len(self.binodals) - 1) if len(self.binodals) > 1 else [0]
+        return self.binodals[own, :1] + (s - self.phases[0]) / self.slopes[own, None]
+
+    def scan(self, scan: Scan) -> Scan:
+        size = abs(self.line[1])
+        return replace(
+            scan,
+            series=scan.series.mapped(self),
+            range=self._interval(scan.range),
+            spread=size * scan.spread,
+            means=self(scan.means),
+            limits=self._interval(scan.limits),
+            grey_step=size * scan.grey_step,
+        )
+
+    def problem(self, problem: InverseProblem, options: FitOptions) -> InverseProblem:
+        """Return the same frames as values of φ, with `options` in its units. Collective."""
+        runs = []
+        for shot in (data.shot for data in problem.runs):
+            raw, noise = self.scan(shot.raw), self._noise(shot.noise)
+            shot = replace(shot, raw=raw, noise=noise, camera=self._camera(shot.camera))
+            runs.append(PreparedSeries(shot, options.comm, options.progress))
+        return replace(problem, options=options, runs=runs)
+
+    def estimate(self, estimate: CurveEstimate) -> CurveEstimate:
+        """Return the curves against φ. Each draw takes its own scale, which brings in its doubt."""
+        order = slice(None, None, 1 if self.line[1] > 0 else -1)
+        s, draws = self(estimate.s)[order], estimate.draws
+        if draws is not None:
+            positive = draws[:, MOBILITY].min()
+            draws = _continued_straight(estimate.s, draws, self.greys(s, len(draws)))
+            draws[:, MOBILITY] = np.maximum(draws[:, MOBILITY], min(positive, 0))
+        return replace(
+            estimate,
+            s=s,
+            mobility=estimate.mobility[order],
+            potential_curvature=estimate.potential_curvature[order],
+            supported=estimate.supported[order],
+            draws=draws,
+            camera=replace(estimate.camera, grey_scale=self.line),
+        )
+
+    def in_grey(self, options: FitOptions) -> FitOptions:
+        """Return options whose functions of φ are functions of the grey value."""
+        mobility, potential = options.mobility, options.potential
+        return replace(
+            options,
+            mobility=mobility and self._law(mobility, 1.0),
+            potential=potential and self._law(potential, self.line[1] ** -2),
+        )
+
+    def _law(self, law: Law, factor: float) -> Law:
+        if not isinstance(law, FormulaLaw):
+            return FunctionLaw(lambda grey: factor * law(self(grey)))
+        (offset, slope), symbols = self.line, law.expression.free_symbols
+        inner = {s: offset + slope * s for s in symbols if s.name == "s"}
+        return FormulaLaw(factor * law.expression.xreplace(inner))
+
+    def _interval(self, greys: Interval) -> Interval:
+        low, high = sorted(map(self, greys))
+        return low, high
+
+    def _noise(self, noise: NoiseLevel) -> NoiseLevel:
+        size = abs(self.line[1])
+        deviation, rounding = size * noise.deviation, size * noise.rounding
+        variances = size**2 * noise.variances
+        return replace(noise, deviation=deviation, variances=variances, rounding=rounding)
+
+    def _camera(self, camera: Camera) -> Camera:
+        (offset, slope), light, grain = self.line, camera.light, camera.grain
+        if light:
+            levels, field, contrast = (
+                slope * light.levels,
+                slope * light.field,
+                light.contrast / slope,
+            )
+            light = replace(
+                light, pivot=self(light.pivot), contrast=contrast, levels=levels, field=field
+            )
+        if grain:
+            grain = slope * (slope * grain[0] - offset * grain[1]), slope * grain[1]
+        limits = camera.limits and self._interval(camera.limits)
+        return replace(camera, light=light, grain=grain, limits=limits)
+
+
+def _continued_straight(table: Array, draws: Array, points: Array) -> Array:
+    """Return [draw, 2, point]: each draw at its own `points`, and beyond the table as it ends."""
+    below = np.clip(table.searchsorted(points) - 1, 0, len(table) - 2)
+    share = ((points - table[below]) / np.diff(table)[below])[:, None]
+    low, high = (np.take_along_axis(draws, (below + n)[:, None], -1) for n in (0, 1))
+    return low + share * (high - low)

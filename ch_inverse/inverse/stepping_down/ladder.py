@@ -1,0 +1,171 @@
+"""From runs to a fit, which steps down until it claims only what the data support."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...camera.instrument import Camera
+from ...errors import SolverError, UnfittableError
+from ...fit import Fit
+from ...grid import Units
+from ...results import CameraRecord, Quantity
+from ...series import Series
+from ..assessment.conclusion import assess, without_curves
+from ..assessment.verdict import LEAST_DETERMINED
+from ..estimates import CurveEstimate
+from ..fit_options import FitOptions
+from ..methods import solve
+from ..problem import InverseProblem, first_look
+from .grey_scale import GreyScale
+from .phases import (
+    UNUSED,
+    UNUSED_FORMULAS,
+    find_scale,
+    pinned,
+    with_formulas_in_place,
+    without_a_scale,
+)
+from .portraits import Portrait, portray
+from .prospects import solve_if_promising
+from .quartic import Quartic, fit_quartic
+from .shortfalls import next_recording
+
+
+@dataclass(frozen=True)
+class _Outcome:
+    """The problem as the frames alone show it and as a method has `solved` it, with its curves."""
+
+    first: InverseProblem
+    solved: InverseProblem
+    estimate: CurveEstimate
+
+
+@dataclass(frozen=True)
+class Ladder:
+    """What the user asked for. `phases` are those of `identify`."""
+
+    runs: Sequence[Series]
+    options: FitOptions
+    method: str
+    phases: tuple[float, float] | None
+    units: Units
+
+    def descend(self) -> Fit:
+        """Return the fit of the highest step that the data reach. Collective."""
+        options = without_a_scale(self.options) if self.phases else self.options
+        try:
+            outcome = self._solve(options)
+        except (UnfittableError, SolverError) as error:
+            return self._kinetics_alone(error)
+        if self.phases and (fit := self._on_the_scale(outcome, self.phases)):
+            return fit
+        fit = assess(outcome.solved, outcome.estimate, self.method, self.units)
+        well = self._double_well(outcome, fit)
+        if well and self.phases:
+            scale = GreyScale(self.phases, well.wells)
+            outcome, well = self._relabelled(outcome, scale, options), well.rescaled(scale)
+            fit = assess(outcome.solved, outcome.estimate, self.method, self.units)
+            return self._finished(fit, outcome, well, scale)
+        return self._finished(fit, outcome, well, None)
+
+    def _solve(self, options: FitOptions) -> _Outcome:
+        first = first_look(self.runs, options, hold_out=self.method != "paper")
+        solved = solve_if_promising(first) if self.method == "auto" else solve(first, self.method)
+        return _Outcome(first, *solved)
+
+    def _on_the_scale(self, free: _Outcome, phases: tuple[float, float]) -> Fit | None:
+        """Return the fit in units of φ, unless the `free` one in grey values gives no scale."""
+        if not (scale := find_scale(free.solved, free.estimate, phases)):
+            return None
+        outcome = self._relabelled(free, scale, free.first.options)
+        fit = assess(outcome.solved, outcome.estimate, self.method, self.units)
+        if fit.failed:
+            return None
+        if free.first.options is self.options:
+            fit = replace(fit, properties=pinned(fit.properties, scale))
+            return self._finished(fit, outcome, None, scale)
+        _ = replace(outcome.solved, options=self.options).interval  # It refuses in units of φ.
+        outcome = self._relabelled(self._solve(scale.in_grey(self.options)), scale, self.options)
+        estimate = with_formulas_in_place(outcome.estimate, outcome.solved.laws, scale)
+        fit = assess(outcome.solved, estimate, self.method, self.units)
+        if self.options.potential is None:
+            fit = replace(fit, properties=pinned(fit.properties, scale))
+        return self._finished(fit, outcome, None, scale)
+
+    def _relabelled(self, outcome: _Outcome, scale: GreyScale, options: FitOptions) -> _Outcome:
+        solved = scale.problem(outcome.solved, options)
+        return _Outcome(outcome.first, solved, scale.estimate(outcome.estimate))
+
+    def _double_well(self, outcome: _Outcome, fit: Fit) -> Quartic | None:
+        """Try the few numbers, if the curves are not determined and might have been.
+
+        Where curves of any shape could not follow the frames, these cannot either.
+        """
+        problem, estimate = outcome.first if fit.failed else outcome.solved, outcome.estimate
+        if self.method == "paper" or problem.laws or estimate.no_model or _has_curves(fit):
+            return None
+        if fit.failed and (estimate.method == "refined" or problem.not_conserved):
+            return None
+        return fit_quartic(problem, estimate, self.method)
+
+    def _finished(
+        self, fit: Fit, outcome: _Outcome, well: Quartic | None, scale: GreyScale | None
+    ) -> Fit:
+        """Add the step and the kinetics. The camera of a fit that failed is not believed."""
+        prepared = outcome.solved.runs
+        if fit.failed:
+            first = outcome.first
+            cameras = [sighting.certain for sighting in first.sightings]
+            record = self._unfitted(cameras, fit.camera.grey_scale)
+            fit = replace(fit, camera=record)
+            prepared = (scale.problem(first, first.options) if scale else first).runs
+        if well or not fit.identified.any():
+            numbers = well.record(fit.gamma) if well else None
+            fit = replace(fit.unclaimed(), step=2 if well else 3, double_well=numbers)
+        return self._with_portraits(fit, portray(self.runs, self.options, prepared, scale), scale)
+
+    def _kinetics_alone(self, error: Exception) -> Fit:
+        """Return step 3 in place of an error, unless that may lie in what the user gave.
+
+        Domains that grow show that the frames are neither noise nor in reverse order.
+        """
+        options = self.options
+        if isinstance(error, SolverError) and (options.petsc_options or options.alpha):
+            raise error
+        portraits = portray(self.runs, options)
+        growths = [one.growth for one in portraits]
+        if not all(growths):
+            raise error
+        first, last = np.median([growth for growth in growths if growth], axis=0)
+        reason = (
+            f"No fit could be made. {error} But the domains grow, from {first:.3g} to {last:.3g}, "
+            "so the frames are neither noise nor in reverse order, and their kinetics stand."
+        )
+        scans, noises = zip(*((one.scan, one.noise) for one in portraits), strict=True)
+        fit = without_curves(scans, noises, options, reason, self.units)
+        record = self._unfitted([one.camera for one in portraits], fit.camera.grey_scale)
+        return self._with_portraits(replace(fit, camera=record), portraits, None)
+
+    def _unfitted(self, cameras: list[Camera], grey_scale: tuple[float, float]) -> CameraRecord:
+        blur = Quantity(self.options.blur) if self.options.blur else None
+        return CameraRecord(tuple(cameras), blur=blur, grey_scale=grey_scale)
+
+    def _with_portraits(self, fit: Fit, portraits: list[Portrait], scale: GreyScale | None) -> Fit:
+        unused = []
+        formulas = self.phases and without_a_scale(self.options) is not self.options
+        if self.phases and not scale:
+            unused.append(UNUSED + UNUSED_FORMULAS * bool(formulas))
+        return replace(
+            fit,
+            warnings=(*unused, *fit.warnings),
+            kinetics=tuple(one.kinetics for one in portraits),
+            next_recording=next_recording(fit, portraits),
+        )
+
+
+def _has_curves(fit: Fit) -> bool:
+    """Whether the curves are identified on a fair share of the range of φ."""
+    seen = fit.observability
+    assert seen is not None
+    return bool(np.interp(seen.s, fit.s, fit.identified).mean() >= LEAST_DETERMINED)
