@@ -101,6 +101,11 @@ class InverseProblem:
         """Whether no run has an open edge, a mask or a large hole."""
         return all(data.grid.closed for data in self.runs)
 
+    @property
+    def cut(self) -> bool:
+        """Whether some runs are only parts of their frames."""
+        return any(data.shot.cut for data in self.runs)
+
     @cached_property
     def not_conserved(self) -> str | None:
         """The finding that the frames follow an Allen–Cahn equation, if they do. Collective."""

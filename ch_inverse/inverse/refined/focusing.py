@@ -1,22 +1,22 @@
 """Rough descents in which the camera gets the terms that it needs, and loses the others."""
 
-from ..estimates import ParameterEstimate
+from ..estimates import ParameterEstimate, Spans
 from ..problem import InverseProblem
 from ..sighting.proposals import blur_terms, run_terms
+from ..spectral.propagator import MaterialTable
 from ..terms.blur import ShapeTerm
 from ..terms.scene import CameraTerm
 from ..terms.shifts import ShiftTerm
-from ..terms.unknowns import Unknowns
-from .crops import cropped
+from .crops import WORTH_CUTTING, cropped
 from .iterate import Iterate
-from .plan import REACH, Segment, all_windows, work_of
+from .plan import REACH, Segment, all_windows, fewer, plan, work_of
 from .selection import needed, on_trial
 from .stages import Stages
 from .stopping import ROUGH
 
 MOST_ROUNDS = 4  # Of adding and dropping terms. Each finds what the last one's misfit had hidden.
 MOST_KNOTS = 9  # Of the lamp's broken line. More would cost time, and the means give the rest.
-CAMERA_BUDGET = 2.5e7  # The work of all windows, with about twice the unknowns and iterations.
+CAMERA_BUDGET = 6e6  # The work of all windows, which a camera's fit takes about 50 µs a unit for.
 PROBE_WORK = 0.5  # For each sample of the series: a small part of what the weak form takes.
 PROBE_DEGREE = 12  # Of the series in such a probe: enough that the rest is no error of the model.
 
@@ -39,7 +39,7 @@ def camera_terms(problem: InverseProblem) -> tuple[list[CameraTerm], list[Camera
 
 
 def focus(
-    stages: Stages, segments: list[Segment], every: list[CameraTerm]
+    stages: Stages, segments: list[Segment], every: list[CameraTerm], doubtful: list[Spans]
 ) -> tuple[Iterate, list[Segment]]:
     """Descend roughly, until the camera's terms stay as they are. Collective."""
     if stages.unknowns.camera_terms:  # A real camera is likely to have the other faults too.
@@ -57,16 +57,22 @@ def focus(
             stages.correct()
         if not added:
             break
+        if not had and not stages.problem.cut and work_of(segments) > CAMERA_BUDGET:
+            views, segments = within_budget(stages.problem, stages.material, doubtful)
+            stages.move_to(views)
     return best, segments
 
 
 def within_budget(
-    problem: InverseProblem, unknowns: Unknowns, start: ParameterEstimate
-) -> tuple[InverseProblem, list[Segment]] | None:
-    """Return windows over the whole time on parts of the frames, if whole frames cost too much."""
-    segments = all_windows(problem, unknowns.material(problem.options.gamma), start.dropped)
+    problem: InverseProblem, material: MaterialTable, doubtful: list[Spans]
+) -> tuple[InverseProblem, list[Segment]]:
+    """Return windows that a camera can be fitted on: on parts of the frames, or else fewer."""
+    segments = all_windows(problem, material, doubtful)
     views, segments = cropped(problem, segments, CAMERA_BUDGET / work_of(segments))
-    return None if views is problem else (views, segments)
+    most = CAMERA_BUDGET / (1 - WORTH_CUTTING)
+    return views, plan(problem, material, doubtful, most) if views is problem else fewer(
+        views, segments, most
+    )
 
 
 def sees_a_camera(problem: InverseProblem, weak: ParameterEstimate) -> bool:

@@ -41,16 +41,15 @@ def refine(
         raise SolverError("an equilibrium has no motion to simulate")
     every, present = camera_terms(whole)
     unknowns = starting_point(whole, start).with_camera(present)
-    parts = within_budget(whole, unknowns, start) if present or suspect else None
-    problem, segments = parts or (
-        whole,
-        plan(whole, unknowns.material(whole.options.gamma), start.dropped),
-    )
+    material = unknowns.material(whole.options.gamma)
+    problem, segments = whole, plan(whole, material, start.dropped)
+    if present or suspect or (every and not insist and work_of(segments) > MOST_WORK):
+        problem, segments = within_budget(whole, material, start.dropped)
     if not insist and work_of(segments) > MOST_WORK:
         raise SolverError("simulating these frames would take long; the method 'refined' does it")
     cheap = all(len(data.series.axes) == 1 for data in problem.runs) and work_of(segments) < CHEAP
     stages = Stages(problem, unknowns)
-    best, segments = focus(stages, segments, every)
+    best, segments = focus(stages, segments, every, start.dropped)
     limit = max(2 * EXPLAINED, FAULTY * np.median(best.unexplained))
     dropped = [one for one, share in zip(segments, best.unexplained, strict=True) if share > limit]
     warnings, task = start.warnings, "Refining further"
@@ -83,13 +82,13 @@ def refine(
         settings={
             **start.settings,
             "degree": best.unknowns.degree,
-            "windows": _spans(whole, problem, segments),
-            "dropped_windows": _spans(whole, problem, dropped),
+            "windows": _spans(whole, stages.problem, segments),
+            "dropped_windows": _spans(whole, stages.problem, dropped),
             "iterations": stages.iterations,
             "misfit_over_noise": float(np.sqrt(best.scatter)),
         },
         least_error=LEAST_ERROR if stages.problem.closed else RIM_ERROR,
-        dropped=_spans(whole, problem, dropped),
+        dropped=_spans(whole, stages.problem, dropped),
     )
 
 

@@ -39,17 +39,23 @@ def work_of(segments: list[Segment]) -> float:
     return sum(one.work for one in segments)
 
 
-def plan(problem: InverseProblem, material: MaterialTable, doubtful: list[Spans]) -> list[Segment]:
+def plan(
+    problem: InverseProblem, material: MaterialTable, doubtful: list[Spans], most: float = BUDGET
+) -> list[Segment]:
     """Cut the runs into windows, and keep as many as the budget allows, spread over time.
 
     `doubtful` holds, for each run, the spans of time that the weak form dropped.
     """
     found, budgets = [], []
     for run, spans in enumerate(doubtful):
-        windows, budget = _cut(problem, run, material, spans, BUDGET)
+        windows, budget = _cut(problem, run, material, spans, most)
         found += windows
         budgets.append(budget)
-    budget = min(sum(budgets), BUDGET)
+    return fewer(problem, found, min(sum(budgets), most))
+
+
+def fewer(problem: InverseProblem, found: list[Segment], budget: float) -> list[Segment]:
+    """Return as many of the windows as the budget allows."""
     if work_of(found) <= budget:
         return found
     costs = [one.work / Simulator(problem.runs[one.run], one.frames).change for one in found]

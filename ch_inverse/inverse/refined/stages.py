@@ -11,6 +11,7 @@ from ...grid import Array
 from ...parallel import from_all, together
 from ..comparison.simulator import Simulator
 from ..problem import InverseProblem
+from ..spectral.propagator import MaterialTable
 from ..terms.lighting import LampTerm
 from ..terms.scene import CameraTerm
 from ..terms.shifts import ShiftTerm
@@ -33,6 +34,10 @@ class Stages:
         self._windows: dict[Segment, Window] = {}
         self._accuracy = ROUGH
 
+    @property
+    def material(self) -> MaterialTable:
+        return self.unknowns.material(self.problem.options.gamma)
+
     def descend(
         self, segments: list[Segment], task: str, accuracy: Accuracy
     ) -> tuple[Iterate, list[Segment]]:
@@ -51,8 +56,7 @@ class Stages:
 
     def open(self, segments: list[Segment], accuracy: Accuracy) -> list[Segment]:
         """Make the windows of these segments, and return those that are not too costly."""
-        options, comm = self.problem.options, self.problem.options.comm
-        material, nudged = self.unknowns.material(options.gamma), self._nudged()
+        comm, material, nudged = self.problem.options.comm, self.material, self._nudged()
         mine = [(one.start, window.initial) for one, window in self._windows.items()]
         initials = dict(from_all(comm, mine))
         reusable = self._windows if accuracy == self._accuracy else {}
@@ -104,9 +108,12 @@ class Stages:
 
     def correct(self) -> None:
         """Prepare the frames anew, as the camera now corrects them. Collective."""
-        unknowns = self.with_nudges(self.unknowns)
-        problem = corrected(self.problem, unknowns)
-        self.problem, self.unknowns, self._windows = problem, unknowns.on(problem.interval), {}
+        self.unknowns = self.with_nudges(self.unknowns)
+        self.move_to(corrected(self.problem, self.unknowns))
+
+    def move_to(self, problem: InverseProblem) -> None:
+        """Go on with other frames, on their range of φ."""
+        self.problem, self.unknowns, self._windows = problem, self.unknowns.on(problem.interval), {}
 
 
 def corrected(problem: InverseProblem, unknowns: Unknowns) -> InverseProblem:
