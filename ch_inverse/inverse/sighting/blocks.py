@@ -1,10 +1,21 @@
-"""Sums over blocks of a frame."""
+"""Weights across a frame, and sums over blocks of it."""
 
 from collections.abc import Sequence
+from functools import reduce
 
 import numpy as np
 
-from ...grid import Array
+from ...camera.light import across
+from ...grid import Array, Axis, sample_weights
+
+
+def taper(axes: Sequence[Axis], tapered: Sequence[bool]) -> Array:
+    """Return weights for a mean, which fall smoothly to zero at the ends of the `tapered` axes."""
+    windows = [
+        np.cos(np.pi / 2 * across(axis.size)) ** (2 * soft)
+        for axis, soft in zip(axes, tapered, strict=True)
+    ]
+    return reduce(np.multiply.outer, windows) * sample_weights(axes)
 
 
 def block_sums(fields: Array, sides: Sequence[float]) -> Array:

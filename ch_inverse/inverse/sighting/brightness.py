@@ -3,16 +3,15 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import reduce
 
 import numpy as np
 from scipy import optimize
 
 from ...camera.light import across, polynomial, units_of_degree
-from ...grid import TINY, Array, Axis, sample_weights
+from ...grid import TINY, Array, Axis
 from ...parallel import Comm, divide
 from ..data.scan import Scan, spread_out
-from .blocks import block_sums
+from .blocks import block_sums, taper
 
 SMOOTH = (1, 2)  # The degrees that are taken for uneven light,
 YARDSTICK = {1: (3, 4, 5, 6), 2: (3, 4, 5), 3: (3, 4)}  # and those that show what a pattern gives.
@@ -23,15 +22,6 @@ SEALED_DOUBT = 0.005  # Of the spread: how far sampling moves the mean of a seal
 CHANCE = 5.0  # The doubts by which the mean must move to count.
 FEWEST_TURNS = 2  # A lamp flickers if the mean turns back this often. A reaction may do so once.
 BELOW_DARKEST = 0.4  # For want of a sign, the dark level is this much further from the mean.
-
-
-def taper(axes: Sequence[Axis], tapered: Sequence[bool]) -> Array:
-    """Return weights for a mean, which fall smoothly to zero at the ends of the `tapered` axes."""
-    windows = [
-        np.cos(np.pi / 2 * across(axis.size)) ** (2 * soft)
-        for axis, soft in zip(axes, tapered, strict=True)
-    ]
-    return reduce(np.multiply.outer, windows) * sample_weights(axes)
 
 
 def uneven_light(scan: Scan, comm: Comm) -> Array | None:

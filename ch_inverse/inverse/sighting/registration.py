@@ -15,10 +15,11 @@ from ...camera.stage import aligned, filled
 from ...grid import TINY, Array, Axis, Mask
 from ...parallel import Comm, divide
 from ..data.faults.correlation import best_whole_shift, room_for_shifts
-from .blocks import block_sums
+from .blocks import block_sums, taper
 
 LEAST_SMOOTHING = 0.7  # In pixels: the narrowest Gaussian that leaves differences near derivatives.
 BLOCK = 7.0  # Over the core band: a block's side, which holds about one interface.
+WIDE = 8  # A field of this many blocks can spare its rim, which optics distort most.
 MOST_STEPS = 8  # Of the search within a pixel, which converges in three where there is a match.
 LONGEST_STEP = 2.0  # Over the core band: how far one such step reaches.
 SETTLED = 0.1  # In pixels. A shorter step is linear enough to be the last.
@@ -55,6 +56,8 @@ class Registration:
     def __init__(self, read: Callable[[int], Array], axes: tuple[Axis, ...], band: float) -> None:
         self._read, self._axes = read, axes
         self._scales = np.array([1 / (band * axis.spacing) for axis in axes])
+        wide = np.array([axis.size for axis in axes]) > WIDE * BLOCK * self._scales
+        self._taper = taper(axes, (wide & [not axis.periodic for axis in axes]).tolist())
         self._picture = lru_cache(2)(self._smoothed)
 
     def _smoothed(self, index: int) -> tuple[Array, Mask]:
@@ -95,15 +98,15 @@ class Registration:
         modes = ["grid-wrap" if axis.periodic else "constant" for axis in self._axes]
         for along, (steps, mode) in enumerate(zip(np.diag(-shift.round()), modes, strict=True)):
             known = ndimage.shift(known, steps, order=0, mode=mode) if steps[along] else known
-        weight, dimension = inside & known, before.ndim
+        weight, dimension = self._taper * (inside & known), before.ndim
         pictures = before, aligned(after, self._axes, shift)
-        count = max(int(weight.sum()), 1)
+        count, root = float(weight.sum()) + TINY, np.sqrt(weight).ravel()
         a, b = (x - np.sum(weight * x) / count for x in pictures)
         sizes = [np.sqrt(np.sum(weight * x**2)) + np.sqrt(TINY) for x in (a, b)]
         change = float(np.sqrt(np.sum(weight * (a - b) ** 2) / count))
         a, b = a / sizes[0], b / sizes[1]
-        slopes = [self._slopes(x).reshape(dimension, -1) * weight.ravel() for x in (a, b)]
-        mean, difference = (slopes[0] + slopes[1]) / 2, (a - b).ravel()
+        slopes = [self._slopes(x).reshape(dimension, -1) * root for x in (a, b)]
+        mean, difference = (slopes[0] + slopes[1]) / 2, root * (a - b).ravel()
         curvature = slopes[0] @ slopes[1].T  # The frames' noises are independent, and drop out.
         inverse = np.linalg.pinv((curvature + curvature.T) / 2, LEAST_SLOPE, hermitian=True)
         reach = LONGEST_STEP * self._scales
