@@ -9,6 +9,7 @@ from ch_inverse.cli.launch import prepare_environment
 BENCHMARKS = {
     "noise": "Error against noise",
     "calibration": "Coverage of the 95% bands",
+    "camera_calibration": "Coverage of the 95% bands behind a camera",
     "inverse_peers": "Identification beside PySINDy",
     "inverse_scaling": "Identification: size, memory and ranks",
     "forward_textbook": "Simulation beside the textbook solver",

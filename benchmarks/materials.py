@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cache
+from typing import Any
 
 import numpy as np
 from mpi4py import MPI
@@ -49,8 +50,12 @@ MATERIALS = {
 
 
 @cache
-def movie(
-    name: str,
+def movie(name: str, shape: tuple[int, ...], frames: int, **keywords: Any) -> ch.Series:
+    return movie_of(MATERIALS[name], shape, frames, **keywords)
+
+
+def movie_of(
+    material: Material,
     shape: tuple[int, ...],
     frames: int,
     *,
@@ -60,7 +65,7 @@ def movie(
     seed: int = 0,
 ) -> ch.Series:
     """Simulate `duration` growth times, with `pixels` samples to the fastest-growing wavelength."""
-    material, generator = MATERIALS[name], np.random.default_rng(seed)
+    generator = np.random.default_rng(seed)
     length = np.array(shape) * material.wavelength / pixels
     most = np.ceil(1.5 * length / material.wavelength).astype(int)
     waves = generator.integers(0, most + 1, (12 * len(shape), len(shape)))

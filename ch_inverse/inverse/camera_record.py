@@ -1,21 +1,38 @@
 """What a fit tells of its camera: the numbers with their errors, and what would settle the rest."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from ..errors import listed
-from ..grid import Array
+from ..grid import TINY, Array
 from ..results import QUANTILES_95, Z_95, CameraRecord, Curve, Quantity
-from .estimates import CurveEstimate, ParameterEstimate
+from .estimates import MIDDLE, CurveEstimate, ParameterEstimate
 from .problem import InverseProblem
 from .sighting.remarks import corrections
-from .terms.blur import BlurTerm
-from .terms.lighting import DarkTerm
+from .terms.blur import BlurTerm, ShapeTerm
+from .terms.lighting import DarkTerm, FieldTerm, LampTerm
 
 TRANSFER_DRAWS = 200  # Enough for the band of a curve that is only shown.
 TRANSFER_POINTS = 41  # Up to
 TRANSFER_REACH = 1.5  # this multiple of the core band, beyond which no frame tells of it.
+WORTH_MEASURING = 0.005  # Curves that are known better than this need no further measurement,
+LARGE_SHARE = 0.3  # nor does a term that causes less of their variance.
+MEASUREMENTS: dict[tuple[type, ...], tuple[str, str]] = {
+    (BlurTerm, ShapeTerm): (
+        "The blur",
+        "Image beads that are smaller than a pixel, and give their width with --blur.",
+    ),
+    (FieldTerm,): (
+        "The uneven light",
+        "Record a uniform sample in the same light, and divide the frames by it.",
+    ),
+    (LampTerm, DarkTerm): (
+        "The light over time",
+        "Record a dark frame and a stable reference, and correct the frames by them.",
+    ),
+}
 
 
 def with_camera(
@@ -60,7 +77,29 @@ def _with_numbers(
             known = np.ptp(np.sign(np.quantile(contrasts, QUANTILES_95))) == 0
             level = _quantity(term.pivot - 1 / contrasts, 0) if known else None
             record = replace(record, dark_level=level)
-    return record
+    return replace(record, advice=tuple(_advice(fitted)))
+
+
+def _advice(fitted: ParameterEstimate) -> Iterator[str]:
+    """Name the measurements that would narrow the bands, or exclude another cause."""
+    curves = fitted.unknowns.curves(fitted.s[MIDDLE], fitted.draws)
+    curves = (curves - curves.mean(axis=0)) / np.linalg.norm(fitted.curves, axis=1)[:, None]
+    curves, places = np.nan_to_num(curves.reshape(len(curves), -1)), list(fitted.unknowns.places())
+    for kinds, (name, cure) in MEASUREMENTS.items():
+        own = [fitted.draws[:, part] for term, part in places if isinstance(term, kinds)]
+        if own and fitted.relative_error > WORTH_MEASURING:
+            known = np.linalg.qr(np.hstack(own) - np.hstack(own).mean(axis=0))[0]
+            share = np.sum((known.T @ curves) ** 2) / (np.sum(curves**2) + TINY)
+            if share > LARGE_SHARE:
+                yield (
+                    f"{name} is hard to tell from the material, and causes {share:.0%} of the "
+                    f"curves' variance. {cure}"
+                )
+    if any(isinstance(term, LampTerm) and not term.certain for term, _ in places):
+        yield (
+            "The mean grey value changes smoothly, which was fitted as fading or rising light. A "
+            "reaction or evaporation can look alike: film a stable reference beside the specimen."
+        )
 
 
 def _quantity(samples: Array, least_error: float) -> Quantity:

@@ -18,6 +18,7 @@ from .weak.method import solve_weak
 
 GOOD_ENOUGH = 0.003  # The expected relative error below which `auto` does not refine.
 GOOD_ENOUGH_OPEN = 0.01  # The same with open edges, which limit a simulation's accuracy.
+LARGE = 5e6  # So many samples, from a camera that is known to have faults, leave no doubt of more.
 
 
 type Solved = tuple[InverseProblem, CurveEstimate]
@@ -98,6 +99,9 @@ def _starts(problem: InverseProblem) -> tuple[Fitted, Fitted]:
 
     That is the estimate with the suspected faults corrected, if it is the better.
     """
+    samples = sum(len(data) * data.scan.sample_count for data in problem.runs)
+    if samples > LARGE and _distorted(problem) and (other := _suspected(problem)):
+        return other, other
     try:
         plain = problem, _solve_weak(problem)
     except ChInverseError:
