@@ -123,6 +123,7 @@ class Simulator:
         shares = zip(kept @ kept[count // 2], self.frames, strict=True)
         middle = np.sum([share * basis.adopt(data.coefficients(n)) for share, n in shares], axis=0)
         power, noise = data.grid.power(data.basis.adopt(middle)), data.noise.power
+        noise = noise * data.shot.noise_shares[self.frames[count // 2]]
         cutoff = data.grid.shells.best_cutoff(power, noise * kept.shape[1] / count)
         return kept @ kept.T, RIM_SHARPNESS * cutoff
 

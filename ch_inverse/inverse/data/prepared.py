@@ -21,6 +21,7 @@ NOISY = 1e-4  # The noise, relative to the spread, that a third derivative can n
 MARGIN = 6.0  # Working grid steps from the edge of the data, within which the filling shows.
 POOLED_SAMPLES = 1000  # With fewer, a frame's cutoff is erratic, and neighbours share theirs,
 POOLED_PARTS = 16  # but only within one such part of the series on each side.
+PEAK = 5.0  # The deviations that the noise reaches somewhere in a frame, its bright parts included.
 RANDOM_SHARE = 0.2  # A frame with this share of its variance beyond the core band is random.
 TEST_FRAMES = {0: 0, 5: 1, 16: 2, 40: 4}  # A series of this length can spare this many.
 TEST_SPACING = 1.5  # The power that spaces them: closer early on, when φ moves fast.
@@ -99,21 +100,37 @@ class PreparedSeries:
         modes = divide(self.comm, lambda index: basis.adopt(self.coefficients(index)), examples)
         sample = ModeSample(basis, self.working_interior, band, modes)
 
-        def measure(index: int) -> tuple[float, tuple[float, float], Array]:
-            modes = self.coefficients(index)
-            cutoff = self.grid.shells.best_cutoff(self.grid.power(modes), self.noise.power)
-            field = self.basis.synthesise(modes * low_pass(self.basis.squared_wavenumbers, cutoff))
-            inside = field[~self.grid.outside]
-            return cutoff, (inside.min(), inside.max()), sample.point(modes)
+        def measure(index: int) -> tuple[float, Array, Array]:
+            modes, noise = (
+                self.coefficients(index),
+                self.noise.power * self.shot.noise_shares[index],
+            )
+            cutoff = self.grid.shells.best_cutoff(self.grid.power(modes), noise)
+            return cutoff, self._range(index, cutoff, noise), sample.point(modes)
 
         cutoffs, ranges, points = zip(*divide(self.comm, measure, frames, task), strict=True)
         reach = min(POOLED_SAMPLES // self.scan.sample_count, len(self) // POOLED_PARTS)
         return (
             ndimage.median_filter(np.array(cutoffs), 2 * reach + 1, mode="reflect"),
-            np.clip(ranges, *self.scan.range) if self.sharpening is None else np.array(ranges),
+            np.array(ranges),
             sample,
             np.array(points),
         )
+
+    def _range(self, index: int, cutoff: float, noise: Array) -> Array:
+        """Return the extremes of a filtered frame, widened by what sharpening adds beyond noise."""
+        gains = low_pass(self.basis.squared_wavenumbers, cutoff)
+
+        def extremes(modes: Array) -> Array:
+            inside = self.basis.synthesise(gains * modes)[~self.grid.outside]
+            return np.array([inside.min(), inside.max()])
+
+        blurred = extremes(self.recorded(index)).clip(*self.scan.range)
+        if self.sharpening is None:
+            return blurred
+        left = np.sqrt(noise @ low_pass(self.grid.shells.wavenumbers**2, cutoff) ** 2)
+        low, high = extremes(self.coefficients(index)) + PEAK * left * np.array([1, -1])
+        return np.array([min(low, blurred[0]), max(high, blurred[1])])
 
     def _is_random(self, index: int) -> bool:
         power = self.grid.power(self.coefficients(index))

@@ -1,13 +1,14 @@
 """The recorded frames of a run, and the camera by which they are corrected."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from ...camera.instrument import Camera
 from ...camera.light import across
 from ...camera.stage import Box, moved, whole_frame
-from ...grid import Array, Mask
+from ...grid import TINY, Array, Mask
 from ...parallel import Comm
 from ...progress import Progress
 from .noise import NoiseLevel, measure_noise
@@ -52,6 +53,16 @@ class Shot:
             return raw, self.noise
         scan = scan_series(raw.series.corrected(camera, self.box), comm, progress, raw)
         return scan, measure_noise(scan, comm)
+
+    @cached_property
+    def noise_shares(self) -> Array:
+        """The variance of each corrected frame's noise, over their mean."""
+        light, grain = self.camera.light, self.camera.grain
+        if light is None:
+            return np.ones(len(self.camera.times))
+        variances = np.polyval(grain[::-1], light.pivot + light.levels) if grain else 1.0
+        shares = np.maximum(variances, TINY) / light.gain(light.levels) ** 2
+        return shares / shares.mean()
 
     def frame(self, index: int, camera: Camera) -> Array:
         """Return the box of a frame as another camera corrects it."""

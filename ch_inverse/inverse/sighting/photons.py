@@ -6,6 +6,7 @@ from scipy import ndimage
 from ...grid import Array
 from ...parallel import Comm, divide
 from ..data.noise import NOISE_FRAMES, NOISE_SAMPLES, NoiseLevel, high_differences
+from ..data.prepared import NOISY
 from ..data.scan import CHECKED_FRAMES, Scan, spread_out
 
 OVER_ROUNDING = 1.5  # Less noise than this many times that of the grey levels tells nothing.
@@ -16,31 +17,34 @@ LEAST_SHARE = 0.1  # Of the mean variance, below which no sample's weight rises.
 SHARED = 2.5  # Along each axis, this many neighbouring differences hold the same noise.
 CHANCE = 5.0  # The standard errors by which the variance must rise with the grey value,
 LEAST_RISE = 0.05  # and the share of it, over one deviation of the grey values, worth weighing.
+LASTING = 0.3  # What correlates this well from frame to frame is detail, and no noise.
 MOST_KURTOSIS = 4.5  # Noise has 3. Far more is the trace of interfaces that are hardly resolved.
 
 
 def measure_grain(scan: Scan, noise: NoiseLevel, comm: Comm) -> tuple[float, float] | None:
     """Return the variance at the grey value 0 and its slope, if it has one. Collective."""
     series = scan.series
-    if noise.blurred or noise.deviation < OVER_ROUNDING * noise.rounding:
+    if noise.blurred or noise.deviation < max(OVER_ROUNDING * noise.rounding, NOISY * scan.spread):
         return None
 
     def samples(index: int) -> Array:
-        frame = series.frame(index)
-        frame[(frame <= scan.limits[0]) | (frame >= scan.limits[1])] = np.nan
-        if (rest := high_differences(frame[None])) is None:
-            return np.zeros((2, 0))
-        for along, order in enumerate(np.subtract(frame.shape, rest.shape[1:])):
+        frames = np.array([series.frame(index), series.frame(index - 1)])
+        frames[(frames <= scan.limits[0]) | (frames >= scan.limits[1])] = np.nan
+        if (both := high_differences(frames)) is None:
+            return np.zeros((3, 0))
+        frame, (rest, before) = frames[0], both
+        for along, order in enumerate(np.subtract(frame.shape, rest.shape)):
             weights = np.diff(np.eye(order + 1), order)[:, 0] ** 2  # Each sample's share in one.
             frame = ndimage.correlate1d(frame, weights / weights.sum(), along)
             frame = frame.take(np.arange(frame.shape[along] - order) + (order + 1) // 2, along)
-        pairs = np.array([frame.ravel(), rest.ravel() ** 2])[:, :: 1 + rest.size // MOST_SAMPLES]
+        pairs = np.reshape([frame, rest**2, rest * before], (3, -1))
+        pairs = pairs[:, :: 1 + rest.size // MOST_SAMPLES]
         return pairs[:, np.isfinite(pairs).all(axis=0)]
 
     count = int(np.clip(NOISE_SAMPLES // scan.sample_count, CHECKED_FRAMES, 4 * NOISE_FRAMES[1]))
     frames = spread_out(len(series), count)[len(series) > 2 :]  # A sharp start is no noise.
-    grey, squares = np.hstack(divide(comm, samples, frames))
-    if len(grey) < FEWEST_SAMPLES or not squares.any() or not grey.std():
+    grey, squares, products = np.hstack(divide(comm, samples, frames))
+    if len(grey) < FEWEST_SAMPLES or not grey.std() or products.sum() >= LASTING * squares.sum():
         return None
     usual, middle, width = squares.mean(), grey.mean(), grey.std()
     design, squares = np.array([np.ones(len(grey)), (grey - middle) / width]), squares / usual

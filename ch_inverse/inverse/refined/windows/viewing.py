@@ -11,7 +11,7 @@ from ...comparison.simulator import Simulator
 from ...least_squares.normal_equations import Quadratic
 from ...spectral.modes import Basis
 from ...spectral.propagator import MaterialTable
-from ...terms.lighting import LampTerm
+from ...terms.lighting import DarkTerm, FieldTerm, LampTerm
 from ...terms.shifts import ShiftTerm
 from ...terms.unknowns import Unknowns
 
@@ -96,10 +96,25 @@ class Viewing:
             moved = np.einsum("fa,fa...->f...", moves - moves.mean(axis=0), own[:, :-1])
             shifted = shifts.overlaps(moved)[:, 0]
         effects = unknowns.camera_effects(run, scene)
+        for term, part in unknowns.places():
+            if isinstance(term, LampTerm | FieldTerm | DarkTerm):
+                for place in effects.keys() & range(part.start, part.stop):
+                    effects[place][0] = self._refilled(effects[place][0])
         direct = np.reshape([*effects.values()], (-1, *states.shape)) * observation.seen / unit
         blur = scene.camera.blur
         seeming = direct * blur.sharpening(self._basis.wavenumbers) if blur else direct
         return CameraColumns([*effects], direct, seeming, shifts, shifted)
+
+    def _refilled(self, change: Array) -> Array:
+        """Continue a change of a frame beyond its open edges, as the frame itself is continued.
+
+        Only the first frame is compared there.
+        """
+        data = self._simulator.data
+        if not any(data.grid.pads):
+            return change
+        frame = data.basis.synthesise(data.basis.adopt(change))[data.grid.window]
+        return self._basis.adopt(data.grid.coefficients(frame, data.scales.filling))
 
     def settle(self, observation: Observation, states: Array, correction: Array) -> None:
         """Give the frames' own unknowns, and their clipped samples, what suits these states."""
