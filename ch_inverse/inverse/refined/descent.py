@@ -7,7 +7,6 @@ import numpy as np
 
 from ...errors import SolverError
 from ...parallel import gather
-from ..estimates import NoModelError
 from ..fit_options import FitOptions
 from ..terms.term import MOBILITY
 from ..terms.unknowns import Unknowns
@@ -29,7 +28,7 @@ class Descent:
     task: str
 
     def run(self, unknowns: Unknowns, accuracy: Accuracy) -> tuple[Iterate, int]:
-        """Return the last iterate, and the number of iterations."""
+        """Return the last iterate, which may be hopeless, and the number of iterations."""
         before = None
         for count in range(1, MOST_ITERATIONS + 1):
             self.options.progress(self.task, count - 1, max(count + 1, USUAL_ITERATIONS))
@@ -46,8 +45,6 @@ class Descent:
             unknowns, before = moved, now
         else:
             raise SolverError(f"it did not converge in {MOST_ITERATIONS} iterations")
-        if is_hopeless(now):
-            raise NoModelError("no Cahn–Hilliard model was found that follows the frames")
         self.options.progress(self.task, 1, 1)
         return now, count
 

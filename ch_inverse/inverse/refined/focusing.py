@@ -1,5 +1,6 @@
 """Rough descents in which the camera gets the terms that it needs, and loses the others."""
 
+from ...grid import Array
 from ..estimates import ParameterEstimate, Spans
 from ..problem import InverseProblem
 from ..sighting.proposals import blur_terms, run_terms
@@ -10,8 +11,8 @@ from ..terms.shifts import ShiftTerm
 from .crops import WORTH_CUTTING, cropped
 from .iterate import Iterate
 from .plan import REACH, Segment, all_windows, fewer, plan, work_of
-from .selection import needed, on_trial
-from .stages import Stages
+from .selection import needed, on_trial, undetected
+from .stages import Stages, promising
 from .stopping import ROUGH
 
 MOST_ROUNDS = 4  # Of adding and dropping terms. Each finds what the last one's misfit had hidden.
@@ -46,12 +47,14 @@ def focus(
         stages.unknowns = stages.unknowns.with_camera(on_trial(every, stages.unknowns.camera_terms))
     task = "Refining"
     for _ in range(MOST_ROUNDS):
-        best, segments = stages.descend(segments, task, ROUGH)
+        best, segments = stages.attempt(segments, task, ROUGH)
         had = stages.unknowns.camera_terms
         tried = on_trial(every, had)
         terms = needed(every, best if len(tried) == len(had) else stages.probe(tried), had)
         added = {term.key for term in terms if not isinstance(term, ShapeTerm)}
         added -= {term.key for term in had}
+        if not added:
+            promising(best)
         stages.unknowns, task = stages.unknowns.with_camera(terms), "Fitting the camera"
         if had or any(isinstance(term, ShiftTerm) for term in terms):
             stages.correct()
@@ -60,7 +63,19 @@ def focus(
         if not had and not stages.problem.cut and work_of(segments) > CAMERA_BUDGET:
             views, segments = within_budget(stages.problem, stages.material, doubtful)
             stages.move_to(views)
-    return best, segments
+    return promising(best), segments
+
+
+def hidden_biases(stages: Stages, every: list[CameraTerm]) -> list[Array]:
+    """Return how far faults that are too small to detect could move the unknowns. Collective.
+
+    Frames that show no fault at all are taken to be ideal.
+    """
+    had = stages.unknowns.camera_terms
+    tried = on_trial(every, had)
+    if not had or len(tried) == len(had):
+        return []
+    return undetected(stages.probe(tried), stages.unknowns)
 
 
 def within_budget(

@@ -1,6 +1,7 @@
 """The refined method: descents from rough to fine, with as high a degree as the data need."""
 
 from contextlib import suppress
+from copy import copy
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from ...errors import SolverError
 from ..estimates import DRAWS, LEAST_ERROR, ParameterEstimate, Spans
 from ..problem import InverseProblem
 from ..terms.chebyshev import ChebyshevCurve
-from .focusing import camera_terms, focus, within_budget
+from .focusing import camera_terms, focus, hidden_biases, within_budget
 from .iterate import Iterate
 from .plan import MOST_WORK, Segment, joined, plan, work_of
 from .stages import CHEAP, Stages, corrected
@@ -52,7 +53,7 @@ def refine(
     best, segments = focus(stages, segments, every, start.dropped)
     limit = max(2 * EXPLAINED, FAULTY * np.median(best.unexplained))
     dropped = [one for one, share in zip(segments, best.unexplained, strict=True) if share > limit]
-    warnings, task = start.warnings, "Refining further"
+    warnings, task, rough, hidden = start.warnings, "Refining further", best, []
     try:
         before = np.inf
         for degree in DEGREES[-1:] if cheap else DEGREES:
@@ -62,13 +63,17 @@ def refine(
                 break
             before, task = best.scatter, "Refining with more terms"
     except SolverError as error:
+        if best is rough and best.unknowns.camera_terms + stages.unknowns.camera_terms:
+            raise  # The rough stage saw the frames through another camera.
         warnings += (f"The refinement stopped early: {error}. This is its last converged stage.",)
     else:
         if cheap and len(joined(segments)) < len(segments) and best.scatter < GOOD_SCATTER:
             with suppress(SolverError):  # The short windows stand on their own.
-                longer, runs = stages.descend(joined(segments), "Refining whole runs", FINE)
+                whole_runs = copy(stages)
+                longer, runs = whole_runs.descend(joined(segments), "Refining whole runs", FINE)
                 if longer.scatter < SAME_SCATTER * best.scatter:
-                    best, segments = longer, runs
+                    best, segments, stages = longer, runs, whole_runs
+        hidden = hidden_biases(stages, every)
     mean, draws = best.posterior.average(DRAWS)
     if present or mean.camera_terms:
         whole = corrected(whole, stages.with_nudges(mean))
@@ -76,7 +81,7 @@ def refine(
         "refined",
         mean,
         draws,
-        biases=(DEFECT_SHARE * best.discretization_shift(),),
+        biases=(DEFECT_SHARE * best.discretization_shift(), *hidden),
         regularization=best.posterior.regularization(),
         warnings=warnings,
         settings={

@@ -5,17 +5,21 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
+from ...grid import Array
 from ..least_squares.normal_equations import total
 from ..terms.blur import BlurTerm, ShapeTerm
 from ..terms.lighting import DarkTerm, FieldTerm, LampTerm
 from ..terms.scene import CameraTerm
 from ..terms.shifts import ShiftTerm
+from ..terms.unknowns import Unknowns
 from .iterate import Iterate
 
 CHANCE = 1e-4  # That noise alone gives a term to a movie without the fault.
+LIKELY_CHANCE = 0.01  # The same once another fault has shown that there is a real camera.
 # An error of the model is no chance, and some of it fits any term. So a term must also explain this
 # much beside what all terms together leave unexplained beyond the noise.
 BESIDE_UNEXPLAINED = 0.3
+UNDETECTED_SHARE = 0.5  # Of a fault that may hide in the noise, since more often there is none.
 
 
 def on_trial(every: Sequence[CameraTerm], present: Sequence[CameraTerm]) -> list[CameraTerm]:
@@ -47,7 +51,7 @@ def needed(
     had = {term.key for term in fitted}
     places = {term.key: (term, own) for term, own in unknowns.places()}
 
-    def explains(term: CameraTerm) -> bool:
+    def explains(term: CameraTerm, chance: float) -> bool:
         if isinstance(term, ShiftTerm):
             found = [one.shifts for one in now.windows if one.shifts and one.run == term.run]
             if not found:
@@ -64,14 +68,29 @@ def needed(
             return False
         unsettled = 0 if term.key in had else now.slack  # The initial fields may yet take this.
         return gain > max(
-            special.chdtri(count, CHANCE) + unsettled, count + BESIDE_UNEXPLAINED * left
+            special.chdtri(count, chance) + unsettled, count + BESIDE_UNEXPLAINED * left
         )
 
-    tested = (BlurTerm, LampTerm, FieldTerm, ShiftTerm)
-    kept = [term for term in every if isinstance(term, tested) and (term.certain or explains(term))]
+    tested = [x for x in every if isinstance(x, BlurTerm | LampTerm | FieldTerm | ShiftTerm)]
+    real = any(term.certain or explains(term, CHANCE) for term in tested)
+    kept = [term for term in tested if real and (term.certain or explains(term, LIKELY_CHANCE))]
     blurred = any(isinstance(term, BlurTerm) for term in kept)
     lit = {term.run for term in kept if isinstance(term, LampTerm | FieldTerm)}
     keys = {term.key for term in kept} | {(DarkTerm, run) for run in lit}
     keys |= {(ShapeTerm, None)} if blurred else set()
     current = {term.key: term for term in unknowns.camera_terms}
     return [current.get(term.key, term) for term in every if term.key in keys]
+
+
+def undetected(now: Iterate, fitted: Unknowns) -> list[Array]:
+    """Return the likely shifts of the `fitted` unknowns, were the other terms of `now` free too."""
+    best, names = now.posterior.best, now.unknowns.names
+    own = [names.index(name) for name in fitted.names]
+    others, root = np.delete(np.arange(len(names)), own), best.root()
+    gap = best.mean - now.unknowns.values
+    for term, part in now.unknowns.places():
+        gap[part] = np.maximum(gap[part], 0) if isinstance(term, BlurTerm) else gap[part]
+    directions, sizes = np.linalg.qr(root[:, others])
+    shifts = directions.T @ root[:, own]
+    likely = np.linalg.lstsq(sizes.T, gap[others])[0] @ shifts
+    return [UNDETECTED_SHARE * shift for shift in (likely, *shifts)]

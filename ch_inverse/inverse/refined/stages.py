@@ -10,6 +10,7 @@ from ...errors import InputError, SolverError
 from ...grid import Array
 from ...parallel import from_all, together
 from ..comparison.simulator import Simulator
+from ..estimates import NoModelError
 from ..problem import InverseProblem
 from ..spectral.propagator import MaterialTable
 from ..terms.lighting import LampTerm
@@ -19,7 +20,7 @@ from ..terms.unknowns import Unknowns
 from .descent import Descent
 from .iterate import Iterate
 from .plan import Segment, own_share
-from .stopping import ROUGH, Accuracy
+from .stopping import ROUGH, Accuracy, is_hopeless
 from .windows.window import Window
 
 CHEAP = 5e6  # Below this work, a line is fitted at the highest degree, and in one piece.
@@ -42,6 +43,13 @@ class Stages:
         self, segments: list[Segment], task: str, accuracy: Accuracy
     ) -> tuple[Iterate, list[Segment]]:
         """Fit the segments, and also return those that were not too costly to simulate."""
+        last, used = self.attempt(segments, task, accuracy)
+        return promising(last), used
+
+    def attempt(
+        self, segments: list[Segment], task: str, accuracy: Accuracy
+    ) -> tuple[Iterate, list[Segment]]:
+        """Do the same, and return even a hopeless end."""
         used = self.open(segments, accuracy)
         last, count = self._descent(task).run(self.unknowns, accuracy)
         self.unknowns, self.iterations = last.unknowns, self.iterations + count
@@ -114,6 +122,12 @@ class Stages:
     def move_to(self, problem: InverseProblem) -> None:
         """Go on with other frames, on their range of φ."""
         self.problem, self.unknowns, self._windows = problem, self.unknowns.on(problem.interval), {}
+
+
+def promising(last: Iterate) -> Iterate:
+    if is_hopeless(last):
+        raise NoModelError("no Cahn–Hilliard model was found that follows the frames")
+    return last
 
 
 def corrected(problem: InverseProblem, unknowns: Unknowns) -> InverseProblem:

@@ -21,7 +21,8 @@ FLUX_SHARE = 0.5  # How far a smooth mean of a conserved pattern moves, in a fie
 SEALED_DOUBT = 0.005  # Of the spread: how far sampling moves the mean of a sealed specimen.
 CHANCE = 5.0  # The doubts by which the mean must move to count.
 FEWEST_TURNS = 2  # A lamp flickers if the mean turns back this often. A reaction may do so once.
-BELOW_DARKEST = 0.4  # For want of a sign, the dark level is this much further from the mean.
+DARKEST = 0.002  # The quantile of a frame that stands for its darkest value, noise aside.
+BELOW_DARKEST = 0.7  # For want of a sign, the dark level is this much further from the mean.
 
 
 def uneven_light(scan: Scan, comm: Comm) -> Array | None:
@@ -120,9 +121,11 @@ def measure_levels(
     return Levels(means, spreads, float(doubt), bool(turns >= FEWEST_TURNS))
 
 
-def first_contrast(pivot: float, darkest: float, spread: float) -> float:
-    """Return a guess of 1 / (pivot − dark level) from the picture's range alone."""
-    return 1 / ((1 + BELOW_DARKEST) * max(pivot - darkest, spread))
+def first_contrast(scan: Scan, spread: float) -> float:
+    """Return a guess of 1 / (pivot − dark level), from the range of the last frame alone."""
+    mean, darkest = scan.means[-1], np.nanquantile(scan.series.frame(-1), DARKEST)
+    dark = min(mean, scan.means[0]) - (1 + BELOW_DARKEST) * max(mean - darkest, spread)
+    return float(1 / (scan.means[0] - dark))
 
 
 def flicker_contrast(levels: Levels, times: Array, most: float) -> float:

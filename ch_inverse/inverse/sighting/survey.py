@@ -14,7 +14,6 @@ from .brightness import first_contrast, flicker_contrast, measure_levels, uneven
 from .photons import measure_grain
 from .registration import Registration, track
 
-DARKEST = 0.002  # The quantile of a late frame that stands for its darkest value, noise aside.
 MOST_CONTRAST = 2  # Relative to the first guess, since the dark level hardly lies within the range.
 DIMMEST_CORNER = 0.2  # A background that would leave less light than this is a pattern.
 LEAST_COMMON = 0.3  # Of each axis. Aligning frames that share less would leave too little.
@@ -46,10 +45,8 @@ def sight(shot: Shot, comm: Comm) -> Sighting:
     if len(series) == 1:
         return Sighting(plain, plain)
     scales, field = measure_scales(scan, shot.noise, comm), uneven_light(scan, comm)
-    pivot, darkest = float(scan.means[0]), np.nanquantile(series.frame(-1), DARKEST)
-    darkest += pivot - scan.means[-1]
+    pivot, contrast = float(scan.means[0]), first_contrast(scan, scales.spread)
     even = 0 * units_of_degree(len(axes), (1,))[0]
-    contrast = first_contrast(pivot, darkest, scales.spread)
     light = Light(pivot, contrast, np.zeros(len(series)), even if field is None else field)
     if light.illumination(series.shape).min() < DIMMEST_CORNER:
         light = replace(light, field=even)
