@@ -28,7 +28,7 @@ from .phases import (
 )
 from .portraits import Portrait, portray
 from .prospects import solve_if_promising
-from .quartic import Quartic, fit_quartic
+from .quartic import Quartic, fit_quartic, needs_refining
 from .shortfalls import next_recording
 
 
@@ -98,14 +98,14 @@ class Ladder:
         return _Outcome(outcome.first, solved, scale.estimate(outcome.estimate))
 
     def _double_well(self, outcome: _Outcome, fit: Fit) -> Quartic | None:
-        """Try the few numbers, if the curves are not determined and might have been.
+        """Try the few numbers, if the curves are not determined.
 
-        Where curves of any shape could not follow the frames, these cannot either.
+        Where no curves of any shape could be made to follow the frames, these cannot either.
         """
         problem, estimate = outcome.first if fit.failed else outcome.solved, outcome.estimate
-        if self.method == "paper" or problem.laws or estimate.no_model or _has_curves(fit):
+        if self.method not in ("auto", "refined") or problem.laws or _has_curves(fit):
             return None
-        if fit.failed and (estimate.method == "refined" or problem.not_conserved):
+        if estimate.method != "refined" and (fit.failed or needs_refining(problem)):
             return None
         return fit_quartic(problem, estimate, self.method)
 

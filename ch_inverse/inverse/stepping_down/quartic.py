@@ -84,7 +84,9 @@ def fit_quartic(problem: InverseProblem, free: CurveEstimate, method: str) -> Qu
         problem, estimate = solve(replace(problem, options=options, held_out=held_out), method)
     except ChInverseError:
         return None
-    if estimate.no_model or not estimate.supported.all() or not (found := _numbers(estimate)):
+    if estimate.method != "refined" and needs_refining(problem):
+        return None
+    if not (found := _numbers(estimate)):
         return None
     mobility, curvature = (
         Curve(estimate.s, values) for values in (estimate.mobility, estimate.potential_curvature)
@@ -99,6 +101,11 @@ def fit_quartic(problem: InverseProblem, free: CurveEstimate, method: str) -> Qu
         "b and F may do as well, so its errors are not those of the true curves."
     )
     return replace(found, summary=summary)
+
+
+def needs_refining(problem: InverseProblem) -> bool:
+    """Whether noise or a camera would bias the weak form by more than so few numbers' errors."""
+    return any(data.noisy or data.camera.distorts for data in problem.runs)
 
 
 def _numbers(estimate: CurveEstimate) -> Quartic | None:
