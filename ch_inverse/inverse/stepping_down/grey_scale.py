@@ -62,7 +62,7 @@ class GreyScale:
         runs = []
         for shot in (data.shot for data in problem.runs):
             raw, noise = self.scan(shot.raw), self._noise(shot.noise)
-            shot = replace(shot, raw=raw, noise=noise, camera=self._camera(shot.camera))
+            shot = replace(shot, raw=raw, noise=noise, camera=self.camera(shot.camera))
             runs.append(PreparedSeries(shot, options.comm, options.progress))
         return replace(problem, options=options, runs=runs)
 
@@ -110,7 +110,7 @@ class GreyScale:
         variances = size**2 * noise.variances
         return replace(noise, deviation=deviation, variances=variances, rounding=rounding)
 
-    def _camera(self, camera: Camera) -> Camera:
+    def camera(self, camera: Camera) -> Camera:
         (offset, slope), light, grain = self.line, camera.light, camera.grain
         if light:
             levels, field, contrast = (
