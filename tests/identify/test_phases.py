@@ -54,6 +54,7 @@ def test_the_bands_hold_the_doubt_about_the_scale():
     assert plain().properties["spinodal_high"].standard_error < doubt / 4
 
 
+@pytest.mark.parallel
 def test_formulas_are_in_units_of_phi():
     keywords = {"method": "weak", "phases": (70, 20), "mobility": "a*exp(c*(s - 45))"}
     result = fit(counts(-30), **keywords)
@@ -96,9 +97,9 @@ def test_a_camera_does_the_same_on_either_scale():
     scale = GreyScale((0.9, 0.1), np.array([[100.0, 500.0]]))
     light = Light(300.0, 1 / 280, np.array([0.0, -40.0]), np.array([0.0, 12.0, -9.0]))
     camera = Camera(np.arange(2.0), light=light, grain=(4.0, 0.5), limits=(0.0, np.inf))
-    other, grey, axes = scale.camera(camera), np.linspace(90, 520, 80), line().axes
-    expected = scale(camera.corrected(grey, 1, axes, (slice(80),)))
-    np.testing.assert_allclose(other.corrected(scale(grey), 1, axes, (slice(80),)), expected)
+    other, phi, points = scale.camera(camera), np.linspace(90, 520, 80), [np.linspace(-1, 1, 80)]
+    seen = other.light.lit(scale(phi), other.light.lift(1, points))
+    np.testing.assert_allclose(seen, scale(light.lit(phi, light.lift(1, points))))
     assert np.dot(other.grain, [1, scale(200.0)]) == pytest.approx(104 * 0.002**2)
     assert other.limits == pytest.approx((-np.inf, 1.1))
     assert scale.camera(replace(camera, light=None)).light is None

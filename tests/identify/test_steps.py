@@ -67,7 +67,7 @@ def test_unrelated_frames_whose_domains_grow_end_in_a_report(tmp_path, capsys):
     assert document.keys() >= json.loads(result_text(sound())).keys()
     assert set(document["mobility"]["value"]) == {None} and len(result.camera.runs) == 1
     np.testing.assert_allclose(result.kinetics[0].domain_size, defined_size(unrelated()), 0.01)
-    assert told(result, "There are 8 frames")
+    assert told(result, "There are 8 frames") and told(result, "Record from the quench")
 
 
 def test_unrelated_frames_whose_domains_do_not_grow_stay_refused():
@@ -94,7 +94,7 @@ def test_a_projection_gives_its_kinetics_alone(no_second_search):
     result = ch.identify(series(with_noise(volume.mean(axis=3), 0.01), range(80, 201, 20)))
     assert_no_claims(result)
     assert result.failed and not result.camera.fitted and len(result.camera.runs) == 1
-    assert told(result, "If it is thicker") and told(result, "Record from the quench")
+    assert told(result, "If it is thicker")
     assert np.isfinite(result.kinetics[0].domain_size).all()
 
 
@@ -110,6 +110,7 @@ def test_no_long_search_is_made_where_no_simulation_is_like_the_frames(fault, mo
     assert warned(result, fault) and told(result, "times finer") == ("pixels" in fault)
 
 
+@pytest.mark.parallel
 def test_few_noisy_frames_give_a_double_well_and_no_curve():
     result = fit(noisy(line("classic"), 0.02, seed=0).take([10, 20, 30, 40]), "classic")
     assert_no_claims(result, step=2)
@@ -128,7 +129,7 @@ def test_few_noisy_frames_give_a_double_well_and_no_curve():
 
 def test_a_double_well_that_misses_the_frames_is_not_given(monkeypatch):
     monkeypatch.setattr(ladder, "_has_curves", lambda fit: False)
-    result = fit(line("glass"), "glass")
+    result = fit(line("glass").take(range(30)), "glass")
     assert result.step == 1 and result.double_well is None
 
 

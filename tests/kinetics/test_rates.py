@@ -55,6 +55,11 @@ def test_a_short_stretch_without_a_clock_gives_no_exponent():
     assert found.exponent is None and "--times" in found.notes[0]
 
 
+def test_sizes_that_only_scatter_give_no_exponent():
+    found = law(np.array([10, 11, 12.0]), np.array([5, 7, 5.0]))
+    assert found.exponent is None and "scatter too much" in found.notes[0]
+
+
 def test_a_clock_that_started_late_widens_the_interval():
     found = law(CLOCK, (CLOCK + 30) ** (1 / 3))
     assert found.exponent.value < 0.2 and found.exponent.upper == pytest.approx(1 / 3, rel=0.02)

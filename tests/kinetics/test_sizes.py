@@ -52,6 +52,12 @@ def test_edges_and_gaps_scatter_no_power(cut):
     np.testing.assert_allclose(found.domain_size, 2 * np.pi / np.hypot(0.31, 0.24), rtol=0.02)
 
 
+def test_a_strip_too_thin_for_a_fit_has_a_size():
+    stripes = np.cos(np.pi * np.arange(96) / 6) * np.ones((3, 8, 1))
+    found = ch.kinetics(series(stripes, boundary=["open", "periodic"]))
+    assert np.all((found.domain_size > 6) & (found.domain_size < 13))
+
+
 def test_uneven_and_fading_light_is_no_pattern():
     phi = self_similar((192, 192))[:, :160, :150]
     lamp = np.linspace(1, 0.6, len(phi))[:, None, None]

@@ -16,7 +16,7 @@ BINS = 8  # Close frames err alike, so no more than this many means of them coun
 BINNED = 2 / 3  # The share of a random walk's variance that is left in the steps between means.
 AGES = (1e-3, 1e2, 400)  # Those tried for the first frame, relative to the span, and their number.
 FASTEST = 1.5  # No known law has an exponent above 1, so one above this shows a clock set wrong.
-WIDEST = 0.6  # An interval that is wider than this holds every law from t^¼ to t^⅔ and more.
+WIDEST = 0.6  # A doubt of this size about the exponent cannot tell the known laws apart.
 OTHER_ORIGIN = 5  # Another origin of time counts if the sizes scatter this many times less.
 
 
@@ -132,7 +132,11 @@ class _LateStage:
                     f" Counted from t = {other:.3g}, the sizes follow a power law far better, with "
                     f"the exponent {also[0]:.2f}, and the interval holds that too."
                 )
-        return replace(self._law(origin, reach, also), notes=(note,))
+        law = self._law(origin, reach, also)
+        if law.exponent and (law.exponent.standard_error or 0) > WIDEST:
+            note = "The sizes scatter too much over this stretch of time to give a growth exponent."
+            return GrowthLaw(self.frames, notes=(note,))
+        return replace(law, notes=(note,))
 
     def without_a_clock(self) -> GrowthLaw:
         cause = "The times do not tell when the separation started"

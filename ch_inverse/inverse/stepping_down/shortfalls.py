@@ -32,7 +32,8 @@ def next_recording(fit: FitData, portraits: Sequence[Portrait]) -> tuple[str, ..
         prefix = f"{one.kinetics.name}: " * (len(portraits) > 1)
         limits = _coverage(one) if wanting and not fit.equilibrium else ()
         found += [prefix + x for x in (*_sharpness(one), *limits, *_exposure(one))]
-    if fit.failed and any(len(one.scan.series.shape) < 3 for one in portraits):
+    flat = any(len(one.scan.series.shape) < 3 for one in portraits)
+    if fit.failed and flat and not fit.equilibrium:
         found.append(
             "These frames do not tell how thick the sample is. If it is thicker than a domain, "
             "record stacks that resolve its depth, or use a film that is thinner: no section or "
