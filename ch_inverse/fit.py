@@ -104,7 +104,8 @@ class Fit(FitData):
                 f"The series has no frame at a time that was fitted, from {camera.times[0]:g} to "
                 f"{camera.times[-1]:g}. {cure}"
             )
-        if not _same_grid(camera, series.axes, self.settings):
+        slack = FIELD_SLACK if camera.shifts is not None or self.failed else 0
+        if not _same_grid(camera, series.axes, self.settings, slack):
             shape = " × ".join(str(axis.size) for axis in series.axes)
             length = " × ".join(f"{axis.length:g}" for axis in series.axes)
             raise InputError(f"No frames of {shape} samples over {length} were fitted. {cure}")
@@ -147,18 +148,17 @@ class Fit(FitData):
         save_fit(self, folder, comm)
 
 
-def _same_grid(camera: Camera, axes: Sequence[Axis], record: dict[str, Any]) -> bool:
+def _same_grid(camera: Camera, axes: Sequence[Axis], record: dict[str, Any], slack: int) -> bool:
     """Whether `camera` turns frames on `axes` into some that the fit has on `record`."""
     if camera.shifts is not None and camera.shifts.shape[1] != len(axes):
         return False
     if not record.get("shape") or not record.get("length"):
         return True
-    moves = np.ptp(camera.pixels(axes), axis=0).max() > 0
     sizes = np.array([part.stop - part.start for part in camera.common_field(axes)])
     spacings = np.array([axis.spacing for axis in axes])
     return any(
         len(shape) == len(axes)
-        and (abs(sizes - shape) <= FIELD_SLACK * moves).all()
+        and (abs(sizes - shape) <= slack).all()
         and any(
             np.allclose(np.array(length) / np.subtract(shape, ends), spacings, STORED_ROUNDING, 0)
             for ends in (0, [axis.on_walls for axis in axes])

@@ -90,8 +90,10 @@ def test_an_output_folder_that_is_a_file_gets_one_message(tmp_path):
 
 def test_the_microscope_stack_gives_a_model_that_forecasts(tmp_path):
     folder = tmp_path / "output/microscope"
-    columns = table(start("microscope.py", "--side 80", tmp_path), folder)
+    size = "--side 88 --frames 21 --duration 30 --photons 5000"
+    columns = table(start("microscope.py", size, tmp_path), folder)
     found = {name: float(value) for name, (value,) in columns.items()}
     assert max(found["error of b"], found["error of f′"]) < 0.06
     assert found["misfit of the forecast"] < found["misfit of the last frame"]
-    assert (folder / "fit/report.html").exists()
+    assert found["error of the blur"] < 0.1 and found["worst shift, pixels"] < 0.3
+    assert (folder / "fit/report.html").exists() and colourful(folder / "overview.png") > 0.005
