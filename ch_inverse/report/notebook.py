@@ -48,7 +48,7 @@ def fit_html(fit: FitData) -> str:
 def _view(
     title: str, sentences: Iterable[str], facts: Iterable[tuple[str, str]], picture: Figure | str
 ) -> str:
-    left = ' style="text-align: left"'
+    left = ' style="text-align: left; padding-right: 1em"'
     rows = (f"<tr><th{left}>{escape(a)}</th><td{left}>{escape(b)}</td></tr>" for a, b in facts)
     parts = [f"<p>{escape(text)}</p>" for text in sentences if text]
     parts.append(f"<table>{''.join(rows)}</table>")

@@ -87,6 +87,7 @@ def page_text(fit: FitData, figures: Mapping[str, bytes], formulas: str) -> str:
         fit=fit,
         grade=grade,
         headline=STEPPED_DOWN.get(fit.step, HEADLINES[grade]),
+        subject=words.verdict_subject(fit),
         advice=words.advice(fit),
         units=units_in_words(fit),
         warnings=words.warnings(fit),

@@ -65,17 +65,17 @@ def title(fit: FitData) -> str:
     return "Identified Cahn–Hilliard model" if found else "No Cahn–Hilliard model was identified"
 
 
-def failure(fit: FitData) -> str:
-    """Return the sentence that a failed fit starts with, or nothing."""
-    return ("The fit of b and f′ as curves failed." if fit.step == 2 else FAILED) * fit.failed
+def verdict_subject(fit: FitData) -> str:
+    """Return a caution where the verdict is on curves that are not the result, or else nothing."""
+    aside = fit.step == 2 or (fit.step == 3 and not fit.failed)
+    return "This verdict is on b and f′ as fitted curves, which are no result." * aside
 
 
 def verdict_line(fit: FitData) -> str:
     if not fit.verdict:
         return ""
-    return " ".join(
-        filter(None, [f"Verdict: {fit.verdict.grade}.", failure(fit), fit.verdict.summary])
-    )
+    preface = verdict_subject(fit) or FAILED * fit.failed
+    return " ".join(filter(None, [f"Verdict: {fit.verdict.grade}.", preface, fit.verdict.summary]))
 
 
 def next_recording(fit: FitData) -> list[str]:

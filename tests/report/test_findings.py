@@ -67,7 +67,7 @@ def test_at_step_2_the_double_well_is_the_model_everywhere():
     for expected in (
         "Step 2 of 3",
         "Constant mobility 0.900 ± 0.045 µm⁴/([γ]·s)",
-        "as curves failed",
+        "Verdict: poor. This verdict is on b and f′ as fitted curves",
     ):
         assert expected in summary(fit)
     assert "Barrier of F in [γ]/µm²" in page_text(fit, {}, "")
