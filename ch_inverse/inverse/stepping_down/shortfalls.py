@@ -105,6 +105,6 @@ def _exposure(one: Portrait) -> Sentences:
     lost = travel * [not axis.periodic for axis in scan.series.axes]
     if (share := np.prod(scan.series.shape / (lost + scan.series.shape))) < 1 - LOST_FIELD:
         yield (
-            f"The frames lie up to {travel.max():.3g} pixels apart, so only {share:.0%} of the "
-            "field is in all of them. Hold the sample and the stage still."
+            f"The frames lie up to {travel.max():.3g} pixels apart along one axis, so only "
+            f"{share:.0%} of the field is in all of them. Hold the sample and the stage still."
         )
