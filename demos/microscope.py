@@ -131,6 +131,10 @@ def main(options):
         fit = ch.identify(series, gamma=BLEND.gamma, phases=PHASES, progress=progress)
         fit.save(options.output / "fit")
         ch.say(fit.verdict.summary)
+        if fit.step > 1:
+            raise ch.SolverError(
+                f"This movie gave no curves: see {options.output}/fit/report.html."
+            )
 
         # Nothing is known beyond the window, so the forecast puts walls round it.
         clean = fit.corrected(series, sharpen=True)
