@@ -13,7 +13,7 @@ from .iterate import Iterate
 from .plan import REACH, Segment, all_windows, fewer, plan, work_of
 from .selection import needed, on_trial, undetected
 from .stages import Stages, promising
-from .stopping import ROUGH
+from .stopping import CRUDE, ROUGH
 
 MOST_ROUNDS = 4  # Of adding and dropping terms. Each finds what the last one's misfit had hidden.
 MOST_KNOTS = 9  # Of the lamp's broken line. More would cost time, and the means give the rest.
@@ -32,8 +32,8 @@ def camera_terms(problem: InverseProblem) -> tuple[list[CameraTerm], list[Camera
     for run, data in enumerate(problem.runs):
         frames = problem.training(run)
         places = data.trajectory.keyframes(frames, REACH * data.scales.spread)
-        places = places[:: 1 + len(places) // MOST_KNOTS] + places[-1:]
-        knots = sorted({0, *(frames[place] for place in places)} - {data.first} | {0})
+        places = [*places[1 : -1 : 1 + len(places) // MOST_KNOTS], places[-1]]
+        knots = sorted({0, *(frames[place] for place in places)})
         own = run_terms(data, problem.sightings[data.shot.run], knots)
         every, present = every + own[0], present + own[1]
     return every, present
@@ -43,11 +43,11 @@ def focus(
     stages: Stages, segments: list[Segment], every: list[CameraTerm], doubtful: list[Spans]
 ) -> tuple[Iterate, list[Segment]]:
     """Descend roughly, until the camera's terms stay as they are. Collective."""
+    task, accuracy = "Refining", CRUDE if stages.unknowns.camera_terms else ROUGH
     if stages.unknowns.camera_terms:  # A real camera is likely to have the other faults too.
         stages.unknowns = stages.unknowns.with_camera(on_trial(every, stages.unknowns.camera_terms))
-    task = "Refining"
     for _ in range(MOST_ROUNDS):
-        best, segments = stages.attempt(segments, task, ROUGH)
+        best, segments = stages.attempt(segments, task, accuracy)
         had = stages.unknowns.camera_terms
         tried = on_trial(every, had)
         terms = needed(every, best if len(tried) == len(had) else stages.probe(tried), had)
@@ -55,7 +55,8 @@ def focus(
         added -= {term.key for term in had}
         if not added:
             promising(best)
-        stages.unknowns, task = stages.unknowns.with_camera(terms), "Fitting the camera"
+        stages.unknowns = stages.unknowns.with_camera(terms)
+        task, accuracy = "Fitting the camera", ROUGH
         if had or any(isinstance(term, ShiftTerm) for term in terms):
             stages.correct()
         if not added:

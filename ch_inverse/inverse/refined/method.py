@@ -89,6 +89,7 @@ def refine(
             "degree": best.unknowns.degree,
             "windows": _spans(whole, stages.problem, segments),
             "dropped_windows": _spans(whole, stages.problem, dropped),
+            "fitted_shape": [list(data.series.shape) for data in stages.problem.runs],
             "iterations": stages.iterations,
             "misfit_over_noise": float(np.sqrt(best.scatter)),
         },

@@ -71,6 +71,8 @@ def needed(
             special.chdtri(count, chance) + unsettled, count + BESIDE_UNEXPLAINED * left
         )
 
+    current = {term.key: term for term in unknowns.camera_terms}
+    every = [current.get(term.key, term) for term in every]
     tested = [x for x in every if isinstance(x, BlurTerm | LampTerm | FieldTerm | ShiftTerm)]
     real = any(term.certain or explains(term, CHANCE) for term in tested)
     kept = [term for term in tested if real and (term.certain or explains(term, LIKELY_CHANCE))]
@@ -78,8 +80,7 @@ def needed(
     lit = {term.run for term in kept if isinstance(term, LampTerm | FieldTerm)}
     keys = {term.key for term in kept} | {(DarkTerm, run) for run in lit}
     keys |= {(ShapeTerm, None)} if blurred else set()
-    current = {term.key: term for term in unknowns.camera_terms}
-    return [current.get(term.key, term) for term in every if term.key in keys]
+    return [term for term in every if term.key in keys]
 
 
 def undetected(now: Iterate, fitted: Unknowns) -> list[Array]:

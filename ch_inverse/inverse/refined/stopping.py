@@ -35,6 +35,8 @@ class Accuracy(NamedTuple):
 
 
 ROUGH = Accuracy(0.05, 3.0, 9e-4, 0.2, settled=False)  # Enough to tell which windows are faulty.
+# From a start that an unfitted camera has spoilt, whose sharp fields are not worth resolving.
+CRUDE = ROUGH._replace(scheme_error=0.4)
 FINE = Accuracy(0.015, 0.3, 9e-5, 0.06, settled=True)  # Well within the bands.
 
 

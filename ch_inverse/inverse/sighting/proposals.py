@@ -1,7 +1,7 @@
-"""The terms that a camera may have, at the values that it has so far."""
+"""The terms that a camera may have, and those that it starts with."""
 
 from collections.abc import Sequence
-from itertools import compress
+from dataclasses import replace
 
 import numpy as np
 
@@ -31,7 +31,7 @@ def blur_terms(runs: Sequence[PreparedSeries], width: float | None) -> list[Came
 def run_terms(
     data: PreparedSeries, sighting: Sighting, knots: Sequence[int]
 ) -> tuple[list[CameraTerm], list[CameraTerm]]:
-    """Return all the terms of one run, and those of them by which its frames are corrected.
+    """Return all the terms of one run, without effect, and those by which it is corrected.
 
     Args:
         knots: The frames, from the first to the last, whose levels are unknowns of the fit.
@@ -40,25 +40,23 @@ def run_terms(
     if seen is None:
         return [], []
     dimension, times, light = len(data.series.axes), data.times, camera.light
-    varies, uneven = (bool(light and getattr(light, name).any()) for name in ("levels", "field"))
     dark = DarkTerm(np.zeros(1), size, seen.pivot, seen.contrast, dimension, run=run)
-    measured = seen.levels[list(knots)]
+    measured, sure = seen.levels[list(knots)], sighting.certain
     lamp = LampTerm(
-        np.zeros(len(knots) - 1) if varies else -measured[1:] / size,
-        size,
-        tuple(knots),
-        measured[1:],
-        sighting.doubt,
-        varies * (seen.levels - np.interp(times, times[list(knots)], measured)),
-        run=run,
-        certain=sighting.certain.light is not None,
+        -measured[1:] / size, size, tuple(knots), measured[1:], sighting.doubt, 0 * times, run=run
     )
-    fields = []
-    for degrees in (SMOOTH, FINER):
-        values = np.tensordot(units_of_degree(dimension, degrees), seen.field, dimension) / size
-        fields.append(FieldTerm(uneven * values, size, degrees, run=run))
-    moves = camera.shifts is not None
-    shifts = np.zeros((len(times), dimension)) if camera.shifts is None else camera.shifts
-    stage = ShiftTerm(np.zeros(0), shifts, run=run, certain=sighting.certain.shifts is not None)
-    every: list[CameraTerm] = [dark, lamp, *fields, stage]
-    return every, list(compress(every, [bool(light), varies, uneven, False, moves]))
+    units = [units_of_degree(dimension, degrees) for degrees in (SMOOTH, FINER)]
+    smooth = FieldTerm(np.zeros(len(units[0])), size, SMOOTH, run=run)
+    finer = FieldTerm(np.zeros(len(units[1])), size, FINER, run=run)
+    stage = ShiftTerm(np.zeros(0), np.zeros((len(times), dimension)), run=run)
+    present: list[CameraTerm] = [dark] if light else []
+    if light and light.levels.any():
+        flicker = seen.levels - np.interp(times, times[list(knots)], measured)
+        present += [
+            replace(lamp, values=0 * lamp.values, flicker=flicker, certain=bool(sure.light))
+        ]
+    if light and light.field.any():
+        present += [replace(smooth, values=np.tensordot(units[0], light.field, dimension) / size)]
+    if camera.shifts is not None:
+        present += [replace(stage, shifts=camera.shifts, certain=sure.shifts is not None)]
+    return [dark, lamp, smooth, finer, stage], present

@@ -1,0 +1,133 @@
+"""Whole fits of movies from a microscope whose faults are known."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+from movies import assert_accurate, errors, fit, line, plane, warned
+from spoilt import evolve, series, waves
+
+import ch_inverse as ch
+from benchmarks.materials import movie, noisy
+from benchmarks.microscope import Microscope
+from ch_inverse.inverse.refined import crops, focusing
+
+SOUND = Microscope(dark=-10, noise=0.1)
+FAULTY = Microscope(
+    blur=1.1, drift=2, jitter=1, bleach=0.2, flicker=0.02, corners=0.15, dark=-10, photons=600
+)
+
+
+def long_line(**keywords):
+    return movie("alloy", (160,), 31, **keywords)
+
+
+def within(quantity, truth, limit):
+    return quantity.lower < truth < quantity.upper and abs(quantity.value / truth - 1) < limit
+
+
+@cache
+def fit_of_all_faults():
+    film = replace(FAULTY, margin=3).film(long_line())
+    return film, fit(film)
+
+
+@pytest.mark.parallel
+def test_every_fault_at_once():
+    (_, result), clean = fit_of_all_faults(), long_line()
+    pixel, camera = clean.axes[0].spacing, result.camera.runs[0]
+    assert result.verdict.grade == "good" and result.camera.fitted
+    assert_accurate(result, clean, 0.04)
+    assert set(camera.faults) == {
+        *("blur", "shifts", "light over time", "light over the field", "photon noise")
+    }
+    assert within(result.camera.blur, 1.1 * pixel, 0.06)
+    assert within(result.camera.dark_level, -10, 0.2)
+    np.testing.assert_allclose(camera.shifts / pixel, FAULTY.shifts(clean), atol=0.15)
+    np.testing.assert_allclose(camera.light.gains, FAULTY.gains(clean), atol=0.005)
+
+
+def test_the_corrected_series_is_the_blurred_truth():
+    (film, result), clean = fit_of_all_faults(), long_line()
+    corrected = result.corrected(film)
+    start = 3 + result.camera.runs[0].common_field(film.axes)[0].start
+    truth = Microscope(blur=1.1).film(clean).phi[:, start : start + corrected.shape[0]]
+    assert np.sqrt(np.mean((corrected.phi - truth) ** 2)) < 0.55  # The noise is about 0.33.
+
+
+def test_a_disc_of_defocus_in_a_plane_between_walls():
+    clean = plane("no-flux")
+    result = fit(replace(SOUND, blur=1.1, optics="disc").film(clean))
+    assert_accurate(result, clean, 0.03)
+    assert result.camera.runs[0].faults == ("blur",)
+    assert within(result.camera.blur, 1.1 * clean.axes[0].spacing, 0.03)
+    assert result.camera.runs[0].blur.shape[1] < -0.08
+
+
+def test_a_volume_has_its_own_width_along_z():
+    clean = series(evolve(0.1 + 3 * waves((16, 16, 18)), 20, 6), np.linspace(0, 20, 6))
+    film = Microscope(blur=(0.6, 0.6, 1.2), noise=0.002).film(clean)
+    camera = ch.identify(film, gamma=2, potential="(s^2 - 1)^2 / 4", mobility="b").camera
+    assert camera.blur.value == pytest.approx(0.6, rel=0.1)
+    assert camera.blur_z.value == pytest.approx(1.2, rel=0.05)
+
+
+def test_a_sound_movie_gets_no_term_and_the_result_of_no_camera():
+    film = noisy(line(), 0.3, seed=0)
+    auto, none = fit(film), fit(film, camera="none")
+    assert auto.camera.runs[0].ideal and auto.camera.blur is None
+    np.testing.assert_allclose(auto.mobility.value, none.mobility.value, rtol=1e-3)
+    np.testing.assert_allclose(auto.mobility.upper, none.mobility.upper, rtol=3e-3)
+
+
+def test_a_blur_that_is_given_is_kept_and_narrows_the_bands_and_0_forbids_one():
+    film, width = replace(SOUND, blur=1).film(line()), line().axes[0].spacing
+    free, given, none = fit(film), fit(film, blur=width), fit(film, blur=0)
+    assert given.camera.blur.value == width and none.camera.blur is None
+    assert errors(given, line())[1] < 0.03 < 0.08 < errors(none, line())[1]
+    assert np.ptp(free.camera.transfer.upper - free.camera.transfer.lower) > 0
+    assert given.properties["interface_energy"].standard_error < (
+        free.properties["interface_energy"].standard_error
+    )
+    assert any("--blur" in text for text in free.camera.advice)
+
+
+def test_a_slight_blur_that_the_weak_form_takes_for_material_is_found():
+    film = replace(SOUND, blur=0.2, noise=0.004).film(long_line())
+    assert fit(film, camera="none").method == "weak"
+    assert fit(film).camera.blur.value == pytest.approx(0.2 * film.axes[0].spacing, rel=0.15)
+
+
+def test_clipped_samples_count_as_missing():
+    film = replace(SOUND, clipped=0.1).film(long_line())
+    result, s = fit(film), np.linspace(25, film.phi.max() - 2, 50)
+    truth = 7 * (12 * (s - 45) ** 2 - 2500)
+    assert result.camera.runs[0].faults == ("clipping",)
+    assert np.linalg.norm(result.potential_curvature(s) - truth) < 0.02 * np.linalg.norm(truth)
+    assert not result.identified[result.s > film.phi.max() + 1].any()
+
+
+def test_a_gradient_of_composition_is_not_uneven_light():
+    x = np.linspace(-1, 1, 200)
+    phi = evolve(0.25 * np.sin(np.pi * x / 2) + waves((200,)), 60, 41, walls=True)
+    film = noisy(series(phi, np.linspace(0, 60, 41), boundary="no-flux"), 0.01, seed=0)
+    assert ch.identify(film, gamma=2).camera.runs[0].ideal
+
+
+def test_a_camera_that_is_not_fitted_leaves_nothing_identified():
+    result = fit(replace(SOUND, jitter=2).film(long_line()), method="weak")
+    assert warned(result, "was not fitted") and not result.identified.any()
+    assert result.camera.runs[0].faults == ("shifts",) and not result.camera.fitted
+
+
+def test_large_frames_are_fitted_in_parts(monkeypatch):
+    monkeypatch.setattr(focusing, "CAMERA_BUDGET", 1e5)
+    monkeypatch.setattr(crops, "NARROWEST", 44)
+    clean = series(evolve(0.1 + 3 * waves((96, 90)), 16, 9), np.linspace(0, 16, 9))
+    microscope = Microscope(blur=0.8, jitter=1, noise=0.005)
+    result = ch.identify(microscope.film(clean), gamma=2, potential="(s^2 - 1)^2 / 4", mobility="b")
+    assert result.constants["b"].value == pytest.approx(1, rel=0.05)
+    assert result.camera.blur.value == pytest.approx(0.8, rel=0.05)
+    assert result.settings["shape"] == [[96, 90]] and result.settings["fitted_shape"][0][0] < 60
+    np.testing.assert_allclose(result.camera.runs[0].shifts, microscope.shifts(clean), atol=0.1)
