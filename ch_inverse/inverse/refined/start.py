@@ -20,6 +20,7 @@ from ..terms.unknowns import Unknowns
 
 DEGREE = 7  # Of the series in the rough descent: enough for a double well and a varying b.
 TRUSTED = 0.08  # The weak form's expected error up to which it is not doubted.
+MEANINGLESS = 0.5  # Beyond this, behind a camera, it may lack a well and is not tried at all.
 HIGHEST_FLOOR = 0.3  # b starts no lower than its expected error, or this share of its median.
 SPEEDS = (0.3, 1, 3)  # The generic mobilities, relative to that of the observed speed.
 DEPTHS = (2, 5)  # The generic double wells, relative to that of the observed wavelength.
@@ -45,6 +46,8 @@ def starting_point(problem: InverseProblem, weak: ParameterEstimate) -> Unknowns
             mobilities += [np.full_like(mobility, factor * typical) for factor in SPEEDS]
         if CURVATURE not in problem.laws:
             curvatures += [factor * well for factor in DEPTHS]
+    if weak.relative_error > MEANINGLESS and data.camera.distorts:
+        mobilities, curvatures = (x[len(x) > 1 :] for x in (mobilities, curvatures))
 
     def model(curves: Array) -> Unknowns:
         size = float(np.mean(curves[MOBILITY]))

@@ -33,6 +33,7 @@ MOST_FIRST_WEIGHT = 10  # and so counts for more, up to this factor.
 LEAST_MISFIT = 3e-4  # Relative to the change. It keeps a lucky window from outweighing the others.
 TILES = {1: 3, 2: 3, 3: 2}  # Along each axis: several to compare, each still wider than a domain.
 FINE_MODES = 1.35  # The fine scheme has this many times the modes along each axis.
+OUTRUN = (1.5, 4)  # Steps are added once a model asks for this many times more, up to this factor.
 NOISE_SLACK = 1.02  # Over a whole window, the noise's variance is known to a few per cent,
 CHANCE = 3  # and its squares stay within this many standard deviations of the mean.
 
@@ -77,6 +78,7 @@ class Window:
         self.simulator, self.scheme, self.basis = simulator, scheme, scheme.basis
         data, basis, later = simulator.data, scheme.basis, len(simulator.frames) - 1
         material, squares = scheme.damping, basis.squared_wavenumbers
+        self._most_steps = OUTRUN[1] * scheme.steps
         # The raw frames, whose residuals are weighed against the noise.
         self._change = simulator.change / material.half_range
         self._noise = data.mode_noise / material.half_range**2
@@ -97,7 +99,7 @@ class Window:
     def linearize(self, unknowns: Unknowns, gamma: float) -> Linearization:
         """Simulate the model, and differentiate by the unknowns."""
         material, count = unknowns.material(gamma), len(unknowns.values)
-        self.scheme = replace(self.scheme, damping=material)
+        self.scheme = self._kept_up(material)
         self.simulator, observation = self.viewing.through(unknowns, material)
         propagator = self.simulator.propagator(self.scheme, material)
         states = propagator.run(self.initial, record=True)
@@ -159,6 +161,13 @@ class Window:
         """Keep the initial field of the step that was tried last."""
         self.initial, observation, states = self._tried
         self.viewing.settle(observation, states, self._defect)
+
+    def _kept_up(self, material: MaterialTable) -> Discretization:
+        """Return the scheme for a material, with more steps if it has outrun the first one's."""
+        steps, asked = self.scheme.steps, self.simulator.first_scheme(material).steps
+        if asked.sum() > OUTRUN[0] * steps.sum():
+            steps = np.clip(asked, steps, self._most_steps)
+        return replace(self.scheme, damping=material, steps=steps)
 
     def _accurate_states(self, material: MaterialTable) -> Array:
         """Simulate with more modes, and extrapolate from two shorter steps to step zero."""
