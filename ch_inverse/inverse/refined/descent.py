@@ -32,12 +32,12 @@ class Descent:
         before = None
         for count in range(1, MOST_ITERATIONS + 1):
             self.options.progress(self.task, count - 1, max(count + 1, USUAL_ITERATIONS))
-            now = self.linearize(unknowns)
+            now = self.linearize(unknowns, accuracy)
             if count > PATIENCE and is_hopeless(now):
                 break
             if has_converged(now, before, accuracy) or has_stalled(now, before):
                 break
-            moved = self._line_search(now)
+            moved = self._line_search(now, accuracy.reach)
             if moved is None and is_negligible(now):
                 break
             if moved is None:
@@ -48,14 +48,14 @@ class Descent:
         self.options.progress(self.task, 1, 1)
         return now, count
 
-    def linearize(self, unknowns: Unknowns) -> Iterate:
+    def linearize(self, unknowns: Unknowns, accuracy: Accuracy) -> Iterate:
         gamma, comm = self.options.gamma, self.options.comm
-        found = gather(comm, lambda window: window.linearize(unknowns, gamma), self.windows)
+        found = gather(comm, lambda w: w.linearize(unknowns, gamma, accuracy.sweeps), self.windows)
         return Iterate(unknowns, found, self.options)
 
-    def _line_search(self, now: Iterate) -> Unknowns | None:
+    def _line_search(self, now: Iterate, reach: float) -> Unknowns | None:
         """Take the first share of the step that lowers the cost, in the initial fields too."""
-        step = now.damped_step()
+        step = now.damped_step(reach)
 
         def penalty(unknowns: Unknowns) -> float:
             return float(np.sum((unknowns.values / now.deviations) ** 2))

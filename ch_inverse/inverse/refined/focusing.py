@@ -50,7 +50,8 @@ def focus(
         best, segments = stages.attempt(segments, task, accuracy)
         had = stages.unknowns.camera_terms
         tried = on_trial(every, had)
-        terms = needed(every, best if len(tried) == len(had) else stages.probe(tried), had)
+        enough = len(tried) == len(had) and accuracy == ROUGH
+        terms = needed(every, best if enough else stages.probe(tried), had)
         added = {term.key for term in terms if not isinstance(term, ShapeTerm)}
         added -= {term.key for term in had}
         if not added:

@@ -13,7 +13,6 @@ from ..terms.unknowns import Unknowns
 from .windows.window import Linearization
 
 NODES = (30, 2)  # A step is sized at these Chebyshev points, less these at each end, with few data.
-LARGEST_STEP = 0.5  # The change of b and f′, relative to their sizes, that a linearization reaches.
 FIRST_DAMPING = 1e-3  # Relative to the curvature along the step: too little to overshoot.
 
 
@@ -69,10 +68,10 @@ class Iterate:
         of_camera = np.eye(count)[:, self.unknowns.material_count :]
         return np.hstack([(self.unknowns.jacobian(s) / sizes).reshape(count, -1), of_camera])
 
-    def damped_step(self) -> Array:
-        """Return the step, damped until it is no larger than `LARGEST_STEP`."""
+    def damped_step(self, reach: float) -> Array:
+        """Return the step, damped until it is no larger than `reach`."""
         step, damping = self.step, FIRST_DAMPING * self.gain / self.size**2
-        while np.linalg.norm(step @ self._effects) > LARGEST_STEP:
+        while np.linalg.norm(step @ self._effects) > reach:
             matrix = self._objective.matrix + damping * self._effects @ self._effects.T
             step = replace(self._objective, matrix=matrix).step(self._options.petsc_options)
             damping *= 3

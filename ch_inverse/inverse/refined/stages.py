@@ -20,7 +20,7 @@ from ..terms.unknowns import Unknowns
 from .descent import Descent
 from .iterate import Iterate
 from .plan import Segment, own_share
-from .stopping import ROUGH, Accuracy, is_hopeless
+from .stopping import FINE, ROUGH, Accuracy, is_hopeless
 from .windows.window import Window
 
 CHEAP = 5e6  # Below this work, a line is fitted at the highest degree, and in one piece.
@@ -57,7 +57,7 @@ class Stages:
 
     def probe(self, terms: Sequence[CameraTerm]) -> Iterate:
         """Return what the open windows say of these terms of the camera, without taking a step."""
-        return self._descent("").linearize(self.unknowns.with_camera(terms))
+        return self._descent("").linearize(self.unknowns.with_camera(terms), FINE)
 
     def _descent(self, task: str) -> Descent:
         return Descent(self.problem.options, [*self._windows.values()], task)

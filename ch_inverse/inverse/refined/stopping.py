@@ -25,6 +25,8 @@ class Accuracy(NamedTuple):
         size: or, for exact data, below this relative change of b and f′.
         gain: It must also promise less than this share of the cost, which on few samples is less.
         settled: The elimination of the initial fields must have converged, as the bands need.
+        sweeps: Its iterations in one linearization. The next starts where they ended.
+        reach: The change of the unknowns, relative to their sizes, that a step may make.
     """
 
     scheme_error: float
@@ -32,11 +34,13 @@ class Accuracy(NamedTuple):
     size: float
     gain: float
     settled: bool
+    sweeps: int = 3
+    reach: float = 0.5
 
 
 ROUGH = Accuracy(0.05, 3.0, 9e-4, 0.2, settled=False)  # Enough to tell which windows are faulty.
 # From a start that an unfitted camera has spoilt, whose sharp fields are not worth resolving.
-CRUDE = ROUGH._replace(scheme_error=0.4)
+CRUDE = ROUGH._replace(scheme_error=0.4, sweeps=1, reach=1.0)
 FINE = Accuracy(0.015, 0.3, 9e-5, 0.06, settled=True)  # Well within the bands.
 
 

@@ -7,7 +7,6 @@ import numpy as np
 from ....errors import SolverError
 from ....grid import TINY, Array
 
-ITERATIONS = 3  # In one linearization. The next starts where it ended.
 SETTLED = 0.03  # An iteration that takes less than this share off the columns' span is the last.
 CANCELLED = 1e-6  # Single precision leaves no direction whose squared norm fell to this share.
 DEPENDENT = 1e-10  # The same for rows that no subtraction has rounded.
@@ -15,7 +14,11 @@ CHUNK = 2**15  # The entries of a row that are converted to double precision at 
 
 
 def eliminate(
-    columns: Array, moves: Array, apply: Callable[[Array], Array], descend: Callable[[Array], Array]
+    columns: Array,
+    moves: Array,
+    apply: Callable[[Array], Array],
+    descend: Callable[[Array], Array],
+    sweeps: int,
 ) -> bool:
     """Shorten `columns` in place by adding A δ, add each δ to `moves`, and say if that settled.
 
@@ -24,9 +27,10 @@ def eliminate(
     Args:
         apply: Returns A δ.
         descend: Returns Aᵀ times columns, preconditioned.
+        sweeps: The most iterations.
     """
     earlier: list[tuple[Array, Array]] = []
-    for _ in range(ITERATIONS):
+    for _ in range(sweeps):
         search = descend(columns)
         search = _orthonormalizer(search, DEPENDENT) @ search
         images = apply(search)

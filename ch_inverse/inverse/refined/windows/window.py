@@ -96,7 +96,7 @@ class Window:
         self._seen_in_all = weight**2 + lasting
         self._moves, self._names = np.zeros((1, *basis.shape)), list[tuple]()
 
-    def linearize(self, unknowns: Unknowns, gamma: float) -> Linearization:
+    def linearize(self, unknowns: Unknowns, gamma: float, sweeps: int = 3) -> Linearization:
         """Simulate the model, and differentiate by the unknowns."""
         material, count = unknowns.material(gamma), len(unknowns.values)
         self.scheme = self._kept_up(material)
@@ -114,7 +114,7 @@ class Window:
         columns = np.vstack([columns, residual])
         cost = float(columns[-1] @ columns[-1].astype(float))
         preconditioner = self._preconditioner()
-        settled = self._eliminate(propagator, observation, preconditioner, columns)
+        settled = self._eliminate(propagator, observation, preconditioner, columns, sweeps)
 
         squares = float(np.sum(columns[-1, : -self.initial.size].astype(float) ** 2))
         change, noise, places = self._change * np.sqrt(len(states) - 1), self._noise, self._places
@@ -227,6 +227,7 @@ class Window:
         observation: Observation,
         preconditioner: Array,
         columns: Array,
+        sweeps: int,
     ) -> bool:
         def apply(changes: Array) -> Array:
             moves = changes.reshape(-1, *self.basis.shape)
@@ -238,7 +239,7 @@ class Window:
             slopes += self._prior_root * loads[:, -1]
             return (slopes * preconditioner).reshape(len(rows), -1)
 
-        return eliminate(columns, self._moves.reshape(len(columns), -1), apply, descend)
+        return eliminate(columns, self._moves.reshape(len(columns), -1), apply, descend, sweeps)
 
     def _tiles(self, columns: Array) -> Array:
         """Return the products among `columns`, summed over each of a few tiles of the box."""
