@@ -20,7 +20,7 @@ from .parallel import Comm
 from .report.folder import save_fit
 from .report.result_json import read_fit
 from .report.words import STEPS
-from .results import MOBILITY_FLOOR, NEGATIVE_SHARE, FitData
+from .results import MOBILITY_FLOOR, NEGATIVE_SHARE, FitData, Kinetics
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -43,6 +43,19 @@ class Correctable(Protocol):
 
 class FailedFitWarning(UserWarning):
     """The model of a failed fit is being used."""
+
+
+class MeasuredKinetics(Kinetics):
+    """What `kinetics` returns: the fields of `Kinetics`, which can be drawn."""
+
+    def plot(self) -> "Figure":
+        """Return a Matplotlib figure of the domain size, the structure factor and Cahn's plot."""
+        from .report.figures.growth import kinetics_panels
+        from .report.figures.overview import panels_figure
+
+        if not (panels := kinetics_panels([self])):
+            raise InputError("These kinetics have nothing to draw. Their notes tell why.")
+        return panels_figure(panels, shown=True)
 
 
 class Fit(FitData):

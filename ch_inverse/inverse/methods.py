@@ -18,6 +18,7 @@ from .weak.method import solve_weak
 
 GOOD_ENOUGH = 0.003  # The expected relative error below which `auto` does not refine.
 GOOD_ENOUGH_OPEN = 0.01  # The same with open edges, which limit a simulation's accuracy.
+TELLING = 0.25  # A weak estimate that errs by more is no argument against a suspected fault.
 LARGE = 5e6  # So many samples, from a camera that is known to have faults, leave no doubt of more.
 
 
@@ -97,7 +98,7 @@ def _hides_a_camera(problem: InverseProblem, start: ParameterEstimate) -> bool:
 def _starts(problem: InverseProblem) -> tuple[Fitted, Fitted]:
     """Return the weak estimate of the frames as they stand, and the one to refine.
 
-    That is the estimate with the suspected faults corrected, if it is the better.
+    That is the estimate with the suspected faults corrected, unless the first is better.
     """
     samples = sum(len(data) * data.scan.sample_count for data in problem.runs)
     if samples > LARGE and _distorted(problem) and (other := _suspected(problem)):
@@ -111,7 +112,9 @@ def _starts(problem: InverseProblem) -> tuple[Fitted, Fitted]:
     if problem.at_rest or (_is_good_enough(*plain) and not _distorted(problem)):
         return plain, plain
     other = _suspected(problem)
-    return plain, other if other and other[1].relative_error < plain[1].relative_error else plain
+    if not other or plain[1].relative_error < min(other[1].relative_error, TELLING):
+        return plain, plain
+    return plain, other
 
 
 def _suspected(problem: InverseProblem) -> Fitted | None:

@@ -55,8 +55,8 @@ class Observability:
 class Forecast:
     """A frame beside the fitted model's simulation of it from the frame at `start_time`.
 
-    `data` and `simulated` are a line, a plane or the middle plane of a volume, of extent `length`,
-    thinned for display. They are NaN where they were not compared.
+    `data` and `simulated` are a line, a plane or the three middle planes of a volume, of extent
+    `length`, thinned for display. They are NaN where they were not compared.
     """
 
     start_time: float

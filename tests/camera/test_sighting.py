@@ -67,6 +67,13 @@ def test_the_side_that_is_clipped_is_known():
     assert low == -np.inf and 0.8 < high < 1.05
 
 
+def test_unrelated_frames_are_not_aligned():
+    phi = [separating((96, 96), seed=seed)[-1] for seed in range(6)]
+    scan = scan_series(series(phi, boundary="open"), world())
+    found = sight(Shot.of(scan, measure_noise(scan, world())), world())
+    assert found.suspected.shifts is None
+
+
 def test_inspect_says_what_it_corrected_and_checks_the_rest():
     film = Microscope(jitter=2, flicker=0.05, dark=-1.5, noise=0.01).film(series(separating(PLANE)))
     found = ch.inspect(film)

@@ -87,7 +87,7 @@ def test_a_fit_that_found_no_model_has_failed_though_it_cannot_be_tried(too_cost
 
 
 def test_a_refinement_that_found_no_model_tells_the_verdict(monkeypatch):
-    monkeypatch.setattr("ch_inverse.inverse.refined.descent.is_hopeless", lambda now: True)
+    monkeypatch.setattr("ch_inverse.inverse.refined.stages.is_hopeless", lambda now: True)
     assert METHODS["refined"](solved()[0])[1].no_model and not solved()[1].no_model
 
 

@@ -154,3 +154,9 @@ def test_a_series_that_was_not_fitted_is_refused():
         fit.corrected(series, run=1)
     with pytest.raises(ch.InputError, match="holds no camera"):
         replace(fit, camera=CameraRecord()).corrected(series)
+
+
+def test_the_kinetics_plot_themselves():
+    found = ch.kinetics(filmed(noise=0.001)[2])
+    assert isinstance(found, ch.Kinetics)
+    assert found.plot().subfigs[0].texts[0].get_text() == "Domain size"

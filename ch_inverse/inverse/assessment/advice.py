@@ -43,7 +43,7 @@ def what_to_try(problem: InverseProblem, grade: str, method: str) -> str:
         ]
         cause = (
             "If none of that helps, the data may not follow a Cahn–Hilliard equation: flow, "
-            "drift, elasticity, reactions and thermal noise are not in the model."
+            "elasticity, reactions and thermal noise are not in the model."
         )
     bands = "The misfit is not in the bands, which may be too narrow. " * (grade == "fair")
     return f"{bands}What to try: {'; '.join(steps)}. {cause}"

@@ -96,6 +96,7 @@ def _trial(simulator: Simulator, material: MaterialTable) -> Trial:
         """Return the last frame's part, in the modes that carry the pattern."""
         return float(np.sum(residual[-1][core] ** 2))
 
+    motion = power(observation.weighted(observation.frames[0] - observation.frames))
     # Neither the target's noise nor the start's, which is carried along, is the model's fault.
     draws = int(np.clip(CARRIED_MODES // core.sum(), 1, MOST_DRAWS))
     noises = np.random.default_rng(0).standard_normal((draws, *basis.shape))
@@ -106,11 +107,11 @@ def _trial(simulator: Simulator, material: MaterialTable) -> Trial:
         gains = low_pass(basis.squared_wavenumbers, max(data.cutoffs[start], data.scales.core_band))
         gains *= 1 if data.sharpening is None else basis.adopt(data.sharpening)
         carried = (propagator.run(initial + gains * noise) - states for noise in noises)
-        allowed += 2 * sum(power(observation.apply(one)) for one in carried)
+        # A model that amplifies noise beyond the whole change predicts nothing.
+        allowed += min(2 * sum(power(observation.apply(x)) for x in carried), draws * motion / 2)
     allowed *= (1 + CHANCE * np.sqrt(2 / core.sum())) / draws
     beyond_noise = max(power(observation.residual(states)) - allowed, 0)
-    motion = observation.weighted(observation.frames[0] - observation.frames)
-    unexplained = beyond_noise / (power(motion) + TINY)
+    unexplained = beyond_noise / (motion + TINY)
     if not (np.isfinite(states).all() and np.isfinite([allowed, unexplained]).all()):
         raise BreakdownError
 

@@ -9,6 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from ...camera.optics import Blur
 from ...errors import InputError
+from ...fit import MeasuredKinetics
 from ...parallel import Comm, world
 from ...progress import Progress, silent
 from ...results import Kinetics
@@ -26,7 +27,9 @@ from .spectra import measure_spectra
 FEWEST_DOMAINS = 3  # With fewer across the field, its edges bear on their size and their growth.
 
 
-def kinetics(series: Series, *, progress: Progress = silent, comm: Comm | None = None) -> Kinetics:
+def kinetics(
+    series: Series, *, progress: Progress = silent, comm: Comm | None = None
+) -> MeasuredKinetics:
     """Measure how the pattern of a series grows, without a fit. Collective under MPI."""
     if not isinstance(series, Series):
         raise InputError("kinetics takes one Series. Make one with load or Series.")
@@ -36,7 +39,9 @@ def kinetics(series: Series, *, progress: Progress = silent, comm: Comm | None =
             scan, _ = steadied(series, options)
         except InputError:  # A specimen may be too thin to show its camera, and still have a size.
             scan, _ = steadied(series, replace(options, camera=False))
-        return measure_kinetics(scan, measure_noise(scan, options.comm), None, options)
+        return MeasuredKinetics(
+            **vars(measure_kinetics(scan, measure_noise(scan, options.comm), None, options))
+        )
 
 
 def measure_kinetics(

@@ -13,7 +13,7 @@ from .iterate import Iterate
 from .plan import REACH, Segment, all_windows, fewer, plan, work_of
 from .selection import needed, on_trial, undetected
 from .stages import Stages, promising
-from .stopping import CRUDE, ROUGH
+from .stopping import CRUDE, ROUGH, is_hopeless
 
 MOST_ROUNDS = 4  # Of adding and dropping terms. Each finds what the last one's misfit had hidden.
 MOST_KNOTS = 9  # Of the lamp's broken line. More would cost time, and the means give the rest.
@@ -43,21 +43,30 @@ def focus(
     stages: Stages, segments: list[Segment], every: list[CameraTerm], doubtful: list[Spans]
 ) -> tuple[Iterate, list[Segment]]:
     """Descend roughly, until the camera's terms stay as they are. Collective."""
-    task, accuracy = "Refining", CRUDE if stages.unknowns.camera_terms else ROUGH
+    task = "Refining"
     if stages.unknowns.camera_terms:  # A real camera is likely to have the other faults too.
-        stages.unknowns = stages.unknowns.with_camera(on_trial(every, stages.unknowns.camera_terms))
+        stages.offer(on_trial(every, stages.unknowns.camera_terms))
+        best, segments = stages.attempt(segments, task, CRUDE)
+        if is_hopeless(best):  # Only a drift of the stage is left that could explain it.
+            found = needed(every, stages.probe(stages.unknowns.camera_terms), [])
+            moving = [term for term in found if isinstance(term, ShiftTerm) and not term.certain]
+            if not moving:
+                promising(best)
+            stages.offer([*stages.unknowns.camera_terms, *moving])
+        stages.correct()
+        stages.offer(on_trial(every, stages.unknowns.camera_terms))
+        task = "Fitting the camera"
     for _ in range(MOST_ROUNDS):
-        best, segments = stages.attempt(segments, task, accuracy)
+        best, segments = stages.attempt(segments, task, ROUGH)
         had = stages.unknowns.camera_terms
         tried = on_trial(every, had)
-        enough = len(tried) == len(had) and accuracy == ROUGH
-        terms = needed(every, best if enough else stages.probe(tried), had)
+        terms = needed(every, best if len(tried) == len(had) else stages.probe(tried), had)
         added = {term.key for term in terms if not isinstance(term, ShapeTerm)}
         added -= {term.key for term in had}
         if not added:
             promising(best)
-        stages.unknowns = stages.unknowns.with_camera(terms)
-        task, accuracy = "Fitting the camera", ROUGH
+        stages.offer(terms)
+        task = "Fitting the camera"
         if had or any(isinstance(term, ShiftTerm) for term in terms):
             stages.correct()
         if not added:

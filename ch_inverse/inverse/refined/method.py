@@ -74,6 +74,8 @@ def refine(
                 if longer.scatter < SAME_SCATTER * best.scatter:
                     best, segments, stages = longer, runs, whole_runs
         hidden = hidden_biases(stages, every)
+    if best.unknowns.camera_terms and best.scatter < GOOD_SCATTER:
+        warnings = warnings[len(start.warnings) :]  # The weak form saw through no camera.
     mean, draws = best.posterior.average(DRAWS)
     if present or mean.camera_terms:
         whole = corrected(whole, stages.with_nudges(mean))

@@ -55,6 +55,10 @@ class Stages:
         self.unknowns, self.iterations = last.unknowns, self.iterations + count
         return last, used
 
+    def offer(self, terms: Sequence[CameraTerm]) -> None:
+        """Make these the terms of the camera."""
+        self.unknowns = self.unknowns.with_camera(terms)
+
     def probe(self, terms: Sequence[CameraTerm]) -> Iterate:
         """Return what the open windows say of these terms of the camera, without taking a step."""
         return self._descent("").linearize(self.unknowns.with_camera(terms), FINE)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy import ndimage, special
+from scipy import fft, ndimage, special
 
 from ...camera.stage import aligned, filled
 from ...grid import TINY, Array, Axis, Mask
@@ -25,8 +25,8 @@ LONGEST_STEP = 2.0  # Over the core band: how far one such step reaches.
 SETTLED = 0.1  # In pixels. A shorter step is linear enough to be the last.
 LEAST_SLOPE = 0.01  # Along stripes, where the squared slope is below this share, no shift shows.
 CLOSE_MATCH = 0.95  # Frames that correlate this well need no search for a jump.
-LEAST_MATCH = 0.3  # Below this correlation they are unrelated, and no shift is known.
-BETTER_MATCH = 4.0  # The standard errors by which a far match must beat the near one.
+BETTER_MATCH = 4.0  # The standard errors by which a match must beat chance, or a nearer match.
+BEST_OF_MANY = 6.0  # The best of all shifts beats chance by about 4 where there is no match.
 ROUNDING = 1e-6  # No correlation is known to lie closer to 1 than this.
 CHANCE = 1e-3  # That evolution alone passes for a shift, anywhere in a series.
 RARE = 0.25  # If under this share of the steps are clear, the others are taken to be evolution.
@@ -74,13 +74,27 @@ class Registration:
         """Return how frame `index` follows the one before, and their change without any shift."""
         (before, inside), (after, _) = self._picture(index - 1), self._picture(index)
         best, still = self._near(index, np.zeros(before.ndim))
-        if best.correlation < CLOSE_MATCH:
-            room = room_for_shifts(before.shape, [axis.periodic for axis in self._axes])
-            far = self._near(index, best_whole_shift(before, after, inside, room))[0]
-            correlations = np.clip([best.correlation, far.correlation], 0, 1 - ROUNDING)
-            gain = np.diff(np.arctanh(correlations))
-            best = far if gain * np.sqrt(max(far.blocks - 1, 0)) > BETTER_MATCH else best
-        if best.correlation < LEAST_MATCH:
+        if best.correlation >= CLOSE_MATCH:
+            return best, still
+        room = room_for_shifts(before.shape, [axis.periodic for axis in self._axes])
+        far = self._near(index, best_whole_shift(before, after, inside, room))[0]
+        power = np.abs(fft.fftn(before / (before.std() + TINY))) ** 2
+        waves = 2 * power.sum() ** 2 / (np.sum(power**2) + TINY)  # Those that are independent.
+
+        def certainty(match: Match, beyond: float) -> float:
+            """Return the standard errors by which its correlation exceeds another."""
+            shared = np.where(
+                room == np.array(before.shape), 1, 1 - abs(match.shift) / before.shape
+            )
+            count = (
+                match.blocks if match.correlation > CLOSE_MATCH else waves * shared.clip(0).prod()
+            )
+            gain = np.diff(np.arctanh(np.clip([beyond, match.correlation], 0, 1 - ROUNDING)))
+            return float(gain[0] * np.sqrt(max(count - 1, 0)))
+
+        if certainty(far, best.correlation) > BETTER_MATCH and certainty(far, 0) > BEST_OF_MANY:
+            return far, still
+        if certainty(best, 0) < BETTER_MATCH:  # The frames are unrelated, and no shift is known.
             best = Match(0 * best.shift, np.full(before.ndim, np.inf), 0, best.correlation, still)
         return best, still
 

@@ -36,6 +36,11 @@ class Sighting:
     light: Light | None = None
     doubt: float = 0.0
 
+    @property
+    def likely(self) -> Camera:
+        """The suspected camera, if there is certainly one that distorts."""
+        return self.suspected if self.certain.distorts else self.certain
+
 
 def sight(shot: Shot, comm: Comm) -> Sighting:
     """Look for the faults of a camera in frames that hold a pattern. Collective."""

@@ -116,7 +116,7 @@ class Ladder:
         prepared = outcome.solved.runs
         if fit.failed:
             first = outcome.first
-            cameras = [sighting.certain for sighting in first.sightings]
+            cameras = [sighting.likely for sighting in first.sightings]
             record = self._unfitted(cameras, fit.camera.grey_scale)
             fit = replace(fit, camera=record)
             prepared = (scale.problem(first, first.options) if scale else first).runs

@@ -78,6 +78,11 @@ class Scene:
         """That by its own shift, as [frame, axis, …]."""
         return -self.basis.analyse(np.stack(self.basis.gradient(self.blurred), axis=1))
 
+    def along(self, changes: Array) -> Array:
+        """Return the change of the frames with `changes` [frame, unknown] of shifts and level."""
+        result = np.einsum("fa,fa...->f...", changes[:, :-1], self.by_shift)
+        return result + (changes[:, -1] * self.by_level.T).T if changes[:, -1].any() else result
+
 
 @dataclass(frozen=True)
 class CameraTerm(Term):

@@ -53,6 +53,19 @@ def eliminate(
     return False
 
 
+def without(columns: Array, count: int) -> tuple[Array, Array]:
+    """Eliminate the `count` columns before the last from the others.
+
+    Also return how much of each of them was added to each that is left.
+    """
+    if not count:
+        return columns, np.zeros((len(columns), 0))
+    own, others = columns[-1 - count : -1], np.delete(columns, slice(-1 - count, -1), axis=0)
+    mixing = _orthonormalizer(own, CANCELLED)
+    added = -products(others, own) @ mixing.T @ mixing
+    return others + added.astype(columns.dtype) @ own, added
+
+
 def products(left: Array, right: Array) -> Array:
     """Return left rightᵀ, summed in double precision."""
     pieces = [slice(start, start + CHUNK) for start in range(0, left.shape[1], CHUNK)]

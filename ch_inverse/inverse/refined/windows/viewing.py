@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ....grid import Array
+from ....grid import Array, Mask
 from ...comparison.nudges import Nudges, of_later_shifts
 from ...comparison.observation import Observation
 from ...comparison.simulator import Simulator
@@ -23,13 +23,16 @@ class CameraColumns:
     """What the camera's unknowns at some `places` do to a stretch, in the units of its states.
 
     Attributes:
-        direct: [unknown, time, …]: the change of the pictures.
+        courses: [course, frame, unknown]: smooth changes of the frames' own unknowns. The rim of an
+            open edge follows them, so they have columns too, after the others.
+        direct: [column, time, …]: the change of the pictures.
         seeming: The change of φ that would look the same.
         shifts: The directions in which shifts of the later frames change the residual.
         shifted: [frame, direction]: how far along them the frames have been aligned.
     """
 
     places: list[int]
+    courses: Array
     direct: Array
     seeming: Array
     shifts: Nudges
@@ -61,14 +64,17 @@ class Viewing:
         self._nudges: Nudges | None = None
         self._fixed: Observation | None = None
 
-    def through(self, unknowns: Unknowns, material: MaterialTable) -> tuple[Simulator, Observation]:
+    def through(
+        self, unknowns: Unknowns, material: MaterialTable, course: Array | float = 0
+    ) -> tuple[Simulator, Observation]:
+        """Return the frames as the camera corrects them, with a `course` added to `nudged`."""
         simulator, data = self._simulator, self._simulator.data
         if not unknowns.camera_terms and simulator.stand_ins is None:
             self._fixed = self._fixed or self._observe(simulator, material)
             return simulator, self._fixed
         camera = unknowns.camera(data.shot.run, data.camera)
         changes = np.zeros((len(data), self.nudged.shape[1]))
-        changes[list(simulator.frames)] = self.nudged
+        changes[list(simulator.frames)] = self.nudged + course
         simulator = replace(simulator, trial=camera.nudged(changes))
         observation = self._observe(simulator, material)
         observation.nudges = self._nudges
@@ -100,10 +106,24 @@ class Viewing:
             if isinstance(term, LampTerm | FieldTerm | DarkTerm):
                 for place in effects.keys() & range(part.start, part.stop):
                     effects[place][0] = self._refilled(effects[place][0])
-        direct = np.reshape([*effects.values()], (-1, *states.shape)) * observation.seen / unit
+        courses = self._courses(free)
+        along = [scene.along(course) for course in courses]
+        direct = np.reshape([*effects.values(), *along], (-1, *states.shape))
+        direct = direct * observation.seen / unit
         blur = scene.camera.blur
         seeming = direct * blur.sharpening(self._basis.wavenumbers) if blur else direct
-        return CameraColumns([*effects], direct, seeming, shifts, shifted)
+        return CameraColumns([*effects], courses, direct, seeming, shifts, shifted)
+
+    def _courses(self, free: Mask) -> Array:
+        """Return a ramp and a bow for each of the unknowns that are `free`, as [frame, unknown]."""
+        data, times = self._simulator.data, self._simulator.times
+        ramp = (times - times[0]) / np.ptp(times)
+        sizes = np.r_[np.full(free.shape[1] - 1, 1 / data.scales.core_band), data.scales.spread]
+        courses = [
+            np.outer(shape, x) for shape in (ramp, ramp * (1 - ramp)) for x in np.diag(sizes)
+        ]
+        possible = [x for x in courses if x.any() and free[x != 0].all() and not data.grid.closed]
+        return np.reshape(possible, (-1, *free.shape))
 
     def _refilled(self, change: Array) -> Array:
         """Continue a change of a frame beyond its open edges, as the frame itself is continued.
@@ -116,14 +136,16 @@ class Viewing:
         frame = data.basis.synthesise(data.basis.adopt(change))[data.grid.window]
         return self._basis.adopt(data.grid.coefficients(frame, data.scales.filling))
 
-    def settle(self, observation: Observation, states: Array, correction: Array) -> None:
+    def settle(
+        self, observation: Observation, states: Array, correction: Array, course: Array | float
+    ) -> None:
         """Give the frames' own unknowns, and their clipped samples, what suits these states."""
         data = self._simulator.data
         if self._nudges:
             changes = self._nudges.cancelling(observation.gap(states, correction))
             reach = LARGEST_NUDGE / data.scales.core_band
             changes[:, :-1] = changes[:, :-1].clip(-reach, reach)
-            self.nudged = self.nudged + changes
+            self.nudged = self.nudged + course + changes
         if data.camera.limits:
             fields = [observation.field(state) for state in states + correction]
             self._simulator = replace(self._simulator, stand_ins=fields)

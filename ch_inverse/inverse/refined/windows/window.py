@@ -22,7 +22,7 @@ from ...data.scales import HARMONICS
 from ...least_squares.normal_equations import Quadratic
 from ...spectral.propagator import Discretization, MaterialTable, Propagator
 from ...terms.unknowns import Unknowns
-from .elimination import CHUNK, eliminate, products
+from .elimination import CHUNK, eliminate, products, without
 from .viewing import CameraColumns, Viewing
 
 FREE_BAND = 0.8  # The prior leaves this share of the core band free: hidden waves may grow.
@@ -115,6 +115,7 @@ class Window:
         cost = float(columns[-1] @ columns[-1].astype(float))
         preconditioner = self._preconditioner()
         settled = self._eliminate(propagator, observation, preconditioner, columns, sweeps)
+        columns, self._by_course = without(columns, len(self._courses))
 
         squares = float(np.sum(columns[-1, : -self.initial.size].astype(float) ** 2))
         change, noise, places = self._change * np.sqrt(len(states) - 1), self._noise, self._places
@@ -147,10 +148,13 @@ class Window:
         """Return the squared misfit after `share` of a `step`, in the weights of `linearize`."""
         trial, own = unknowns.moved(share * step), share * step[self._places]
         material = trial.material(gamma)
+        along = np.r_[own, share] @ self._by_course
+        course = np.tensordot(along, self._courses, 1)
+        own = np.r_[own, along]
         initial = self.initial + np.tensordot(np.r_[own, share], self._moves, 1)
-        simulator, observation = self.viewing.through(trial, material)
+        simulator, observation = self.viewing.through(trial, material, course)
         states = simulator.propagator(self.scheme, material).run(initial)
-        self._tried = initial, observation, states
+        self._tried = initial, observation, states, course
         seeming = initial + np.tensordot(own[len(own) - len(self._seeming) :], self._seeming, 1)
         with np.errstate(all="ignore"):
             residual = self._rows(observation.residual(states[None], self._defect), seeming[None])
@@ -159,8 +163,8 @@ class Window:
 
     def take_step(self) -> None:
         """Keep the initial field of the step that was tried last."""
-        self.initial, observation, states = self._tried
-        self.viewing.settle(observation, states, self._defect)
+        self.initial, observation, states, course = self._tried
+        self.viewing.settle(observation, states, self._defect, course)
 
     def _kept_up(self, material: MaterialTable) -> Discretization:
         """Return the scheme for a material, with more steps if it has outrun the first one's."""
@@ -194,16 +198,18 @@ class Window:
         count, more = len(derivatives.curves), camera.places if camera else []
         self._seeming = camera.seeming[:, 0] if camera else self._moves[:0]
         self._places = [*range(count), *more]
+        self._courses = camera.courses if camera else np.zeros((0, *self.viewing.nudged.shape))
         first = [*np.zeros((count, *self.basis.shape)), *-self._seeming]
         known = dict(zip(self._names, self._moves, strict=False))
         self._names = [names[place] for place in self._places]
+        self._names += [(len(self._courses), place) for place in range(len(self._courses))]
         moves = [known.get(*pair) for pair in zip(self._names, first, strict=True)]
         self._moves = np.array([*moves, 0 * self.initial])
         seeming, edges, direct = self._moves[:-1].copy(), None, None
-        if camera and more:
+        if camera and len(camera.direct):
             seeming[count:] += self._seeming
             direct = camera.direct
-            curves = np.pad(derivatives.curves, [(0, len(more)), (0, 0), (0, 0)])
+            curves = np.pad(derivatives.curves, [(0, len(direct)), (0, 0), (0, 0)])
             derivatives = replace(derivatives, curves=curves)
             if propagator.rim:
                 edges = self.simulator.smoothed(-camera.seeming.swapaxes(0, 1), self.basis)
