@@ -77,6 +77,16 @@ def focus(
     return promising(best), segments
 
 
+def prune(stages: Stages, fine: Iterate) -> bool:
+    """Drop the terms that only a rough descent seemed to need, and say if any went. Collective."""
+    had = stages.unknowns.camera_terms
+    kept = needed(had, fine, had)
+    if len(kept) < len(had):
+        stages.offer(kept)
+        stages.correct()
+    return len(kept) < len(had)
+
+
 def hidden_biases(stages: Stages, every: list[CameraTerm]) -> list[Array]:
     """Return how far faults that are too small to detect could move the unknowns. Collective.
 

@@ -9,7 +9,7 @@ from ...errors import SolverError
 from ..estimates import DRAWS, LEAST_ERROR, ParameterEstimate, Spans
 from ..problem import InverseProblem
 from ..terms.chebyshev import ChebyshevCurve
-from .focusing import camera_terms, focus, hidden_biases, within_budget
+from .focusing import camera_terms, focus, hidden_biases, prune, within_budget
 from .iterate import Iterate
 from .plan import MOST_WORK, Segment, joined, plan, work_of
 from .stages import CHEAP, Stages, corrected
@@ -59,12 +59,15 @@ def refine(
         for degree in DEGREES[-1:] if cheap else DEGREES:
             stages.unknowns = stages.unknowns.with_degree(degree)
             best, segments = stages.descend([x for x in segments if x not in dropped], task, FINE)
+            if prune(stages, best):
+                rough = best
+                best, segments = stages.descend(segments, task, FINE)
             if not (_is_cut_short(best) or POOR_SCATTER < best.scatter < IMPROVEMENT * before):
                 break
             before, task = best.scatter, "Refining with more terms"
     except SolverError as error:
         if best is rough and best.unknowns.camera_terms + stages.unknowns.camera_terms:
-            raise  # The rough stage saw the frames through another camera.
+            raise  # That stage saw the frames through another camera.
         warnings += (f"The refinement stopped early: {error}. This is its last converged stage.",)
     else:
         if cheap and len(joined(segments)) < len(segments) and best.scatter < GOOD_SCATTER:
