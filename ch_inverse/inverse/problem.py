@@ -28,6 +28,7 @@ from .terms.term import CURVATURE, MOBILITY
 LAW_POINTS = 1001  # The values of φ at which a given function must be defined.
 LAW_SLACK = 0.02  # The share of φ's range, beyond three noise deviations, where it need not be.
 LAW_MARGIN = 5  # The points kept from where it ends, since a logarithm is steep there.
+CLIPPED_ROOM = 0.25  # The share of its range by which φ may go on where it is clipped.
 MOSTLY_DEFINED = 0.8  # Defined on less, a formula is taken to lack only the right constants.
 
 
@@ -122,7 +123,10 @@ class InverseProblem:
     def interval(self) -> Interval:
         """The range of φ without its noise, as far as the given functions are defined on it."""
         options, ranges = self.options, np.concatenate([data.ranges for data in self.runs])
-        s = np.linspace(ranges.min(), ranges.max(), LAW_POINTS)
+        low, high = ranges.min(), ranges.max()
+        cut = np.any([np.isfinite(x.camera.limits or (np.inf,) * 2) for x in self.runs], axis=0)
+        below, above = CLIPPED_ROOM * (high - low) * cut
+        s = np.linspace(low - below, high + above, LAW_POINTS)
         slack = 3 * max(data.noise.deviation for data in self.runs) + LAW_SLACK * np.ptp(s)
         valid = np.ones(len(s), bool)
         laws = (options.mobility, options.potential, options.curvature)
@@ -132,10 +136,10 @@ class InverseProblem:
             valid &= _defined(law, s, options.guesses, positive=name == "mobility")
             inside = s[valid]
             unbroken = len(inside) > 4 * LAW_MARGIN and np.ptp(np.flatnonzero(valid)) < len(inside)
-            if not unbroken or inside[0] > s[0] + slack or inside[-1] < s[-1] - slack:
+            if not unbroken or inside[0] > low + slack or inside[-1] < high - slack:
                 raise InputError(
                     f"The given {name} is undefined{' or negative' * (name == 'mobility')} on part "
-                    f"of the data's range, {s[0]:.4g} to {s[-1]:.4g}. Check the formula, and that "
+                    f"of the data's range, {low:.4g} to {high:.4g}. Check the formula, and that "
                     "the data are in its units of φ."
                 )
         inside = s[ndimage.minimum_filter1d(valid, 2 * LAW_MARGIN + 1, mode="nearest")]

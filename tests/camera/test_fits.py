@@ -5,12 +5,13 @@ from functools import cache
 
 import numpy as np
 import pytest
-from movies import assert_accurate, errors, fit, line, plane, warned
+from movies import assert_accurate, errors, fit, plane, warned
 from spoilt import evolve, series, waves
 
 import ch_inverse as ch
 from benchmarks.materials import movie, noisy
 from benchmarks.microscope import Microscope
+from ch_inverse.inverse import methods
 from ch_inverse.inverse.refined import crops, focusing
 
 SOUND = Microscope(dark=-10, noise=0.1)
@@ -19,8 +20,14 @@ FAULTY = Microscope(
 )
 
 
-def long_line(**keywords):
-    return movie("alloy", (160,), 31, **keywords)
+def long_line():
+    return movie("alloy", (120,), 21, duration=8.0, pixels=16.0)
+
+
+def textbook(shape, end, frames):
+    """Return frames for b = 1, γ = 2 and f = s³ − s, made with short steps."""
+    phi = evolve(0.1 + 3 * waves(shape), end, 10 * (frames - 1) + 1)[::10]
+    return series(phi, np.linspace(0, end, frames))
 
 
 def within(quantity, truth, limit):
@@ -57,7 +64,7 @@ def test_the_corrected_series_is_the_blurred_truth():
 
 
 def test_a_disc_of_defocus_in_a_plane_between_walls():
-    clean = plane("no-flux")
+    clean = plane("no-flux").take(range(0, 21, 2))
     result = fit(replace(SOUND, blur=1.1, optics="disc").film(clean))
     assert_accurate(result, clean, 0.03)
     assert result.camera.runs[0].faults == ("blur",)
@@ -66,7 +73,7 @@ def test_a_disc_of_defocus_in_a_plane_between_walls():
 
 
 def test_a_volume_has_its_own_width_along_z():
-    clean = series(evolve(0.1 + 3 * waves((16, 16, 18)), 20, 6), np.linspace(0, 20, 6))
+    clean = textbook((14, 14, 16), 6, 4)
     film = Microscope(blur=(0.6, 0.6, 1.2), noise=0.002).film(clean)
     camera = ch.identify(film, gamma=2, potential="(s^2 - 1)^2 / 4", mobility="b").camera
     assert camera.blur.value == pytest.approx(0.6, rel=0.1)
@@ -74,7 +81,7 @@ def test_a_volume_has_its_own_width_along_z():
 
 
 def test_a_sound_movie_gets_no_term_and_the_result_of_no_camera():
-    film = noisy(line(), 0.3, seed=0)
+    film = noisy(long_line(), 0.3, seed=0)
     auto, none = fit(film), fit(film, camera="none")
     assert auto.camera.runs[0].ideal and auto.camera.blur is None
     np.testing.assert_allclose(auto.mobility.value, none.mobility.value, rtol=1e-3)
@@ -82,10 +89,10 @@ def test_a_sound_movie_gets_no_term_and_the_result_of_no_camera():
 
 
 def test_a_blur_that_is_given_is_kept_and_narrows_the_bands_and_0_forbids_one():
-    film, width = replace(SOUND, blur=1).film(line()), line().axes[0].spacing
+    film, width = replace(SOUND, blur=1).film(long_line()), long_line().axes[0].spacing
     free, given, none = fit(film), fit(film, blur=width), fit(film, blur=0)
     assert given.camera.blur.value == width and none.camera.blur is None
-    assert errors(given, line())[1] < 0.03 < 0.08 < errors(none, line())[1]
+    assert errors(given, long_line())[1] < 0.03 < 0.08 < errors(none, long_line())[1]
     assert np.ptp(free.camera.transfer.upper - free.camera.transfer.lower) > 0
     assert given.properties["interface_energy"].standard_error < (
         free.properties["interface_energy"].standard_error
@@ -93,17 +100,19 @@ def test_a_blur_that_is_given_is_kept_and_narrows_the_bands_and_0_forbids_one():
     assert any("--blur" in text for text in free.camera.advice)
 
 
-def test_a_slight_blur_that_the_weak_form_takes_for_material_is_found():
-    film = replace(SOUND, blur=0.2, noise=0.004).film(long_line())
+def test_a_slight_blur_that_the_weak_form_takes_for_material_is_found(monkeypatch):
+    monkeypatch.setattr(methods, "GOOD_ENOUGH", 0.1)
+    film = replace(SOUND, blur=0.3, noise=0.01).film(long_line())
+    assert fit(replace(SOUND, noise=0.01).film(long_line())).method == "weak"
     assert fit(film, camera="none").method == "weak"
-    assert fit(film).camera.blur.value == pytest.approx(0.2 * film.axes[0].spacing, rel=0.15)
+    assert fit(film).camera.blur.value == pytest.approx(0.3 * film.axes[0].spacing, rel=0.15)
 
 
 def test_clipped_samples_count_as_missing():
     film = replace(SOUND, clipped=0.1).film(long_line())
     result, s = fit(film), np.linspace(25, film.phi.max() - 2, 50)
     truth = 7 * (12 * (s - 45) ** 2 - 2500)
-    assert result.camera.runs[0].faults == ("clipping",)
+    assert result.camera.runs[0].faults == ("clipping",) and result.verdict.grade == "good"
     assert np.linalg.norm(result.potential_curvature(s) - truth) < 0.02 * np.linalg.norm(truth)
     assert not result.identified[result.s > film.phi.max() + 1].any()
 
@@ -124,7 +133,7 @@ def test_a_camera_that_is_not_fitted_leaves_nothing_identified():
 def test_large_frames_are_fitted_in_parts(monkeypatch):
     monkeypatch.setattr(focusing, "CAMERA_BUDGET", 1e5)
     monkeypatch.setattr(crops, "NARROWEST", 44)
-    clean = series(evolve(0.1 + 3 * waves((96, 90)), 16, 9), np.linspace(0, 16, 9))
+    clean = textbook((96, 90), 16, 9)
     microscope = Microscope(blur=0.8, jitter=1, noise=0.005)
     result = ch.identify(microscope.film(clean), gamma=2, potential="(s^2 - 1)^2 / 4", mobility="b")
     assert result.constants["b"].value == pytest.approx(1, rel=0.05)

@@ -16,6 +16,7 @@ from ..data.prepared import PreparedSeries
 from ..spectral.filters import low_pass
 from ..spectral.modes import weigh
 from ..spectral.propagator import Discretization, MaterialTable
+from .unclipping import unclipped
 
 REACH_OVER_NOISE = 15  # A forecast spans this many times the noise, so that a good fit can show,
 LEAST_REACH = 0.1  # and at least this share of the spread of φ.
@@ -60,8 +61,10 @@ def _simulator(data: PreparedSeries, target: int, material: MaterialTable) -> Si
     earliest = max(target - 1 - len(data) // 2, data.first)
     starts = range(target - 1, earliest - 1, -1)
     start = next((one for one in starts if path.distance(one, target) > reach), earliest)
+    start = max(min(start, target - 3), data.first) if data.camera.limits else start
+    direct = data.grid.closed and not data.camera.limits
     while True:
-        frames: Sequence[int] = (start, target) if data.grid.closed else range(start, target + 1)
+        frames: Sequence[int] = (start, target) if direct else range(start, target + 1)
         simulator = Simulator(data, frames)
         if start == target - 1 or simulator.first_scheme(material).work < MOST_WORK / REFINEMENTS:
             return simulator
@@ -84,8 +87,11 @@ def _scheme(simulator: Simulator, material: MaterialTable) -> Discretization:
 def _trial(simulator: Simulator, material: MaterialTable) -> Trial:
     data, start, target = simulator.data, simulator.frames[0], simulator.frames[-1]
     scheme = _scheme(simulator, material)
-    propagator, basis = simulator.propagator(scheme, material), scheme.basis
-    initial, observation = simulator.start(basis, material), Observation(simulator, basis, material)
+    initial, basis = simulator.start(scheme.basis, material), scheme.basis
+    if data.camera.limits and len(simulator.frames) > 2:
+        simulator, initial = unclipped(simulator, scheme, material)
+    propagator = simulator.propagator(scheme, material)
+    observation = Observation(simulator, basis, material)
     states = propagator.run(initial).astype(float)
     core = basis.squared_wavenumbers <= data.scales.core_band**2
     if data.camera.shifts is not None and np.isfinite(states).all():  # The target's is not fitted.

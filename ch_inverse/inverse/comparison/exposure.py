@@ -33,6 +33,13 @@ def sample_weights_of(data: PreparedSeries, index: int, camera: Camera, basis: B
     if camera.limits:
         reach, (low, high) = CLIP_REACH * np.sqrt(variance), camera.limits
         known = (grey > low + reach) & (grey < high - reach)
+        cut = shot.clipped(index, data.camera).astype(float)
+        known &= (
+            ndimage.map_coordinates(
+                cut, np.meshgrid(*pixels, indexing="ij"), order=1, mode="nearest"
+            )
+            == 0
+        )
         widths = [CLIP_EDGE / (x[1] - x[0]) for x in pixels]
         ends = ["wrap" if axis.periodic else "reflect" for axis in basis.axes]
         weights *= ndimage.gaussian_filter(known.astype(float), widths, mode=ends) ** 2

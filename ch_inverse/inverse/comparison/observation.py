@@ -10,7 +10,7 @@ from .exposure import sample_weights_of
 from .nudges import Nudges
 from .simulator import Simulator
 
-LEAST_FIRST = 0.3  # The first frame keeps this weight where it is clipped: a run starts there.
+LEAST_FIRST = 0.03  # The first frame keeps this weight where it is clipped: a run starts there.
 
 
 class Observation:

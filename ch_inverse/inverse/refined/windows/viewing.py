@@ -72,7 +72,9 @@ class Viewing:
         if not unknowns.camera_terms and simulator.stand_ins is None:
             self._fixed = self._fixed or self._observe(simulator, material)
             return simulator, self._fixed
-        camera = unknowns.camera(data.shot.run, data.camera)
+        camera = (
+            unknowns.camera(data.shot.run, data.camera) if unknowns.camera_terms else data.camera
+        )
         changes = np.zeros((len(data), self.nudged.shape[1]))
         changes[list(simulator.frames)] = self.nudged + course
         simulator = replace(simulator, trial=camera.nudged(changes))
