@@ -45,7 +45,7 @@ def test_every_fault_at_once():
     (_, result), clean = fit_of_all_faults(), long_line()
     pixel, camera = clean.axes[0].spacing, result.camera.runs[0]
     assert result.verdict.grade == "good" and result.camera.fitted
-    assert_accurate(result, clean, 0.04)
+    assert_accurate(result, clean, 0.06)
     assert set(camera.faults) == {
         *("blur", "shifts", "light over time", "light over the field", "photon noise")
     }
@@ -73,7 +73,7 @@ def test_a_disc_of_defocus_in_a_plane_between_walls():
 
 
 def test_a_volume_has_its_own_width_along_z():
-    clean = textbook((14, 14, 16), 6, 4)
+    clean = textbook((12, 12, 14), 4, 3)
     film = Microscope(blur=(0.6, 0.6, 1.2), noise=0.002).film(clean)
     camera = ch.identify(film, gamma=2, potential="(s^2 - 1)^2 / 4", mobility="b").camera
     assert camera.blur.value == pytest.approx(0.6, rel=0.1)

@@ -19,6 +19,7 @@ MOST_ROUNDS = 4  # Of adding and dropping terms. Each finds what the last one's 
 MOST_KNOTS = 9  # Of the lamp's broken line. More would cost time, and the means give the rest.
 CAMERA_BUDGET = 6e6  # The work of all windows, which a camera's fit takes about 50 µs a unit for.
 PROBE_WORK = 0.5  # For each sample of the series: a small part of what the weak form takes.
+SMALL_PROBE = 1e6  # Up to this work, about a second, all windows are probed; otherwise one.
 PROBE_DEGREE = 12  # Of the series in such a probe: enough that the rest is no error of the model.
 
 
@@ -112,13 +113,14 @@ def within_budget(
 
 
 def sees_a_camera(problem: InverseProblem, weak: ParameterEstimate) -> bool:
-    """Test a weak estimate for faults of the camera, on one small window. Collective."""
+    """Test a weak estimate for faults of the camera, by one linearization. Collective."""
     every, _ = camera_terms(problem)
     unknowns = weak.unknowns.with_degree(PROBE_DEGREE)
     segments = all_windows(problem, unknowns.material(problem.options.gamma), weak.dropped)
-    segment = segments[len(segments) // 2]
+    if work_of(segments) > SMALL_PROBE:
+        segments = [segments[len(segments) // 2]]
     work = PROBE_WORK * sum(len(data) * data.scan.sample_count for data in problem.runs)
-    views, segments = cropped(problem, [segment], work / segment.work)
+    views, segments = cropped(problem, segments, work / work_of(segments))
     stages = Stages(views, unknowns)
     stages.open(segments, ROUGH)
     return bool(needed(every, stages.probe(on_trial(every, [])), []))

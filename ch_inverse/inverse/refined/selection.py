@@ -19,6 +19,7 @@ LIKELY_CHANCE = 0.01  # The same once another fault has shown that there is a re
 # An error of the model is no chance, and some of it fits any term. So a term must also explain this
 # much beside what all terms together leave unexplained beyond the noise.
 BESIDE_UNEXPLAINED = 0.3
+UNSETTLED = 0.1  # Of what the initial fields have yet to take, a new term can seem to explain this.
 UNDETECTED_SHARE = 0.5  # Of a fault that may hide in the noise, since more often there is none.
 
 
@@ -66,7 +67,7 @@ def needed(
             gain, count = gap @ np.linalg.solve(covariance, gap), len(gap)
         else:
             return False
-        unsettled = 0 if term.key in had else now.slack  # The initial fields may yet take this.
+        unsettled = 0 if term.key in had else UNSETTLED * now.slack
         return gain > max(
             special.chdtri(count, chance) + unsettled, count + BESIDE_UNEXPLAINED * left
         )

@@ -15,7 +15,7 @@ from ..terms.shifts import ShiftTerm
 from .brightness import SMOOTH
 from .survey import Sighting
 
-BLUR_BAND = 0.7  # Of the core band: the wave number at which a blur tells most.
+TELLING_WAVES = (0.7, 2)  # A blur tells most at this of the core band, or of the wave number.
 FINER = (3, 4)  # The degrees of the illumination that are tried once it is known to be uneven.
 
 
@@ -24,7 +24,8 @@ def blur_terms(runs: Sequence[PreparedSeries], width: float | None) -> list[Came
     dimensions = {len(data.series.axes) for data in runs}
     if width == 0 or len(dimensions) > 1:
         return []
-    wavenumber = BLUR_BAND * float(np.mean([data.scales.core_band for data in runs]))
+    scales = np.mean([(data.scales.core_band, data.scales.wavenumber) for data in runs], axis=0)
+    wavenumber = float(np.min(scales * TELLING_WAVES))
     return [BlurTerm.of(wavenumber, dimensions.pop(), width), ShapeTerm(np.zeros(len(POWERS)))]
 
 

@@ -28,6 +28,7 @@ from .viewing import CameraColumns, Viewing
 FREE_BAND = 0.8  # The prior leaves this share of the core band free: hidden waves may grow.
 PRIOR_POWER = 5  # Beyond, its precision rises as this power of k², about as a filter cuts,
 STIFFEST = 1e4  # up to this multiple of the noise's, which single precision can still iterate on.
+HOLDING = 10  # Where it is this stiff, the field takes up no noise that a camera could gain by.
 SCHEME_ERROR = 1e-3  # Of the fine scheme, relative to the change. The first frame is free of it,
 MOST_FIRST_WEIGHT = 10  # and so counts for more, up to this factor.
 LEAST_MISFIT = 3e-4  # Relative to the change. It keeps a lucky window from outweighing the others.
@@ -196,7 +197,8 @@ class Window:
         the first frame's noise look least would win, and the blur would come out too narrow.
         """
         count, more = len(derivatives.curves), camera.places if camera else []
-        self._seeming = camera.seeming[:, 0] if camera else self._moves[:0]
+        loose = 1 / (1 + self._prior / HOLDING)
+        self._seeming = loose * camera.seeming[:, 0] if camera else self._moves[:0]
         self._places = [*range(count), *more]
         self._courses = camera.courses if camera else np.zeros((0, *self.viewing.nudged.shape))
         first = [*np.zeros((count, *self.basis.shape)), *-self._seeming]
