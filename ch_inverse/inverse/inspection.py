@@ -15,8 +15,8 @@ from .data.noise import measure_noise
 from .data.prepared import PreparedSeries
 from .data.scan import scan_series
 from .data.shot import Shot
+from .first_look import least_corrected, sighted
 from .fit_options import FitOptions
-from .problem import least_corrected, sighted
 from .sighting.remarks import corrections
 
 

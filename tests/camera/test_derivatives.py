@@ -10,8 +10,8 @@ from spoilt import BOX, LINE, PLANE, separating, series
 from benchmarks.microscope import Microscope
 from ch_inverse.inverse.comparison.observation import Observation
 from ch_inverse.inverse.comparison.simulator import Simulator
+from ch_inverse.inverse.first_look import first_look
 from ch_inverse.inverse.fit_options import FitOptions
-from ch_inverse.inverse.problem import first_look
 from ch_inverse.inverse.refined.focusing import camera_terms
 from ch_inverse.inverse.refined.windows.viewing import Viewing
 from ch_inverse.inverse.refined.windows.window import Window

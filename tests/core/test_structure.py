@@ -38,7 +38,7 @@ STAGES = [
     "data terms",
     "sighting",
     "least_squares comparison problem estimates",
-    "paper weak refined camera_record",
+    "first_look paper weak refined camera_record",
     "methods assessment kinetics",
     "stepping_down",
     "identify inspection",

@@ -12,9 +12,9 @@ from benchmarks.materials import MATERIALS, altered
 from ch_inverse.inverse.assessment.advice import doubts
 from ch_inverse.inverse.assessment.conclusion import assess
 from ch_inverse.inverse.comparison.simulator import Simulator
+from ch_inverse.inverse.first_look import first_look
 from ch_inverse.inverse.fit_options import FitOptions
 from ch_inverse.inverse.methods import METHODS
-from ch_inverse.inverse.problem import first_look
 from ch_inverse.inverse.spectral.propagator import Propagator
 from ch_inverse.parallel import world
 

@@ -22,6 +22,7 @@ class Observation:
     Attributes:
         frames: The recorded frames, evenly lit, aligned, and scaled like the states.
         seen: 1 for the modes that they hold, and 0 for the others.
+        dimming: The factor by which the blur dims each mode.
         count: The number of independent values that are compared.
         nudges: The frames' own unknowns, whose effects are taken out of the comparison.
     """
@@ -34,9 +35,8 @@ class Observation:
         self._weight, self._first_weight = simulator.compared(basis), first_weight
         self.frames = np.array([material.scaled(basis.adopt(x)) for x in simulator.recorded()])
         self.seen = basis.adopt(np.ones(data.basis.shape, np.float32))
-        self._transfer = self.seen
-        if camera.blur:
-            self._transfer = self.seen * camera.blur.transfer(basis.wavenumbers).astype(np.float32)
+        self.dimming = camera.blur.transfer(basis.wavenumbers) if camera.blur else np.ones(())
+        self._transfer = (self.seen * self.dimming).astype(np.float32)
         self.nudges: Nudges | None = None
         self._uneven: Array | None = None
         area = 1.0 if self._weight is None else float(np.mean(self._weight**2))

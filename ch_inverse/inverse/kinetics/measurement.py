@@ -16,8 +16,8 @@ from ...results import Kinetics
 from ...series import Series
 from ..data.noise import NoiseLevel, measure_noise
 from ..data.scan import Scan
+from ..first_look import steadied
 from ..fit_options import FitOptions
-from ..problem import steadied
 from .aperture import evenly_lit
 from .linear_stage import cahn_plot
 from .power_law import fit_growth

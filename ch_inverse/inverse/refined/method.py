@@ -24,6 +24,7 @@ GOOD_SCATTER = 1.3  # Below this, the model is exact enough to be simulated thro
 SAME_SCATTER = 1.05  # which is kept unless it raises the variance by this factor.
 SIGNIFICANT = 2.5  # A series is cut too soon if it ends this many deviations from zero,
 LARGE_COEFFICIENT = 2e-3  # and above this share of its norm.
+UNDERSTOOD = 0.02  # Of the change: twice what the rim of an open edge leaves unexplained.
 DEFECT_SHARE = 0.05  # The fine scheme's error, relative to the coarse one's.
 RIM_ERROR = 0.007  # What following the data at an open edge adds to the relative error.
 
@@ -79,6 +80,13 @@ def refine(
         hidden = hidden_biases(stages, every)
     if best.unknowns.camera_terms and best.scatter < GOOD_SCATTER:
         warnings = warnings[len(start.warnings) :]  # The weak form saw through no camera.
+    elif any(not term.certain for term in best.unknowns.camera_terms) and (
+        np.median(best.unexplained) > UNDERSTOOD
+    ):
+        warnings += (
+            "Even with the camera's terms, the frames are not followed to their noise. Those terms "
+            "may stand in for something else, such as a reaction or a flow.",
+        )
     mean, draws = best.posterior.average(DRAWS)
     if present or mean.camera_terms:
         whole = corrected(whole, stages.with_nudges(mean))

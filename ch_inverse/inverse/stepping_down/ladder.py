@@ -14,9 +14,10 @@ from ...series import Series
 from ..assessment.conclusion import assess, without_curves
 from ..assessment.verdict import LEAST_DETERMINED
 from ..estimates import CurveEstimate
+from ..first_look import first_look
 from ..fit_options import FitOptions
 from ..methods import solve
-from ..problem import InverseProblem, first_look
+from ..problem import InverseProblem
 from .grey_scale import GreyScale
 from .phases import (
     UNUSED,

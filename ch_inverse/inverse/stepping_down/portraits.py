@@ -12,9 +12,9 @@ from ...series import Series
 from ..data.noise import NoiseLevel, measure_noise
 from ..data.prepared import PreparedSeries
 from ..data.scan import Scan
+from ..first_look import steadied
 from ..fit_options import FitOptions
 from ..kinetics.measurement import measure_kinetics
-from ..problem import steadied
 from .grey_scale import GreyScale
 
 SIZE_SCATTER = 0.55  # Of log L between unrelated frames, times the root of their number of domains.

@@ -18,17 +18,13 @@ from ....errors import SolverError
 from ....grid import Array
 from ...comparison.observation import Observation
 from ...comparison.simulator import Simulator, more_modes, shorter_steps
-from ...data.scales import HARMONICS
 from ...least_squares.normal_equations import Quadratic
 from ...spectral.propagator import Discretization, MaterialTable, Propagator
 from ...terms.unknowns import Unknowns
-from .elimination import CHUNK, eliminate, products, without
+from .elimination import CHUNK, products, without
+from .initial_field import InitialField
 from .viewing import CameraColumns, Viewing
 
-FREE_BAND = 0.8  # The prior leaves this share of the core band free: hidden waves may grow.
-PRIOR_POWER = 5  # Beyond, its precision rises as this power of k², about as a filter cuts,
-STIFFEST = 1e4  # up to this multiple of the noise's, which single precision can still iterate on.
-HOLDING = 10  # Where it is this stiff, the field takes up no noise that a camera could gain by.
 SCHEME_ERROR = 1e-3  # Of the fine scheme, relative to the change. The first frame is free of it,
 MOST_FIRST_WEIGHT = 10  # and so counts for more, up to this factor.
 LEAST_MISFIT = 3e-4  # Relative to the change. It keeps a lucky window from outweighing the others.
@@ -44,6 +40,7 @@ class Linearization:
     """What a window says at the current unknowns, in units of its residuals' variance.
 
     Attributes:
+        run: The window's run, among those that were given.
         parts: The misfit in separate parts of the box, after the best change of the initial field.
         defect_slope: The share of its slope that is due to the defect.
         cost: The squared misfit before that change.
@@ -77,25 +74,20 @@ class Window:
         nudged: Array | None = None,
     ) -> None:
         self.simulator, self.scheme, self.basis = simulator, scheme, scheme.basis
-        data, basis, later = simulator.data, scheme.basis, len(simulator.frames) - 1
-        material, squares = scheme.damping, basis.squared_wavenumbers
+        data, basis, material = simulator.data, scheme.basis, scheme.damping
         self._most_steps = OUTRUN[1] * scheme.steps
         # The raw frames, whose residuals are weighed against the noise.
         self._change = simulator.change / material.half_range
         self._noise = data.mode_noise / material.half_range**2
-        error = SCHEME_ERROR * self._change / np.sqrt(squares.size * self._noise)
+        error = SCHEME_ERROR * self._change / np.sqrt(np.prod(basis.shape) * self._noise)
         weight = float(np.clip(error, 1, MOST_FIRST_WEIGHT))
         self.viewing = Viewing(simulator, basis, weight, nudged)
-        # The initial field, which is fitted too, under a prior against short waves.
-        self.initial = simulator.start(basis, material) if initial is None else basis.adopt(initial)
-        cutoff = max(data.cutoffs[simulator.frames[0]], FREE_BAND * data.scales.core_band)
-        unseen = 1 - basis.adopt(np.ones(data.basis.shape))
-        self._prior = np.minimum((squares / cutoff**2) ** PRIOR_POWER, STIFFEST) + unseen
-        self._prior_root = np.sqrt(self._prior).astype(scheme.dtype)
-        # Its elimination. Long waves last through the later frames, and short ones decay at once.
-        lasting = later / (1 + (squares / (HARMONICS * data.scales.wavenumber) ** 2) ** 2)
-        self._seen_in_all = weight**2 + lasting
-        self._moves, self._names = np.zeros((1, *basis.shape)), list[tuple]()
+        modes = simulator.start(basis, material) if initial is None else basis.adopt(initial)
+        self._field = InitialField(simulator, scheme, weight, modes)
+
+    @property
+    def initial(self) -> Array:
+        return self._field.modes
 
     def linearize(self, unknowns: Unknowns, gamma: float, sweeps: int = 3) -> Linearization:
         """Simulate the model, and differentiate by the unknowns."""
@@ -111,21 +103,21 @@ class Window:
         camera = self.viewing.differentiate(unknowns, observation, accurate, unit)
         derivatives = unknowns.material_derivatives(gamma)
         columns = self._columns(propagator, observation, derivatives, camera, unknowns.names)
-        residual = self._rows(observation.residual(states[None], self._defect), self.initial[None])
+        residual = self._field.rows(
+            observation.residual(states[None], self._defect), self.initial[None]
+        )
         columns = np.vstack([columns, residual])
         cost = float(columns[-1] @ columns[-1].astype(float))
-        preconditioner = self._preconditioner()
-        settled = self._eliminate(propagator, observation, preconditioner, columns, sweeps)
+        settled, fitted = self._field.cancel(columns, propagator, observation, sweeps)
         columns, self._by_course = without(columns, len(self._courses))
 
         squares = float(np.sum(columns[-1, : -self.initial.size].astype(float) ** 2))
         change, noise, places = self._change * np.sqrt(len(states) - 1), self._noise, self._places
-        fitted = np.sum(1 - self._prior * preconditioner)
         fitted += observation.nudges.count if observation.nudges else 0
         freedom = float(max(observation.count - fitted, 1))
         variance = self._variance = max(max(squares, (LEAST_MISFIT * change) ** 2) / freedom, noise)
         expected = noise * freedom * (NOISE_SLACK + CHANCE * np.sqrt(2 / freedom))
-        defect = self._rows(observation.apply(self._defect[None]), 0 * self._defect[:1])
+        defect = self._field.rows(observation.apply(self._defect[None]), 0 * self._defect[:1])
         defect_slope, shifts = np.zeros(count), None
         defect_slope[places] = products(columns[:-1], defect)[:, 0] / variance
         if camera:
@@ -151,20 +143,20 @@ class Window:
         material = trial.material(gamma)
         along = np.r_[own, share] @ self._by_course
         course = np.tensordot(along, self._courses, 1)
-        own = np.r_[own, along]
-        initial = self.initial + np.tensordot(np.r_[own, share], self._moves, 1)
+        initial, seeming = self._field.moved(np.r_[own, along], share)
         simulator, observation = self.viewing.through(trial, material, course)
         states = simulator.propagator(self.scheme, material).run(initial)
         self._tried = initial, observation, states, course
-        seeming = initial + np.tensordot(own[len(own) - len(self._seeming) :], self._seeming, 1)
         with np.errstate(all="ignore"):
-            residual = self._rows(observation.residual(states[None], self._defect), seeming[None])
+            residual = self._field.rows(
+                observation.residual(states[None], self._defect), seeming[None]
+            )
             squares = np.sum(residual.astype(float) ** 2)
         return float(np.nan_to_num(squares, nan=np.inf)) / self._variance
 
     def take_step(self) -> None:
         """Keep the initial field of the step that was tried last."""
-        self.initial, observation, states, course = self._tried
+        self._field.modes, observation, states, course = self._tried
         self.viewing.settle(observation, states, self._defect, course)
 
     def _kept_up(self, material: MaterialTable) -> Discretization:
@@ -191,63 +183,22 @@ class Window:
         camera: CameraColumns | None,
         names: list[tuple],
     ) -> Array:
-        """Return the derivatives of the residual, each with its best move of the initial field.
-
-        The prior is on the field as it seems through the camera. Otherwise the camera that makes
-        the first frame's noise look least would win, and the blur would come out too narrow.
-        """
-        count, more = len(derivatives.curves), camera.places if camera else []
-        loose = 1 / (1 + self._prior / HOLDING)
-        self._seeming = loose * camera.seeming[:, 0] if camera else self._moves[:0]
-        self._places = [*range(count), *more]
+        """Return the derivatives of the residual, each with its best move of the initial field."""
+        self._places = [*range(len(derivatives.curves)), *(camera.places if camera else [])]
         self._courses = camera.courses if camera else np.zeros((0, *self.viewing.nudged.shape))
-        first = [*np.zeros((count, *self.basis.shape)), *-self._seeming]
-        known = dict(zip(self._names, self._moves, strict=False))
-        self._names = [names[place] for place in self._places]
-        self._names += [(len(self._courses), place) for place in range(len(self._courses))]
-        moves = [known.get(*pair) for pair in zip(self._names, first, strict=True)]
-        self._moves = np.array([*moves, 0 * self.initial])
-        seeming, edges, direct = self._moves[:-1].copy(), None, None
+        own = [(len(self._courses), place) for place in range(len(self._courses))]
+        first = camera.seeming[:, 0] if camera else np.zeros((0, *self.basis.shape))
+        seeming = self._field.start_moves([*(names[place] for place in self._places), *own], first)
+        edges, direct = None, None
         if camera and len(camera.direct):
-            seeming[count:] += self._seeming
             direct = camera.direct
             curves = np.pad(derivatives.curves, [(0, len(direct)), (0, 0), (0, 0)])
             derivatives = replace(derivatives, curves=curves)
             if propagator.rim:
                 edges = self.simulator.smoothed(-camera.seeming.swapaxes(0, 1), self.basis)
                 edges = edges.astype(self.scheme.dtype)
-        changes = propagator.tangent(self._moves[:-1], derivatives, edges)
-        return self._rows(observation.apply(changes, direct), seeming)
-
-    def _preconditioner(self) -> Array:
-        blur = self.simulator.camera.blur
-        transfer = blur.transfer(self.basis.wavenumbers) if blur else 1
-        return 1 / (self._seen_in_all * transfer**2 + self._prior)
-
-    def _rows(self, observed: Array, initials: Array) -> Array:
-        """Return one row for each change: the observed frames, then the prior's residual."""
-        prior = (self._prior_root * initials).astype(observed.dtype)[:, None]
-        return np.concatenate([observed, prior], axis=1).reshape(len(observed), -1)
-
-    def _eliminate(
-        self,
-        propagator: Propagator,
-        observation: Observation,
-        preconditioner: Array,
-        columns: Array,
-        sweeps: int,
-    ) -> bool:
-        def apply(changes: Array) -> Array:
-            moves = changes.reshape(-1, *self.basis.shape)
-            return self._rows(observation.apply(propagator.tangent(moves)), moves)
-
-        def descend(rows: Array) -> Array:
-            loads = rows.reshape(len(rows), -1, *self.basis.shape)
-            slopes = propagator.adjoint(observation.transpose(loads[:, :-1]))
-            slopes += self._prior_root * loads[:, -1]
-            return (slopes * preconditioner).reshape(len(rows), -1)
-
-        return eliminate(columns, self._moves.reshape(len(columns), -1), apply, descend, sweeps)
+        changes = propagator.tangent(self._field.moves[:-1], derivatives, edges)
+        return self._field.rows(observation.apply(changes, direct), seeming)
 
     def _tiles(self, columns: Array) -> Array:
         """Return the products among `columns`, summed over each of a few tiles of the box."""

@@ -1,0 +1,86 @@
+"""The state at a window's first frame, which is fitted too, and how it is eliminated."""
+
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+
+from ....grid import Array
+from ...comparison.observation import Observation
+from ...comparison.simulator import Simulator
+from ...data.scales import HARMONICS
+from ...spectral.propagator import Discretization, Propagator
+from .elimination import eliminate
+
+FREE_BAND = 0.8  # The prior leaves this share of the core band free: hidden waves may grow.
+PRIOR_POWER = 5  # Beyond, its precision rises as this power of k², about as a filter cuts,
+STIFFEST = 1e4  # up to this multiple of the noise's, which single precision can still iterate on.
+HOLDING = 10  # Where it is this stiff, the field takes up no noise that a camera could gain by.
+
+
+class InitialField:
+    """The `modes` of a state, under a prior against short waves.
+
+    The prior is on the field as it seems through the camera. Otherwise the camera that makes the
+    first frame's noise look least would win, and the blur would come out too narrow.
+
+    Attributes:
+        moves: For each column, and last for the residual, the change that cancels most of it.
+    """
+
+    def __init__(
+        self, simulator: Simulator, scheme: Discretization, first_weight: float, modes: Array
+    ) -> None:
+        data, basis, later = simulator.data, scheme.basis, len(simulator.frames) - 1
+        self.modes, squares = modes, basis.squared_wavenumbers
+        cutoff = max(data.cutoffs[simulator.frames[0]], FREE_BAND * data.scales.core_band)
+        unseen = 1 - basis.adopt(np.ones(data.basis.shape))
+        self._prior = np.minimum((squares / cutoff**2) ** PRIOR_POWER, STIFFEST) + unseen
+        self._prior_root = np.sqrt(self._prior).astype(scheme.dtype)
+        # Long waves last through the later frames, and short ones decay at once.
+        lasting = later / (1 + (squares / (HARMONICS * data.scales.wavenumber) ** 2) ** 2)
+        self._seen = first_weight**2 + lasting
+        self.moves, self._names = np.zeros((0, *basis.shape)), list[Hashable]()
+
+    def start_moves(self, names: Sequence[Hashable], seeming: Array) -> Array:
+        """Take up the moves of columns with these `names`, and return them as the prior sees them.
+
+        The last columns are the camera's, and change the first frame as `seeming` changes of the
+        field would. A column that was there before goes on from its last move.
+        """
+        known, count = dict(zip(self._names, self.moves, strict=False)), len(names) - len(seeming)
+        self._seeming = np.concatenate(
+            [np.zeros((count, *self.modes.shape)), seeming / (1 + self._prior / HOLDING)]
+        )
+        moves = [known.get(*pair) for pair in zip(names, -self._seeming, strict=True)]
+        self.moves, self._names = np.array([*moves, 0 * self.modes]), list(names)
+        return self.moves[:-1] + self._seeming
+
+    def moved(self, step: Array, share: float) -> tuple[Array, Array]:
+        """Return it after a `step` along the columns and `share` of its own, and how it seems."""
+        modes = self.modes + np.tensordot(np.r_[step, share], self.moves, 1)
+        return modes, modes + np.tensordot(step, self._seeming, 1)
+
+    def rows(self, observed: Array, initials: Array) -> Array:
+        """Return one row for each change: the observed frames, then the prior's residual."""
+        prior = (self._prior_root * initials).astype(observed.dtype)[:, None]
+        return np.concatenate([observed, prior], axis=1).reshape(len(observed), -1)
+
+    def cancel(
+        self, columns: Array, propagator: Propagator, observation: Observation, sweeps: int
+    ) -> tuple[bool, float]:
+        """Shorten `columns` in place. Return whether that settled, and the modes that it fits."""
+        shape = self.modes.shape
+        preconditioner = 1 / (self._seen * observation.dimming**2 + self._prior)
+
+        def apply(changes: Array) -> Array:
+            moves = changes.reshape(-1, *shape)
+            return self.rows(observation.apply(propagator.tangent(moves)), moves)
+
+        def descend(rows: Array) -> Array:
+            loads = rows.reshape(len(rows), -1, *shape)
+            slopes = propagator.adjoint(observation.transpose(loads[:, :-1]))
+            slopes += self._prior_root * loads[:, -1]
+            return (slopes * preconditioner).reshape(len(rows), -1)
+
+        settled = eliminate(columns, self.moves.reshape(len(columns), -1), apply, descend, sweeps)
+        return settled, float(np.sum(1 - self._prior * preconditioner))
