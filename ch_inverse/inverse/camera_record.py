@@ -51,13 +51,18 @@ def with_camera(
     if not any(data.camera.distorts for data in problem.runs):
         return curves
     faults = listed(list(dict.fromkeys(x for data in problem.runs for x in data.camera.faults)))
-    warning = (
-        f"The camera ({faults}) was not fitted with the material, so the bands leave out what it "
-        "does, and no value of φ counts as identified."
-    )
     told = [text for data in problem.runs for text in corrections(data)]
-    warnings = (*curves.warnings, *told, warning)
-    return replace(curves, warnings=warnings, supported=np.zeros_like(curves.supported))
+    return disowned(replace(curves, warnings=(*curves.warnings, *told)), f"The camera ({faults})")
+
+
+def disowned(curves: CurveEstimate, subject: str) -> CurveEstimate:
+    """Return curves that rest on a camera which was not fitted, and so are not supported."""
+    warning = (
+        f"{subject} was not fitted with the material, so the bands leave out what it does, and no "
+        "value of φ counts as identified."
+    )
+    nowhere = np.zeros_like(curves.supported)
+    return replace(curves, warnings=(*curves.warnings, warning), supported=nowhere)
 
 
 def _with_numbers(

@@ -6,7 +6,7 @@ from dataclasses import replace
 from numpy.linalg import LinAlgError
 
 from ..errors import ChInverseError, SolverError, listed
-from .camera_record import with_camera
+from .camera_record import disowned, with_camera
 from .estimates import CurveEstimate, NoModelError, ParameterEstimate
 from .paper.method import solve_paper
 from .paper.steps import whole_frames
@@ -60,6 +60,9 @@ def auto(problem: InverseProblem) -> Solved:
         if not suspect:
             return _tabulate(problem, start)
     corrected, best = _try_refining((problem, start), plain, insist=False, suspect=suspect)
+    if suspect and best.method == "weak" and not _distorted(corrected):
+        curves = _tabulate(corrected, best)[1]
+        return corrected, disowned(curves, "A fault of the camera shows, but")
     worse = start.relative_error < best.relative_error / 2 and not start.undersampled
     if worse and not _distorted(problem) and not _distorted(corrected):
         return _tabulate(problem, start)

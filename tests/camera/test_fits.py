@@ -106,6 +106,9 @@ def test_a_slight_blur_that_the_weak_form_takes_for_material_is_found(monkeypatc
     assert fit(replace(SOUND, noise=0.01).film(long_line())).method == "weak"
     assert fit(film, camera="none").method == "weak"
     assert fit(film).camera.blur.value == pytest.approx(0.3 * film.axes[0].spacing, rel=0.15)
+    monkeypatch.setattr("ch_inverse.inverse.refined.descent.MOST_ITERATIONS", 0)
+    failed = fit(film)
+    assert warned(failed, "A fault of the camera shows") and not failed.identified.any()
 
 
 def test_clipped_samples_count_as_missing():

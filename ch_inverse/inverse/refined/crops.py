@@ -1,11 +1,11 @@
 """Parts of large frames, so that a camera can be fitted within a budget of work."""
 
 from dataclasses import replace
-from itertools import cycle
 
 import numpy as np
 
 from ...camera.stage import Box
+from ...errors import InputError
 from ..data.prepared import PreparedSeries
 from ..problem import InverseProblem
 from .plan import Segment
@@ -28,13 +28,11 @@ def crop(data: PreparedSeries, share: float, place: int) -> Box | None:
     """Return a box of the recorded frames with about `share` of the samples, if that saves work."""
     shape = np.array(data.series.shape)
     steps = [data.working_basis.spacing / axis.spacing for axis in data.series.axes]
-    sides = np.minimum(
-        np.maximum(shape * share ** (1 / len(shape)), NARROWEST * np.array(steps)), shape
-    )
-    sides = sides.astype(int)
+    sides = np.maximum(shape * share ** (1 / len(shape)), NARROWEST * np.array(steps))
+    sides = np.minimum(sides, shape).astype(int)
     if len(shape) == 1 or np.prod(sides / shape) > 1 - WORTH_CUTTING:
         return None
-    starts = ((shape - sides) * PLACES[place % len(PLACES)][: len(shape)]).astype(int)
+    starts = ((shape - sides) * PLACES[place][: len(shape)]).astype(int)
     outside = data.grid.outside[data.grid.window]
     if outside[tuple(map(slice, starts, starts + sides))].mean() > 1 - WORTH_CUTTING:
         return crop(data, share, 0) if place else None
@@ -48,16 +46,15 @@ def cropped(
     """Give each segment about `share` of its frames, as a run of its own. Collective."""
     views: dict[tuple[int, Box | None], int] = {}
     result = []
-    for one, place in zip(segments, cycle(range(len(PLACES)))):
+    for place, one in enumerate(segments):
         data = problem.runs[one.run]
-        box = crop(data, share, place)
-        kept = (
-            np.prod([part.stop - part.start for part in box]) / np.prod(data.series.shape)
-            if box
-            else 1
-        )
-        view = views.setdefault((one.run, box), len(views))
-        result.append(replace(one, run=view, work=one.work * float(kept)))
+        box = crop(data, share, place % len(PLACES))
+        sides = [part.stop - part.start for part in box or data.shot.box]
+        work = one.work * float(np.prod(np.divide(sides, data.series.shape)))
+        result.append(replace(one, run=views.setdefault((one.run, box), len(views)), work=work))
     if not any(box for _, box in views):
         return problem, segments
-    return problem.cut_to(list(views)), result
+    try:
+        return problem.cut_to(list(views)), result
+    except InputError:  # A mask leaves some crop without an interior.
+        return problem, segments

@@ -107,9 +107,9 @@ def within_budget(
     segments = all_windows(problem, material, doubtful)
     views, segments = cropped(problem, segments, CAMERA_BUDGET / work_of(segments))
     most = CAMERA_BUDGET / (1 - WORTH_CUTTING)
-    return views, plan(problem, material, doubtful, most) if views is problem else fewer(
-        views, segments, most
-    )
+    if views is problem:
+        return problem, plan(problem, material, doubtful, most)
+    return views, fewer(views, segments, most)
 
 
 def sees_a_camera(problem: InverseProblem, weak: ParameterEstimate) -> bool:
