@@ -7,6 +7,7 @@ from numpy.linalg import LinAlgError
 
 from ..errors import ChInverseError, SolverError, listed
 from .camera_record import disowned, with_camera
+from .data.faults.dynamics import explained_shares
 from .estimates import CurveEstimate, NoModelError, ParameterEstimate
 from .paper.method import solve_paper
 from .paper.steps import whole_frames
@@ -52,7 +53,7 @@ def refined(problem: InverseProblem) -> Solved:
 
 def auto(problem: InverseProblem) -> Solved:
     plain, (problem, start) = _starts(problem)
-    if problem.at_rest or (start.relative_error > TRUSTED and problem.not_conserved):
+    if problem.at_rest or (start.relative_error > TRUSTED and _relaxes(plain[0], problem)):
         return _tabulate(*plain)
     suspect = _distorted(problem)
     if not suspect and _is_good_enough(problem, start):
@@ -78,6 +79,14 @@ def solve(problem: InverseProblem, method: str) -> Solved:
 
 def _distorted(problem: InverseProblem) -> bool:
     return any(data.camera.distorts for data in problem.runs)
+
+
+def _relaxes(plain: InverseProblem, corrected: InverseProblem) -> bool:
+    """Whether the frames follow an Allen–Cahn equation, and not just because they bleach."""
+    if not plain.not_conserved or corrected is plain:
+        return bool(plain.not_conserved)
+    relaxing, conserving = explained_shares(corrected.runs[0])
+    return relaxing > conserving
 
 
 def _is_good_enough(problem: InverseProblem, start: ParameterEstimate) -> bool:

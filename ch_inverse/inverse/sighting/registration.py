@@ -78,7 +78,7 @@ class Registration:
             return best, still
         room = room_for_shifts(before.shape, [axis.periodic for axis in self._axes])
         far = self._near(index, best_whole_shift(before, after, inside, room))[0]
-        power = np.abs(fft.fftn(before / (before.std() + TINY))) ** 2
+        power = np.abs(fft.fftn(before / (np.abs(before).max() or 1))) ** 2
         waves = 2 * power.sum() ** 2 / (np.sum(power**2) + TINY)  # Those that are independent.
 
         def certainty(match: Match, beyond: float) -> float:
