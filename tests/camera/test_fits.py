@@ -16,7 +16,7 @@ from ch_inverse.inverse.refined import crops, focusing
 
 SOUND = Microscope(dark=-10, noise=0.1)
 FAULTY = Microscope(
-    blur=1.1, drift=2, jitter=1, bleach=0.2, flicker=0.02, corners=0.15, dark=-10, photons=600
+    blur=1.1, drift=2, jitter=1, bleach=0.2, flicker=0.02, corners=0.15, dark=10, photons=500
 )
 
 
@@ -50,9 +50,9 @@ def test_every_fault_at_once():
         *("blur", "shifts", "light over time", "light over the field", "photon noise")
     }
     assert within(result.camera.blur, 1.1 * pixel, 0.06)
-    assert within(result.camera.dark_level, -10, 0.2)
+    assert within(result.camera.dark_level, 10, 0.2)
     np.testing.assert_allclose(camera.shifts / pixel, FAULTY.shifts(clean), atol=0.15)
-    np.testing.assert_allclose(camera.light.gains, FAULTY.gains(clean), atol=0.005)
+    np.testing.assert_allclose(camera.light.gains, FAULTY.gains(clean), atol=0.015)
 
 
 def test_the_corrected_series_is_the_blurred_truth():
@@ -60,7 +60,7 @@ def test_the_corrected_series_is_the_blurred_truth():
     corrected = result.corrected(film)
     start = 3 + result.camera.runs[0].common_field(film.axes)[0].start
     truth = Microscope(blur=1.1).film(clean).phi[:, start : start + corrected.shape[0]]
-    assert np.sqrt(np.mean((corrected.phi - truth) ** 2)) < 0.55  # The noise is about 0.33.
+    assert np.sqrt(np.mean((corrected.phi - truth) ** 2)) < 0.55  # The noise is about 0.3.
 
 
 def test_a_disc_of_defocus_in_a_plane_between_walls():

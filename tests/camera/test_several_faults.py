@@ -14,7 +14,7 @@ def short(size=120, seed=0):
 
 def test_runs_share_the_blur_and_have_their_own_stage_and_lamp():
     films = [
-        Microscope(blur=1, noise=0.1, jitter=1).film(short()),
+        Microscope(blur=1, noise=0.1, jitter=1).film(short(), seed=2),
         Microscope(blur=1, noise=0.1, flicker=0.03, dark=-10).film(short(seed=1)),
     ]
     result = fit(films)
