@@ -69,6 +69,7 @@ def draw(
 
 def run(quick: bool, output: Path) -> str:
     groups: dict[str, list] = {}
+    lines = []
     for title, (_, _, count) in MOVIES.items():
         for number in range((title == "1D") if quick else count):
             material, microscope, clean, film = draw(title, number)
@@ -77,8 +78,13 @@ def run(quick: bool, output: Path) -> str:
             found = {*FAULTS} & {*fit.camera.runs[0].faults}
             counts = fit.verdict.grade == "good", len(there - found), len(found - there)
             optics = f"Blur: {microscope.optics if microscope.blur else 'none'}"
+            scored = score(fit, material.model, clean)
+            lines.append(
+                f"{title} {number}: {microscope}\n    {fit.verdict.grade} {found} {scored}"
+            )
             for group in (title, optics, "All"):
-                groups.setdefault(group, []).append((score(fit, material.model, clean), counts))
+                groups.setdefault(group, []).append((scored, counts))
+    (output / "camera_calibration.txt").write_text("\n".join(lines) + "\n", encoding="utf-8")
     header = ["Draws", "Coverage", "Error", "Band", "Graded good", "Faults missed", "False faults"]
     order = sorted(groups, key=lambda group: (group == "All", group))
     return markdown(["Movies", *header], [_row(group, groups[group]) for group in order])
