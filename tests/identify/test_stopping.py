@@ -42,6 +42,14 @@ def test_a_window_that_is_catching_up_is_waited_for_and_a_faulty_one_is_not():
     assert stopping.has_converged(now, iterate((0.01, 0.21, 0.01)), ROUGH)
 
 
+def test_a_descent_that_alternates_between_two_priors_ends_unless_it_still_gains():
+    first, second = iterate(choice="round"), iterate(choice="skirted", deviance=4990)
+    assert stopping.has_cycled(first, [first, second])
+    assert not stopping.has_cycled(iterate(choice="round", deviance=4980), [first, second])
+    assert not stopping.has_cycled(first, [first, first])
+    assert not stopping.has_cycled(first, [second])
+
+
 def test_a_descent_stalls_only_if_small_steps_gain_nothing():
     assert stopping.has_stalled(iterate(), iterate(deviance=5000.5))
     assert not stopping.has_stalled(iterate(), None)

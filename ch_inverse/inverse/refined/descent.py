@@ -11,7 +11,15 @@ from ..fit_options import FitOptions
 from ..terms.term import MOBILITY
 from ..terms.unknowns import Unknowns
 from .iterate import Iterate
-from .stopping import PATIENCE, Accuracy, has_converged, has_stalled, is_hopeless, is_negligible
+from .stopping import (
+    PATIENCE,
+    Accuracy,
+    has_converged,
+    has_cycled,
+    has_stalled,
+    is_hopeless,
+    is_negligible,
+)
 from .windows.window import Window
 
 MOST_ITERATIONS = 25  # Several times what a descent that converges takes,
@@ -29,11 +37,12 @@ class Descent:
 
     def run(self, unknowns: Unknowns, accuracy: Accuracy) -> tuple[Iterate, int]:
         """Return the last iterate, which may be hopeless, and the number of iterations."""
-        before = None
+        earlier: list[Iterate] = []
         for count in range(1, MOST_ITERATIONS + 1):
             self.options.progress(self.task, count - 1, max(count + 1, USUAL_ITERATIONS))
             now = self.linearize(unknowns, accuracy)
-            if count > PATIENCE and is_hopeless(now):
+            before = earlier[-1] if earlier else None
+            if count > PATIENCE and (is_hopeless(now) or has_cycled(now, earlier)):
                 break
             if has_converged(now, before, accuracy) or has_stalled(now, before):
                 break
@@ -42,7 +51,7 @@ class Descent:
                 break
             if moved is None:
                 raise SolverError("no step lowered the misfit")
-            unknowns, before = moved, now
+            unknowns, earlier = moved, [*earlier[-1:], now]
         else:
             raise SolverError(f"it did not converge in {MOST_ITERATIONS} iterations")
         self.options.progress(self.task, 1, 1)

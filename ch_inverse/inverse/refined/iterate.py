@@ -36,7 +36,7 @@ class Iterate:
         first = Posterior(unknowns, total(parts), options.alpha)
         self.excess = dispersion(parts, unknowns.values, first.best.deviations)
         self.posterior = Posterior(unknowns, total(parts) * (1 / self.excess), options.alpha)
-        self.deviations = self.posterior.best.deviations
+        self.choice, self.deviations = self.posterior.choice, self.posterior.best.deviations
         self._objective = self.posterior.likelihood.with_prior(unknowns.values, self.deviations)
         self.cost = sum(window.cost for window in windows) / self.excess
         self.slack = self.cost - self.posterior.likelihood.misfit

@@ -1,5 +1,6 @@
 """When a descent ends."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -66,6 +67,16 @@ def has_stalled(now: Iterate, before: Iterate | None) -> bool:
     if before is None:
         return False
     return now.deviance > before.deviance - now.excess and now.size < STALLED_STEP
+
+
+def has_cycled(now: Iterate, earlier: Sequence[Iterate]) -> bool:
+    """Whether it is back at a prior that it had left, with no better fit than it had there.
+
+    Where the data hardly prefer one prior, each step can end where the other one wins.
+    """
+    if len(earlier) < 2 or earlier[-1].choice == now.choice:
+        return False
+    return earlier[-2].choice == now.choice and now.deviance > earlier[-2].deviance - now.excess
 
 
 def is_negligible(now: Iterate) -> bool:
