@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import reduce
 
 import numpy as np
-from scipy import fft
+from numpy import fft
 
 from ..grid import Array, Axis
 

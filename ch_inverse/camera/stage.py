@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import fft, ndimage
+from numpy import fft
 
 from ..grid import Array, Axis, Indices
 
@@ -67,6 +67,8 @@ def filled(frame: Array) -> Array:
     holes = np.isnan(frame)
     if not holes.any():
         return frame
+    from scipy import ndimage  # Loading a series must not wait for SciPy.
+
     nearest = ndimage.distance_transform_edt(holes, return_distances=False, return_indices=True)
     values = np.nan_to_num(frame[tuple(nearest)])
     return np.where(holes, ndimage.uniform_filter(values, 3), values)
