@@ -19,6 +19,8 @@ from ..spectral.propagator import Discretization, MaterialTable, Propagator, Rim
 
 RIM_MARGIN = MARGIN + 1  # In working steps from an open edge: where the equation takes over,
 COMPARED_MARGIN = MARGIN + 3.5  # and where the comparison starts, clear of the rim's pull.
+BLUR_MARGIN = 2.5  # Both grow by this many widths of a blur, whose undoing spreads the filling,
+MOST_BLUR_MARGIN = 0.1  # but by at most this share of the specimen's depth.
 RIM_CUT = 0.05  # Below this weight of the interior, frames are filled in, and the equation is off.
 RIM_SHARPNESS = 1.3  # On the rim's cutoff: a filter's bias drives a flow, worse than noise.
 FIRST_BAND = 1.6  # The first scheme has modes up to this multiple of the core band.
@@ -84,8 +86,12 @@ class Simulator:
         return self._interior(basis, COMPARED_MARGIN)
 
     def _interior(self, basis: Basis, margin: float) -> Array | None:
+        data, blur = self.data, self.data.camera.blur
+        if blur and not data.grid.closed:
+            spread = min(BLUR_MARGIN * blur.width, MOST_BLUR_MARGIN * data.grid.depth)
+            margin += spread / data.working_basis.spacing
         try:
-            return self.data.interior(basis, margin)
+            return data.interior(basis, margin)
         except InputError as error:
             raise SolverError("too little of the specimen lies away from its edges") from error
 

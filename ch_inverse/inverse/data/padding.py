@@ -96,7 +96,7 @@ class PaddedGrid:
     def _taper(self) -> Array | None:
         if self.closed:
             return None
-        step = max(float(self._distance.max()) / TAPER_PARTS / EDGE_WIDTH, self.basis.spacing)
+        step = max(self.depth / TAPER_PARTS / EDGE_WIDTH, self.basis.spacing)
         taper = self.interior(self.basis, 3 * EDGE_WIDTH, step)
         assert taper is not None
         return taper / np.sqrt(np.mean(taper**2))
@@ -162,6 +162,11 @@ class PaddedGrid:
         inside = np.pad(~self.outside, [(wrap, wrap) for wrap in wraps], mode="wrap")
         distance = ndimage.distance_transform_edt(inside, [a.spacing for a in self.basis.axes])
         return distance[tuple(slice(wrap, -wrap or None) for wrap in wraps)]
+
+    @property
+    def depth(self) -> float:
+        """The largest distance from the outside."""
+        return float(self._distance.max())
 
     def interior(self, basis: Basis, margin: float, step: float) -> Array | None:
         """Return smooth weights on the grid of `basis`, ½ at `margin` steps from the outside.

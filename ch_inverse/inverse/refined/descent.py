@@ -47,7 +47,7 @@ class Descent:
             if has_converged(now, before, accuracy) or has_stalled(now, before):
                 break
             moved = self._line_search(now, accuracy.reach)
-            if moved is None and is_negligible(now):
+            if moved is None and (is_negligible(now) or not accuracy.faithful):
                 break
             if moved is None:
                 raise SolverError("no step lowered the misfit")

@@ -1,5 +1,7 @@
 """Rough descents in which the camera gets the terms that it needs, and loses the others."""
 
+import numpy as np
+
 from ...grid import Array
 from ..estimates import ParameterEstimate, Spans
 from ..problem import InverseProblem
@@ -8,6 +10,7 @@ from ..spectral.propagator import MaterialTable
 from ..terms.blur import ShapeTerm
 from ..terms.scene import CameraTerm
 from ..terms.shifts import ShiftTerm
+from ..terms.unknowns import Unknowns
 from .crops import WORTH_CUTTING, cropped
 from .iterate import Iterate
 from .plan import REACH, Segment, all_windows, fewer, plan, work_of
@@ -21,6 +24,7 @@ CAMERA_BUDGET = 6e6  # The work of all windows, which a camera's fit takes about
 PROBE_WORK = 0.5  # For each sample of the series: a small part of what the weak form takes.
 SMALL_PROBE = 1e6  # Up to this work, about a second, all windows are probed; otherwise one.
 PROBE_DEGREE = 12  # Of the series in such a probe: enough that the rest is no error of the model.
+STRAY_SHARE = 0.4  # Of a skirt of diffraction: what a field of a few domains misses of it.
 
 
 def camera_terms(problem: InverseProblem) -> tuple[list[CameraTerm], list[CameraTerm]]:
@@ -98,6 +102,15 @@ def hidden_biases(stages: Stages, every: list[CameraTerm]) -> list[Array]:
     if not had or len(tried) == len(had):
         return []
     return undetected(stages.probe(tried), stages.unknowns)
+
+
+def stray_light(problem: InverseProblem, fitted: Unknowns, draws: Array) -> list[Array]:
+    """Return how far the light that diffraction brings across open edges could move the unknowns."""
+    skirts = [draws[:, own.start] for x, own in fitted.places() if isinstance(x, ShapeTerm)]
+    if problem.closed or not skirts:
+        return []
+    slopes = np.polyfit(skirts[0], draws, 1)[0]
+    return [STRAY_SHARE * np.sqrt(np.mean(skirts[0] ** 2)) * slopes]
 
 
 def within_budget(

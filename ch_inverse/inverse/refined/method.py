@@ -9,7 +9,7 @@ from ...errors import SolverError
 from ..estimates import DRAWS, LEAST_ERROR, ParameterEstimate, Spans
 from ..problem import InverseProblem
 from ..terms.chebyshev import ChebyshevCurve
-from .focusing import camera_terms, focus, hidden_biases, prune, within_budget
+from .focusing import camera_terms, focus, hidden_biases, prune, stray_light, within_budget
 from .iterate import Iterate
 from .plan import MOST_WORK, Segment, joined, plan, work_of
 from .stages import CHEAP, Stages, corrected
@@ -88,6 +88,7 @@ def refine(
             "may stand in for something else, such as a reaction or a flow.",
         )
     mean, draws = best.posterior.average(DRAWS)
+    hidden += stray_light(stages.problem, mean, draws)
     if present or mean.camera_terms:
         whole = corrected(whole, stages.with_nudges(mean))
     return whole, ParameterEstimate(

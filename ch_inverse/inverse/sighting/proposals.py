@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...camera.light import units_of_degree
-from ...camera.optics import POWERS
+from ...camera.optics import SHAPE_COUNT
 from ..data.prepared import PreparedSeries
 from ..terms.blur import BlurTerm, ShapeTerm
 from ..terms.lighting import DarkTerm, FieldTerm, LampTerm
@@ -26,7 +26,7 @@ def blur_terms(runs: Sequence[PreparedSeries], width: float | None) -> list[Came
         return []
     scales = np.mean([(data.scales.core_band, data.scales.wavenumber) for data in runs], axis=0)
     wavenumber = float(np.min(scales * TELLING_WAVES))
-    return [BlurTerm.of(wavenumber, dimensions.pop(), width), ShapeTerm(np.zeros(len(POWERS)))]
+    return [BlurTerm.of(wavenumber, dimensions.pop(), width), ShapeTerm(np.zeros(SHAPE_COUNT))]
 
 
 def run_terms(

@@ -5,14 +5,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...camera.instrument import Camera
-from ...camera.optics import POWERS, Blur
+from ...camera.optics import SHAPE_COUNT, Blur
 from ...grid import Array
 from .scene import CameraTerm, Scene
 
 WIDEST = 2.0  # The prior deviation of a width's unknown. Beyond it, no interface is left to see.
 # The prior deviations of the shape, among which the data choose. The optics are Gaussian; nearly
-# so; a disc of defocus, whose shape is (0, −1/6, −1/18); or have the wide skirt of diffraction.
-SHAPES = ((1e-4, 1e-4, 1e-4), (1e-4, 0.05, 0.01), (1e-4, 0.2, 0.05), (0.3, 0.2, 0.05))
+# so; a disc of defocus, whose shape is (0, −1/6, −1/18); any mixture; or nearly pure diffraction.
+SHAPES = (
+    (1e-4, 1e-4, 1e-4),
+    (1e-4, 0.05, 0.01),
+    (1e-4, 0.2, 0.05),
+    (0.7, 0.2, 0.05),
+    (0.7, 0.05, 0.01),
+)
 
 
 @dataclass(frozen=True)
@@ -70,7 +76,7 @@ class ShapeTerm(CameraTerm):
         return replace(camera, blur=replace(camera.blur, shape=tuple(self.values.tolist())))
 
     def effects(self, scene: Scene) -> dict[int, Array]:
-        slopes = _slopes_of(scene)[-len(POWERS) :]
+        slopes = _slopes_of(scene)[-SHAPE_COUNT :]
         return {place: slope * scene.modes for place, slope in enumerate(slopes)}
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...camera.instrument import Camera
 from ...camera.light import Light
-from ...camera.optics import POWERS, Blur
+from ...camera.optics import SHAPE_COUNT, Blur
 from ...grid import Interval
 from ...results import CameraRecord, Curve
 from .entries import beside, curve_entry, finite, optional, read_curve, read_quantity, rising
@@ -65,7 +65,7 @@ def _camera(entry: dict[str, Any]) -> Camera:
 
 def _blur(entry: dict[str, Any]) -> Blur:
     variances, shape = (finite(entry[key], f"a blur's {key}", 1) for key in ("variances", "shape"))
-    return Blur(tuple(variances.tolist()), tuple(beside(POWERS, shape, "a blur's shape").tolist()))
+    return Blur(tuple(variances.tolist()), tuple(beside(np.zeros(SHAPE_COUNT), shape, "a blur's shape").tolist()))
 
 
 def _light(entry: dict[str, Any]) -> Light:
