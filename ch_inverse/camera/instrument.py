@@ -44,11 +44,6 @@ class Camera:
         return tuple(name for name, there in found.items() if there)
 
     @property
-    def ideal(self) -> bool:
-        """Whether the frames are φ plus even noise."""
-        return not self.faults
-
-    @property
     def distorts(self) -> bool:
         """Whether they differ from φ by more than noise."""
         return bool(replace(self, grain=None).faults)

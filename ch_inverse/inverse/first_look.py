@@ -52,8 +52,10 @@ def steadied(series: Series, options: FitOptions) -> tuple[Scan, Camera]:
     scan = scan_series(series.take(options.indices(series)), comm, progress)
     shot = Shot.of(scan, measure_noise(scan, comm))
     if not featureless(scan, shot.noise, comm):
-        shot = shot.through(sighted(shot, options).certain)
-    return shot.scanned(comm, progress)[0], shot.camera
+        with suppress(InputError):  # A specimen may be too thin to show its camera.
+            seen = shot.through(sighted(shot, options).certain)
+            return seen.scanned(comm, progress)[0], seen.camera
+    return scan, shot.camera
 
 
 def sighted(shot: Shot, options: FitOptions) -> Sighting:

@@ -23,6 +23,7 @@ LAW_POINTS = 1001  # The values of φ at which a given function must be defined.
 LAW_SLACK = 0.02  # The share of φ's range, beyond three noise deviations, where it need not be.
 LAW_MARGIN = 5  # The points kept from where it ends, since a logarithm is steep there.
 CLIPPED_ROOM = 0.25  # The share of its range by which φ may go on where it is clipped.
+REACHED_ROOM = 0.01  # The same beyond a simulation, which the next steps still change.
 MOSTLY_DEFINED = 0.8  # Defined on less, a formula is taken to lack only the right constants.
 
 
@@ -36,6 +37,8 @@ class InverseProblem:
         at_rest: The frames are equilibria, so that the mobility plays no part.
         remarks: What the user is told of the runs as a whole.
         sightings: What the frames alone show of the camera of each run that was given.
+        reached: The range of φ in simulations that follow some of the frames. Unlike the frames'
+            own range, it is neither stretched by noise nor narrowed by a blur.
     """
 
     options: FitOptions
@@ -44,6 +47,7 @@ class InverseProblem:
     at_rest: bool
     remarks: Sequence[str]
     sightings: Sequence[Sighting]
+    reached: Interval | None = None
 
     @cached_property
     def warnings(self) -> list[str]:
@@ -118,10 +122,15 @@ class InverseProblem:
         """The range of φ without its noise, as far as the given functions are defined on it."""
         options, ranges = self.options, np.concatenate([data.ranges for data in self.runs])
         low, high = ranges.min(), ranges.max()
+        noise = 3 * max(data.noise.deviation for data in self.runs)
         cut = np.any([np.isfinite(x.camera.limits or (np.inf,) * 2) for x in self.runs], axis=0)
         below, above = CLIPPED_ROOM * (high - low) * cut
-        s = np.linspace(low - below, high + above, LAW_POINTS)
-        slack = 3 * max(data.noise.deviation for data in self.runs) + LAW_SLACK * np.ptp(s)
+        ends = low - below, high + above
+        if reached := self.reached:
+            room = REACHED_ROOM * (reached[1] - reached[0])
+            ends = min(reached[0] - room, ends[0] + noise), max(reached[1] + room, ends[1] - noise)
+        s = np.linspace(*ends, LAW_POINTS)
+        slack = noise + LAW_SLACK * np.ptp(s)
         valid = np.ones(len(s), bool)
         laws = (options.mobility, options.potential, options.curvature)
         for name, law in zip(("mobility", "potential", "potential"), laws, strict=True):

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import special
+from scipy import fft, special
 
 import ch_inverse as ch
 from ch_inverse.camera.instrument import Camera
@@ -57,6 +57,16 @@ def test_the_shape_of_a_blur_holds_a_disc_and_keeps_its_variance():
     k, disc = np.linspace(1e-4, 1.6, 50), Blur((1.0,), (0, -1 / 6, -1 / 18))
     np.testing.assert_allclose(disc.transfer([k]), special.j1(2 * k) / k, atol=0.01)
     assert (1 - disc.transfer([k[:1]])) / (k[0] ** 2 / 2) == pytest.approx(1, rel=1e-4)
+
+
+def test_the_shape_of_a_blur_holds_the_spot_of_a_round_aperture():
+    x = fft.fftfreq(2048, 1 / 512)
+    radius = 1.4573 * np.hypot.outer(x, x).clip(1e-9)  # Its transfer is ½ where the Gaussian's is.
+    spot = fft.fft((special.j1(radius) ** 2 / radius**2).sum(axis=0)).real
+    k = 2 * np.pi * np.arange(300) / 512
+    transfer = Blur((1.0,), (1, 0, 0)).transfer([k])
+    np.testing.assert_allclose(transfer, spot[:300] / spot[0], atol=0.003)
+    assert np.interp(np.sqrt(2 * np.log(2)), k, transfer) == pytest.approx(0.5, abs=1e-4)
 
 
 def test_sharpening_undoes_a_blur_and_never_amplifies_without_bound():

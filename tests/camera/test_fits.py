@@ -83,7 +83,7 @@ def test_a_volume_has_its_own_width_along_z():
 def test_a_sound_movie_gets_no_term_and_the_result_of_no_camera():
     film = noisy(long_line(), 0.3, seed=0)
     auto, none = fit(film), fit(film, camera="none")
-    assert auto.camera.runs[0].ideal and auto.camera.blur is None
+    assert auto.camera.runs[0].faults == () and auto.camera.blur is None
     np.testing.assert_allclose(auto.mobility.value, none.mobility.value, rtol=1e-3)
     np.testing.assert_allclose(auto.mobility.upper, none.mobility.upper, rtol=3e-3)
 
@@ -124,7 +124,7 @@ def test_a_gradient_of_composition_is_not_uneven_light():
     x = np.linspace(-1, 1, 200)
     phi = evolve(0.25 * np.sin(np.pi * x / 2) + waves((200,)), 60, 41, walls=True)
     film = noisy(series(phi, np.linspace(0, 60, 41), boundary="no-flux"), 0.01, seed=0)
-    assert ch.identify(film, gamma=2).camera.runs[0].ideal
+    assert ch.identify(film, gamma=2).camera.runs[0].faults == ()
 
 
 def test_a_camera_that_is_not_fitted_leaves_nothing_identified():

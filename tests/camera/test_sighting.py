@@ -27,7 +27,7 @@ def seen(shape, seed=0, walls=False, **faults):
 @pytest.mark.parametrize("shape", [LINE, PLANE, BOX])
 def test_no_fault_is_certain_in_a_sound_movie(shape, walls, margin, noise):
     for seed in range(2):
-        assert seen(shape, seed, walls, margin=margin, noise=noise)[0].certain.ideal
+        assert seen(shape, seed, walls, margin=margin, noise=noise)[0].certain.faults == ()
 
 
 @pytest.mark.parametrize(
@@ -51,7 +51,7 @@ def test_flicker_gives_the_gains_and_the_dark_level():
 
 def test_what_a_material_could_imitate_is_only_suspected():
     found = seen(WIDE, drift=8, bleach=0.3, corners=0.4, margin=4)[0]
-    assert found.certain.ideal
+    assert found.certain.faults == ()
     assert found.suspected.faults == ("shifts", "light over time", "light over the field")
 
 

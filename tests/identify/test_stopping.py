@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from ch_inverse.inverse.refined import stopping
-from ch_inverse.inverse.refined.stopping import FINE, ROUGH
+from ch_inverse.inverse.refined.stopping import CRUDE, FINE, ROUGH
 
 
 def iterate(unexplained=(0.01, 0.01, 0.01), settled=True, **changes):
@@ -51,10 +51,16 @@ def test_a_descent_that_alternates_between_two_priors_ends_unless_it_still_gains
 
 
 def test_a_descent_stalls_only_if_small_steps_gain_nothing():
-    assert stopping.has_stalled(iterate(), iterate(deviance=5000.5))
-    assert not stopping.has_stalled(iterate(), None)
-    assert not stopping.has_stalled(iterate(), iterate(deviance=5100))
-    assert not stopping.has_stalled(iterate(size=0.2), iterate())
+    assert stopping.has_stalled(iterate(), iterate(deviance=5000.5), FINE)
+    assert not stopping.has_stalled(iterate(), None, FINE)
+    assert not stopping.has_stalled(iterate(), iterate(deviance=5100), FINE)
+    assert not stopping.has_stalled(iterate(size=0.2), iterate(), FINE)
+
+
+def test_a_crude_descent_ends_once_a_step_of_any_size_loses_unless_it_is_still_hopeless():
+    assert stopping.has_stalled(iterate(size=0.2), iterate(), CRUDE)
+    assert not stopping.has_stalled(iterate(size=0.2), iterate(deviance=5100), CRUDE)
+    assert not stopping.has_stalled(iterate((0.5, 0.9, 0.4), size=0.2), iterate(), CRUDE)
 
 
 def test_a_failed_line_search_is_forgiven_only_for_a_step_that_hardly_matters():

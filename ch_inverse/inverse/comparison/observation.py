@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...grid import Array
+from ...grid import Array, Interval
 from ..spectral.modes import Basis, weigh
 from ..spectral.propagator import MaterialTable
 from ..terms.scene import Scene
@@ -96,6 +96,12 @@ class Observation:
         level = scene.by_level if scene.camera.light else 0 * scene.modes
         effects = np.array([*scene.by_shift.swapaxes(0, 1), level]) / self._material.half_range
         return self.weighted(effects).swapaxes(0, 1)
+
+    def reached(self, states: Array) -> Interval:
+        """Return the range of φ in some states, where they are compared."""
+        phi = self._basis.synthesise(self._material.unscaled(states))
+        phi = phi if self._weight is None else phi[:, self._weight > 0.5]
+        return float(phi.min()), float(phi.max())
 
     def field(self, state: Array) -> Array:
         """Return one state as a corrected frame of the series."""

@@ -69,8 +69,7 @@ def measure_noise(scan: Scan, comm: Comm) -> NoiseLevel:
     starts = spread_out(len(series) - depth + 1, most + 1)[-most:]
 
     def measure(start: int) -> tuple[float, Array | None]:
-        frames = np.stack([series.frame(start + step) for step in range(depth)])
-        frames[(frames <= scan.limits[0]) | (frames >= scan.limits[1])] = np.nan
+        frames = scan.unclipped(range(start, start + depth))
         white = white_noise(frames[-3:])
         if 1 < depth <= 3:  # The first frame is among them, and a sharp start is no noise.
             rest = white_noise(frames[1:])

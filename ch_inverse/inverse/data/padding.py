@@ -5,6 +5,7 @@ filled in smoothly, so that every frame has a fast-decaying series of modes. The
 `PaddedGrid.interior` gives weights that keep away from all but the smallest holes.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
@@ -159,14 +160,17 @@ class PaddedGrid:
     @cached_property
     def _distance(self) -> Array:
         wraps = [min(axis.size, WRAP) * axis.periodic for axis in self.basis.axes]
-        inside = np.pad(~self.outside, [(wrap, wrap) for wrap in wraps], mode="wrap")
-        distance = ndimage.distance_transform_edt(inside, [a.spacing for a in self.basis.axes])
-        return distance[tuple(slice(wrap, -wrap or None) for wrap in wraps)]
+        return distance_from(self.outside, self.basis.axes, wraps)
 
     @property
     def depth(self) -> float:
         """The largest distance from the outside."""
         return float(self._distance.max())
+
+    def positions(self, basis: Basis) -> list[Array]:
+        """Return the grid of `basis` along each axis, in samples of this one."""
+        axes = zip(basis.axes, self.basis.axes, strict=True)
+        return [(new.coordinates - old.coordinates[0]) / old.spacing for new, old in axes]
 
     def interior(self, basis: Basis, margin: float, step: float) -> Array | None:
         """Return smooth weights on the grid of `basis`, ½ at `margin` steps from the outside.
@@ -175,9 +179,7 @@ class PaddedGrid:
         """
         if self.closed:
             return None
-        axes = zip(basis.axes, self.basis.axes, strict=True)
-        positions = [(new.coordinates - old.coordinates[0]) / old.spacing for new, old in axes]
-        points = np.meshgrid(*positions, indexing="ij")
+        points = np.meshgrid(*self.positions(basis), indexing="ij")
         distance = ndimage.map_coordinates(self._distance, points, order=1, mode="nearest")
         core = np.clip((distance - margin * step) / basis.spacing + 0.5, 0, 1)
         if core.max() < 1:
@@ -190,6 +192,13 @@ class PaddedGrid:
         modes = ["wrap" if axis.periodic else "reflect" for axis in basis.axes]
         widths = [EDGE_WIDTH * step / axis.spacing for axis in basis.axes]
         return ndimage.gaussian_filter(core, widths, mode=modes, truncate=EDGE_REACH)
+
+
+def distance_from(outside: Mask, axes: Sequence[Axis], wraps: Sequence[int]) -> Array:
+    """Return that of each sample, looking `wraps` samples across the seam of each axis."""
+    inside = np.pad(~outside, [(wrap, wrap) for wrap in wraps], mode="wrap")
+    distance = ndimage.distance_transform_edt(inside, [axis.spacing for axis in axes])
+    return distance[tuple(slice(wrap, -wrap or None) for wrap in wraps)]
 
 
 def _padded(axis: Axis, pad: int) -> Axis:

@@ -79,10 +79,7 @@ class PreparedSeries:
 
     def pixels(self, basis: Basis) -> list[Array]:
         """Return the grid of `basis` along each axis, in pixels from the frames' first sample."""
-        axes = zip(basis.axes, self.basis.axes, self.grid.pads, strict=True)
-        return [
-            (new.coordinates - old.coordinates[0]) / old.spacing - pad for new, old, pad in axes
-        ]
+        return [x - pad for x, pad in zip(self.grid.positions(basis), self.grid.pads, strict=True)]
 
     def smooth(self, index: int, basis: Basis, sharpness: float = 1.0) -> Array:
         """Return a frame's modes in `basis`, with the noise filtered out."""

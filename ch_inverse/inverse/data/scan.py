@@ -1,5 +1,6 @@
 """One pass over a series, for its ranges, its means and its faulty samples."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -63,6 +64,11 @@ class Scan:
         mask = self.series.mask
         specimen = np.prod(self.series.shape) if mask is None else mask.sum()
         return int(specimen * (1 - self.missing_share))
+
+    def unclipped(self, indices: Iterable[int]) -> Array:
+        """Return some frames, with NaN where they are cut off."""
+        frames = np.array([self.series.frame(index) for index in indices])
+        return np.where((frames <= self.limits[0]) | (frames >= self.limits[1]), np.nan, frames)
 
     @property
     def mass_drift(self) -> float:

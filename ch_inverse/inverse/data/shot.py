@@ -34,9 +34,9 @@ class Shot:
     cut: bool = False
 
     @classmethod
-    def of(cls, raw: Scan, noise: NoiseLevel, run: int = 0) -> "Shot":
+    def of(cls, raw: Scan, noise: NoiseLevel) -> "Shot":
         """Return the frames as they are."""
-        return cls(run, raw, noise, Camera(raw.series.times), whole_frame(raw.series.axes))
+        return cls(0, raw, noise, Camera(raw.series.times), whole_frame(raw.series.axes))
 
     def through(self, camera: Camera) -> "Shot":
         """Return the field that all frames show, as `camera` corrects it."""

@@ -5,12 +5,12 @@ from functools import cached_property, reduce
 
 import numpy as np
 from numpy.polynomial import legendre
-from scipy import ndimage
 
 from ...camera.light import across, polynomial
 from ...camera.stage import filled
 from ...grid import TINY, Array, Mask
 from ...parallel import Comm, divide
+from ..data.padding import distance_from
 from ..data.scan import Scan, spread_out
 from ..spectral.filters import Shells
 from ..spectral.modes import Basis
@@ -52,10 +52,7 @@ class Aperture:
         weight = reduce(np.multiply.outer, ramps)
         outside = grid.outside[grid.window]
         if outside.any() and not outside.all():
-            wraps = [x.size // 2 * x.periodic for x in axes]
-            inside = np.pad(~outside, [(wrap, wrap) for wrap in wraps], "wrap")
-            depth = ndimage.distance_transform_edt(inside, [x.spacing for x in axes])
-            depth = depth[tuple(slice(n, n + x.size) for n, x in zip(wraps, axes, strict=True))]
+            depth = distance_from(outside, axes, [x.size // 2 * x.periodic for x in axes])
             weight = weight * _ramp(depth / depth.max())
         return weight / np.sqrt(np.mean(weight**2))
 

@@ -1,7 +1,6 @@
 """`kinetics`: from a series to its domain size, growth exponent, spectra and Cahn's plot."""
 
 import math
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -35,10 +34,7 @@ def kinetics(
         raise InputError("kinetics takes one Series. Make one with load or Series.")
     options = FitOptions(gamma=1.0, comm=comm or world(), progress=progress)
     with threadpool_limits(1, "blas"), np.errstate(all="ignore"):
-        try:
-            scan, _ = steadied(series, options)
-        except InputError:  # A specimen may be too thin to show its camera, and still have a size.
-            scan, _ = steadied(series, replace(options, camera=False))
+        scan, _ = steadied(series, options)
         return MeasuredKinetics(
             **vars(measure_kinetics(scan, measure_noise(scan, options.comm), None, options))
         )

@@ -44,7 +44,7 @@ class Descent:
             before = earlier[-1] if earlier else None
             if count > PATIENCE and (is_hopeless(now) or has_cycled(now, earlier)):
                 break
-            if has_converged(now, before, accuracy) or has_stalled(now, before):
+            if has_converged(now, before, accuracy) or has_stalled(now, before, accuracy):
                 break
             moved = self._line_search(now, accuracy.reach)
             if moved is None and (is_negligible(now) or not accuracy.faithful):
@@ -66,9 +66,6 @@ class Descent:
         """Take the first share of the step that lowers the cost, in the initial fields too."""
         step = now.damped_step(reach)
 
-        def penalty(unknowns: Unknowns) -> float:
-            return float(np.sum((unknowns.values / now.deviations) ** 2))
-
         def cost(trial: Unknowns, share: float) -> float:
             gamma, comm = self.options.gamma, self.options.comm
             material = trial.material(gamma)
@@ -77,11 +74,11 @@ class Descent:
             costs = gather(
                 comm, lambda w: w.try_step(now.unknowns, gamma, step, share), self.windows
             )
-            return sum(costs) / now.excess + penalty(trial)
+            return sum(costs) / now.excess + now.penalty(trial.values)
 
         for share in SHARES:
             trial = now.unknowns.moved(share * step)
-            if cost(trial, share) < now.cost + penalty(now.unknowns):
+            if cost(trial, share) < now.cost + now.penalty(now.unknowns.values):
                 for window in self.windows:
                     window.take_step()
                 return trial

@@ -105,7 +105,7 @@ def hidden_biases(stages: Stages, every: list[CameraTerm]) -> list[Array]:
 
 
 def stray_light(problem: InverseProblem, fitted: Unknowns, draws: Array) -> list[Array]:
-    """Return how far the light that diffraction brings across open edges could move the unknowns."""
+    """Return how far light that is diffracted across open edges could move the unknowns."""
     skirts = [draws[:, own.start] for x, own in fitted.places() if isinstance(x, ShapeTerm)]
     if problem.closed or not skirts:
         return []

@@ -14,6 +14,7 @@ from .windows.window import Linearization
 
 NODES = (30, 2)  # A step is sized at these Chebyshev points, less these at each end, with few data.
 FIRST_DAMPING = 1e-3  # Relative to the curvature along the step: too little to overshoot.
+FAR_OUT = 5.0  # In deviations of a prior. Its square exceeds what a narrower prior costs the fit.
 
 
 class Iterate:
@@ -68,12 +69,31 @@ class Iterate:
         of_camera = np.eye(count)[:, self.unknowns.material_count :]
         return np.hstack([(self.unknowns.jacobian(s) / sizes).reshape(count, -1), of_camera])
 
+    def penalty(self, values: Array) -> float:
+        """Return that of the prior, which is bounded beyond where the step leads.
+
+        Values can lie very far out in a prior that has just been chosen, and would then pay for any
+        rise of the misfit.
+        """
+        most = ((self.unknowns.values + self.step) / self.deviations) ** 2 + FAR_OUT**2
+        return float(np.sum(np.minimum((values / self.deviations) ** 2, most)))
+
     def damped_step(self, reach: float) -> Array:
-        """Return the step, damped until it is no larger than `reach`."""
-        step, damping = self.step, FIRST_DAMPING * self.gain / self.size**2
+        """Return the step, damped until it is no larger than `reach`.
+
+        A damped step widens the prior of values that lie far out in it. Otherwise they would move
+        all the way, while the others could not make up for them.
+        """
+        if self.size <= reach:
+            return self.step
+        values, options = self.unknowns.values, self._options.petsc_options
+        deviations = np.maximum(self.deviations, np.abs(values) / FAR_OUT)
+        objective = self.posterior.likelihood.with_prior(values, deviations)
+        step = objective.step(options)
+        damping = FIRST_DAMPING * (step @ -objective.slope) / np.sum((step @ self._effects) ** 2)
         while np.linalg.norm(step @ self._effects) > reach:
-            matrix = self._objective.matrix + damping * self._effects @ self._effects.T
-            step = replace(self._objective, matrix=matrix).step(self._options.petsc_options)
+            matrix = objective.matrix + damping * self._effects @ self._effects.T
+            step = replace(objective, matrix=matrix).step(options)
             damping *= 3
         return step
 

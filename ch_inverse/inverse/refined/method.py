@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from copy import copy
+from dataclasses import replace
 
 import numpy as np
 
@@ -24,6 +25,8 @@ GOOD_SCATTER = 1.3  # Below this, the model is exact enough to be simulated thro
 SAME_SCATTER = 1.05  # which is kept unless it raises the variance by this factor.
 SIGNIFICANT = 2.5  # A series is cut too soon if it ends this many deviations from zero,
 LARGE_COEFFICIENT = 2e-3  # and above this share of its norm.
+OUTGROWN = 0.015  # Once φ needs this share more than the curves' range, they are fitted again,
+MOST_WIDENINGS = 3  # up to this many times. A wider range lets a blur grow, which widens it again.
 UNDERSTOOD = 0.02  # Of the change: twice what the rim of an open edge leaves unexplained.
 DEFECT_SHARE = 0.05  # The fine scheme's error, relative to the coarse one's.
 RIM_ERROR = 0.007  # What following the data at an open edge adds to the relative error.
@@ -57,11 +60,16 @@ def refine(
     warnings, task, rough, hidden = start.warnings, "Refining further", best, []
     try:
         before = np.inf
+        stages.follow(best)
         for degree in DEGREES[-1:] if cheap else DEGREES:
             stages.unknowns = stages.unknowns.with_degree(degree)
             best, segments = stages.descend([x for x in segments if x not in dropped], task, FINE)
             if prune(stages, best):
                 rough = best
+                best, segments = stages.descend(segments, task, FINE)
+            for _ in range(MOST_WIDENINGS):
+                if not stages.follow(best, OUTGROWN):
+                    break
                 best, segments = stages.descend(segments, task, FINE)
             if not (_is_cut_short(best) or POOR_SCATTER < best.scatter < IMPROVEMENT * before):
                 break
@@ -89,6 +97,7 @@ def refine(
         )
     mean, draws = best.posterior.average(DRAWS)
     hidden += stray_light(stages.problem, mean, draws)
+    whole = replace(whole, reached=stages.problem.reached)
     if present or mean.camera_terms:
         whole = corrected(whole, stages.with_nudges(mean))
     return whole, ParameterEstimate(

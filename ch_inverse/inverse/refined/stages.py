@@ -20,7 +20,7 @@ from ..terms.unknowns import Unknowns
 from .descent import Descent
 from .iterate import Iterate
 from .plan import Segment, own_share
-from .stopping import FINE, ROUGH, Accuracy, is_hopeless
+from .stopping import EXPLAINED, FINE, ROUGH, Accuracy, is_hopeless
 from .windows.window import Window
 
 CHEAP = 5e6  # Below this work, a line is fitted at the highest degree, and in one piece.
@@ -33,7 +33,7 @@ class Stages:
     def __init__(self, problem: InverseProblem, unknowns: Unknowns) -> None:
         self.problem, self.unknowns, self.iterations = problem, unknowns, 0
         self._windows: dict[Segment, Window] = {}
-        self._accuracy = ROUGH
+        self._made_for = ROUGH, unknowns.interval
 
     @property
     def material(self) -> MaterialTable:
@@ -69,10 +69,10 @@ class Stages:
     def open(self, segments: list[Segment], accuracy: Accuracy) -> list[Segment]:
         """Make the windows of these segments, and return those that are not too costly."""
         comm, material, nudged = self.problem.options.comm, self.material, self._nudged()
-        mine = [(one.start, window.initial) for one, window in self._windows.items()]
+        mine = [(one.start, window.initial_for(material)) for one, window in self._windows.items()]
         initials = dict(from_all(comm, mine))
-        reusable = self._windows if accuracy == self._accuracy else {}
-        self._windows, self._accuracy = {}, accuracy
+        reusable = self._windows if (accuracy, material.interval) == self._made_for else {}
+        self._windows, self._made_for = {}, (accuracy, material.interval)
 
         def window(one: Segment) -> Window:
             data = self.problem.runs[one.run]
@@ -126,6 +126,21 @@ class Stages:
     def move_to(self, problem: InverseProblem) -> None:
         """Go on with other frames, on their range of φ."""
         self.problem, self.unknowns, self._windows = problem, self.unknowns.on(problem.interval), {}
+
+    def follow(self, last: Iterate, least: float | None = None) -> bool:
+        """Put the curves on the range of φ that the good windows reach, and say if they moved.
+
+        With `least`, they move only if that range grows by this share of it.
+        """
+        ranges = [window.reached for window in last.windows if window.unexplained < EXPLAINED]
+        if 2 * len(ranges) <= len(last.windows):
+            return False
+        problem = replace(self.problem, reached=(float(np.min(ranges)), float(np.max(ranges))))
+        (low, high), interval = self.unknowns.interval, problem.interval
+        if least and max(low - interval[0], interval[1] - high) < least * (high - low):
+            return False
+        self.problem, self.unknowns = problem, self.unknowns.on(interval)
+        return True
 
 
 def promising(last: Iterate) -> Iterate:

@@ -64,11 +64,11 @@ def has_converged(now: Iterate, before: Iterate | None, accuracy: Accuracy) -> b
     return small and now.gain + now.slack < accuracy.gain * now.cost
 
 
-def has_stalled(now: Iterate, before: Iterate | None) -> bool:
-    """Where the model itself errs, steps on the coarse scheme end short of convergence."""
-    if before is None:
+def has_stalled(now: Iterate, before: Iterate | None, accuracy: Accuracy) -> bool:
+    """Where the model or the coarse scheme errs, steps on that scheme end short of convergence."""
+    if before is None or now.deviance <= before.deviance - now.excess:
         return False
-    return now.deviance > before.deviance - now.excess and now.size < STALLED_STEP
+    return now.size < STALLED_STEP or not (accuracy.faithful or is_hopeless(now))
 
 
 def has_cycled(now: Iterate, earlier: Sequence[Iterate]) -> bool:

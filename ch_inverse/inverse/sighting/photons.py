@@ -28,8 +28,7 @@ def measure_grain(scan: Scan, noise: NoiseLevel, comm: Comm) -> tuple[float, flo
         return None
 
     def samples(index: int) -> Array:
-        frames = np.array([series.frame(index), series.frame(index - 1)])
-        frames[(frames <= scan.limits[0]) | (frames >= scan.limits[1])] = np.nan
+        frames = scan.unclipped([index, index - 1])
         if (both := high_differences(frames)) is None:
             return np.zeros((3, 0))
         frame, (rest, before) = frames[0], both

@@ -64,7 +64,8 @@ class GreyScale:
             raw, noise = self.scan(shot.raw), self._noise(shot.noise)
             shot = replace(shot, raw=raw, noise=noise, camera=self.camera(shot.camera))
             runs.append(PreparedSeries(shot, options.comm, options.progress))
-        return replace(problem, options=options, runs=runs)
+        reached = problem.reached and self._interval(problem.reached)
+        return replace(problem, options=options, runs=runs, reached=reached)
 
     def estimate(self, estimate: CurveEstimate) -> CurveEstimate:
         """Return the curves against φ. Each draw takes its own scale, which brings in its doubt."""

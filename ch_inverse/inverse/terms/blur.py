@@ -76,7 +76,7 @@ class ShapeTerm(CameraTerm):
         return replace(camera, blur=replace(camera.blur, shape=tuple(self.values.tolist())))
 
     def effects(self, scene: Scene) -> dict[int, Array]:
-        slopes = _slopes_of(scene)[-SHAPE_COUNT :]
+        slopes = _slopes_of(scene)[-SHAPE_COUNT:]
         return {place: slope * scene.modes for place, slope in enumerate(slopes)}
 
 

@@ -65,7 +65,8 @@ def _camera(entry: dict[str, Any]) -> Camera:
 
 def _blur(entry: dict[str, Any]) -> Blur:
     variances, shape = (finite(entry[key], f"a blur's {key}", 1) for key in ("variances", "shape"))
-    return Blur(tuple(variances.tolist()), tuple(beside(np.zeros(SHAPE_COUNT), shape, "a blur's shape").tolist()))
+    beside(np.zeros(SHAPE_COUNT), shape, "a blur's shape")
+    return Blur(tuple(variances.tolist()), tuple(shape.tolist()))
 
 
 def _light(entry: dict[str, Any]) -> Light:

@@ -15,7 +15,7 @@ from itertools import pairwise, product
 import numpy as np
 
 from ....errors import SolverError
-from ....grid import Array
+from ....grid import Array, Interval
 from ...comparison.observation import Observation
 from ...comparison.simulator import Simulator, more_modes, shorter_steps
 from ...least_squares.normal_equations import Quadratic
@@ -49,6 +49,7 @@ class Linearization:
         settled: Whether more iterations would change `parts` little.
         noise_cost: The most that noise alone would leave of the misfit.
         shifts: The misfit that shifts of single frames explain, and their number.
+        reached: The range of φ in the later frames' states, where they are compared.
     """
 
     run: int
@@ -61,6 +62,7 @@ class Linearization:
     settled: bool
     noise_cost: float
     shifts: tuple[Quadratic, int] | None
+    reached: Interval
 
 
 class Window:
@@ -88,6 +90,10 @@ class Window:
     @property
     def initial(self) -> Array:
         return self._field.modes
+
+    def initial_for(self, material: MaterialTable) -> Array:
+        """Return it as a state of a material on another range of φ."""
+        return material.scaled(self.scheme.damping.unscaled(self.initial[None])[0])
 
     def linearize(self, unknowns: Unknowns, gamma: float, sweeps: int = 3) -> Linearization:
         """Simulate the model, and differentiate by the unknowns."""
@@ -135,6 +141,7 @@ class Window:
             settled,
             (expected + float(columns[-1] @ columns[-1].astype(float)) - squares) / variance,
             shifts,
+            observation.reached(accurate[1:]),
         )
 
     def try_step(self, unknowns: Unknowns, gamma: float, step: Array, share: float) -> float:
