@@ -10,7 +10,7 @@ from .materials import Material, movie_of, score
 from .microscope import OPTICS, Microscope
 from .simulation_cases import markdown
 
-SEED = 2026
+SEED = 2027
 MOVIES = {"1D": ((220,), 61, 24), "2D": ((72, 72), 31, 16)}
 FAULTS = {
     "blur": "blur",

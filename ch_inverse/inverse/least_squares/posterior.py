@@ -30,37 +30,53 @@ type Choice = tuple[float, tuple[int, ...]]
 
 @dataclass(frozen=True)
 class Gaussian:
-    """The posterior under one prior, whose `deviations` whiten the unknowns."""
+    """The posterior under one prior, whose covariance is `spread` times its transpose.
+
+    Each unknown has its own `deviations` in it, and some may also move together along `patterns`.
+    """
 
     mean: Array
     deviations: Array
+    spread: Array
     factor: Array
     evidence: float
 
     @classmethod
-    def of(cls, likelihood: Quadratic, values: Array, deviations: Array) -> "Gaussian":
-        matrix = likelihood.matrix * np.outer(deviations, deviations)
+    def of(
+        cls, likelihood: Quadratic, values: Array, deviations: Array, patterns: Sequence[Array] = ()
+    ) -> "Gaussian":
+        spread = np.column_stack([np.diag(deviations), *patterns])
+        matrix = spread.T @ likelihood.matrix @ spread
         matrix[np.diag_indices_from(matrix)] += 1 + RIDGE * matrix.diagonal()
         factor = linalg.cholesky(matrix, lower=True, check_finite=False)
-        pull = deviations * (likelihood.matrix @ values - likelihood.slope)
+        pull = spread.T @ (likelihood.matrix @ values - likelihood.slope)
         white = linalg.cho_solve((factor, True), pull, check_finite=False)
-        step = deviations * white - values
+        step = spread @ white - values
         cost = step @ (likelihood.slope + likelihood.matrix @ step / 2) + white @ white / 2
-        return cls(deviations * white, deviations, factor, -cost - np.log(factor.diagonal()).sum())
+        evidence = -cost - np.log(factor.diagonal()).sum()
+        return cls(spread @ white, deviations, spread, factor, evidence)
 
     def root(self) -> Array:
         """Return R with covariance RᵀR."""
-        return linalg.solve_triangular(self.factor, np.diag(self.deviations), lower=True)
+        return linalg.solve_triangular(self.factor, self.spread.T, lower=True)
 
 
 class Posterior:
     """The posteriors under all priors that the data leave plausible.
 
-    `likelihood` is expanded about the current values of `unknowns`.
+    `likelihood` is expanded about the current values of `unknowns`. Every prior also allows the
+    `patterns` of the unknowns, whose sizes are those at α = 1.
     """
 
-    def __init__(self, unknowns: Unknowns, likelihood: Quadratic, alpha: float | None) -> None:
+    def __init__(
+        self,
+        unknowns: Unknowns,
+        likelihood: Quadratic,
+        alpha: float | None,
+        patterns: Sequence[Array] = (),
+    ) -> None:
         self.unknowns, self.likelihood, self.given_alpha = unknowns, likelihood, alpha
+        self._patterns = patterns
         self._seen: dict[Choice, Gaussian] = {}
         counts = [term.prior_count for term in unknowns.terms]
         self.choice: Choice = (alpha or 1.0, tuple(int(FIRST_PRIOR * count) for count in counts))
@@ -76,24 +92,33 @@ class Posterior:
 
     def _under(self, choice: Choice) -> Gaussian:
         if choice not in self._seen:
-            deviations = self.unknowns.deviations(*choice)
-            self._seen[choice] = Gaussian.of(self.likelihood, self.unknowns.values, deviations)
+            values, deviations = self.unknowns.values, self.unknowns.deviations(*choice)
+            patterns = [pattern / np.sqrt(choice[0]) for pattern in self._patterns]
+            self._seen[choice] = Gaussian.of(self.likelihood, values, deviations, patterns)
         return self._seen[choice]
 
-    def average(self, count: int) -> tuple[Unknowns, Array]:
-        """Return the mean over all priors, and `count` draws of the values."""
+    def _plausible(self) -> list[Gaussian]:
         least = self.best.evidence - NEGLIGIBLE / TEMPER
         near = [(alpha, *rest) for (alpha, rest), x in self._seen.items() if x.evidence > least]
         alphas, *shapes = (sorted(set(column)) for column in zip(*near, strict=True))
-        members = [self._under(choice) for choice in product(alphas, product(*shapes))]
+        return [self._under(choice) for choice in product(alphas, product(*shapes))]
+
+    def average(self, count: int, patterns: Sequence[Array] = ()) -> tuple[Unknowns, Array]:
+        """Return the mean over all priors, with and without `patterns`, and `count` draws."""
+        members = self._plausible()
+        if patterns:
+            richer = Posterior(self.unknowns, self.likelihood, self.given_alpha, patterns)
+            members += richer._plausible()
         evidence = np.array([member.evidence for member in members])
         weights = np.exp(TEMPER * (evidence - evidence.max()))
         weights /= weights.sum()
         picks = np.searchsorted(np.cumsum(weights), (np.arange(count) + 0.5) / count)
         generator = np.random.default_rng(0)
-        draws = generator.standard_normal((count, len(self.unknowns.values)))
+        chance = generator.standard_normal((count, len(self.unknowns.values) + len(patterns)))
+        draws = np.empty((count, len(self.unknowns.values)))
         for pick in np.unique(picks):
-            draws[picks == pick] = members[pick].mean + draws[picks == pick] @ members[pick].root()
+            root = members[pick].root()
+            draws[picks == pick] = members[pick].mean + chance[picks == pick, : len(root)] @ root
         mean = weights @ [member.mean for member in members]
         return self.unknowns.at(mean), generator.permutation(draws)
 

@@ -95,7 +95,7 @@ def refine(
             "Even with the camera's terms, the frames are not followed to their noise. Those terms "
             "may stand in for something else, such as a reaction or a flow.",
         )
-    mean, draws = best.posterior.average(DRAWS)
+    mean, draws = best.posterior.average(DRAWS, best.unknowns.patterns())
     hidden += stray_light(stages.problem, mean, draws)
     whole = replace(whole, reached=stages.problem.reached)
     if present or mean.camera_terms:

@@ -18,6 +18,8 @@ DECAYS = (
     *((reach, 1.0) for reach in (0.5, 0.75, 1.0, 1.4, 2.0, 3.0, 4.5)),
     *((reach, 0.5) for reach in (0.15, 0.4)),
 )
+# The ratios of successive coefficients of poles that lie 0.4, 0.12 and 0.03 of the range beyond it.
+POLES = (0.3, 0.5, 0.7)
 LEAST_DEVIATION = 1e-7  # Keeps the inverse variances of high degrees within double precision.
 SOFTNESS = 0.02  # Where, relative to its typical size, b starts to bend away from zero.
 
@@ -81,6 +83,11 @@ class CurvatureTerm(ChebyshevCurve):
     """f′, as a plain series."""
 
     row = CURVATURE
+
+    def patterns(self) -> list[Array]:
+        """Return the series of poles beyond each end, such as an entropy of mixing gives f′."""
+        powers = np.arange(len(self.values)) - 1
+        return [(side * ratio) ** powers * self.penalized for ratio in POLES for side in (1, -1)]
 
 
 class MobilityTerm(ChebyshevCurve):

@@ -37,6 +37,10 @@ class Term(ABC):
         """Return each unknown's deviation under the weight `alpha` and the shape `prior`."""
         return np.full(len(self.values), FREE)
 
+    def patterns(self) -> list[Array]:
+        """Return ways in which the unknowns may well move together, beside their own deviations."""
+        return []
+
     @property
     def key(self) -> tuple:
         """What tells it from the other terms of a fit, whatever its values."""

@@ -138,6 +138,14 @@ class Unknowns:
         pairs = zip(self.terms, priors, strict=True)
         return np.concatenate([term.deviations(alpha, prior) for term, prior in pairs])
 
+    def patterns(self) -> list[Array]:
+        """Return those of all terms, as changes of all the unknowns."""
+        return [
+            np.pad(pattern, (own.start, len(self.values) - own.stop))
+            for term, own in self.places()
+            for pattern in term.patterns()
+        ]
+
     def material(self, gamma: float) -> MaterialTable:
         return MaterialTable.tabulate(self.interval, gamma, self.curves)
 
