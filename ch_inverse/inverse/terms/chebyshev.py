@@ -18,8 +18,9 @@ DECAYS = (
     *((reach, 1.0) for reach in (0.5, 0.75, 1.0, 1.4, 2.0, 3.0, 4.5)),
     *((reach, 0.5) for reach in (0.15, 0.4)),
 )
-# The ratios of successive coefficients of poles that lie 0.4, 0.12 and 0.03 of the range beyond it.
-POLES = (0.3, 0.5, 0.7)
+# The ratios of successive coefficients of poles that lie 0.4 and 0.09 of the range beyond it, as
+# in a shallow and a deep quench. A nearer pole would leave the very ends of any curve in doubt.
+POLES = (0.3, 0.55)
 LEAST_DEVIATION = 1e-7  # Keeps the inverse variances of high degrees within double precision.
 SOFTNESS = 0.02  # Where, relative to its typical size, b starts to bend away from zero.
 
