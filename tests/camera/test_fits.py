@@ -9,10 +9,13 @@ from movies import assert_accurate, errors, fit, plane, warned
 from spoilt import evolve, series, waves
 
 import ch_inverse as ch
-from benchmarks.materials import movie, noisy
+from benchmarks.materials import MATERIALS, movie, noisy
 from benchmarks.microscope import Microscope
 from ch_inverse.inverse import methods
+from ch_inverse.inverse.first_look import first_look
+from ch_inverse.inverse.fit_options import FitOptions
 from ch_inverse.inverse.refined import crops, focusing
+from ch_inverse.parallel import world
 
 SOUND = Microscope(dark=-10, noise=0.1)
 FAULTY = Microscope(
@@ -70,6 +73,23 @@ def test_a_disc_of_defocus_in_a_plane_between_walls():
     assert result.camera.runs[0].faults == ("blur",)
     assert within(result.camera.blur, 1.1 * clean.axes[0].spacing, 0.03)
     assert result.camera.runs[0].blur.shape[1] < -0.08
+
+
+@pytest.mark.parametrize(("margin", "limit"), [(0, 0.02), (3, 0.04)])
+def test_the_skirt_of_diffraction_is_not_taken_for_the_grey_scale(margin, limit):
+    clean = long_line()
+    result = fit(replace(SOUND, blur=1.1, optics="airy", noise=0.03, margin=margin).film(clean))
+    assert_accurate(result, clean, limit)
+    assert result.camera.runs[0].blur.shape[0] == pytest.approx(1, abs=0.25)
+    assert result.camera.blur.value == pytest.approx(1.1 * clean.axes[0].spacing, rel=0.1)
+
+
+@pytest.mark.parametrize("faults", [{"noise": 2}, {"blur": 1.1, "optics": "airy", "noise": 0.2}])
+def test_the_curves_span_the_true_range_which_noise_stretches_and_blur_narrows(faults):
+    clean, options = long_line(), FitOptions(MATERIALS["alloy"].model.gamma, world())
+    problem = first_look([replace(SOUND, **faults).film(clean)], options, hold_out=True)
+    s = methods.solve(problem, "refined")[1].s
+    assert 0 < clean.phi.min() - s[0] < 1.5 and 0 < s[-1] - clean.phi.max() < 1.5
 
 
 def test_a_volume_has_its_own_width_along_z():

@@ -87,6 +87,26 @@ def test_a_new_kind_of_term_gets_its_own_prior_chosen_by_the_data(size, prior):
     np.testing.assert_allclose(posterior.best.mean, seen * variances / (variances + 0.01))
 
 
+@pytest.mark.parametrize(
+    ("curvature", "most"),
+    [(lambda s: 1 / (1.3 * s) + 1 / (1 - s) - 4.5, 0.8), (lambda s: 30 * (s - 0.5) ** 2 - 1, 1.5)],
+)
+def test_poles_help_an_entropy_of_mixing_whose_ends_are_hardly_seen(curvature, most):
+    unknowns = Unknowns.of_material(INTERVAL, (1.0, 1.0), {MOBILITY: as_law(1, "b")})
+    unknowns, s = unknowns.with_degree(12), np.linspace(*INTERVAL, 41)
+    design = unknowns.jacobian(s)[:, CURVATURE]
+    deviation, generator = 0.03 * np.exp(25 * (s - 0.5) ** 2), np.random.default_rng(0)
+    errors = []
+    for _ in range(10):
+        seen = curvature(s) + deviation * generator.normal(size=len(s))
+        rows = np.vstack([design, -seen]) / deviation
+        posterior = Posterior(unknowns, Quadratic.of_products(rows @ rows.T), None)
+        means = [posterior.average(10, patterns)[0] for patterns in ([], unknowns.patterns())]
+        errors.append([np.linalg.norm(x.curves(s)[CURVATURE] - curvature(s)) for x in means])
+    plain, with_poles = np.mean(errors, axis=0)
+    assert with_poles < most * plain
+
+
 SERIES_OF = {
     "line": line,
     "walls": lambda: plane("no-flux"),
