@@ -7,9 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from ...errors import SolverError
+from ...grid import Array
 from ..estimates import DRAWS, LEAST_ERROR, ParameterEstimate, Spans
 from ..problem import InverseProblem
 from ..terms.chebyshev import ChebyshevCurve
+from ..terms.unknowns import Unknowns
 from .focusing import camera_terms, focus, hidden_biases, prune, stray_light, within_budget
 from .iterate import Iterate
 from .plan import MOST_WORK, Segment, joined, plan, work_of
@@ -28,6 +30,7 @@ LARGE_COEFFICIENT = 2e-3  # and above this share of its norm.
 OUTGROWN = 0.015  # Once φ needs this share more than the curves' range, they are fitted again,
 MOST_WIDENINGS = 3  # up to this many times. A wider range lets a blur grow, which widens it again.
 UNDERSTOOD = 0.02  # Of the change: twice what the rim of an open edge leaves unexplained.
+TAIL_SHARE = 0.2  # The terms that a series lacks, relative to its last two, as beside a pole.
 DEFECT_SHARE = 0.05  # The fine scheme's error, relative to the coarse one's.
 RIM_ERROR = 0.007  # What following the data at an open edge adds to the relative error.
 
@@ -104,7 +107,7 @@ def refine(
         "refined",
         mean,
         draws,
-        biases=(DEFECT_SHARE * best.discretization_shift(), *hidden),
+        biases=(DEFECT_SHARE * best.discretization_shift(), _cut_off(mean), *hidden),
         regularization=best.posterior.regularization(),
         warnings=warnings,
         settings={
@@ -130,6 +133,15 @@ def _is_cut_short(last: Iterate) -> bool:
         if (np.abs(mean[own]) > least)[-2:].any():
             return True
     return False
+
+
+def _cut_off(unknowns: Unknowns) -> Array:
+    """Return a shift of the series' last coefficients that is as large as those they lack."""
+    shift = np.zeros(len(unknowns.values))
+    for term, own in unknowns.places():
+        if isinstance(term, ChebyshevCurve):
+            shift[own][-2:] = TAIL_SHARE * term.values[-2:]
+    return shift
 
 
 def _spans(whole: InverseProblem, parts: InverseProblem, segments: list[Segment]) -> list[Spans]:
