@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, special
 
 from ...grid import Array
 from ...results import Regularization
@@ -20,6 +20,7 @@ from .normal_equations import RIDGE, Quadratic, total
 ALPHAS = (0.01, 0.1, 1.0, 10.0, 100.0)  # Two decades each way, for unknowns of order one.
 FIRST_PRIOR = 0.7  # Where in a term's list of shapes the search starts: at a permissive one.
 TEMPER = 0.4  # No true function is drawn from these priors, so their evidence has this power only.
+PATTERN_ODDS = 0.1  # Patterns must earn their place: where the data cannot tell, they add scatter.
 NEGLIGIBLE = 6.0  # Priors whose weight is e to the minus this of the best one's are not averaged.
 PRIOR_FREEDOM = 2.0  # A little weight on a dispersion of 1 keeps that of one part alone defined.
 SWEEP = np.logspace(-4, 6, 31)  # The factors on α that the L-curve shows.
@@ -97,21 +98,23 @@ class Posterior:
             self._seen[choice] = Gaussian.of(self.likelihood, values, deviations, patterns)
         return self._seen[choice]
 
-    def _plausible(self) -> list[Gaussian]:
+    def _plausible(self) -> tuple[list[Gaussian], Array, float]:
+        """Return the posteriors that count, their weights, and the evidence of them all."""
         least = self.best.evidence - NEGLIGIBLE / TEMPER
         near = [(alpha, *rest) for (alpha, rest), x in self._seen.items() if x.evidence > least]
         alphas, *shapes = (sorted(set(column)) for column in zip(*near, strict=True))
-        return [self._under(choice) for choice in product(alphas, product(*shapes))]
+        members = [self._under(choice) for choice in product(alphas, product(*shapes))]
+        evidence = np.array([member.evidence for member in members])
+        return members, special.softmax(TEMPER * evidence), float(special.logsumexp(evidence))
 
     def average(self, count: int, patterns: Sequence[Array] = ()) -> tuple[Unknowns, Array]:
         """Return the mean over all priors, with and without `patterns`, and `count` draws."""
-        members = self._plausible()
+        members, weights, evidence = self._plausible()
         if patterns:
             richer = Posterior(self.unknowns, self.likelihood, self.given_alpha, patterns)
-            members += richer._plausible()
-        evidence = np.array([member.evidence for member in members])
-        weights = np.exp(TEMPER * (evidence - evidence.max()))
-        weights /= weights.sum()
+            others, own, gain = richer._plausible()
+            share = special.expit(gain - evidence + np.log(PATTERN_ODDS))
+            members, weights = members + others, np.r_[(1 - share) * weights, share * own]
         picks = np.searchsorted(np.cumsum(weights), (np.arange(count) + 0.5) / count)
         generator = np.random.default_rng(0)
         chance = generator.standard_normal((count, len(self.unknowns.values) + len(patterns)))
