@@ -9,7 +9,7 @@ from movies import assert_accurate, errors, fit, plane, warned
 from spoilt import evolve, series, waves
 
 import ch_inverse as ch
-from benchmarks.materials import MATERIALS, movie, noisy
+from benchmarks.materials import MATERIALS, movie, noisy, score
 from benchmarks.microscope import Microscope
 from ch_inverse.inverse import methods
 from ch_inverse.inverse.first_look import first_look
@@ -81,6 +81,8 @@ def test_the_skirt_of_diffraction_is_not_taken_for_the_grey_scale(margin, limit)
     result = fit(replace(SOUND, blur=1.1, optics="airy", noise=0.03, margin=margin).film(clean))
     assert_accurate(result, clean, limit)
     assert result.camera.runs[0].blur.shape[0] == pytest.approx(1, abs=0.25)
+    # Light from beyond an open edge leaves the skirt, and with it the grey scale, in doubt.
+    assert (score(result, MATERIALS["alloy"].model, clean).width[1] > 0.1) == bool(margin)
     assert result.camera.blur.value == pytest.approx(1.1 * clean.axes[0].spacing, rel=0.1)
 
 

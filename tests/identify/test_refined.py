@@ -6,9 +6,9 @@ from movies import assert_accurate, errors, fit, line, plane, warned
 from scipy import ndimage
 
 import ch_inverse as ch
-from benchmarks.materials import MATERIALS, altered, noisy
+from benchmarks.materials import MATERIALS, altered, noisy, score
 from ch_inverse.inverse.comparison.simulator import Simulator
-from ch_inverse.inverse.refined import descent
+from ch_inverse.inverse.refined import descent, method
 
 
 @pytest.mark.parametrize("name", ["alloy", "blend"])
@@ -39,6 +39,12 @@ def test_held_out_frames_do_not_enter_the_fit():
     second = fit(altered(line(), phi), method="weak", camera="none")
     assert errors(second, line()).max() < 0.003
     assert (first.verdict.grade, second.verdict.grade) == ("good", "poor")
+
+
+def test_the_bands_allow_for_the_terms_that_a_short_series_lacks(monkeypatch):
+    monkeypatch.setattr(method, "DEGREES", (8,))
+    result = fit(noisy(line("blend"), 3e-4, seed=0), "blend", camera="none", method="refined")
+    assert score(result, MATERIALS["blend"].model, line("blend")).coverage.min() > 0.9
 
 
 def test_noisy_plane():

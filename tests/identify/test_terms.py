@@ -89,7 +89,7 @@ def test_a_new_kind_of_term_gets_its_own_prior_chosen_by_the_data(size, prior):
 
 @pytest.mark.parametrize(
     ("curvature", "most"),
-    [(lambda s: 1 / (1.3 * s) + 1 / (1 - s) - 4.5, 0.8), (lambda s: 30 * (s - 0.5) ** 2 - 1, 1.5)],
+    [(lambda s: 1 / (1.3 * s) + 1 / (1 - s) - 4.5, 0.8), (lambda s: 30 * (s - 0.5) ** 2 - 1, 1.1)],
 )
 def test_poles_help_an_entropy_of_mixing_whose_ends_are_hardly_seen(curvature, most):
     unknowns = Unknowns.of_material(INTERVAL, (1.0, 1.0), {MOBILITY: as_law(1, "b")})
