@@ -45,9 +45,12 @@ class InitialField:
         """Take up the moves of columns with these `names`, and return them as the prior sees them.
 
         The last columns are the camera's, and change the first frame as `seeming` changes of the
-        field would. A column that was there before goes on from its last move.
+        field would. A column that was there before goes on from its last move, unless a series has
+        grown: its columns are nearly dependent, and settle far sooner if they all start alike.
         """
         known, count = dict(zip(self._names, self.moves, strict=False)), len(names) - len(seeming)
+        if list(names[:count]) != self._names[:count]:
+            known = {}
         self._seeming = np.concatenate(
             [np.zeros((count, *self.modes.shape)), seeming / (1 + self._prior / HOLDING)]
         )
