@@ -1,0 +1,73 @@
+"""The step of a descent and its line search, on misfits that are made up."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from ch_inverse.errors import SolverError
+from ch_inverse.inverse.fit_options import FitOptions
+from ch_inverse.inverse.least_squares.normal_equations import Quadratic
+from ch_inverse.inverse.refined.descent import Descent
+from ch_inverse.inverse.refined.stopping import CRUDE, ROUGH
+from ch_inverse.inverse.terms.unknowns import Unknowns
+from ch_inverse.parallel import world
+
+SMOOTH = Unknowns.of_material((0.0, 1.0), (1.0, 1.0), {}).with_degree(7)
+SMOOTH = SMOOTH.at(np.r_[3, np.zeros(7), 1, np.zeros(7)])
+WIGGLE = np.r_[2, np.zeros(6), 2, np.zeros(8)]
+
+
+class Valley:
+    """A window whose data hardly tell b's mean from its last coefficient.
+
+    Its true misfit rises by `wall` once a step is larger than `safe`.
+    """
+
+    def __init__(self, wall=0.0, safe=0.0):
+        self.wall, self.safe, self.taken = wall, safe, None
+        along = WIGGLE / np.linalg.norm(WIGGLE)
+        matrix = 1e5 * (np.eye(16) - np.outer(along, along)) + np.outer(along, along)
+        self.least = Quadratic(matrix, np.zeros(16), 1000)
+
+    def at(self, values):
+        return self.least.after(values - SMOOTH.values)
+
+    def linearize(self, unknowns, gamma, sweeps):
+        here = self.at(unknowns.values)
+        known = {"variance_ratio": 1, "freedom": 1000, "unexplained": 0, "settled": True}
+        return SimpleNamespace(parts=[here], cost=here.misfit, **known)
+
+    def try_step(self, unknowns, gamma, step, share):
+        beyond = np.linalg.norm(share * step) > self.safe
+        self.tried = self.at(unknowns.values + share * step).misfit + self.wall * beyond
+        return self.tried
+
+    def take_step(self):
+        self.taken = self.tried
+
+
+def descent(window):
+    return Descent(FitOptions(1.0, world()), [window], "")
+
+
+def test_a_damped_step_follows_the_data_though_the_prior_has_narrowed():
+    window, start = Valley(), SMOOTH.moved(WIGGLE)
+    now = descent(window).linearize(start, ROUGH)
+    assert now.deviations[7] < 1e-3 and now.size > 0.3
+    step = now.damped_step(0.2)
+    assert step[7] < -0.1 and window.at(start.values + step).misfit < now.cost
+
+
+def test_a_narrowed_prior_does_not_pay_for_a_rise_of_the_misfit():
+    window = Valley(wall=1e4, safe=0.3)
+    one = descent(window)
+    now = one.linearize(SMOOTH.moved(0.3 * WIGGLE), ROUGH)
+    assert one._line_search(now, ROUGH.reach) and window.taken < now.cost
+
+
+def test_only_a_crude_descent_may_end_at_a_step_that_fails():
+    start, one = SMOOTH.moved(0.1 * np.eye(16)[8]), descent(Valley(wall=1e9))
+    assert one.run(start, CRUDE)[0].unknowns is start
+    with pytest.raises(SolverError, match="no step"):
+        one.run(start, ROUGH)
