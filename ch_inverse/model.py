@@ -8,18 +8,31 @@ from .functions.laws import Law, LawLike, as_law
 
 
 class Model:
-    """∂ₜφ = div(b(φ) ∇μ), μ = −γ Δφ + f(φ), f = F′.
+    """∂ₜφ = div(b(φ) ∇μ + √(2 kT b(φ)) ξ) + r(φ), μ = −γ Δφ + f(φ), f = F′.
+
+    ξ is white noise in space and time.
 
     Args:
         gamma: The interface parameter γ.
         mobility: b(s), as a formula in s, a number or a Python function.
         potential: F(s), likewise.
+        reaction: r(s), likewise, or None for none.
+        thermal_energy: kT, in the units of F × volume, or 0 for no noise.
     """
 
-    def __init__(self, gamma: float, mobility: LawLike, potential: LawLike) -> None:
+    def __init__(
+        self,
+        gamma: float,
+        mobility: LawLike,
+        potential: LawLike,
+        reaction: LawLike | None = None,
+        thermal_energy: float = 0.0,
+    ) -> None:
         self.gamma = positive(gamma, "gamma")
         self.mobility: Law = as_law(mobility, "mobility")
         self.potential: Law = as_law(potential, "potential")
+        self.reaction = None if reaction is None else as_law(reaction, "reaction")
+        self.thermal_energy = thermal_energy and positive(thermal_energy, "thermal_energy")
         self.mobility_slope = self.mobility.derivative()
         self.potential_slope = self.potential.derivative()
         self.potential_curvature = self.potential_slope.derivative()

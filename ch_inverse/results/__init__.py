@@ -16,6 +16,7 @@ from .quantities import Z_95 as Z_95
 from .quantities import Curve as Curve
 from .quantities import Quantity as Quantity
 from .replays import Replay as Replay
+from .schemes import SchemeRecord as SchemeRecord
 
 MOBILITY_FLOOR = 1e-3  # Relative to its size, what stands in for a b too low to simulate.
 NEGATIVE_SHARE = 0.1  # b may be negative on less of its range than this, as at its very ends.
@@ -79,6 +80,7 @@ class Verdict:
         held_out: Whether the compared frames were kept out of the fit.
         advice: What to try, if the grade is not good.
         replays: The runs beside simulations of them, over time.
+        causes: Why the model misfits, likeliest first, in single words. Empty for a good fit.
     """
 
     grade: str
@@ -90,6 +92,7 @@ class Verdict:
     forecasts: tuple[Forecast, ...] = ()
     advice: str = ""
     replays: tuple[Replay, ...] = ()
+    causes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -101,7 +104,7 @@ class FitData:
         potential: F, whose free linear part is fixed as `gauge` states.
         interdiffusion: c = b f′.
         identified: For each s, whether the data determine the unknown functions there.
-        given: The formulas that the user gave, under "mobility" and "potential".
+        given: The formulas that the user gave, under "mobility", "potential" and "reaction".
         constants: The fitted free constants of those formulas.
         properties: Spinodal and binodal points, interface energy and width, where they exist.
         settings: A record of what was chosen or given, as JSON values. No code acts on it.
@@ -115,6 +118,13 @@ class FitData:
         kinetics: One for each run that was given, at every step.
         double_well: The model of step 2, and None at any other.
         next_recording: What to change in the next recording, in sentences, the weightiest first.
+        reaction: r in ∂ₜφ = div(b ∇μ) + r(φ), or None if there is none.
+        thermal_energy: kT in the units of F × volume, or None if φ does not fluctuate. Unless
+            `gamma_known` it stands for kT/γ. It has no error if it was given to identify γ.
+        identified_gamma: γ with its error, if the fluctuations gave it. That error is in all bands.
+        cell_size: The cell along each axis to which F belongs, if φ fluctuates. Coarser cells
+            average over more of the fluctuations, and have another F.
+        scheme: The solver that made the data, or None if none shows.
     """
 
     gamma: float
@@ -141,6 +151,11 @@ class FitData:
     kinetics: tuple[Kinetics, ...] = ()
     double_well: DoubleWell | None = None
     next_recording: tuple[str, ...] = ()
+    reaction: Curve | None = None
+    thermal_energy: Quantity | None = None
+    identified_gamma: Quantity | None = None
+    cell_size: tuple[float, ...] | None = None
+    scheme: SchemeRecord | None = None
 
     @property
     def failed(self) -> bool:
