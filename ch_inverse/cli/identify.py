@@ -22,6 +22,8 @@ def identify(
     gamma: Annotated[float | None, _MODEL] = None,
     mobility: Annotated[str | None, _MODEL, _TEXT] = None,
     potential: Annotated[str | None, _MODEL, _TEXT] = None,
+    reaction: Annotated[str, _MODEL, _TEXT] = "auto",
+    thermal_energy: Annotated[float | None, _MODEL] = None,
     guess: Annotated[list[str] | None, _MODEL] = None,
     equilibrium: Annotated[bool, _MODEL, Parameter(show_default=False)] = False,
     phases: Annotated[tuple[float, float] | None, _MODEL] = None,
@@ -42,6 +44,8 @@ def identify(
         gamma: γ. Without it only γb and f′/γ can be known.
         mobility: b as a formula in s. Any other name in it is a constant to fit.
         potential: F as a formula in s, likewise.
+        reaction: auto finds a reaction if the data need one; none; or r as a formula, likewise.
+        thermal_energy: kT in the units of F × volume. Without --gamma, fluctuations then give γ.
         guess: NAME=VALUE: the starting value of such a constant.
         equilibrium: The frames are at rest: identify f′ alone.
         phases: φ in the two coexisting phases, darker first. It sets the grey scale.
@@ -53,7 +57,8 @@ def identify(
         assembly: auto, ufl or voxel: how the weak form is evaluated.
         petsc: Options for PETSc's solvers, as in --petsc "-ksp_rtol 1e-12 -ksp_monitor".
     """
-    for flag, formula in (("--mobility", mobility), ("--potential", potential)):
+    formulas = {"--mobility": mobility, "--potential": potential, "--reaction": reaction}
+    for flag, formula in formulas.items():
         if formula is not None and re.fullmatch(r"--[a-z][a-z-]+(=.*)?|-o", formula):
             raise UsageError(f"{flag} needs a formula in s, in quotes.")
     guesses, options = _guesses(guess or []), petsc_options(petsc or [])
@@ -80,6 +85,8 @@ def identify(
             phases=phases,
             blur=blur,
             camera=camera,
+            reaction=reaction,
+            thermal_energy=thermal_energy,
             assembly=assembly,
             petsc_options=options,
             progress=progress,

@@ -9,9 +9,9 @@ from scipy import ndimage
 
 from ..errors import SolverError
 from ..grid import TINY, Array, Mask
-from ..results import MOBILITY_FLOOR, Z_95, CameraRecord, Quantity, Regularization
+from ..results import MOBILITY_FLOOR, Z_95, CameraRecord, Quantity, Regularization, SchemeRecord
 from .terms.chebyshev import MobilityTerm
-from .terms.term import CURVATURE, CURVES, MOBILITY
+from .terms.term import CURVATURE, MOBILITY, REACTION
 from .terms.unknowns import Unknowns
 
 DRAWS = 2000  # Enough that chance moves the edge of a 95% band by about 3% of its half-width.
@@ -29,14 +29,23 @@ class NoModelError(SolverError):
 
 
 @dataclass(frozen=True)
+class Fluctuations:
+    """kT, as its best value and then one for each draw, and each run's white noise beside it."""
+
+    energies: Array
+    noises: tuple[float, ...]
+
+
+@dataclass(frozen=True)
 class CurveEstimate:
-    """b and f′ at the rising values `s`, the same on every rank.
+    """b, f′ and perhaps r at the rising values `s`, the same on every rank.
 
     Attributes:
         supported: For each s, whether the method had data to go on.
-        draws: [draw, 2, s]: samples of (b, f′) that express their uncertainty, bias included.
+        draws: [draw, row, s]: samples of the curves that express their uncertainty, bias included.
         settings: The method's choices, for the user to read. No code acts on them.
         no_model: A search from these curves for a model that follows the frames found none.
+        thermal: The fluctuations, if φ has any.
     """
 
     method: str
@@ -51,6 +60,15 @@ class CurveEstimate:
     settings: dict[str, Any] = field(default_factory=dict)
     no_model: bool = False
     camera: CameraRecord = field(default_factory=CameraRecord)
+    reaction: Array | None = None
+    scheme: SchemeRecord | None = None
+    equation_error: float | None = None
+    thermal: Fluctuations | None = None
+
+    @property
+    def curves(self) -> Array:
+        both = [self.mobility, self.potential_curvature]
+        return np.array(both if self.reaction is None else [*both, self.reaction])
 
 
 @dataclass(frozen=True)
@@ -64,6 +82,8 @@ class ParameterEstimate:
         dropped: For each run, the stretches that the method could not use.
         undersampled: The frames are too far apart for the method, which makes it biased.
         no_model: Refining it ended in a `NoModelError`.
+        scheme: The solver that made the frames, if one shows.
+        equation_error: The share of the held-out change that this solver's own equation misses.
     """
 
     method: str
@@ -77,6 +97,8 @@ class ParameterEstimate:
     dropped: list[Spans] = field(default_factory=list)
     undersampled: bool = False
     no_model: bool = False
+    scheme: SchemeRecord | None = None
+    equation_error: float | None = None
 
     @cached_property
     def s(self) -> Array:
@@ -93,7 +115,7 @@ class ParameterEstimate:
 
     @cached_property
     def curve_draws(self) -> Array:
-        """Samples of b and f′ as [draw, 2, s], with the systematic errors."""
+        """Samples of the curves as [draw, row, s], with the systematic errors."""
         unknowns, s = self.unknowns, self.s
         draws = unknowns.curves(s, self.biased_draws)
         draws = np.where(np.isfinite(draws), draws, self.curves)
@@ -104,7 +126,7 @@ class ParameterEstimate:
         envelope[~unknowns.jacobian(s).any(axis=(0, 2))] = 0  # A curve that is given is exact.
         angles = np.arange(3)[:, None] * np.linspace(0, np.pi, POINTS)
         waves = np.concatenate([np.cos(angles), np.sin(angles)]) / np.sqrt(len(angles))
-        chance = np.random.default_rng(2).standard_normal((DRAWS, len(CURVES), len(waves)))
+        chance = np.random.default_rng(2).standard_normal((DRAWS, unknowns.rows, len(waves)))
         draws += envelope * (chance @ waves)
         if any(isinstance(term, MobilityTerm) for term in unknowns.terms):
             draws[:, MOBILITY] = draws[:, MOBILITY].clip(MOBILITY_FLOOR * self.curves[MOBILITY])
@@ -112,9 +134,16 @@ class ParameterEstimate:
 
     @cached_property
     def relative_error(self) -> float:
-        """The larger of the two functions' expected errors, over the middle of the range."""
-        spread = np.linalg.norm(self.curve_draws.std(axis=0)[:, MIDDLE], axis=1)
-        return float(np.max(spread / (np.linalg.norm(self.curves[:, MIDDLE], axis=1) + TINY)))
+        """The larger of the expected errors of b and f′, over the middle of the range."""
+        return self._relative(self.curve_draws.std(axis=0))
+
+    def distance(self, other: Unknowns) -> float:
+        """Return the same measure of how far other curves lie from these."""
+        return self._relative(other.curves(self.s)[:REACTION] - self.curves[:REACTION])
+
+    def _relative(self, gaps: Array) -> float:
+        spread, sizes = (np.linalg.norm(x[:REACTION, MIDDLE], axis=1) for x in (gaps, self.curves))
+        return float(np.max(spread / (sizes + TINY)))
 
     def tabulated(self) -> CurveEstimate:
         samples, constants = self.unknowns.constants(self.biased_draws), {}
@@ -134,4 +163,7 @@ class ParameterEstimate:
             warnings=self.warnings,
             settings=self.settings,
             no_model=self.no_model,
+            reaction=self.curves[REACTION] if len(self.curves) > REACTION else None,
+            scheme=self.scheme,
+            equation_error=self.equation_error,
         )

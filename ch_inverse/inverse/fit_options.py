@@ -14,7 +14,10 @@ from ..series import Series
 
 @dataclass(frozen=True)
 class FitOptions:
-    """The keywords of `identify`. Unless `gamma_known`, γ is 1. `camera` allows its terms."""
+    """The keywords of `identify`. Unless `gamma_known`, γ is 1.
+
+    `camera` allows its terms, and `may_react` a free curve r where no `reaction` is given.
+    """
 
     gamma: float
     comm: Comm
@@ -30,6 +33,9 @@ class FitOptions:
     assembly: str = "auto"
     petsc_options: dict[str, Any] = field(default_factory=dict)
     progress: Progress = silent
+    reaction: Law | None = None
+    may_react: bool = True
+    thermal_energy: float | None = None
 
     @cached_property
     def slope(self) -> Law | None:
@@ -47,21 +53,21 @@ class FitOptions:
 
     def check_formulas(self) -> None:
         """Refuse given functions that leave nothing to fit, or constants that no data can tell."""
-        mobility, potential = self.mobility, self.potential
-        names = constants_of(mobility, potential)
+        mobility, potential, reaction = self.mobility, self.potential, self.reaction
+        names = constants_of(mobility, potential, reaction)
         if mobility and potential and not names:
             raise InputError(
                 "Both the mobility and the potential are given, so nothing is left to identify. "
                 "Leave one out, or put a free constant in its formula."
             )
-        for law in (mobility, potential):
+        for law in (mobility, potential, reaction):
             if isinstance(law, FormulaLaw) and not law.varies:
                 for name in sorted({*law.constants} & {"x", "phi", "φ", "c", "u"}):
                     raise InputError(
                         f"The formula {law} has no s in it, so {name} would be a constant. Write s "
                         "for the value of φ, or give the constant another name."
                     )
-        if idle := sorted({*names} - {*constants_of(mobility, self.curvature)}):
+        if idle := sorted({*names} - {*constants_of(mobility, self.curvature, reaction)}):
             raise InputError(
                 f"{', '.join(idle)} only adds a linear function to the potential, which has "
                 "no effect on φ. Remove it from the formula."

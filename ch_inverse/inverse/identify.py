@@ -14,7 +14,7 @@ from ..errors import InputError, listed, unknown_choice
 from ..fem.petsc import GivenOptions
 from ..fem.runtime import require_dolfinx
 from ..fit import Fit
-from ..functions.laws import LawLike, as_law
+from ..functions.laws import FormulaLaw, Law, LawLike, as_law
 from ..grid import Units
 from ..model import positive
 from ..parallel import Comm, world
@@ -26,6 +26,8 @@ from .stepping_down.ladder import Ladder
 
 ASSEMBLIES = ("auto", "ufl", "voxel")
 CAMERAS = ("auto", "none")
+# As formulas, these would be constant rates to fit, which nobody means.
+MISTAKEN_REACTIONS = ("auto", "none", "on", "off", "yes", "no", "true", "false")
 
 
 def identify(
@@ -42,6 +44,8 @@ def identify(
     phases: tuple[float, float] | None = None,
     blur: float | None = None,
     camera: str = "auto",
+    reaction: LawLike | None = "auto",
+    thermal_energy: float | None = None,
     assembly: str = "auto",
     petsc_options: Mapping[str, Any] | None = None,
     progress: Progress = silent,
@@ -63,6 +67,10 @@ def identify(
             fitted binodal is there.
         blur: The standard deviation of the optics' blur, as a length, if it is known. 0 for none.
         camera: "auto" finds blur, shifts and uneven light; "none" takes the frames as φ plus noise.
+        reaction: r(s) in ∂ₜφ = div(b ∇μ) + r(φ). "auto" finds one if the data need it, and "none"
+            allows none. A formula may hold constants to fit.
+        thermal_energy: kT, in the units of F × volume. With it and without `gamma`, the thermal
+            fluctuations of φ give γ.
         assembly: How the weak form is evaluated: "auto", "ufl" or "voxel".
         petsc_options: Options for the Krylov solvers.
         progress: Called with a task's name, the work done and the work in all.
@@ -81,6 +89,9 @@ def identify(
         raise unknown_choice("camera", camera, CAMERAS)
     blur = None if blur is None else _checked_blur(blur, camera, method, equilibrium)
     phases = None if phases is None else _checked_phases(phases)
+    law = _checked_reaction(reaction, method, equilibrium)
+    if thermal_energy is not None:
+        thermal_energy = positive(thermal_energy, "--thermal-energy")
     units, assumed = _shared_units(runs)
     require_dolfinx()
     given = GivenOptions(petsc_options)
@@ -99,6 +110,9 @@ def identify(
         assembly=assembly,
         petsc_options=given,
         progress=progress,
+        reaction=law,
+        may_react=isinstance(reaction, str) and reaction == "auto",
+        thermal_energy=thermal_energy,
     )
     options.check_formulas()
     # The matrices are small, and ranks do the parallel work. A search may overflow on its way, and
@@ -126,6 +140,20 @@ def _checked_blur(blur: float, camera: str, method: str, equilibrium: bool) -> f
                 f"{obstacle}, so it cannot use --blur {blur:g}. Leave one of them out."
             )
     return float(blur)
+
+
+def _checked_reaction(reaction: LawLike | None, method: str, equilibrium: bool) -> Law | None:
+    if reaction is None or (isinstance(reaction, str) and reaction in ("auto", "none")):
+        return None
+    if isinstance(reaction, str) and reaction.strip().lower() in MISTAKEN_REACTIONS:
+        raise InputError(f"--reaction takes auto, none or a formula in s, not {reaction!r}.")
+    law = as_law(reaction, "reaction", constants=True)
+    if isinstance(law, FormulaLaw) and law.expression.is_zero:
+        return None
+    if equilibrium or method == "paper":
+        flag = "--equilibrium" if equilibrium else "--method paper"
+        raise InputError(f"{flag} has no reaction, so it cannot use --reaction. Leave one out.")
+    return law
 
 
 def _checked_phases(phases: Any) -> tuple[float, float]:

@@ -12,13 +12,14 @@ from .estimates import CurveEstimate, NoModelError, ParameterEstimate
 from .paper.method import solve_paper
 from .paper.steps import whole_frames
 from .problem import InverseProblem
-from .refined.focusing import sees_a_camera
+from .refined.focusing import hidden_terms
 from .refined.method import refine
 from .refined.start import TRUSTED
+from .spectral.stencils import STENCILS
 from .weak.method import solve_weak
 
 GOOD_ENOUGH = 0.003  # The expected relative error below which `auto` does not refine.
-GOOD_ENOUGH_OPEN = 0.01  # The same with open edges, which limit a simulation's accuracy.
+GOOD_ENOUGH_OPEN = 0.01  # The same where open edges or a solver's steps limit a simulation.
 TELLING = 0.25  # A weak estimate that errs by more is no argument against a suspected fault.
 LARGE = 5e6  # So many samples, from a camera that is known to have faults, leave no doubt of more.
 
@@ -55,17 +56,18 @@ def auto(problem: InverseProblem) -> Solved:
     plain, (problem, start) = _starts(problem)
     if problem.at_rest or (start.relative_error > TRUSTED and _relaxes(plain[0], problem)):
         return _tabulate(*plain)
-    suspect = _distorted(problem)
+    suspect, lacking = problem.distorted, False
     if not suspect and _is_good_enough(problem, start):
-        suspect = _hides_a_camera(problem, start)
-        if not suspect:
+        suspect, lacking = _hidden(problem, start)
+        if not lacking:
             return _tabulate(problem, start)
     corrected, best = _try_refining((problem, start), plain, insist=False, suspect=suspect)
-    if suspect and best.method == "weak" and not _distorted(corrected):
+    if suspect and best.method == "weak" and not corrected.distorted:
         curves = _tabulate(corrected, best)[1]
         return corrected, disowned(curves, "A fault of the camera shows, but")
     worse = start.relative_error < best.relative_error / 2 and not start.undersampled
-    if worse and not _distorted(problem) and not _distorted(corrected):
+    richer = lacking or best.scheme != start.scheme or best.unknowns.rows != start.unknowns.rows
+    if worse and not richer and not problem.distorted and not corrected.distorted:
         return _tabulate(problem, start)
     return _tabulate(corrected, best)
 
@@ -75,10 +77,6 @@ METHODS = {method.__name__: method for method in (auto, paper, weak, refined)}
 
 def solve(problem: InverseProblem, method: str) -> Solved:
     return METHODS[method](problem)
-
-
-def _distorted(problem: InverseProblem) -> bool:
-    return any(data.camera.distorts for data in problem.runs)
 
 
 def _relaxes(plain: InverseProblem, corrected: InverseProblem) -> bool:
@@ -91,20 +89,25 @@ def _relaxes(plain: InverseProblem, corrected: InverseProblem) -> bool:
 
 def _is_good_enough(problem: InverseProblem, start: ParameterEstimate) -> bool:
     enough = GOOD_ENOUGH if problem.closed else GOOD_ENOUGH_OPEN
+    if (scheme := start.scheme) and not any(data.noisy for data in problem.runs):
+        plain = scheme.space in STENCILS and not scheme.first_order
+        enough = GOOD_ENOUGH_OPEN if plain else TRUSTED
     return start.relative_error < enough and not start.undersampled
 
 
-def _hides_a_camera(problem: InverseProblem, start: ParameterEstimate) -> bool:
-    """Whether a simulation shows a fault that the weak form took for material.
+def _hidden(problem: InverseProblem, start: ParameterEstimate) -> tuple[bool, bool]:
+    """Whether a simulation shows a camera, and any term, that the weak form took for material.
 
-    Frames without any noise have not been through a camera.
+    Frames without any noise have not been through a camera, and hide nothing from the weak form.
     """
-    if not problem.options.camera or not any(data.noisy for data in problem.runs):
-        return False
+    if not any(data.noisy for data in problem.runs):
+        return False, False
     try:
-        return sees_a_camera(problem, start)
+        found = hidden_terms(problem, start)
     except SolverError:
-        return False
+        return False, False
+    reaction = found.reaction != bool(start.unknowns.reaction)
+    return bool(found.camera), bool(found.camera or found.solver or reaction)
 
 
 def _starts(problem: InverseProblem) -> tuple[Fitted, Fitted]:
@@ -113,7 +116,7 @@ def _starts(problem: InverseProblem) -> tuple[Fitted, Fitted]:
     That is the estimate with the suspected faults corrected, unless the first is better.
     """
     samples = sum(len(data) * data.scan.sample_count for data in problem.runs)
-    if samples > LARGE and _distorted(problem) and (other := _suspected(problem)):
+    if samples > LARGE and problem.distorted and (other := _suspected(problem)):
         return other, other
     try:
         plain = problem, _solve_weak(problem)
@@ -121,7 +124,7 @@ def _starts(problem: InverseProblem) -> tuple[Fitted, Fitted]:
         if not (other := _suspected(problem)):
             raise
         return other, other
-    if problem.at_rest or (_is_good_enough(*plain) and not _distorted(problem)):
+    if problem.at_rest or (_is_good_enough(*plain) and not problem.distorted):
         return plain, plain
     other = _suspected(problem)
     if not other or plain[1].relative_error < min(other[1].relative_error, TELLING):

@@ -17,7 +17,10 @@ from .data.prepared import PreparedSeries
 from .data.shot import Shot
 from .fit_options import FitOptions
 from .sighting.survey import Sighting
-from .terms.term import CURVATURE, MOBILITY
+from .spectral.stencils import Stencil
+from .terms.chebyshev import ReactionTerm
+from .terms.term import CURVATURE, MOBILITY, NAMES, REACTION
+from .terms.unknowns import Unknowns
 
 LAW_POINTS = 1001  # The values of φ at which a given function must be defined.
 LAW_SLACK = 0.02  # The share of φ's range, beyond three noise deviations, where it need not be.
@@ -25,6 +28,9 @@ LAW_MARGIN = 5  # The points kept from where it ends, since a logarithm is steep
 CLIPPED_ROOM = 0.25  # The share of its range by which φ may go on where it is clipped.
 REACHED_ROOM = 0.01  # The same beyond a simulation, which the next steps still change.
 MOSTLY_DEFINED = 0.8  # Defined on less, a formula is taken to lack only the right constants.
+FAINT_REACTION = 0.1  # Over a whole run, it changes φ by this share of its spread.
+MESHES = ("simplices", "boxes")
+"""Linear elements on a series' own cells, and multilinear ones between its samples."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +45,8 @@ class InverseProblem:
         sightings: What the frames alone show of the camera of each run that was given.
         reached: The range of φ in simulations that follow some of the frames. Unlike the frames'
             own range, it is neither stretched by noise nor narrowed by a blur.
+        solver: The name of the stencil, or one of `MESHES`, by which the frames were computed.
+        first_curves: The rough fit by which it was recognised.
     """
 
     options: FitOptions
@@ -48,6 +56,8 @@ class InverseProblem:
     remarks: Sequence[str]
     sightings: Sequence[Sighting]
     reached: Interval | None = None
+    solver: str | None = None
+    first_curves: Unknowns | None = None
 
     @cached_property
     def warnings(self) -> list[str]:
@@ -71,6 +81,14 @@ class InverseProblem:
             for run, box in views
         ]
         return replace(self, runs=runs, held_out=[self.held_out[run] for run, _ in views])
+
+    def made_by(self, stencil: Stencil | None, noises: Sequence[float]) -> "InverseProblem":
+        """Return the problem of a solver's output, with at most these `noises`. Collective."""
+        pairs = zip(self.runs, noises, strict=True)
+        runs = [self._prepared(data.shot.made_by(stencil, noise)) for data, noise in pairs]
+        sightings = [Sighting(*[Camera(x.certain.times)] * 2) for x in self.sightings]
+        options = replace(self.options, camera=False)
+        return replace(self, options=options, runs=runs, sightings=sightings)
 
     def _prepared(self, shot: Shot) -> PreparedSeries:
         return PreparedSeries(shot, self.options.comm, self.options.progress)
@@ -101,6 +119,26 @@ class InverseProblem:
         return all(data.grid.closed for data in self.runs)
 
     @property
+    def distorted(self) -> bool:
+        """Whether some run is corrected for a fault of its camera."""
+        return any(data.camera.distorts for data in self.runs)
+
+    @property
+    def wavenumber(self) -> float:
+        """That of the pattern."""
+        return float(np.mean([data.scales.wavenumber for data in self.runs]))
+
+    @property
+    def may_react(self) -> bool:
+        """Whether a free curve r may be fitted."""
+        return self.options.may_react and not self.at_rest
+
+    def no_reaction(self, size: float = 0.0) -> ReactionTerm:
+        """Return r = 0, as a series of a typical `size`, but at least one that would show."""
+        rates = [data.scales.spread / np.ptp(data.times) for data in self.runs]
+        return ReactionTerm(np.zeros(1), self.interval, max(size, FAINT_REACTION * min(rates)))
+
+    @property
     def cut(self) -> bool:
         """Whether some runs are only parts of their frames."""
         return any(data.shot.cut for data in self.runs)
@@ -114,8 +152,13 @@ class InverseProblem:
     def laws(self) -> dict[int, Law]:
         """The curves that are given, by row. At rest, any constant serves as b."""
         mobility = as_law(1, "mobility") if self.at_rest else self.options.mobility
-        laws = {MOBILITY: mobility, CURVATURE: self.options.curvature}
-        return {row: law for row, law in laws.items() if law}
+        laws = {
+            MOBILITY: mobility,
+            CURVATURE: self.options.curvature,
+            REACTION: self.options.reaction,
+        }
+        moving = not self.at_rest
+        return {row: law for row, law in laws.items() if law and (moving or row != REACTION)}
 
     @cached_property
     def interval(self) -> Interval:
@@ -132,8 +175,8 @@ class InverseProblem:
         s = np.linspace(*ends, LAW_POINTS)
         slack = noise + LAW_SLACK * np.ptp(s)
         valid = np.ones(len(s), bool)
-        laws = (options.mobility, options.potential, options.curvature)
-        for name, law in zip(("mobility", "potential", "potential"), laws, strict=True):
+        laws = (options.mobility, options.potential, options.reaction, options.curvature)
+        for name, law in zip((*NAMES, "potential"), laws, strict=True):
             if law is None:
                 continue
             valid &= _defined(law, s, options.guesses, positive=name == "mobility")

@@ -16,7 +16,7 @@ from ..data.scan import Scan
 from ..estimates import POINTS, CurveEstimate
 from ..fit_options import FitOptions
 from ..problem import InverseProblem
-from ..terms.term import CURVATURE, MOBILITY
+from ..terms.term import CURVATURE, MOBILITY, NAMES
 from .advice import doubts, what_to_try
 from .observability import measure_observability, observable
 from .properties import binodal_points, derive_properties
@@ -35,6 +35,7 @@ class _Table(NamedTuple):
     s: Array
     mobilities: Array
     curvatures: Array
+    reactions: Array | None
     supported: Mask
     seen: Observability
     identified: Mask
@@ -43,10 +44,12 @@ class _Table(NamedTuple):
 def assess(problem: InverseProblem, estimate: CurveEstimate, method: str, units: Units) -> Fit:
     """Return the fit, where `method` is the one that the user asked for."""
     options, runs = problem.options, problem.runs
-    s, mobilities, curvatures, supported, seen, identified = _tabulate(problem, estimate)
+    s, mobilities, curvatures, reactions, supported, seen, identified = _tabulate(problem, estimate)
     anchor = float(np.mean([data.scan.means.mean() for data in runs]))
     mobility, curvature = _curve(s, mobilities), _curve(s, curvatures)
-    verdict = judge(problem, mobility, curvature, identified[supported], estimate.no_model)
+    reaction = None if reactions is None else _curve(s, reactions)
+    curves = [*filter(None, (mobility, curvature, reaction))]
+    verdict = judge(problem, curves, identified[supported], estimate)
     verdict = replace(verdict, advice=what_to_try(problem, verdict.grade, method))
     warnings = [*filter(None, [verdict.advice]), *problem.warnings, *estimate.warnings]
     if verdict.grade != "poor":
@@ -78,6 +81,8 @@ def assess(problem: InverseProblem, estimate: CurveEstimate, method: str, units:
         equilibrium=problem.at_rest,
         units=units,
         camera=estimate.camera,
+        reaction=reaction,
+        scheme=estimate.scheme,
         settings={
             **_record([data.scan for data in runs], [data.noise for data in runs], options),
             "held_out_times": [data.times[frames].tolist() for data, frames in held_out],
@@ -124,17 +129,19 @@ def coexisting(problem: InverseProblem, estimate: CurveEstimate) -> Array | None
 
 def _tabulate(problem: InverseProblem, estimate: CurveEstimate) -> _Table:
     s, samples, supported = _over_raw_range(problem, estimate)
-    mobilities, curvatures = samples.swapaxes(0, 1)
+    mobilities, curvatures, *reactions = samples.swapaxes(0, 1)
     if problem.at_rest and problem.options.mobility is None:
         mobilities = mobilities[:1]  # b = 1 only stands in, so that neither it nor c has a band.
     curves, gamma = [_curve(s, mobilities), _curve(s, curvatures)], problem.options.gamma
     seen = measure_observability(problem.runs, problem.interval, lambda s: curves[1](s) / gamma)
     identified = supported & _determined(problem, seen, curves)
-    return _Table(s, mobilities, curvatures, supported, seen, identified)
+    return _Table(
+        s, mobilities, curvatures, next(iter(reactions), None), supported, seen, identified
+    )
 
 
 def _given(options: FitOptions) -> dict[str, str]:
-    laws = {"mobility": options.mobility, "potential": options.potential}
+    laws = dict(zip(NAMES, (options.mobility, options.potential, options.reaction), strict=True))
     return {name: str(law) for name, law in laws.items() if isinstance(law, FormulaLaw)}
 
 
@@ -167,12 +174,12 @@ def _curve(s: Array, samples: Array) -> Curve:
 
 
 def _over_raw_range(problem: InverseProblem, estimate: CurveEstimate) -> tuple[Array, Array, Mask]:
-    """Return s, the curves and then their draws as [sample, 2, s], and where they are supported.
+    """Return s, the curves and then their draws as [sample, row, s], and where they are supported.
 
     The table is continued, constant and unsupported, to the values that only noise reaches.
     """
     s, draws = estimate.s, () if estimate.draws is None else estimate.draws
-    samples = np.array([(estimate.mobility, estimate.potential_curvature), *draws])
+    samples = np.array([estimate.curves, *draws])
     if problem.at_rest and problem.options.mobility:
         samples[:, MOBILITY] = problem.options.mobility(s)
     lows, highs = np.transpose([data.scan.range for data in problem.runs])

@@ -17,7 +17,8 @@ from ..comparison.simulator import Simulator, more_modes, shorter_steps
 from ..data.prepared import TEST_SPACING, PreparedSeries
 from ..data.scan import spread_out
 from ..problem import InverseProblem
-from ..spectral.propagator import Discretization, MaterialTable
+from ..spectral.material import MaterialTable
+from ..spectral.propagator import Discretization
 
 MOST_RUNS = 3  # The first runs are replayed, since each adds up to a megabyte to the result.
 FRAME_COUNTS = (16, 8, 4)  # The frames that are shown: the most that the budget allows.

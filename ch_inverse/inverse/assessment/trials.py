@@ -14,8 +14,9 @@ from ..comparison.observation import Observation
 from ..comparison.simulator import MOST_STEPS, Simulator, shorter_steps
 from ..data.prepared import PreparedSeries
 from ..spectral.filters import low_pass
+from ..spectral.material import MaterialTable
 from ..spectral.modes import weigh
-from ..spectral.propagator import Discretization, MaterialTable
+from ..spectral.propagator import Discretization
 from .unclipping import unclipped
 
 REACH_OVER_NOISE = 15  # A forecast spans this many times the noise, so that a good fit can show,

@@ -9,7 +9,8 @@ from ...grid import Array
 from ..comparison.observation import Observation
 from ..comparison.simulator import Simulator
 from ..refined.windows.window import Window
-from ..spectral.propagator import TABLE_SIZE, Discretization, MaterialTable
+from ..spectral.material import TABLE_SIZE, MaterialTable
+from ..spectral.propagator import Discretization
 from ..terms.given import GivenTerm
 from ..terms.unknowns import Unknowns
 

@@ -10,9 +10,10 @@ from ...grid import TINY, Array, Mask
 from ...parallel import divide
 from ...results import MOBILITY_FLOOR, NEGATIVE_SHARE, Curve, Verdict
 from ..data.prepared import PreparedSeries
+from ..estimates import CurveEstimate
 from ..problem import InverseProblem
 from ..spectral.filters import low_pass
-from ..spectral.propagator import MaterialTable
+from ..spectral.material import MaterialTable
 from .replaying import replay_runs
 from .trials import BreakdownError, Trial, try_forecast
 
@@ -22,13 +23,14 @@ KEPT_FORECASTS = 4  # For the report, which needs no more.
 
 
 def judge(
-    problem: InverseProblem, mobility: Curve, curvature: Curve, determined: Mask, no_model: bool
+    problem: InverseProblem, curves: list[Curve], determined: Mask, estimate: CurveEstimate
 ) -> Verdict:
     """Simulate the fitted model towards the held-out frames, or else towards frames it has seen.
 
-    Where that cannot be done, the fit has still failed if the method found `no_model`, or if the
-    curves are hardly `determined`.
+    Where that cannot be done, the fit has still failed if the method found no model, or if the
+    `curves`, which are b, f′ and any r, are hardly `determined`.
     """
+    mobility, curvature, *reaction = curves
     noise = float(np.sqrt(np.mean([data.noise.deviation**2 for data in problem.runs])))
     if problem.at_rest:
         return _judge_equilibrium(problem, curvature, noise)
@@ -41,19 +43,20 @@ def judge(
     material = MaterialTable.tabulate(
         problem.interval,
         problem.options.gamma,
-        lambda s: np.array([mobility(s).clip(floor), curvature(s)]),
+        lambda s: np.array([mobility(s).clip(floor), curvature(s), *(x(s) for x in reaction)]),
     )
     outcomes = _forecasts(problem, material)
     trials = sorted((x for x in outcomes if isinstance(x, Trial)), key=lambda x: x.forecast.time)
     errors = [one for one in outcomes if isinstance(one, SolverError)]
     if trials:
         verdict = _verdict(trials, errors, noise, any(problem.held_out))
+        verdict = _by_own_equation(verdict, estimate.equation_error)
         return replace(verdict, replays=replay_runs(problem, material))
     if any(isinstance(one, BreakdownError) for one in errors):
         text = "No frame could be predicted: a simulation of the fitted model broke down."
         return Verdict("poor", text, noise)
     reason = f"with the fitted curves, {errors[0]}" if errors else "no frame is left to predict"
-    if no_model:
+    if estimate.no_model:
         finding = "No model was found that follows the frames"
     elif (share := determined.sum() / max(len(determined), 1)) < LEAST_DETERMINED:
         finding = f"No model was found: the curves are undetermined on {1 - share:.0%} of the range"
@@ -105,6 +108,19 @@ def _verdict(
         )
     forecasts = tuple(one.forecast for one in trials[-KEPT_FORECASTS:])
     return Verdict(grade, summary, noise, misfit, change, held_out, forecasts)
+
+
+def _by_own_equation(verdict: Verdict, error: float | None) -> Verdict:
+    """A simulation lacks the errors of another solver, so that solver's own equation counts too."""
+    if error is None or verdict.grade == "good" or _grade(error) != "good":
+        return verdict
+    summary = (
+        "The model predicts the frames well. On frames that were kept out of the fit, the equation "
+        f"of the solver that made them misses {error:.1%} of the change. A simulation without that "
+        f"solver's errors has a misfit of {verdict.misfit:.2g}, beside a change of "
+        f"{verdict.change:.2g} between the frames."
+    )
+    return replace(verdict, grade="good", summary=summary)
 
 
 def _grade(unexplained: float) -> str:

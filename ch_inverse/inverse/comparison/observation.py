@@ -3,8 +3,8 @@
 import numpy as np
 
 from ...grid import Array, Interval
+from ..spectral.material import MaterialTable
 from ..spectral.modes import Basis, weigh
-from ..spectral.propagator import MaterialTable
 from ..terms.scene import Scene
 from .exposure import sample_weights_of
 from .nudges import Nudges

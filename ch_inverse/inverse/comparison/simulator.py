@@ -14,8 +14,9 @@ from ...grid import Array
 from ..data.prepared import MARGIN, PreparedSeries
 from ..data.scales import HARMONICS
 from ..spectral.filters import low_pass
+from ..spectral.material import MaterialTable
 from ..spectral.modes import DENSITY, Basis, weigh
-from ..spectral.propagator import Discretization, MaterialTable, Propagator, Rim
+from ..spectral.propagator import Discretization, Propagator, Rim
 
 RIM_MARGIN = MARGIN + 1  # In working steps from an open edge: where the equation takes over,
 COMPARED_MARGIN = MARGIN + 3.5  # and where the comparison starts, clear of the rim's pull.
@@ -139,8 +140,10 @@ class Simulator:
         rate = material.rates((HARMONICS * data.scales.wavenumber) ** 2)
         steps = np.ceil(np.clip(np.diff(times) * rate * 2, 2, UNCOUNTABLE)).astype(int)
         basis = data.basis.up_to(FIRST_BAND * data.scales.core_band, DENSITY, beyond=True)
-        small = np.prod(basis.grid_shape) < SMALL_GRID
-        return Discretization(basis, times, steps, material, np.float64 if small else np.float32)
+        if stencil := data.shot.stencil:
+            basis = stencil.on(data.basis.axes).basis
+        dtype = np.float64 if np.prod(basis.grid_shape) < SMALL_GRID else np.float32
+        return Discretization(basis, times, steps, material, dtype, stencil)
 
     def resolve(self, material: MaterialTable, error: float, most_work: float) -> Discretization:
         """Return a scheme whose errors in space and in time are below `error` times the change."""
@@ -157,7 +160,8 @@ class Simulator:
             return self.propagator(trial, material).run(self.start(trial.basis, material))[1:]
 
         frames = run(scheme)
-        for refine, rounds in ((shorter_steps, MOST_STEPS), (more_modes, MOST_WIDENINGS)):
+        widenings = 0 if scheme.stencil else MOST_WIDENINGS
+        for refine, rounds in ((shorter_steps, MOST_STEPS), (more_modes, widenings)):
             for _ in range(rounds):
                 finer, basis = refine(scheme), scheme.basis
                 better = run(finer)
@@ -176,5 +180,7 @@ def shorter_steps(scheme: Discretization, factor: float = SHORTENING) -> Discret
 
 
 def more_modes(scheme: Discretization, factor: float = WIDENING) -> Discretization:
+    if scheme.stencil:
+        return scheme
     band = max(line.wavenumbers[-1] + line.wavenumbers[1] for line in scheme.basis.lines)
     return replace(scheme, basis=scheme.basis.up_to(factor * band, DENSITY, beyond=True))

@@ -87,7 +87,7 @@ def _faults(data: PreparedSeries) -> Iterator[Caution]:
             f"do that. If material crosses the edges, use {flag} open.",
             lasting > HOPELESS_DRIFT * data.trajectory.extent(),
         )
-    pixels = interface_pixels(data)
+    pixels = None if data.shot.computed else interface_pixels(data)
     if pixels is not None and pixels < FEWEST_INTERFACE_PIXELS:
         yield Caution(
             "The data are under-resolved: at its steepest, φ crosses its range in "

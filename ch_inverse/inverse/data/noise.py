@@ -54,6 +54,14 @@ class NoiseLevel:
     def variance_at(self, wavenumbers: Array) -> Array:
         return np.interp(wavenumbers, self.shells.wavenumbers, self.variances)
 
+    def at_most(self, deviation: float) -> "NoiseLevel":
+        """Return white noise of this `deviation`, if that is less. Rounding always remains."""
+        deviation = max(deviation, self.rounding)
+        if deviation >= self.deviation:
+            return self
+        variances = np.full_like(self.variances, deviation**2 / self.shells.counts.sum())
+        return NoiseLevel(deviation, self.shells, variances, self.rounding, False)
+
     def amplified(self, gains: Array) -> "NoiseLevel":
         """Return the noise of modes that are multiplied by `gains`. `deviation` is the samples'."""
         squares = np.bincount(self.shells.index.ravel(), gains.ravel() ** 2)

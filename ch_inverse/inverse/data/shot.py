@@ -11,6 +11,7 @@ from ...camera.stage import Box, moved, whole_frame
 from ...grid import TINY, Array, Mask
 from ...parallel import Comm
 from ...progress import Progress
+from ..spectral.stencils import Stencil
 from .noise import NoiseLevel, measure_noise
 from .scan import Scan, scan_series
 
@@ -24,6 +25,8 @@ class Shot:
         raw: The recorded frames.
         noise: Theirs.
         cut: The box is only a part of the field that all frames show.
+        stencil: The scheme of a solver whose grid points the samples are, if one made them.
+        computed: A solver made them, with that stencil or with another scheme.
     """
 
     run: int
@@ -32,11 +35,18 @@ class Shot:
     camera: Camera
     box: Box
     cut: bool = False
+    stencil: Stencil | None = None
+    computed: bool = False
 
     @classmethod
     def of(cls, raw: Scan, noise: NoiseLevel) -> "Shot":
         """Return the frames as they are."""
         return cls(0, raw, noise, Camera(raw.series.times), whole_frame(raw.series.axes))
+
+    def made_by(self, stencil: Stencil | None, noise: float) -> "Shot":
+        """Return the frames as a solver's output, with no camera and at most this `noise`."""
+        plain = Shot.of(self.raw, self.noise.at_most(noise))
+        return replace(plain, run=self.run, stencil=stencil, computed=True)
 
     def through(self, camera: Camera) -> "Shot":
         """Return the field that all frames show, as `camera` corrects it."""

@@ -8,7 +8,7 @@ from scipy.sparse import csr_array
 
 from ...errors import SolverError
 from ...fem.petsc import PetscOptions
-from ...grid import Array
+from ...grid import Array, Mask
 from .krylov import Krylov, sequential_matrix
 
 RIDGE = 1e-13  # This share of its diagonal keeps a matrix of products definite despite rounding.
@@ -32,6 +32,10 @@ class Quadratic:
         matrix, slope = np.zeros((count, count)), np.zeros(count)
         matrix[np.ix_(places, places)], slope[list(places)] = self.matrix, self.slope
         return Quadratic(matrix, slope, self.misfit)
+
+    def only(self, kept: Mask) -> "Quadratic":
+        """Return the same function with the other unknowns held."""
+        return Quadratic(self.matrix[np.ix_(kept, kept)], self.slope[kept], self.misfit)
 
     def __add__(self, other: "Quadratic") -> "Quadratic":
         return Quadratic(

@@ -1,4 +1,4 @@
-"""Rough descents in which the camera gets the terms that it needs, and loses the others."""
+"""Rough descents in which a fit gets the optional terms that it needs, and loses the others."""
 
 import numpy as np
 
@@ -6,19 +6,22 @@ from ...grid import Array
 from ..estimates import ParameterEstimate, Spans
 from ..problem import InverseProblem
 from ..sighting.proposals import blur_terms, run_terms
-from ..spectral.propagator import MaterialTable
+from ..spectral.material import MaterialTable
 from ..terms.blur import ShapeTerm
+from ..terms.lighting import LampTerm
 from ..terms.scene import CameraTerm
 from ..terms.shifts import ShiftTerm
 from ..terms.unknowns import Unknowns
 from .crops import WORTH_CUTTING, cropped
 from .iterate import Iterate
 from .plan import REACH, Segment, all_windows, fewer, plan, work_of
+from .rivals import Explanation, explain, reacts, with_rivals
 from .selection import needed, on_trial, undetected
 from .stages import Stages, promising
 from .stopping import CRUDE, ROUGH, is_hopeless
 
 MOST_ROUNDS = 4  # Of adding and dropping terms. Each finds what the last one's misfit had hidden.
+FOLLOWED = 1.3  # Behind a camera, a reaction is tried if the variance is this times the noise's.
 MOST_KNOTS = 9  # Of the lamp's broken line. More would cost time, and the means give the rest.
 CAMERA_BUDGET = 6e6  # The work of all windows, which a camera's fit takes about 50 µs a unit for.
 PROBE_WORK = 0.5  # For each sample of the series: a small part of what the weak form takes.
@@ -53,7 +56,7 @@ def focus(
         stages.offer(on_trial(every, stages.unknowns.camera_terms))
         best, segments = stages.attempt(segments, task, CRUDE)
         if is_hopeless(best):  # Only a drift of the stage is left that could explain it.
-            found = needed(every, stages.probe(stages.unknowns.camera_terms), [])
+            found = needed(every, stages.probe(stages.unknowns), [])
             moving = [term for term in found if isinstance(term, ShiftTerm) and not term.certain]
             if not moving:
                 promising(best)
@@ -63,20 +66,30 @@ def focus(
         task = "Fitting the camera"
     for _ in range(MOST_ROUNDS):
         best, segments = stages.attempt(segments, task, ROUGH)
-        had = stages.unknowns.camera_terms
-        tried = on_trial(every, had)
-        terms = needed(every, best if len(tried) == len(had) else stages.probe(tried), had)
+        fitted, had = stages.unknowns, stages.unknowns.camera_terms
+        trial = fitted.with_camera(on_trial(every, had))
+        fading = any(isinstance(term, LampTerm) and not term.certain for term in had)
+        if not had or fading or best.scatter > FOLLOWED:
+            trial = with_rivals(stages, trial)
+        found = explain(
+            every, best if len(trial.terms) == len(fitted.terms) else stages.probe(trial), fitted
+        )
+        terms, stages.computed = found.camera, found.solver
         added = {term.key for term in terms if not isinstance(term, ShapeTerm)}
         added -= {term.key for term in had}
+        if found.reaction and not fitted.reaction:
+            assert trial.reaction is not None
+            added.add(trial.reaction.key)
+            stages.unknowns = fitted.with_reaction(trial.reaction.with_degree(fitted.degree))
         if not added:
             promising(best)
         stages.offer(terms)
-        task = "Fitting the camera"
+        task = "Fitting the camera" if terms else task
         if had or any(isinstance(term, ShiftTerm) for term in terms):
             stages.correct()
         if not added:
             break
-        if not had and not stages.problem.cut and work_of(segments) > CAMERA_BUDGET:
+        if terms and not had and not stages.problem.cut and work_of(segments) > CAMERA_BUDGET:
             views, segments = within_budget(stages.problem, stages.material, doubtful)
             stages.move_to(views)
     return promising(best), segments
@@ -89,6 +102,9 @@ def prune(stages: Stages, fine: Iterate) -> bool:
     if len(kept) < len(had):
         stages.offer(kept)
         stages.correct()
+    elif fine.unknowns.reaction and not reacts(fine, fine.unknowns):
+        stages.unknowns = stages.unknowns.with_reaction(None)
+        return True
     return len(kept) < len(had)
 
 
@@ -101,7 +117,7 @@ def hidden_biases(stages: Stages, every: list[CameraTerm]) -> list[Array]:
     tried = on_trial(every, had)
     if not had or len(tried) == len(had):
         return []
-    return undetected(stages.probe(tried), stages.unknowns)
+    return undetected(stages.probe(stages.unknowns.with_camera(tried)), stages.unknowns)
 
 
 def stray_light(problem: InverseProblem, fitted: Unknowns, draws: Array) -> list[Array]:
@@ -125,8 +141,8 @@ def within_budget(
     return views, fewer(views, segments, most)
 
 
-def sees_a_camera(problem: InverseProblem, weak: ParameterEstimate) -> bool:
-    """Test a weak estimate for faults of the camera, by one linearization. Collective."""
+def hidden_terms(problem: InverseProblem, weak: ParameterEstimate) -> Explanation:
+    """Test a weak estimate for the terms that it lacks, by one linearization. Collective."""
     every, _ = camera_terms(problem)
     unknowns = weak.unknowns.with_degree(PROBE_DEGREE)
     segments = all_windows(problem, unknowns.material(problem.options.gamma), weak.dropped)
@@ -136,4 +152,5 @@ def sees_a_camera(problem: InverseProblem, weak: ParameterEstimate) -> bool:
     views, segments = cropped(problem, segments, work / work_of(segments))
     stages = Stages(views, unknowns)
     stages.open(segments, ROUGH)
-    return bool(needed(every, stages.probe(on_trial(every, [])), []))
+    trial = with_rivals(stages, unknowns.with_camera(on_trial(every, [])))
+    return explain(every, stages.probe(trial), unknowns)

@@ -46,6 +46,13 @@ class Iterate:
         self.unexplained = np.array([window.unexplained for window in windows])
         self.scatter = float(np.average(ratios, weights=freedoms))
 
+    def without(self, kind: type) -> "Iterate":
+        """Return it with the terms of one `kind` held where they are, and out of sight."""
+        if not any(isinstance(term, kind) for term in self.unknowns.terms):
+            return self
+        windows = [window.only(~self.unknowns.marked(kind)) for window in self.windows]
+        return Iterate(self.unknowns.without(kind), windows, self._options)
+
     @cached_property
     def step(self) -> Array:
         """The regularized Gauss–Newton step."""

@@ -15,6 +15,8 @@ from ..terms.unknowns import Unknowns
 from .focusing import camera_terms, focus, hidden_biases, prune, stray_light, within_budget
 from .iterate import Iterate
 from .plan import MOST_WORK, Segment, joined, plan, work_of
+from .rivals import GRID_LEFT, without_grid_error
+from .selection import UNDETECTED_SHARE
 from .stages import CHEAP, Stages, corrected
 from .start import starting_point
 from .stopping import EXPLAINED, FINE
@@ -61,6 +63,7 @@ def refine(
     limit = max(2 * EXPLAINED, FAULTY * np.median(best.unexplained))
     dropped = [one for one, share in zip(segments, best.unexplained, strict=True) if share > limit]
     warnings, task, rough, hidden = start.warnings, "Refining further", best, []
+    settled = False
     try:
         before = np.inf
         stages.follow(best)
@@ -88,7 +91,7 @@ def refine(
                 longer, runs = whole_runs.descend(joined(segments), "Refining whole runs", FINE)
                 if longer.scatter < SAME_SCATTER * best.scatter:
                     best, segments, stages = longer, runs, whole_runs
-        hidden = hidden_biases(stages, every)
+        hidden, settled = hidden_biases(stages, every), True
     if best.unknowns.camera_terms and best.scatter < GOOD_SCATTER:
         warnings = warnings[len(start.warnings) :]  # The weak form saw through no camera.
     elif any(not term.certain for term in best.unknowns.camera_terms) and (
@@ -99,6 +102,12 @@ def refine(
             "may stand in for something else, such as a reaction or a flow.",
         )
     mean, draws = best.posterior.average(DRAWS, best.unknowns.patterns())
+    scheme = start.scheme if whole.runs[0].shot.stencil else None
+    exact = not any(data.noisy for data in whole.runs)
+    if settled and (stages.computed or whole.solver or exact) and not mean.camera_terms:
+        other, own, shift, found = without_grid_error(stages)
+        mean, draws, scheme = (other, own, found) if found else (mean, draws, scheme)
+        hidden.append((GRID_LEFT if found else UNDETECTED_SHARE) * shift)
     hidden += stray_light(stages.problem, mean, draws)
     whole = replace(whole, reached=stages.problem.reached)
     if present or mean.camera_terms:
@@ -121,6 +130,7 @@ def refine(
         },
         least_error=LEAST_ERROR if stages.problem.closed else RIM_ERROR,
         dropped=_spans(whole, stages.problem, dropped),
+        scheme=scheme,
     )
 
 

@@ -9,7 +9,7 @@ from ..comparison.simulator import Simulator
 from ..data.scan import spread_out
 from ..estimates import Spans
 from ..problem import InverseProblem
-from ..spectral.propagator import MaterialTable
+from ..spectral.material import MaterialTable
 
 REACH = 0.4  # How far φ moves within a window, relative to its spread.
 BUDGET = 6e7  # The work of all windows. A fit takes about 5 µs of one core for each unit,

@@ -1,12 +1,12 @@
-"""The one rule by which a term of the camera stays: it explains more than chance would."""
+"""What the windows say for each optional term, and which terms of the camera then stay."""
 
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import special
 
-from ...grid import Array
+from ...grid import Array, Indices
 from ..least_squares.normal_equations import total
+from ..least_squares.significance import CHANCE, Evidence
 from ..terms.blur import BlurTerm, ShapeTerm
 from ..terms.lighting import DarkTerm, FieldTerm, LampTerm
 from ..terms.scene import CameraTerm
@@ -14,11 +14,7 @@ from ..terms.shifts import ShiftTerm
 from ..terms.unknowns import Unknowns
 from .iterate import Iterate
 
-CHANCE = 1e-4  # That noise alone gives a term to a movie without the fault.
-LIKELY_CHANCE = 0.01  # The same once another fault has shown that there is a real camera.
-# An error of the model is no chance, and some of it fits any term. So a term must also explain this
-# much beside what all terms together leave unexplained beyond the noise.
-BESIDE_UNEXPLAINED = 0.3
+LIKELY_CHANCE = 0.01  # In place of `CHANCE`, once another fault has shown a real camera.
 UNSETTLED = 0.1  # Of what the initial fields have yet to take, a new term can seem to explain this.
 UNDETECTED_SHARE = 0.5  # Of a fault that may hide in the noise, since more often there is none.
 
@@ -38,6 +34,21 @@ def on_trial(every: Sequence[CameraTerm], present: Sequence[CameraTerm]) -> list
     return terms
 
 
+def evidence_for(now: Iterate, own: Indices, new: bool, gap: Array | None = None) -> Evidence:
+    """Return what speaks for some unknowns, whose best values lie a `gap` from having no effect."""
+    best = now.posterior.best
+    gap, root = best.mean[own] if gap is None else gap, best.root()[:, own]
+    scales = np.linalg.norm(root, axis=0)
+    gain = gap / scales @ np.linalg.solve((root / scales).T @ (root / scales), gap / scales)
+    return _evidence(now, float(gain), len(own), new)
+
+
+def _evidence(now: Iterate, gain: float, count: int, new: bool) -> Evidence:
+    left = now.posterior.likelihood.after(now.posterior.best.mean - now.unknowns.values).misfit
+    left -= sum(window.noise_cost for window in now.windows) / now.excess
+    return Evidence(gain, count, left, UNSETTLED * now.slack * new)
+
+
 def needed(
     every: Sequence[CameraTerm], now: Iterate, fitted: Sequence[CameraTerm]
 ) -> list[CameraTerm]:
@@ -45,32 +56,24 @@ def needed(
 
     The shape of a blur comes with its width, and the dark level with any light that varies.
     """
-    best, unknowns = now.posterior.best, now.unknowns
-    step, root = best.mean - unknowns.values, best.root()
-    left = now.posterior.likelihood.after(step).misfit
-    left -= sum(window.noise_cost for window in now.windows) / now.excess
-    had = {term.key for term in fitted}
-    places = {term.key: (term, own) for term, own in unknowns.places()}
+    unknowns, had = now.unknowns, {term.key for term in fitted}
+    places = {term.key: np.arange(own.start, own.stop) for term, own in unknowns.places()}
 
     def explains(term: CameraTerm, chance: float) -> bool:
+        new, mean = term.key not in had, now.posterior.best.mean
         if isinstance(term, ShiftTerm):
             found = [one.shifts for one in now.windows if one.shifts and one.run == term.run]
             if not found:
                 return False
-            gain = total([misfit for misfit, _ in found]).after(step).misfit / now.excess
+            misfit = total([misfit for misfit, _ in found]).after(mean - unknowns.values).misfit
             count = sum(count for _, count in found)
-        elif term.key in places:
-            own = places[term.key][1]
-            gap, covariance = best.mean[own] - term.absent, root[:, own].T @ root[:, own]
-            if isinstance(term, BlurTerm):  # No optics sharpen.
-                gap = np.maximum(gap, 0)
-            gain, count = gap @ np.linalg.solve(covariance, gap), len(gap)
-        else:
+            return _evidence(now, misfit / now.excess, count, new).convinces(chance)
+        if term.key not in places:
             return False
-        unsettled = 0 if term.key in had else UNSETTLED * now.slack
-        return gain > max(
-            special.chdtri(count, chance) + unsettled, count + BESIDE_UNEXPLAINED * left
-        )
+        gap = mean[places[term.key]] - term.absent
+        if isinstance(term, BlurTerm):  # No optics sharpen.
+            gap = np.maximum(gap, 0)
+        return evidence_for(now, places[term.key], new, gap).convinces(chance)
 
     current = {term.key: term for term in unknowns.camera_terms}
     every = [current.get(term.key, term) for term in every]

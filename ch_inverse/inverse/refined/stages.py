@@ -12,7 +12,7 @@ from ...parallel import from_all, together
 from ..comparison.simulator import Simulator
 from ..estimates import NoModelError
 from ..problem import InverseProblem
-from ..spectral.propagator import MaterialTable
+from ..spectral.material import MaterialTable
 from ..terms.lighting import LampTerm
 from ..terms.scene import CameraTerm
 from ..terms.shifts import ShiftTerm
@@ -32,6 +32,7 @@ class Stages:
 
     def __init__(self, problem: InverseProblem, unknowns: Unknowns) -> None:
         self.problem, self.unknowns, self.iterations = problem, unknowns, 0
+        self.computed = False  # Whether the errors of a solver may show in the frames.
         self._windows: dict[Segment, Window] = {}
         self._made_for = ROUGH, unknowns.interval
 
@@ -59,9 +60,9 @@ class Stages:
         """Make these the terms of the camera."""
         self.unknowns = self.unknowns.with_camera(terms)
 
-    def probe(self, terms: Sequence[CameraTerm]) -> Iterate:
-        """Return what the open windows say of these terms of the camera, without taking a step."""
-        return self._descent("").linearize(self.unknowns.with_camera(terms), FINE)
+    def probe(self, unknowns: Unknowns) -> Iterate:
+        """Return what the open windows say of unknowns with further terms, without a step."""
+        return self._descent("").linearize(unknowns, FINE)
 
     def _descent(self, task: str) -> Descent:
         return Descent(self.problem.options, [*self._windows.values()], task)

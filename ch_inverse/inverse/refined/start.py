@@ -13,7 +13,7 @@ from ..comparison.simulator import Simulator
 from ..data.prepared import PreparedSeries
 from ..estimates import ParameterEstimate
 from ..problem import InverseProblem
-from ..spectral.propagator import MaterialTable
+from ..spectral.material import MaterialTable
 from ..terms.chebyshev import MobilityTerm, to_unit
 from ..terms.term import CURVATURE, MOBILITY
 from ..terms.unknowns import Unknowns
@@ -33,7 +33,7 @@ def starting_point(problem: InverseProblem, weak: ParameterEstimate) -> Unknowns
 
     b is kept well above zero, since a mobility that nearly vanishes makes sharp fields.
     """
-    mobility, curvature = weak.curves
+    mobility, curvature, *reaction = weak.curves
     mobility = np.maximum(mobility, min(weak.relative_error, HIGHEST_FLOOR) * np.median(mobility))
     data, gamma = problem.runs[0], problem.options.gamma
     simulator = Simulator(data, _fastest_pair(data, problem.training(0)))
@@ -54,7 +54,7 @@ def starting_point(problem: InverseProblem, weak: ParameterEstimate) -> Unknowns
         resized = weak.unknowns.changed(MobilityTerm, lambda term: replace(term, size=size))
         return resized.with_degree(DEGREE).resembling(curves, weak.s)
 
-    models = [model(np.array(curves)) for curves in product(mobilities, curvatures)]
+    models = [model(np.array([*curves, *reaction])) for curves in product(mobilities, curvatures)]
     if len(models) == 1:
         return models[0]
     misfits = divide(data.comm, lambda one: _misfit(simulator, one.material(gamma)), models)

@@ -46,6 +46,11 @@ class AxisModes:
         index = np.arange(self.count)
         return (index + index % 2 * self.axis.periodic) * math.pi / self.axis.length
 
+    @property
+    def zigzags(self) -> bool:
+        """Whether the last mode alternates from sample to sample. It has no derivative."""
+        return self.count > AxisModes.complete(self.axis).count
+
     def at(self, x: Array) -> Array:
         """Return the modes at any points, as [point, mode]."""
         index = np.arange(self.count)
@@ -89,23 +94,26 @@ class AxisModes:
             waves = fft.rfft(values, norm="forward")[..., : self.count // 2 + 1]
             result[..., 0] = waves[..., 0].real
             result[..., 1::2] = ROOT_TWO * waves[..., 1:].real
-            result[..., 2::2] = -ROOT_TWO * waves[..., 1:].imag
+            result[..., 2::2] = -ROOT_TWO * waves[..., 1 : (self.count + 1) // 2].imag
+            result[..., -1] /= ROOT_TWO**self.zigzags
             return -self._turn(result) if slope else result
         if slope:
             sines = fft.dst(values, norm="forward")[..., : self.count - 1]
             result[..., 1:] = sines * (-ROOT_TWO * self.wavenumbers[1:])
             return result
         result[:] = fft.dct(values, 2 - self.axis.on_walls, norm="forward")[..., : self.count]
-        result[..., 1:] *= ROOT_TWO
+        result[..., 1 : self.count - self.zigzags] *= ROOT_TWO
         return result
 
     def _synthesise(self, coefficients: Array, slope: bool) -> Array:
         size = self.axis.size
         halves = coefficients / ROOT_TWO
         halves[..., 0] = coefficients[..., 0]
+        halves[..., -1] *= ROOT_TWO**self.zigzags
         if self.axis.periodic:
             halves = self._turn(halves) if slope else halves
-            pairs = halves[..., 1::2] - 1j * halves[..., 2::2]
+            pairs = halves[..., 1::2] + 0j
+            pairs.imag[..., : (self.count - 1) // 2] = -halves[..., 2::2]
             return fft.irfft(np.concatenate([halves[..., :1], pairs], -1), size, norm="forward")
         if slope:
             sines = halves[..., 1:] * -self.wavenumbers[1:].astype(halves.dtype)

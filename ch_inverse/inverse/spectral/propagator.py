@@ -19,65 +19,30 @@ import numpy as np
 from numpy.typing import DTypeLike
 from scipy.interpolate import CubicSpline, PPoly
 
-from ...grid import Array, Indices, Interval
+from ...grid import Array, Indices
+from .material import TABLE_DENSITY, MaterialTable, locate, look_up
 from .modes import Basis, weigh
+from .stencils import Collocation, Stencil
+from .truncation import Truncation
 
-TABLE_SIZE = 4097  # Enough that linear interpolation of b and f errs by under a millionth.
-RATE_STATES = 32  # The intervals of φ at whose ends the fastest decay is sought.
 LONGEST_RATIO = 4  # Extrapolating from a step this much shorter is unsafe, so BDF2 starts afresh.
 STEP_OVERHEAD = 2500  # What a step costs on the smallest grid, in the units of `work`.
 STABILIZER = 0.82  # L over the fastest decay. The formula is stable from 3/4 up.
 
 
 @dataclass(frozen=True)
-class MaterialTable:
-    """γb and f′/γ as [..., 2, s] at `TABLE_SIZE` even values of φ, and constant beyond them."""
-
-    interval: Interval
-    curves: Array
-
-    @classmethod
-    def tabulate(
-        cls, interval: Interval, gamma: float, curves: Callable[[Array], Array]
-    ) -> "MaterialTable":
-        """Tabulate a function of s that returns b and f′, or changes of them."""
-        return cls(interval, curves(np.linspace(*interval, TABLE_SIZE)) * [[gamma], [1 / gamma]])
-
-    @property
-    def half_range(self) -> float:
-        """The unit of φ in the state u."""
-        return float(np.ptp(self.interval)) / 2
-
-    def rates(self, squared_wavenumbers: Array | float) -> Array:
-        """Return the fastest decay of a wave about any uniform state, for each wave number."""
-        squares, fastest = np.asarray(squared_wavenumbers), np.zeros(())
-        for mobility, curvature in self.curves[:, :: TABLE_SIZE // RATE_STATES].T:
-            fastest = np.maximum(fastest, mobility * squares * (squares + curvature))
-        return fastest
-
-    def scaled(self, modes: Array) -> Array:
-        """Turn the modes of φ into those of u."""
-        low, high = self.interval
-        modes = modes * (2 / (high - low))
-        modes.flat[0] -= (high + low) / (high - low)
-        return modes
-
-    def unscaled(self, states: Array) -> Array:
-        """Turn the modes of u, as [time, …], into those of φ."""
-        modes = self.half_range * states.astype(float)
-        modes.reshape(len(modes), -1)[:, 0] += np.mean(self.interval)
-        return modes
-
-
-@dataclass(frozen=True)
 class Discretization:
-    """A discretization: modes, the number of steps between frames, and the material behind L."""
+    """A discretization: modes, the number of steps between frames, and the material behind L.
+
+    With a `stencil`, the grid is that of the solver that made the data, and is never refined.
+    """
 
     basis: Basis
     times: Array
     steps: Indices
     damping: MaterialTable
     dtype: DTypeLike = np.float64
+    stencil: Stencil | None = None
 
     @property
     def work(self) -> float:
@@ -100,13 +65,13 @@ class Rim:
 
 @dataclass(frozen=True)
 class _Stage:
-    """What the derivatives need of one evaluation of the right-hand side."""
+    """What the derivatives need of one evaluation of R. `slopes` are those of b, f and any r."""
 
+    state: Array
     cell: Indices
     fraction: Array
-    mobility: Array
-    mobility_slope: Array
-    curvature: Array
+    mobility: list[Array]
+    slopes: Array
     force: list[Array]
 
 
@@ -128,10 +93,11 @@ class Propagator:
         # Lengths in grid steps and times in runs keep all numbers within single precision.
         self._length, self._time = scheme.basis.spacing, float(np.ptp(scheme.times))
         self.basis = scheme.basis.in_units(self._length)
-        self._squares = self.basis.squared_wavenumbers.astype(scheme.dtype)
-        rates = scheme.damping.rates(scheme.basis.squared_wavenumbers)
+        self._space = (scheme.stencil or Collocation)(self.basis)
+        self._squares = self._space.squares.astype(scheme.dtype)
+        rates = scheme.damping.rates(self._space.squares / self._length**2)
         self._damping = (STABILIZER * self._time * rates).astype(scheme.dtype)
-        self._table = self._tabulate(material.curves)
+        self._table = material.entries(self._length, self._time, scheme.dtype)
         self._tape: list[_Stage] = []
 
     def run(self, initial: Array, record: bool = False) -> Array:
@@ -149,19 +115,25 @@ class Propagator:
             return self._march(initial, slope)
 
     def tangent(
-        self, initial: Array, changes: MaterialTable | None = None, edges: Array | None = None
+        self,
+        initial: Array,
+        changes: MaterialTable | None = None,
+        edges: Array | None = None,
+        truncation: Truncation | None = None,
     ) -> Array:
         """Return the response [change, time, …] to changes [change, …] of the initial state.
 
         With `changes`, the material changes too, by one of them for each. With `edges`, as
-        [time, change, …], so do the rim's data, for that many of the last changes.
+        [time, change, …], so do the rim's data, for that many of the last changes. Some
+        changes may be the errors of another solver's `truncation`.
         """
-        tape, table = iter(self._tape), self._tabulate(changes.curves) if changes else None
+        places = iter(range(len(self._tape)))
+        table = changes.entries(self._length, self._time, self.scheme.dtype) if changes else None
         times = self.scheme.times
         shares = None if edges is None else CubicSpline(times, np.eye(len(times)))
 
         def slope(state: Array, time: float) -> Array:
-            change = self._linear_slope(next(tape), state, table)
+            change = self._linear_slope(next(places), state, table, truncation)
             if self.rim:
                 lag = self._time * self.rim.rate * state + change
                 if shares and edges is not None:
@@ -224,51 +196,60 @@ class Propagator:
         assert self.rim is not None
         return weigh(self.basis, self.rim.weight, state.astype(self.scheme.dtype, copy=False))
 
-    def _tabulate(self, curves: Array) -> Array:
-        """Return b, its rise to the next entry, f and its rise, as [4, ..., entry]."""
-        padded = np.pad(curves, [(0, 0)] * (curves.ndim - 1) + [(1, 1)], mode="edge")
-        mobility = padded[..., 0, :] * self._time / self._length**4
-        curvature = padded[..., 1, :] * self._length**2
-        rises = (curvature[..., 1:] + curvature[..., :-1]) / (TABLE_SIZE - 1)
-        potential = np.cumsum(rises, axis=-1) - rises
-        potential -= potential[..., [TABLE_SIZE // 2]]
-        table = [mobility[..., :-1], np.diff(mobility), potential, rises]
-        return np.array(table, self.scheme.dtype)
-
     def _slope(self, state: Array, record: bool) -> Array:
-        basis, density = self.basis, (TABLE_SIZE - 1) / 2
-        position = basis.synthesise(state) * density + (density + 1)
-        cell = np.fmin(np.fmax(position, 0), TABLE_SIZE).astype(np.int32)
-        fraction = position - cell.astype(position.dtype)
-        mobility, mobility_rise, potential, rise = self._table.take(cell, axis=1, mode="clip")
-        mobility += fraction * mobility_rise
-        potential += fraction * rise
-        force = basis.gradient(self._squares * state + basis.analyse(potential))
+        basis, space = self.basis, self._space
+        where = locate(basis.synthesise(state))
+        (mobility, potential, *reaction), rises = look_up(self._table, *where)
+        force = space.gradient(self._squares * state + basis.analyse(potential))
         if record:
-            slopes = (density * mobility_rise, density * rise)
-            self._tape.append(_Stage(cell, fraction, mobility.copy(), *slopes, force))
-        return -basis.analyse_flux([mobility * part for part in force])
+            kept = space.faces(mobility.copy())
+            self._tape.append(_Stage(state.copy(), *where, kept, TABLE_DENSITY * rises, force))
+        change = -space.analyse_flux([*map(np.multiply, space.faces(mobility), force)])
+        return change + basis.analyse(reaction[0]) if reaction else change
 
-    def _linear_slope(self, stage: _Stage, state: Array, table: Array | None) -> Array:
-        basis = self.basis
+    def _linear_slope(
+        self, place: int, state: Array, table: Array | None, truncation: Truncation | None
+    ) -> Array:
+        basis, space, stage = self.basis, self._space, self._tape[place]
         field = basis.synthesise(state)
-        mobility, potential = stage.mobility_slope * field, stage.curvature * field
+        parts = [slope * field for slope in stage.slopes]
         if table is not None:
-            changes = table.take(stage.cell, axis=2, mode="clip")
-            mobility += changes[0] + stage.fraction * changes[1]
-            potential += changes[2] + stage.fraction * changes[3]
-        flux = basis.gradient(self._squares * state + basis.analyse(potential))
-        for part, force in zip(flux, stage.force, strict=True):
-            part *= stage.mobility
-            part += mobility * force
-        return -basis.analyse_flux(flux)
+            for part, change in zip(
+                parts, look_up(table, stage.cell, stage.fraction)[0], strict=True
+            ):
+                part += change
+        mobility, potential, *reaction = parts
+        chemical = self._squares * state + basis.analyse(potential)
+        if truncation:
+            inner, outer = truncation.errors(stage.state, self._velocity(place), stage.slopes[1])
+            chemical[truncation.columns] += inner
+        flux = space.gradient(chemical)
+        for part, own, change, force in zip(
+            flux, stage.mobility, space.faces(mobility), stage.force, strict=True
+        ):
+            part *= own
+            part += change * force
+        result = -space.analyse_flux(flux)
+        if truncation:
+            result[truncation.columns] += outer
+        return result + basis.analyse(reaction[0]) if reaction else result
+
+    def _velocity(self, place: int) -> Array:
+        """Return ∂ₜu at a step. The first state is the run's start, and not extrapolated."""
+        before, after = max(place - 1, 0), min(place + 1, len(self._tape) - 1)
+        ends = [self._steps[n].end if n else self.scheme.times[0] for n in (before, after)]
+        return (self._tape[after].state - self._tape[before].state) * float(
+            self._time / np.ptp(ends)
+        )
 
     def _adjoint_slope(self, stage: _Stage, state: Array) -> Array:
-        basis = self.basis
-        flux = basis.gradient(state)
-        chemical = basis.analyse_flux([stage.mobility * part for part in flux])
-        field = stage.curvature * basis.synthesise(chemical)
+        basis, space = self.basis, self._space
+        mobility_slope, curvature, *reaction_slope = stage.slopes
+        flux = space.gradient(state)
+        chemical = space.analyse_flux([*map(np.multiply, stage.mobility, flux)])
         for part, force in zip(flux, stage.force, strict=True):
-            part *= stage.mobility_slope * force
-            field += part
+            part *= force
+        field = curvature * basis.synthesise(chemical) + mobility_slope * space.from_faces(flux)
+        if reaction_slope:
+            field -= reaction_slope[0] * basis.synthesise(state)
         return -self._squares * chemical - basis.analyse(field)

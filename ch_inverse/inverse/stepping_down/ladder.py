@@ -18,6 +18,7 @@ from ..first_look import first_look
 from ..fit_options import FitOptions
 from ..methods import solve
 from ..problem import InverseProblem
+from ..weak.grids.recognition import recognised
 from .grey_scale import GreyScale
 from .phases import (
     UNUSED,
@@ -72,6 +73,7 @@ class Ladder:
 
     def _solve(self, options: FitOptions) -> _Outcome:
         first = first_look(self.runs, options, hold_out=self.method != "paper")
+        first = first if self.method == "paper" else recognised(first)
         solved = solve_if_promising(first) if self.method == "auto" else solve(first, self.method)
         return _Outcome(first, *solved)
 

@@ -45,6 +45,8 @@ def solve_if_promising(problem: InverseProblem) -> tuple[InverseProblem, CurveEs
 
 
 def _obstacle(data: PreparedSeries) -> str | None:
+    if data.shot.computed:
+        return None
     if (share := relaxed_share(data.scan, data.comm)) < LEAST_RELAXED:
         return (
             f"in the last frame, a function of φ explains {share:.0%} of Δφ, and in a separation "

@@ -79,6 +79,7 @@ def fit_quartic(problem: InverseProblem, free: CurveEstimate, method: str) -> Qu
         mobility=as_law(law, "mobility", constants=True),
         potential=as_law(f"p*{u}^2 + q*{u}^3 + r*{u}^4", "potential", constants=True),
         guesses=dict.fromkeys("mpqr", 0.0),
+        may_react=False,
     )
     try:
         problem, estimate = solve(replace(problem, options=options, held_out=held_out), method)
@@ -88,10 +89,8 @@ def fit_quartic(problem: InverseProblem, free: CurveEstimate, method: str) -> Qu
         return None
     if not (found := _numbers(estimate)):
         return None
-    mobility, curvature = (
-        Curve(estimate.s, values) for values in (estimate.mobility, estimate.potential_curvature)
-    )
-    verdict = judge(problem, mobility, curvature, estimate.supported, no_model=False)
+    curves = [Curve(estimate.s, values) for values in estimate.curves]
+    verdict = judge(problem, curves, estimate.supported, replace(estimate, no_model=False))
     misfit, change = (np.divide(x or 0, verdict.noise) for x in (verdict.misfit, verdict.change))
     if verdict.grade != "good" or change < LEAST_CHANGE * misfit:
         return None
@@ -111,7 +110,7 @@ def needs_refining(problem: InverseProblem) -> bool:
 def _numbers(estimate: CurveEstimate) -> Quartic | None:
     """Return the numbers, if they have two wells near the data's range, and errors of some use."""
     s, draws = estimate.s, () if estimate.draws is None else estimate.draws
-    samples = np.array([(estimate.mobility, estimate.potential_curvature), *draws])[..., MIDDLE]
+    samples = np.array([estimate.curves, *draws])[..., MIDDLE]
     middle, extent = s.mean(), np.ptp(s)
     level, slope, bend = polynomial.polyfit(
         (s[MIDDLE] - middle) / extent, samples[:, CURVATURE].T, 2

@@ -43,7 +43,7 @@ def next_recording(fit: FitData, portraits: Sequence[Portrait]) -> tuple[str, ..
 
 
 def _sharpness(one: Portrait) -> Sentences:
-    pixels = one.data and checks.interface_pixels(one.data)
+    pixels = one.data and not one.data.shot.computed and checks.interface_pixels(one.data)
     if not pixels:
         return
     if pixels < checks.FEWEST_INTERFACE_PIXELS:

@@ -1,4 +1,4 @@
-"""b and f′ as free curves: Chebyshev series on the data's range of φ.
+"""b, f′ and r as free curves: Chebyshev series on the data's range of φ.
 
 Under the prior, the coefficient of degree j > 0 has the deviation α^(−1/2) exp(−(j/ν)^q).
 """
@@ -10,7 +10,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from ...grid import Array, Interval, Mask
-from .term import CURVATURE, FREE, MOBILITY, Term
+from .term import CURVATURE, FREE, MOBILITY, REACTION, Term
 
 # The pairs (ν, q), which run from a nearly constant function to one with a steep step.
 DECAYS = (
@@ -43,6 +43,10 @@ class ChebyshevCurve(Term):
     @property
     def degree(self) -> int:
         return len(self.values) - 1
+
+    @property
+    def rows(self) -> tuple[int, ...]:
+        return (self.row,)
 
     def curves(self, values: Array, s: Array) -> dict[int, Array]:
         return {self.row: self.size * self._link(values @ self._polynomials(s))[0]}
@@ -89,6 +93,19 @@ class CurvatureTerm(ChebyshevCurve):
         """Return the series of poles beyond each end, such as an entropy of mixing gives f′."""
         powers = np.arange(len(self.values)) - 1
         return [(side * ratio) ** powers * self.penalized for ratio in POLES for side in (1, -1)]
+
+
+class ReactionTerm(ChebyshevCurve):
+    """r, as a plain series. Rate laws are simpler than potentials, so it has half their degree."""
+
+    row = REACTION
+    prior_count = len(DECAYS[::2])  # The search over three curves' shapes would take long.
+
+    def deviations(self, alpha: float, prior: int) -> Array:
+        return super().deviations(alpha, 2 * prior)
+
+    def with_degree(self, degree: int) -> Self:
+        return super().with_degree(degree // 2 + 1)
 
 
 class MobilityTerm(ChebyshevCurve):

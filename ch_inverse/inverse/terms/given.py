@@ -1,4 +1,4 @@
-"""b or f′ as the user gave it. The free constants of its formula, if any, are the unknowns."""
+"""b, f′ or r as the user gave it. The free constants of its formula, if any, are the unknowns."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -19,6 +19,10 @@ class GivenTerm(Term):
 
     laws: Mapping[int, Law]
     scales: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+
+    @property
+    def rows(self) -> tuple[int, ...]:
+        return tuple(self.laws)
 
     def constants(self, values: Array) -> dict[str, Array]:
         scales = enumerate(self.scales.items())

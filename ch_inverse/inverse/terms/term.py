@@ -8,8 +8,11 @@ import numpy as np
 
 from ...grid import Array, Mask
 
-CURVES = MOBILITY, CURVATURE = range(2)
-"""The rows of b and f′ in an array of curves."""
+MOBILITY, CURVATURE, REACTION = range(3)
+"""The rows of b, f′ and r in an array of curves. The last is there only with a reaction."""
+
+NAMES = ("mobility", "potential", "reaction")
+"""What the user calls the function behind each row."""
 
 FREE = 100.0  # A prior deviation that is as good as none, for unknowns of order one.
 
@@ -40,6 +43,11 @@ class Term(ABC):
     def patterns(self) -> list[Array]:
         """Return ways in which the unknowns may well move together, beside their own deviations."""
         return []
+
+    @property
+    def rows(self) -> tuple[int, ...]:
+        """The curves that it sets."""
+        return ()
 
     @property
     def key(self) -> tuple:

@@ -9,17 +9,17 @@ from numpy.polynomial import chebyshev
 
 from ...camera.instrument import Camera
 from ...functions.laws import Law
-from ...grid import Array, Interval
-from ..spectral.propagator import MaterialTable
-from .chebyshev import ChebyshevCurve, CurvatureTerm, MobilityTerm
+from ...grid import Array, Interval, Mask
+from ..spectral.material import MaterialTable
+from .chebyshev import ChebyshevCurve, CurvatureTerm, MobilityTerm, ReactionTerm
 from .given import GivenTerm
 from .scene import CameraTerm, Scene
-from .term import CURVES, Term
+from .term import Term
 
 
 @dataclass(frozen=True)
 class Unknowns:
-    """The `terms` of a fit, which set b and f′ on the `interval` of φ, and then the camera."""
+    """The `terms` of a fit, which set b, f′ and perhaps r on the `interval` of φ, and then the camera."""
 
     interval: Interval
     terms: Sequence[Term]
@@ -42,6 +42,20 @@ class Unknowns:
         return max((x.degree for x in self.terms if isinstance(x, ChebyshevCurve)), default=0)
 
     @property
+    def rows(self) -> int:
+        """The number of curves."""
+        return sum(len(term.rows) for term in self.terms)
+
+    @property
+    def reaction(self) -> ReactionTerm | None:
+        """The reaction, if it is a free curve."""
+        return next((term for term in self.terms if isinstance(term, ReactionTerm)), None)
+
+    def with_reaction(self, reaction: ReactionTerm | None) -> "Unknowns":
+        others = self.without(CameraTerm).without(ReactionTerm).terms
+        return replace(self, terms=[*others, *filter(None, [reaction]), *self.camera_terms])
+
+    @property
     def names(self) -> list[tuple]:
         """What tells each unknown from the others, as terms come and go."""
         return [(term.key, place) for term in self.terms for place in range(len(term.values))]
@@ -51,6 +65,14 @@ class Unknowns:
         end = 0
         for term in self.terms:
             yield term, slice(end, end := end + len(term.values))
+
+    def marked(self, kind: type) -> Mask:
+        """Return which unknowns belong to terms of one `kind`."""
+        sizes = [len(term.values) for term in self.terms]
+        return np.repeat([isinstance(term, kind) for term in self.terms], sizes)
+
+    def without(self, kind: type) -> "Unknowns":
+        return replace(self, terms=[term for term in self.terms if not isinstance(term, kind)])
 
     def moved(self, step: Array) -> "Unknowns":
         return self.at(self.values + step)
@@ -85,8 +107,7 @@ class Unknowns:
         return len(self.values) - sum(len(term.values) for term in self.camera_terms)
 
     def with_camera(self, terms: Sequence[CameraTerm]) -> "Unknowns":
-        material = [term for term in self.terms if not isinstance(term, CameraTerm)]
-        return replace(self, terms=[*material, *terms])
+        return replace(self, terms=[*self.without(CameraTerm).terms, *terms])
 
     def camera(self, run: int, seen: Camera) -> Camera:
         """Return the camera of a run, with the noise and the limits that were `seen` of it."""
@@ -113,17 +134,17 @@ class Unknowns:
         return (low + high) / 2 + (high - low) / 2 * chebyshev.chebpts1(count)[trim : count - trim]
 
     def curves(self, s: Array, values: Array | None = None) -> Array:
-        """Return b and f′ as [..., 2, s], at the current values or at `values[..., unknown]`."""
+        """Return the curves as [..., row, s], at the current values or at `values[..., unknown]`."""
         values = self.values if values is None else values
-        result = np.empty((*values.shape[:-1], len(CURVES), len(s)))
+        result = np.empty((*values.shape[:-1], self.rows, len(s)))
         for term, own in self.places():
             for row, curve in term.curves(values[..., own], s).items():
                 result[..., row, :] = curve
         return result
 
     def jacobian(self, s: Array) -> Array:
-        """Return the derivatives of `curves` as [unknown, 2, s]."""
-        result = np.zeros((len(self.values), len(CURVES), len(s)))
+        """Return the derivatives of `curves` as [unknown, row, s]."""
+        result = np.zeros((len(self.values), self.rows, len(s)))
         for term, own in self.places():
             for row, derivatives in term.derivatives(s).items():
                 result[own, row] = derivatives

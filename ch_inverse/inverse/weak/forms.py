@@ -1,38 +1,33 @@
 """The weak form of one frame, assembled by DOLFINx from UFL forms: the general path.
 
-The forms need only φ and Δφ as finite element functions, on any mesh. A frame space provides them,
-and restricts assembled vectors to the smooth test functions. Ranks divide the frames, so each
+The forms need only φ and Δφ as finite element functions. A frame space provides them, and
+restricts assembled vectors to the smooth test functions. Ranks divide the frames, so each
 builds the mesh on its own.
 """
 
 import math
 
-import basix.ufl
-import dolfinx
 import numpy as np
 import ufl
 from dolfinx import fem
-from dolfinx.fem import petsc
 from mpi4py import MPI
 
 from ...fem.meshes.box import box_mesh, grid_indices, lagrange_space, node_counts
 from ...grid import Array, Interval
 from ..data.prepared import PreparedSeries
-from ..least_squares.krylov import Krylov
 from ..spectral.modes import Basis
-from .operator import COLUMNS, DEGREE, TestFunctions, on_own_mesh
-
-DIGITS = 6  # Nodes that agree to this many, in pixels, are duplicates of one another.
-MOST_ENTRIES = 2**27  # Of an intermediate array in a sum over a mesh's nodes: one GiB.
+from .columns import COLUMNS, DEGREE, Columns
+from .operator import TestFunctions
 
 
 class FormOperator:
-    """(φ, v), (θ(φ) ∇Δφ, ∇v) and −(θ(φ) ∇φ, ∇v) for each Chebyshev polynomial θ."""
+    """(φ, v), (θ(φ) ∇Δφ, ∇v), −(θ(φ) ∇φ, ∇v) and (θ(φ), v) for each Chebyshev polynomial θ."""
 
-    def __init__(self, data: PreparedSeries, interval: Interval, sharpness: float) -> None:
-        self.tests = tests = TestFunctions(data)
-        own = on_own_mesh(data)
-        self.frames = MeshFrameSpace(data, tests) if own else BoxFrameSpace(data, tests, sharpness)
+    def __init__(
+        self, data: PreparedSeries, interval: Interval, sharpness: float, reaction: int = 0
+    ) -> None:
+        self.tests, self.columns = TestFunctions(data), Columns(reaction)
+        self.frames = BoxFrameSpace(data, self.tests, sharpness)
         space = self.frames.space
         self._functions = raw, phi, laplacian = [fem.Function(space) for _ in range(3)]
         self._order = fem.Constant(space.mesh, 0.0)
@@ -44,18 +39,22 @@ class FormOperator:
             raw * v * dx,
             theta * ufl.inner(ufl.grad(laplacian), ufl.grad(v)) * dx,
             -theta * ufl.inner(ufl.grad(phi), ufl.grad(v)) * dx,
+            theta * v * dx,
         )
-        self._mass, *self._terms = map(fem.form, forms)
+        self._mass, *self._terms, self._source = map(fem.form, forms)
         self._volume = math.prod(axis.length for axis in data.basis.axes)
 
     def rows(self, index: int) -> tuple[Array, Array]:
         for function, values in zip(self._functions, self.frames.fields(index), strict=True):
             function.x.array[:] = values
-        columns = []
+        columns, sources = [], []
         for order in range(DEGREE + 1):
             self._order.value = order
             columns.append(self._tested(self._terms))
-        return self._tested([self._mass])[0], np.swapaxes(columns, 0, 1).reshape(COLUMNS, -1)
+            if order < self.columns.reaction:
+                sources.append(self._tested([self._source]))
+        material = np.swapaxes(columns, 0, 1).reshape(COLUMNS, -1)
+        return self._tested([self._mass])[0], np.vstack([material, *sources])
 
     def _tested(self, forms: list[fem.Form]) -> Array:
         vectors = np.array([fem.assemble_vector(form).array for form in forms])
@@ -98,57 +97,3 @@ class BoxFrameSpace:
         for line, nodes in zip(self._tests.modes.lines, self._nodes, strict=True):
             result = np.tensordot(result, line.at(nodes), (1, 0))
         return result
-
-
-class MeshFrameSpace:
-    """Linear elements on the series' own triangles or tetrahedra. Δφ is an L² projection."""
-
-    def __init__(self, data: PreparedSeries, tests: TestFunctions) -> None:
-        given = data.series.mesh
-        assert given is not None
-        self._values, dimension = given.values, given.points.shape[1]
-        corners = np.round(given.points[given.cells.ravel()] / data.basis.spacing, DIGITS)
-        _, first, cells = np.unique(corners, axis=0, return_index=True, return_inverse=True)
-        vertices = given.cells.ravel()[first]
-        shape = ("interval", "triangle", "tetrahedron")[dimension - 1]
-        geometry = basix.ufl.element("Lagrange", shape, 1, shape=(dimension,))
-        mesh = dolfinx.mesh.create_mesh(
-            MPI.COMM_SELF, cells.reshape(given.cells.shape), geometry, given.points[vertices]
-        )
-        self.space = fem.functionspace(mesh, ("Lagrange", 1))
-        self._sources = np.empty(len(vertices), int)
-        inputs = np.asarray(mesh.geometry.input_global_indices)[mesh.geometry.dofmaps[0]]
-        self._sources[self.space.dofmap.list] = vertices[inputs]
-        points = given.points[self._sources] + data.grid.origin
-        self._modes = [line.at(x) for line, x in zip(tests.modes.lines, points.T, strict=True)]
-        self._weight: Array | float = 1.0
-        if tests.weight is not None:
-            basis, modes = tests.weight_modes()
-            factors = [line.at(x) for line, x in zip(basis.lines, points.T, strict=True)]
-            self._weight = _contract("{0},{1}->p", dimension, modes, *factors)
-        u, v = ufl.TrialFunction(self.space), ufl.TestFunction(self.space)
-        self._mass, self._stiffness = (
-            petsc.assemble_matrix(fem.form(integrand * ufl.dx))
-            for integrand in (u * v, ufl.inner(ufl.grad(u), ufl.grad(v)))
-        )
-        self._mass.assemble()
-        self._stiffness.assemble()
-
-    def fields(self, index: int) -> tuple[Array, Array, Array]:
-        phi = np.asarray(self._values.read(index), dtype=float)[self._sources]
-        values, load = self._stiffness.createVecs()
-        values.array[:] = phi
-        self._stiffness.mult(values, load)
-        name, jacobi = "the projection of Δφ", {"pc_type": "jacobi"}
-        with Krylov([self._mass.copy()], name, "mass_", jacobi, None) as solver:
-            return phi, phi, -solver.solve(load.array[:, None])[:, 0]
-
-    def restrict(self, vectors: Array) -> Array:
-        return _contract("vp,{1}->v{0}", len(self._modes), self._weight * vectors, *self._modes)
-
-
-def _contract(pattern: str, dimension: int, *arrays: Array) -> Array:
-    """Sum over products of modes at points. {0} is the modes' indices, {1} each axis's factor."""
-    letters = "ijk"[:dimension]
-    subscripts = pattern.format(letters, ",".join(f"p{letter}" for letter in letters))
-    return np.einsum(subscripts, *arrays, optimize=("greedy", MOST_ENTRIES))

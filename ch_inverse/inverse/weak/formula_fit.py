@@ -12,6 +12,7 @@ from ...grid import Array
 from ..estimates import MIDDLE, ParameterEstimate
 from ..terms.chebyshev import ChebyshevCurve
 from ..terms.given import GivenTerm
+from ..terms.term import NAMES
 from ..terms.unknowns import Unknowns
 
 MATCHED = slice(5, -5, 2)  # Of the table: without its wild ends, and no closer than is needed.
@@ -78,7 +79,7 @@ def formula_warnings(free: ParameterEstimate, bound: ParameterEstimate) -> tuple
         gap, doubt, size = np.linalg.norm(curves[:, row, MIDDLE], axis=1)
         if law.constants and gap > WRONG_FORM * doubt and gap > 2 * ALIKE * size:
             found.append(
-                f"The formula for the {('mobility', 'potential')[row]} differs by {gap / size:.0%} "
+                f"The formula for the {NAMES[row]} differs by {gap / size:.0%} "
                 "from a fit without it, far more than the noise explains. Its form is probably "
                 "wrong, and then so are its constants and their errors."
             )

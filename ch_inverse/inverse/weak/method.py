@@ -1,81 +1,87 @@
-"""The weak method, from the choice of equations to the error bands."""
+"""The weak method, from the moments of its equations to the error bands."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any
 
 import numpy as np
-from numpy.polynomial import chebyshev
 
 from ...errors import InputError
 from ...functions.laws import constants_of
 from ...grid import Array
 from ..data.checks import backwards_error
-from ..data.trajectory import unbroken
 from ..estimates import DRAWS, ParameterEstimate, Spans
 from ..problem import InverseProblem
-from ..terms.chebyshev import to_unit
-from ..terms.term import MOBILITY
+from ..terms.term import MOBILITY, REACTION
 from ..terms.unknowns import Unknowns
-from . import equations
+from .assembly import Maker, RunMoments, assemble, continuum
+from .columns import COLUMNS
 from .formula_fit import formula_warnings, with_formulas
-from .moments import Moments, accumulate
-from .operator import Operator, VoxelOperator, on_own_mesh
-from .regression import WELL_DEPTH, Regression, WeightedEquations, first_weights, pilot
+from .grids.discrete import Laws
+from .grids.findings import NEGLIGIBLE, Allowance, held_out_share
+from .grids.recognition import operators
+from .pilot import WELL_DEPTH, Pilot
+from .regression import Regression, WeightedEquations, first_weights
 
 DEGREE = 20  # Of the series. The prior silences the coefficients that the data do not need.
-EXACT = 1e-3  # The expected error on the grid below which a series' own mesh is not tried too.
-ORDERS = (4, 2)  # Of the rule in time: that of the fit, and that of a cruder variant.
-# Noise averages out over the samples and a filter's bias does not, so the filters cut above what
-# is best for φ itself: by this much more for each tenfold number of samples,
-SHARPENING = 0.15
-SHARPNESS = (1.3, 1.7)  # and by a factor within these limits.
-CRUDER_FILTER = 0.8  # The cruder variant's cutoff, relative to that.
-UNPAIRED = 0.25  # If this share of the double intervals is unresolved, instruments cost too much.
 BACKWARDS = 5  # A pilot's b that is this many deviations below zero means reversed frames,
 BACKWARDS_MISFIT = 0.3  # provided that it leaves less than this share of the change.
-PILOT_DEGREE = 6  # The pilot is trusted up to this degree,
-PILOT_NODES = (40, 4)  # at this many Chebyshev points, less this many at each end,
-PILOT_FLOOR = 0.2  # and where b is above this share of its mean, since f′ is c over b.
 OUTLIER = 25  # A stretch is dropped if its squared residuals are this many times the median,
 OUTLIER_SHARE = 0.1  # and this share of its squared change.
 BIAS_SHARE = 0.4  # Of the change that a cruder variant makes; see the benchmark of calibration.
+MOST_PASSES = 4  # Over a solver's frames, each with further columns from the last one's curves.
+CARRIED_OVER = 0.05  # The share of those curves' error that a pass keeps.
 
 
 @dataclass(frozen=True)
-class RunMoments:
-    """One run's moments, and those of a cruder variant, whose difference measures the bias."""
+class _Equations:
+    """The moments of all runs, with a reaction or none, and with what a solver's `allowance` has."""
 
-    moments: Moments
-    cruder: Moments
-    unresolved: Spans
-    undersampled: bool
-    settings: dict[str, Any]
+    runs: Sequence[RunMoments]
+    reaction: bool
+    allowance: Allowance
+
+    def moments(self, groups: Sequence[str] | None = None, cruder: bool = False) -> list:
+        groups = self.allowance.groups if groups is None else groups
+        return [(x.cruder if cruder else x.moments).only(self.reaction, *groups) for x in self.runs]
 
 
 def solve_weak(problem: InverseProblem) -> ParameterEstimate:
-    """Fit the equation error in weak form.
+    """Fit the equation error in weak form, as the solver that made the frames had it, if any."""
+    if not problem.solver:
+        return _solve(problem, continuum(problem))
+    unknowns = problem.first_curves
+    assert unknowns is not None
+    for _ in range(MOST_PASSES):
+        laws = Laws.of(unknowns, problem.options.gamma)
+        estimate = _solve(problem, operators(problem, problem.solver, laws))
+        before, unknowns = unknowns, estimate.unknowns
+        if (
+            estimate.undersampled
+            or CARRIED_OVER * estimate.distance(before) < estimate.relative_error / 2
+        ):
+            break
+    return estimate
 
-    A series' own mesh is the better place for that if linear elements on it made the data, and the
-    worse otherwise, so both it and the grid are tried.
-    """
-    assembly = problem.options.assembly
-    estimate = _solve(problem, by_forms=assembly == "ufl")
-    meshed = assembly == "auto" and all(map(on_own_mesh, problem.runs))
-    if not meshed or estimate.relative_error < EXACT:
-        return estimate
-    return min(estimate, _solve(problem, by_forms=True), key=lambda one: one.relative_error)
 
+def _solve(problem: InverseProblem, make: Maker) -> ParameterEstimate:
+    runs = [assemble(problem, run, make) for run in range(len(problem.runs))]
+    allowance = Allowance.of(problem, runs)
+    equations = _Equations(runs, REACTION in problem.laws, allowance)
+    if problem.may_react and not any(run.undersampled for run in runs):
+        richer = replace(equations, reaction=True)
+        fewer = [run.moments.only(False, *allowance.groups, mean=True) for run in runs]
+        evidence = Pilot.of(richer.moments(), problem.wavenumber, NEGLIGIBLE).evidence(fewer)
+        import os
 
-def _solve(problem: InverseProblem, by_forms: bool) -> ParameterEstimate:
-    runs = [_assemble(problem, run, by_forms) for run in range(len(problem.runs))]
-    system, unknowns = _start(problem, [run.moments for run in runs])
+        if os.environ.get("DBG"):
+            print("reaction", evidence, evidence.excess())
+        equations = richer if evidence.convinces() else equations
+    system, unknowns = _start(problem, equations)
     system, outliers = _without_outliers(problem, system, unknowns)
-    cruder = [run.cruder for run in runs]
-    estimate = _finish(problem, system, cruder, unknowns)
+    estimate = _finish(problem, system, equations, unknowns, make)
     if constants_of(*problem.laws.values()):
         unknowns = with_formulas(estimate, problem.laws, problem.options.guesses)
-        free, estimate = estimate, _finish(problem, system, cruder, unknowns)
+        free, estimate = estimate, _finish(problem, system, equations, unknowns, make)
         estimate = replace(estimate, warnings=formula_warnings(free, estimate))
     dropped = [sorted(run.unresolved + more) for run, more in zip(runs, outliers, strict=True)]
     undersampled = any(run.undersampled for run in runs)
@@ -88,71 +94,24 @@ def _solve(problem: InverseProblem, by_forms: bool) -> ParameterEstimate:
     return replace(estimate, dropped=dropped, undersampled=undersampled, settings=settings)
 
 
-def _assemble(problem: InverseProblem, run: int, by_forms: bool) -> RunMoments:
-    data, frames, options = problem.runs[run], problem.training(run), problem.options
-    trajectory, noisy = data.trajectory, data.noisy
-    cuts = [] if problem.at_rest else trajectory.unresolved(frames)
-    undersampled = not problem.at_rest and not unbroken(frames, cuts)
-    cuts = [] if undersampled else cuts
-    if by_forms:
-        from .forms import FormOperator
-
-    def scheme(order: int) -> list[equations.Equation]:
-        if problem.at_rest:
-            return equations.resting(frames)
-        found = []
-        for part in unbroken(frames, cuts):
-            unresolved = len(trajectory.unresolved(part[::2]))
-            paired = noisy and unresolved < UNPAIRED * (len(part) / 2 - 2)
-            found += equations.moving(trajectory, part, order, paired)
-        return found
-
-    def moments(sharpness: float, *orders: int) -> tuple[Operator, list[Moments]]:
-        operator = (FormOperator if by_forms else VoxelOperator)(data, problem.interval, sharpness)
-        task = partial(options.progress, f"Weak form{problem.label(run)}")
-        return operator, accumulate(operator, [*map(scheme, orders)], data.times, data.comm, task)
-
-    sharpness = float(np.clip(1 + SHARPENING * np.log10(data.scan.sample_count), *SHARPNESS))
-    if noisy:
-        operator, (main,) = moments(sharpness, ORDERS[0])
-        _, (cruder,) = moments(CRUDER_FILTER * sharpness, ORDERS[1])
-    else:
-        operator, (main, cruder) = moments(sharpness, *ORDERS)
-    settings = {
-        "assembly": "ufl" if by_forms else "voxel",
-        "filter_cutoff": sharpness * float(np.median(data.cutoffs)) if noisy else None,
-        "test_functions": len(operator.tests.rows),
-        "test_wavenumber": float(operator.tests.reach),
-        "equations_in_time": int(main.counts[:, 0].sum()) // operator.tests.shells[0].stop,
-        "instruments": main.paired,
-    }
-    spans = [data.times[list(cut)].tolist() for cut in cuts]
-    return RunMoments(main, cruder, spans, undersampled, settings)
-
-
-def _start(problem: InverseProblem, moments: list[Moments]) -> tuple[WeightedEquations, Unknowns]:
+def _start(problem: InverseProblem, equations: _Equations) -> tuple[WeightedEquations, Unknowns]:
     """Return better weights, and unknowns to start from, with series in place of formulas."""
-    gamma, interval, system = problem.options.gamma, problem.interval, first_weights(moments)
-    wavenumber = float(np.mean([data.scales.wavenumber for data in problem.runs]))
-    curvature = WELL_DEPTH * gamma * wavenumber**2
+    moments = equations.moments()
     laws = {row: law for row, law in problem.laws.items() if not law.constants}
     if problem.at_rest:
-        return system, Unknowns.of_material(interval, (1.0, curvature), laws).with_degree(DEGREE)
-    system, coefficients, certainty = pilot(system, wavenumber)
-    combination, products = np.r_[coefficients, -1], system.whole
+        sizes = 1.0, WELL_DEPTH * problem.options.gamma * problem.wavenumber**2
+        unknowns = Unknowns.of_material(problem.interval, sizes, laws)
+        return first_weights(moments), unknowns.with_degree(DEGREE)
+    pilot = Pilot.of(moments, problem.wavenumber)
+    combination, products = np.r_[pilot.coefficients, -1], pilot.system.whole
     explained = combination @ products @ combination < BACKWARDS_MISFIT * products[-1, -1]
-    if certainty < -BACKWARDS and explained:
+    if pilot.certainty < -BACKWARDS and explained:
         raise backwards_error(problem.runs[0])
-    size = abs(system.level) / gamma
-    unknowns = Unknowns.of_material(interval, (size, curvature), laws).with_degree(PILOT_DEGREE)
-    s = unknowns.nodes(*PILOT_NODES)
-    series = np.sign(system.level) * coefficients.reshape(2, -1).T
-    scaled, interdiffusion = chebyshev.chebval(to_unit(interval, s), series)
-    mobility = np.maximum(scaled / gamma, PILOT_FLOOR * size)
-    if MOBILITY in laws and laws[MOBILITY](s).max() <= 0:
+    unknowns = pilot.unknowns(problem, laws)
+    if MOBILITY in laws and unknowns.curves(unknowns.nodes(DEGREE))[MOBILITY].max() <= 0:
         raise InputError("The given mobility is zero on the data's range. Check the formula.")
-    curves = np.array([mobility, interdiffusion / mobility])
-    return system, unknowns.resembling(curves, s).with_degree(DEGREE)
+    system = replace(pilot.system, fitted=COLUMNS + moments[0].columns.reaction)
+    return system, unknowns.with_degree(DEGREE)
 
 
 def _without_outliers(
@@ -161,9 +120,9 @@ def _without_outliers(
     """Drop the stretches of time in which the equation fails while it holds in the others."""
     if problem.at_rest or not len(unknowns.values):
         return system, [[] for _ in system.moments]
-    regression = Regression(problem.options)
+    regression = Regression(problem.options, system.fitted)
     system, posterior, _ = regression.solve(system, unknowns, rounds=1)
-    coefficients = regression.coefficients(posterior.unknowns)
+    coefficients = system.completed(regression.coefficients(posterior.unknowns))
     weights, spans = [], []
     for moments, old in zip(system.moments, system.weights, strict=True):
         typical = np.median(old, axis=0)
@@ -177,11 +136,15 @@ def _without_outliers(
 
 
 def _finish(
-    problem: InverseProblem, system: WeightedEquations, cruder: list[Moments], unknowns: Unknowns
+    problem: InverseProblem,
+    system: WeightedEquations,
+    equations: _Equations,
+    unknowns: Unknowns,
+    make: Maker,
 ) -> ParameterEstimate:
     if not len(unknowns.values):  # Only the constants of a formula will be unknown.
         return ParameterEstimate("weak", unknowns, np.zeros((DRAWS, 0)))
-    regression = Regression(problem.options)
+    regression, allowance = Regression(problem.options, system.fitted), equations.allowance
     system, posterior, excess = regression.solve(system, unknowns, rounds=3)
     mean, draws = posterior.average(DRAWS)
     unknowns, deviations = posterior.unknowns, posterior.best.deviations
@@ -191,10 +154,16 @@ def _finish(
         return misfit.with_prior(unknowns.values, deviations).step(problem.options.petsc_options)
 
     variants = (
-        (BIAS_SHARE, replace(system, moments=cruder).whole),
+        (BIAS_SHARE, replace(system, moments=equations.moments(cruder=True)).whole),
         (BIAS_SHARE, system.smoother_part().whole),
         (2, system.whole + system.leak()),
+        *((x, replace(system, moments=equations.moments(y)).whole) for x, y in allowance.doubts),
     )
     plain = step(system.whole)
     biases = tuple(share * (step(products) - plain) for share, products in variants)
-    return ParameterEstimate("weak", mean, draws, biases, posterior.regularization())
+    estimate = ParameterEstimate("weak", mean, draws, biases, posterior.regularization())
+    if not problem.solver:
+        return estimate
+    coefficients = system.completed(regression.coefficients(mean))
+    share = held_out_share(problem, make, system.moments[0].columns, coefficients)
+    return replace(estimate, scheme=allowance.record, equation_error=share)

@@ -1,19 +1,20 @@
 """One pass over the frames, which reduces all equations to small matrices of products."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...grid import TINY, Array
+from ...grid import TINY, Array, Mask
 from ...parallel import Comm, share, together
 from ...progress import Tally
+from .columns import Columns
 from .equations import Equation
-from .operator import COLUMNS, Operator
+from .operator import Operator
 
 MOST_BLOCKS = 48  # Of time, each with variances of its own, so that memory does not grow.
 ROUNDING = 1e-14  # A squared residual is known to this share of the squares that cancel in it.
-DEPENDENT = 1e-11  # Combinations of instruments that are this much weaker are rounding alone.
+DEPENDENT = 1e-11  # Combinations of columns that are this much weaker are rounding alone.
 
 
 @dataclass(frozen=True)
@@ -25,49 +26,85 @@ class Moments:
         counts: [block, shell]: the number of equations.
         noise: [block, shell]: what the noise in y adds to its sum of squares.
         spans: [block, 2]: the first and last time.
+        wavenumbers: [shell]: those of its test functions.
     """
 
     products: Array
     counts: Array
     noise: Array
     spans: Array
+    wavenumbers: Array
+    columns: Columns
+
+    def only(self, reaction: bool, *groups: str, mean: bool = False) -> "Moments":
+        """Return those of γb and c, of r if asked, and of some groups, from all that were taken.
+
+        The constant test function joins the smoothest shell with a reaction or if the `mean` is
+        asked for, and otherwise goes.
+        """
+        columns, own = self.columns.only(reaction, groups)
+        width = self.columns.count
+        own = np.r_[own, width, width + 1 + own] if self.paired else np.r_[own, width]
+
+        def folded(cells: Array) -> Array:
+            kept = cells[:, :-1].copy()
+            kept[:, 0] += cells[:, -1] * bool(mean or columns.reaction)
+            return kept
+
+        return replace(
+            self,
+            products=folded(self.products[..., own[:, None], own]),
+            counts=folded(self.counts),
+            noise=folded(self.noise),
+            wavenumbers=self.wavenumbers[:-1],
+            columns=columns,
+        )
 
     def squared_residuals(self, coefficients: Array) -> Array:
         combination = np.r_[coefficients, -1]
-        own = self.products[..., : COLUMNS + 1, : COLUMNS + 1]
+        own = self.products[..., : len(combination), : len(combination)]
         rounding = ROUNDING * np.einsum("bsii,i->bs", own, combination**2)
         return np.abs(own @ combination @ combination) + rounding
 
+    def squared_terms(self, level: float) -> Array:
+        """Return those of the change and of the fourth-order term, where γb has this `level`."""
+        return self.squared_changes + level**2 * self.products[..., 0, 0]
+
     @property
     def paired(self) -> bool:
-        return self.products.shape[-1] > COLUMNS + 1
+        return self.products.shape[-1] > self.columns.count + 1
 
     @property
     def squared_changes(self) -> Array:
-        return self.products[..., COLUMNS, COLUMNS]
+        return self.products[..., self.columns.count, self.columns.count]
 
 
-def projected(products: Array) -> Array:
-    """Return the products among (X, y), after a projection on the instruments if there are any.
+def projected(products: Array, width: int) -> Array:
+    """Return the products among y and the `width` columns X, projected on any instruments.
 
     Noise in X biases plain least squares. The instruments' noise is independent of it, so little
     of it survives the projection: this is two-stage least squares.
     """
-    own = COLUMNS + 1
+    own = width + 1
     if len(products) == own:
         return products
-    scales = 1 / np.sqrt(products.diagonal()[own:] + TINY)
-    values, vectors = np.linalg.eigh(products[own:, own:] * np.outer(scales, scales))
-    kept = values > DEPENDENT * values[-1]
-    root = (vectors[:, kept] / np.sqrt(values[kept])).T * scales @ products[own:, :own]
+    root = inverse_root(products[own:, own:]) @ products[own:, :own]
     return root.T @ root
+
+
+def inverse_root(products: Array) -> Array:
+    """Return the combinations of some columns that are orthonormal, given their `products`."""
+    scales = 1 / np.sqrt(products.diagonal() + TINY)
+    values, vectors = np.linalg.eigh(products * np.outer(scales, scales))
+    kept = values > DEPENDENT * values.max(initial=0)
+    return (vectors[:, kept] / np.sqrt(values[kept])).T * scales
 
 
 def accumulate(
     operator: Operator, schemes: list[list[Equation]], times: Array, comm: Comm, task: Tally
 ) -> list[Moments]:
     """Return the moments of each scheme of equations. Each frame is evaluated once, by one rank."""
-    tests = operator.tests
+    tests, width, lagged = operator.tests, operator.columns.count, operator.columns.lagged
     equations = {(s, e): one for s, scheme in enumerate(schemes) for e, one in enumerate(scheme)}
     users = defaultdict(list)
     for key, equation in equations.items():
@@ -77,7 +114,7 @@ def accumulate(
     owner = {frames[i]: rank for rank in range(comm.size) for i in share(len(frames), comm, rank)}
     ends = {key: (one.frames[0], one.frames[-1]) for key, one in equations.items()}
     paired = any(equation.instrument for equation in equations.values())
-    height = COLUMNS + 1 + COLUMNS * paired
+    height = width + 1 + width * paired
     blocks = [np.arange(len(one)) * min(len(one), MOST_BLOCKS) // len(one) for one in schemes]
     products = [np.zeros((block[-1] + 1, len(tests.shells), height, height)) for block in blocks]
     sums: dict[tuple[int, int], Array] = defaultdict(lambda: np.zeros((height, len(tests.rows))))
@@ -92,7 +129,7 @@ def accumulate(
         for done, frame in enumerate(frames[mine.start : mine.stop], 1):
             mass, columns = operator.rows(frame)
             for key in users[frame]:
-                _add(sums[key], equations[key], frame, mass, columns)
+                _add(sums[key], equations[key], frame, mass, columns, lagged)
                 if frame == ends[key][1] and owner[ends[key][0]] == comm.rank:
                     close(key, sums.pop(key))
             task(done, len(mine))
@@ -111,14 +148,20 @@ def accumulate(
         counts = np.outer(np.bincount(block), sizes).astype(float)
         gains = [sum(weight**2 for weight in equation.change.values()) for equation in scheme]
         noise = np.outer(np.bincount(block, gains), tests.noise)
-        results.append(Moments(comm.allreduce(local), counts, noise, np.array(limits)))
+        cells = comm.allreduce(local), counts, noise, np.array(limits)
+        results.append(Moments(*cells, tests.wavenumbers, operator.columns))
     return results
 
 
-def _add(rows: Array, equation: Equation, frame: int, mass: Array, columns: Array) -> None:
-    rows[COLUMNS] += equation.change.get(frame, 0) * mass
-    if frame in equation.quadrature:
-        rows[:COLUMNS] += equation.quadrature[frame] * columns
+def _add(
+    rows: Array, equation: Equation, frame: int, mass: Array, columns: Array, lagged: Mask
+) -> None:
+    width, change = len(columns), equation.change.get(frame, 0)
+    rows[width] += change * mass
+    if change or frame in equation.quadrature:
+        rows[:width] += (
+            np.where(lagged, change, equation.quadrature.get(frame, 0))[:, None] * columns
+        )
     instrument = equation.instrument or equation.quadrature
-    if len(rows) > COLUMNS + 1 and frame in instrument:
-        rows[COLUMNS + 1 :] += instrument[frame] * columns
+    if len(rows) > width + 1 and frame in instrument:
+        rows[width + 1 :] += instrument[frame] * columns

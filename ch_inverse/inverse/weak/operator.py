@@ -2,9 +2,9 @@
 
 With v a test function and c = b f′, the equation is
 
-    (∂ₜφ, v) = γ (b(φ) ∇Δφ, ∇v) − (c(φ) ∇φ, ∇v).
+    (∂ₜφ, v) = γ (b(φ) ∇Δφ, ∇v) − (c(φ) ∇φ, ∇v) + (r(φ), v).
 
-It is linear in the Chebyshev coefficients of b and c. The test functions are the lowest modes of
+It is linear in the Chebyshev coefficients of b, c and r. The test functions are the lowest modes of
 the box, times a smooth weight that vanishes at open edges. Products are means over the box.
 """
 
@@ -17,9 +17,8 @@ from ...grid import Array, Interval
 from ..data.prepared import PreparedSeries
 from ..spectral.modes import SLACK, Basis, weigh
 from ..terms.chebyshev import to_unit
+from .columns import COLUMNS, DEGREE, Columns
 
-DEGREE = 24  # Of γb and c. Their product of two series has no more that matters.
-COLUMNS = 2 * (DEGREE + 1)
 LARGE_GRID = 100_000  # Beyond, single precision halves the time, and its rounding averages out.
 TEST_BAND = 1.2  # The test functions reach this multiple of the core band: beyond is only noise.
 FEWEST_SHELLS = 3  # However coarse the grid, since fewer leave hardly any test function.
@@ -29,12 +28,15 @@ SHELL_EDGES = (0.15, 0.25, 0.38, 0.55, 0.75, 1.0)  # Of that reach. Variances ri
 class TestFunctions:
     """The test functions of a series, sorted into shells from the smoothest to the roughest.
 
+    A last shell holds the constant alone, which tells of nothing but a reaction.
+
     Attributes:
         basis: The modes of the data, on the grid of the quadrature.
         modes: The modes of the test functions, on the same grid.
         weight: Their common factor on that grid, or None for 1.
         rows: Which of the flattened `modes` are used, in order.
         shells: The parts of `rows` that share a variance.
+        wavenumbers: The mean of each shell.
         noise: For each shell, the sum of the variances of (φ, v) in one frame.
     """
 
@@ -50,7 +52,9 @@ class TestFunctions:
         rows = np.argsort(sizes, kind="stable")
         self.rows = rows[(sizes[rows] > 0) & (sizes[rows] <= 1)]
         ends = np.unique([0, *np.searchsorted(sizes[self.rows], SHELL_EDGES, "right")])
+        self.rows, ends = np.r_[self.rows, 0], np.r_[ends, len(self.rows) + 1]
         self.shells = list(map(slice, ends[:-1], ends[1:]))
+        self.wavenumbers = np.array([reach * sizes[self.rows[x]].mean() for x in self.shells])
         variances = data.noise.variance_at(reach * sizes[self.rows])
         area = 1.0 if self.weight is None else np.mean(self.weight**2)
         self.noise = area * np.array([variances[shell].sum() for shell in self.shells])
@@ -69,20 +73,16 @@ class Operator(Protocol):
     """One way to evaluate the weak form."""
 
     tests: TestFunctions
+    columns: Columns
 
     def rows(self, index: int) -> tuple[Array, Array]:
-        """Return (φ, v) as [test] and the terms of γb and c as [column, test], for one frame."""
+        """Return (φ, v) as [test] and the terms of the `columns` as [column, test], for a frame."""
 
 
-def on_own_mesh(data: PreparedSeries) -> bool:
-    """Whether the series' unstructured mesh serves, which has no seam and no filter for noise."""
-    return bool(data.series.mesh) and "periodic" not in data.series.boundary and not data.noisy
-
-
-def polynomials(unit: Array) -> Iterator[Array]:
-    """Yield the Chebyshev polynomials of `unit`, up to `DEGREE`."""
+def polynomials(unit: Array, degree: int = DEGREE) -> Iterator[Array]:
+    """Yield the Chebyshev polynomials of `unit`, up to that `degree`."""
     before, current, doubled = unit, np.ones_like(unit), 2 * unit
-    for _ in range(DEGREE + 1):
+    for _ in range(degree + 1):
         yield current
         before, current = current, doubled * current - before
 
@@ -90,8 +90,11 @@ def polynomials(unit: Array) -> Iterator[Array]:
 class VoxelOperator:
     """The weak form by spectral derivatives, the trapezoidal rule and fast transforms."""
 
-    def __init__(self, data: PreparedSeries, interval: Interval, sharpness: float) -> None:
+    def __init__(
+        self, data: PreparedSeries, interval: Interval, sharpness: float, reaction: int = 0
+    ) -> None:
         self.data, self.interval, self.sharpness = data, interval, sharpness
+        self.columns = Columns(reaction)
         self.tests = tests = TestFunctions(data)
         self._modes = tests.modes.in_units(tests.basis.spacing)
         self._slopes = [] if tests.weight is None else Basis.gradient(*tests.weight_modes())
@@ -103,23 +106,36 @@ class VoxelOperator:
         dtype = np.float32 if unit.size > LARGE_GRID else np.float64
         terms = (-smooth * basis.squared_wavenumbers, -smooth * (basis.squared_wavenumbers > 0))
         scales = [float(np.linalg.norm(term)) / basis.spacing or 1.0 for term in terms]
-        fluxes = [self._parts(x / scale, dtype) for x, scale in zip(terms, scales, strict=True)]
+        gradients = (basis.gradient(x / scale) for x, scale in zip(terms, scales, strict=True))
+        fluxes = [self._parts(gradient, dtype) for gradient in gradients]
         columns = np.empty((2, DEGREE + 1, len(tests.rows)))
+        sources = np.empty((self.columns.reaction, len(tests.rows)))
         for order, polynomial in enumerate(polynomials(unit.astype(dtype))):
             for which, parts in enumerate(fluxes):
-                rows = [self._modes.analyse(polynomial * field, slope) for slope, field in parts]
-                columns[which, order] = tests.pick(sum(rows[1:], rows[0]))
+                columns[which, order] = self._tested(parts, polynomial)
+            if order < len(sources):
+                weight = 1 if tests.weight is None else tests.weight.astype(dtype)
+                sources[order] = tests.pick(self._modes.analyse(weight * polynomial))
         columns *= np.reshape(scales, (2, 1, 1)) / basis.spacing
         raw = weigh(basis, tests.weight, basis.adopt(self.data.coefficients(index)))
-        return tests.pick(tests.modes.adopt(raw)), columns.reshape(COLUMNS, -1)
+        return tests.pick(tests.modes.adopt(raw)), np.vstack(
+            [columns.reshape(COLUMNS, -1), sources]
+        )
 
-    def _parts(self, potential: Array, dtype: type) -> list[tuple[int | None, Array]]:
-        """Split ∇potential · ∇(w e) into the factors of each derivative of e, and of e itself.
+    def convergence(self, flux: list[Array]) -> Array:
+        """Return (flux, ∇v), which tests −div flux, for a flux on the grid of the tests."""
+        return self._tested(self._parts(flux, np.float64), 1.0) / self.tests.basis.spacing
 
-        The second gradient is per grid step, which keeps the numbers near 1.
+    def _tested(self, parts: list[tuple[int | None, Array]], factor: Array | float) -> Array:
+        rows = [self._modes.analyse(factor * field, slope) for slope, field in parts]
+        return self.tests.pick(sum(rows[1:], rows[0]))
+
+    def _parts(self, flux: list[Array], dtype: type) -> list[tuple[int | None, Array]]:
+        """Split flux · ∇(w e) into the factors of each derivative of e, and of e itself.
+
+        That gradient is per grid step, which keeps the numbers near 1.
         """
         basis, weight = self.tests.basis, self.tests.weight
-        flux = basis.gradient(potential)
         parts: list[tuple[int | None, Array]] = list(enumerate(flux))
         if weight is not None:
             across = basis.spacing * np.einsum("i...,i...->...", flux, self._slopes)

@@ -1,4 +1,4 @@
-"""From the moments of the weak form to b and f′, by reweighted, regularized least squares."""
+"""From the moments of the weak form to the curves, by reweighted, regularized least squares."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -9,19 +9,17 @@ from numpy.polynomial import chebyshev
 
 from ...grid import TINY, Array
 from ..fit_options import FitOptions
-from ..least_squares.normal_equations import RIDGE, Quadratic
+from ..least_squares.normal_equations import Quadratic
 from ..least_squares.posterior import Posterior, dispersion
-from ..terms.term import FREE
 from ..terms.unknowns import Unknowns
+from .columns import COLUMNS, DEGREE
 from .equations import PARTS
-from .moments import Moments, projected
-from .operator import COLUMNS, DEGREE
+from .moments import Moments, inverse_root, projected
 
 NODES = 64  # The points at which γb and c are expanded: enough that their products do not alias.
 PROJECTION = np.linalg.pinv(chebyshev.chebvander(chebyshev.chebpts1(NODES), DEGREE)).T
 LEVEL_POINTS = np.linspace(-0.8, 0.8, 81)  # The level of γb is its mean here, where data are many.
-AVERAGING = np.r_[chebyshev.chebvander(LEVEL_POINTS, DEGREE).mean(axis=0), np.zeros(DEGREE + 1)]
-"""The row that turns the coefficients of γb and c into that level."""
+AVERAGING = chebyshev.chebvander(LEVEL_POINTS, DEGREE).mean(axis=0)
 
 POOLED = 20.0  # A cell's variance leans on its block's and its shell's as on this many equations,
 LEAST_VARIANCE = 0.3  # and none is below this share of the usual, so that no lucky cell rules.
@@ -29,14 +27,14 @@ LEAST_RESIDUAL = 1e-10  # Relative to the squared change, this keeps exact data'
 SWEEPS = 4  # Of fitting a factor to each block and each shell, which converges fast.
 FIRST_ERROR = 0.1  # Before any fit, an equation holds to this share of its fourth-order term,
 FIRST_QUANTILE = 0.75  # whose size is that of the faster blocks, where it cancels least.
-PILOT_REACH = 4  # The degree at which the pilot's prior has fallen by e.
-# How far b may vary in each of its turns. It starts out constant, or it would hide where the data
-# are few, and leave y unexplained.
-PILOT_FREEDOMS = (0.01, 0.03, 0.1, 0.3, 1.0)
-WELL_DEPTH = 3  # The size of f′, relative to γk² at the pattern's wave number.
 MOST_STEPS = 20  # Of Gauss–Newton on a problem that is nearly linear,
 MOST_HALVINGS = 10  # and of each step.
 LEAST_GAIN = 0.01  # The square of a tenth of a standard deviation.
+
+
+def level_of(coefficients: Array) -> Array:
+    """Return that of γb, given [..., coefficient]."""
+    return coefficients[..., : DEGREE + 1] @ AVERAGING
 
 
 def cell_weights(moments: Moments, squares: Array) -> Array:
@@ -60,25 +58,53 @@ def cell_weights(moments: Moments, squares: Array) -> Array:
 
 @dataclass(frozen=True)
 class WeightedEquations:
-    """The weighted equations of all runs, in the coefficients of γb and c.
+    """The weighted equations of all runs, in the coefficients of their first `fitted` columns.
+
+    The other columns take whatever coefficients suit those best, and are eliminated.
 
     The errors in X grow with b, so least squares would shrink b to be rid of them; and relative
     to b, it would inflate b to be rid of the noise in y. So the misfit is divided by the power of
     the mean of b with which its own size grows. `weights` are inverse variances at a mean `level`.
+    No equation is taken to hold to less than the share `least` of its terms.
     """
 
     moments: Sequence[Moments]
     weights: Sequence[Array]
     level: float = 1.0
+    fitted: int = COLUMNS
+    least: float = 0.0
+
+    @property
+    def _width(self) -> int:
+        return self.moments[0].columns.count
 
     def _weighted(self) -> list[Array]:
         pairs = zip(self.weights, self.moments, strict=True)
         return [np.tensordot(weights, moments.products, 2) for weights, moments in pairs]
 
     @cached_property
+    def _all(self) -> Array:
+        return np.sum([projected(products, self._width) for products in self._weighted()], axis=0)
+
+    def _completion(self, products: Array) -> Array:
+        """Return the matrix that turns (fitted coefficients, −1) into (all coefficients, −1)."""
+        others, matrix = slice(self.fitted, -1), np.eye(len(products))
+        root = inverse_root(products[others, others])
+        matrix[others] = -root.T @ (root @ products[others])
+        return np.delete(matrix, others, axis=1)
+
+    def _reduced(self, products: Array, by: Array | None = None) -> Array:
+        matrix = self._completion(products if by is None else by)
+        return matrix.T @ products @ matrix
+
+    @cached_property
     def whole(self) -> Array:
-        """The products among (X, y)."""
-        return np.sum([projected(products) for products in self._weighted()], axis=0)
+        """The products among the fitted columns and y."""
+        return self._reduced(self._all)
+
+    def completed(self, coefficients: Array) -> Array:
+        """Return the coefficients of all columns, given those of the fitted ones."""
+        return (self._completion(self._all) @ np.r_[coefficients, -1])[:-1]
 
     @cached_property
     def growth(self) -> float:
@@ -93,15 +119,16 @@ class WeightedEquations:
         for moments, weights in zip(self.moments, self.weights, strict=True):
             for blocks in np.array_split(np.arange(len(weights)), min(PARTS, len(weights))):
                 products = np.tensordot(weights[blocks], moments.products[blocks], 2)
-                parts += [projected(products)] if products.any() else []
+                if products.any():
+                    parts.append(self._reduced(projected(products, self._width), self._all))
         return parts
 
     def leak(self) -> Array:
         """Return the part of the plain products that gets through the instruments by chance."""
-        own = slice(COLUMNS + 1)
+        own, width = slice(self._width + 1), self._width
         pairs = zip(self._weighted(), self.moments, strict=True)
-        parts = [x[own, own] * min(m.paired * COLUMNS / m.counts.sum(), 1) for x, m in pairs]
-        return np.sum(parts, axis=0)
+        parts = [x[own, own] * min(m.paired * width / m.counts.sum(), 1) for x, m in pairs]
+        return self._reduced(np.sum(parts, axis=0), self._all)
 
     def smoother_part(self) -> "WeightedEquations":
         """Return the system without its roughest test functions."""
@@ -109,11 +136,13 @@ class WeightedEquations:
         return replace(self, weights=weights)
 
     def reweighted(self, coefficients: Array) -> "WeightedEquations":
-        weights = [
-            cell_weights(moments, moments.squared_residuals(coefficients)) * (old > 0)
-            for moments, old in zip(self.moments, self.weights, strict=True)
-        ]
-        return replace(self, weights=weights, level=float(AVERAGING @ coefficients))
+        coefficients = self.completed(coefficients)
+        level, weights = float(level_of(coefficients)), []
+        for moments, old in zip(self.moments, self.weights, strict=True):
+            squares = moments.squared_residuals(coefficients)
+            squares += self.least**2 * moments.squared_terms(level)
+            weights.append(cell_weights(moments, squares) * (old > 0))
+        return replace(self, weights=weights, level=level)
 
 
 def first_weights(moments: Sequence[Moments]) -> WeightedEquations:
@@ -129,62 +158,34 @@ def first_weights(moments: Sequence[Moments]) -> WeightedEquations:
     return WeightedEquations(moments, list(map(cell_weights, moments, squares)), level)
 
 
-def pilot(system: WeightedEquations, wavenumber: float) -> tuple[WeightedEquations, Array, float]:
-    """Return better weights, first coefficients, and how many deviations b lies above zero.
-
-    The unknowns are the coefficients over `level`, and a factor on y. With one sum of them held
-    fixed the problem is linear, whatever the sign of b.
-    """
-    orders = np.arange(DEGREE + 1)
-    decay = np.exp(-((orders / PILOT_REACH) ** 2))
-    for turn, freedom in enumerate(PILOT_FREEDOMS):
-        level, growth = system.level, system.growth if turn else 1.0
-        of_b, of_c = level * np.where(orders, freedom, 1), WELL_DEPTH * level * wavenumber**2
-        deviations = np.r_[of_b * decay, of_c * decay, FREE]
-        row = np.r_[growth * AVERAGING / level, growth - 1] * deviations
-        matrix = system.whole * np.outer(deviations, deviations)
-        matrix += np.diag(1 + RIDGE * matrix.diagonal())
-        inverse = np.linalg.inv(matrix)
-        white = inverse @ row / (row @ inverse @ row)
-        solution = deviations * white
-        coefficients = solution[:-1] / -solution[-1]
-        if turn:
-            system = system.reweighted(coefficients)
-        else:  # The first turn only finds the sign of b.
-            system = replace(system, level=level * -np.sign(white[-1]))
-    covariance = inverse - np.outer(white, inverse @ row)
-    mean = np.r_[AVERAGING, 0] * deviations
-    slope = mean / (mean @ white) - np.eye(len(white))[-1] / white[-1]  # Of the log of b's mean.
-    certainty = np.sign(system.level) / np.sqrt(abs(slope @ covariance @ slope))
-    return system, coefficients, float(certainty)
-
-
 @dataclass(frozen=True)
 class Regression:
-    """Gauss–Newton for the unknowns behind the coefficients of γb and c."""
+    """Gauss–Newton for the unknowns behind the `count` coefficients of γb, c and any r."""
 
     options: FitOptions
+    count: int = COLUMNS
 
     def coefficients(self, unknowns: Unknowns) -> Array:
-        b, curvature = unknowns.curves(unknowns.nodes(NODES))
-        return (np.array([self.options.gamma * b, curvature * b]) @ PROJECTION).ravel()
+        b, curvature, *reaction = unknowns.curves(unknowns.nodes(NODES))
+        curves = np.array([self.options.gamma * b, curvature * b, *reaction])
+        return (curves @ PROJECTION).ravel()[: self.count]
 
     def _derivatives(self, unknowns: Unknowns) -> Array:
         """Return those of the coefficients, as [unknown, coefficient]."""
         s = unknowns.nodes(NODES)
-        b, curvature = unknowns.curves(s)
-        by_b, by_curvature = unknowns.jacobian(s).swapaxes(0, 1)
-        slopes = np.stack([self.options.gamma * by_b, by_curvature * b + by_b * curvature], axis=1)
-        return (slopes @ PROJECTION).reshape(-1, COLUMNS)
+        b, curvature, *_ = unknowns.curves(s)
+        by_b, by_curvature, *by_reaction = unknowns.jacobian(s).swapaxes(0, 1)
+        slopes = [self.options.gamma * by_b, by_curvature * b + by_b * curvature, *by_reaction]
+        return np.hstack(slopes @ PROJECTION)[:, : self.count]
 
     def about(self, system: WeightedEquations, unknowns: Unknowns, products: Array) -> Quadratic:
         """Return the misfit of the system's whole `products`, or of others with its weights."""
         coefficients, slopes = self.coefficients(unknowns), self._derivatives(unknowns)
-        mean = AVERAGING @ coefficients
+        mean = level_of(coefficients)
         factor = abs(system.level / mean) ** system.growth
         combination = factor * np.r_[coefficients, -1]
         slopes = factor * np.pad(slopes, [(0, 0), (0, 1)]) - np.outer(
-            system.growth * slopes @ AVERAGING / mean, combination
+            system.growth * level_of(slopes) / mean, combination
         )
         pull = products @ combination
         return Quadratic(slopes @ products @ slopes.T, slopes @ pull, float(combination @ pull))
@@ -195,7 +196,7 @@ class Regression:
         def at(point: Unknowns) -> tuple[float, Unknowns, Quadratic]:
             misfit = self.about(system, point, system.whole) * (1 / excess)
             local = misfit.with_prior(point.values, deviations)
-            positive = AVERAGING @ self.coefficients(point) > 0
+            positive = level_of(self.coefficients(point)) > 0
             return local.misfit if positive else np.inf, point, local
 
         cost, unknowns, local = best = at(unknowns)

@@ -9,8 +9,8 @@ from ...comparison.nudges import Nudges, of_later_shifts
 from ...comparison.observation import Observation
 from ...comparison.simulator import Simulator
 from ...least_squares.normal_equations import Quadratic
+from ...spectral.material import MaterialTable
 from ...spectral.modes import Basis
-from ...spectral.propagator import MaterialTable
 from ...terms.lighting import DarkTerm, FieldTerm, LampTerm
 from ...terms.shifts import ShiftTerm
 from ...terms.unknowns import Unknowns

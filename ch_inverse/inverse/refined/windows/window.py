@@ -15,11 +15,14 @@ from itertools import pairwise, product
 import numpy as np
 
 from ....errors import SolverError
-from ....grid import Array, Interval
+from ....grid import Array, Interval, Mask
 from ...comparison.observation import Observation
 from ...comparison.simulator import Simulator, more_modes, shorter_steps
 from ...least_squares.normal_equations import Quadratic
-from ...spectral.propagator import Discretization, MaterialTable, Propagator
+from ...spectral.material import MaterialTable
+from ...spectral.propagator import Discretization, Propagator
+from ...spectral.truncation import Truncation
+from ...terms.grid_error import GridErrorTerm
 from ...terms.unknowns import Unknowns
 from .elimination import CHUNK, products, without
 from .initial_field import InitialField
@@ -30,6 +33,7 @@ MOST_FIRST_WEIGHT = 10  # and so counts for more, up to this factor.
 LEAST_MISFIT = 3e-4  # Relative to the change. It keeps a lucky window from outweighing the others.
 TILES = {1: 3, 2: 3, 3: 2}  # Along each axis: several to compare, each still wider than a domain.
 FINE_MODES = 1.35  # The fine scheme has this many times the modes along each axis.
+TURNOVERS = 10  # A run lasts about this many times as long as its pattern takes to change.
 OUTRUN = (1.5, 4)  # Steps are added once a model asks for this many times more, up to this factor.
 NOISE_SLACK = 1.02  # Over a whole window, the noise's variance is known to a few per cent,
 CHANCE = 3  # and its squares stay within this many standard deviations of the mean.
@@ -63,6 +67,12 @@ class Linearization:
     noise_cost: float
     shifts: tuple[Quadratic, int] | None
     reached: Interval
+
+    def only(self, kept: Mask) -> "Linearization":
+        """Return it with the other unknowns held."""
+        parts = [part.only(kept) for part in self.parts]
+        shifts = self.shifts and (self.shifts[0].only(kept), self.shifts[1])
+        return replace(self, parts=parts, defect_slope=self.defect_slope[kept], shifts=shifts)
 
 
 class Window:
@@ -108,7 +118,7 @@ class Window:
         accurate, unit = states + self._defect, material.half_range
         camera = self.viewing.differentiate(unknowns, observation, accurate, unit)
         derivatives = unknowns.material_derivatives(gamma)
-        columns = self._columns(propagator, observation, derivatives, camera, unknowns.names)
+        columns = self._columns(propagator, observation, derivatives, camera, unknowns)
         residual = self._field.rows(
             observation.residual(states[None], self._defect), self.initial[None]
         )
@@ -188,9 +198,10 @@ class Window:
         observation: Observation,
         derivatives: MaterialTable,
         camera: CameraColumns | None,
-        names: list[tuple],
+        unknowns: Unknowns,
     ) -> Array:
         """Return the derivatives of the residual, each with its best move of the initial field."""
+        names = unknowns.names
         self._places = [*range(len(derivatives.curves)), *(camera.places if camera else [])]
         self._courses = camera.courses if camera else np.zeros((0, *self.viewing.nudged.shape))
         own = [(len(self._courses), place) for place in range(len(self._courses))]
@@ -204,8 +215,17 @@ class Window:
             if propagator.rim:
                 edges = self.simulator.smoothed(-camera.seeming.swapaxes(0, 1), self.basis)
                 edges = edges.astype(self.scheme.dtype)
-        changes = propagator.tangent(self._field.moves[:-1], derivatives, edges)
+        changes = propagator.tangent(
+            self._field.moves[:-1], derivatives, edges, self._truncation(unknowns)
+        )
         return self._field.rows(observation.apply(changes, direct), seeming)
+
+    def _truncation(self, unknowns: Unknowns) -> Truncation | None:
+        data, times = self.simulator.data, self.simulator.times
+        for own in (own for term, own in unknowns.places() if isinstance(term, GridErrorTerm)):
+            share = np.ptp(data.times) / np.ptp(times) / TURNOVERS
+            return Truncation(own, self.basis, data.scales.wavenumber, data.scales.core_band, share)
+        return None
 
     def _tiles(self, columns: Array) -> Array:
         """Return the products among `columns`, summed over each of a few tiles of the box."""

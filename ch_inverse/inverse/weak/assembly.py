@@ -1,0 +1,133 @@
+"""From a run to its moments: which equations in time, by which operator, and how sharply."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..data.prepared import PreparedSeries
+from ..data.scan import spread_out
+from ..data.trajectory import unbroken
+from ..estimates import Spans
+from ..problem import MESHES, InverseProblem
+from ..terms.term import REACTION
+from .columns import DEGREE
+from .equations import Equation, moving, resting
+from .moments import Moments, accumulate
+from .operator import Operator, VoxelOperator
+
+ORDERS = (4, 2)  # Of the rule in time: that of the fit, and that of a cruder variant.
+# Noise averages out over the samples and a filter's bias does not, so the filters cut above what
+# is best for φ itself: by this much more for each tenfold number of samples,
+SHARPENING = 0.15
+SHARPNESS = (1.3, 1.7)  # and by a factor within these limits.
+CRUDER_FILTER = 0.8  # The cruder variant's cutoff, relative to that.
+UNPAIRED = 0.25  # If this share of the double intervals is unresolved, instruments cost too much.
+SOME_SAMPLES = 15_000  # A trial takes stretches until one frame of each holds this many samples,
+STRETCH = 2  # each of this many equations, which share most of their frames.
+REACTION_DEGREE = 11  # That of a free r, beside the highest of b and f′.
+
+type Maker = Callable[[PreparedSeries, float], Operator]
+"""Returns the operator of a run, given the sharpness of its filter."""
+
+
+@dataclass(frozen=True)
+class RunMoments:
+    """One run's moments, and those of a cruder variant, whose difference measures the bias."""
+
+    moments: Moments
+    cruder: Moments
+    unresolved: Spans
+    undersampled: bool
+    settings: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """The frames of a run that are fitted, and the `cuts` between them that no rule can span."""
+
+    data: PreparedSeries
+    frames: list[int]
+    cuts: list[tuple[int, int]]
+    undersampled: bool
+    at_rest: bool
+
+    @classmethod
+    def of(cls, problem: InverseProblem, run: int) -> "Timeline":
+        data, frames = problem.runs[run], problem.training(run)
+        cuts = [] if problem.at_rest else data.trajectory.unresolved(frames)
+        undersampled = not problem.at_rest and not unbroken(frames, cuts)
+        return cls(data, frames, [] if undersampled else cuts, undersampled, problem.at_rest)
+
+    def equations(self, order: int = ORDERS[0], pairs: bool = True) -> list[Equation]:
+        """Return them with a rule of this `order`, and with instruments where `pairs` allows."""
+        if self.at_rest:
+            return resting(self.frames)
+        found, trajectory = [], self.data.trajectory
+        for part in unbroken(self.frames, self.cuts):
+            few = len(trajectory.unresolved(part[::2])) < UNPAIRED * (len(part) / 2 - 2)
+            found += moving(trajectory, part, order, pairs and self.data.noisy and few)
+        return found
+
+    def some(self, pairs: bool) -> list[Equation]:
+        """Return a few stretches of equations, from all but the start of the run."""
+        every, length = self.equations(pairs=pairs), STRETCH
+        stretches = max(SOME_SAMPLES // self.data.scan.sample_count, 2)
+        if len(every) <= stretches * length:
+            return every
+        starts = spread_out(len(every) - length + 1, stretches + 1)[1:]
+        return [every[n] for n in sorted({start + n for start in starts for n in range(length)})]
+
+
+def reaction_columns(problem: InverseProblem) -> int:
+    if REACTION in problem.laws:
+        return DEGREE + 1
+    return REACTION_DEGREE + 1 if problem.may_react else 0
+
+
+def continuum(problem: InverseProblem) -> Maker:
+    """Return the operators of the equation itself."""
+    if by_forms := problem.options.assembly == "ufl":
+        from .forms import FormOperator
+    kind = FormOperator if by_forms else VoxelOperator
+    return lambda data, sharpness: kind(
+        data, problem.interval, sharpness, reaction_columns(problem)
+    )
+
+
+def sharpness_of(data: PreparedSeries) -> float:
+    return float(np.clip(1 + SHARPENING * np.log10(data.scan.sample_count), *SHARPNESS))
+
+
+def moments_of(operator: Operator, data: PreparedSeries, some: list[Equation]) -> Moments:
+    """Return those of a few equations, without a word of progress. Collective."""
+    return accumulate(operator, [some], data.times, data.comm, lambda *_: None)[0]
+
+
+def assemble(problem: InverseProblem, run: int, make: Maker) -> RunMoments:
+    timeline = Timeline.of(problem, run)
+    data, sharpness = timeline.data, sharpness_of(timeline.data)
+
+    def moments(sharpness: float, *orders: int) -> tuple[Operator, list[Moments]]:
+        operator, schemes = make(data, sharpness), [*map(timeline.equations, orders)]
+        task = partial(problem.options.progress, f"Weak form{problem.label(run)}")
+        return operator, accumulate(operator, schemes, data.times, data.comm, task)
+
+    if data.noisy:
+        operator, (main,) = moments(sharpness, ORDERS[0])
+        _, (cruder,) = moments(CRUDER_FILTER * sharpness, ORDERS[1])
+    else:
+        operator, (main, cruder) = moments(sharpness, *ORDERS)
+    by_forms = problem.options.assembly == "ufl" or problem.solver in MESHES
+    settings = {
+        "assembly": "ufl" if by_forms else "voxel",
+        "filter_cutoff": sharpness * float(np.median(data.cutoffs)) if data.noisy else None,
+        "test_functions": len(operator.tests.rows) - 1,
+        "test_wavenumber": float(operator.tests.reach),
+        "equations_in_time": int(main.counts[:, -1].sum()),
+        "instruments": main.paired,
+    }
+    spans = [data.times[list(cut)].tolist() for cut in timeline.cuts]
+    return RunMoments(main, cruder, spans, timeline.undersampled, settings)

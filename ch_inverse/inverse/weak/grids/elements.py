@@ -1,0 +1,174 @@
+"""A series' own mesh, with linear or multilinear elements, assembled by DOLFINx from UFL forms.
+
+Ranks divide the frames, so each builds the mesh on its own.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import product
+
+import basix
+import basix.ufl
+import dolfinx
+import numpy as np
+import ufl
+from dolfinx import fem
+from mpi4py import MPI
+from scipy.sparse import csr_array, diags_array, linalg
+
+from ....grid import Array, Indices
+from ...data.prepared import PreparedSeries
+from ..columns import Group
+from ..operator import TestFunctions
+from .discrete import FLUXES, Laws
+
+DIGITS = 6  # Nodes that agree to this many, in pixels, are duplicates of one another.
+MOST_ENTRIES = 2**27  # Of an intermediate array in a sum over a mesh's nodes: one GiB.
+QUADRATURE = 4  # The degree that integrates a cubic f against a test function exactly.
+RULES = 4  # The forms of the flux that `further` knows.
+TOLERANCE = 1e-12  # Of a solve with the mass matrix, whose result is differentiated twice more.
+SIMPLICES = ("interval", "triangle", "tetrahedron")
+BOXES = ("interval", "quadrilateral", "hexahedron")
+
+
+@dataclass(frozen=True)
+class Cells:
+    """`corners` as [cell, corner] of the `points`, at which `read` returns a frame's values."""
+
+    shape: str
+    points: Array
+    corners: Indices
+    read: Callable[[int], Array]
+
+    @classmethod
+    def of_mesh(cls, data: PreparedSeries) -> "Cells":
+        """Return the series' triangles or tetrahedra."""
+        mesh = data.series.mesh
+        assert mesh is not None
+
+        def read(index: int) -> Array:
+            return np.asarray(mesh.values.read(index), dtype=float)
+
+        return cls(SIMPLICES[mesh.points.shape[1] - 1], mesh.points, mesh.cells, read)
+
+    @classmethod
+    def of_lattice(cls, data: PreparedSeries) -> "Cells":
+        """Return the boxes between the samples."""
+        axes = data.series.axes
+        lines = [np.r_[axis.coordinates, [axis.length] * axis.periodic] for axis in axes]
+        points = np.stack(np.meshgrid(*lines, indexing="ij"), -1)
+        numbers = np.arange(points[..., 0].size).reshape(points.shape[:-1])
+        ends = product((slice(-1), slice(1, None)), repeat=len(axes))
+        corners = np.transpose([numbers[end[::-1]].ravel() for end in ends])
+        seams = [(0, int(axis.periodic)) for axis in axes]
+
+        def read(index: int) -> Array:
+            return np.pad(data.series.frame(index), seams, "wrap").ravel()
+
+        return cls(BOXES[len(axes) - 1], points.reshape(-1, len(axes)), corners, read)
+
+
+class ElementNodes:
+    """A load is a vector over the nodes. Those on the two sides of a periodic seam are one."""
+
+    groups = (Group(FLUXES, RULES), Group(FLUXES, 1, lagged=True))
+
+    def __init__(self, data: PreparedSeries, tests: TestFunctions, cells: Cells) -> None:
+        self._tests, self._read, axes = tests, cells.read, data.series.axes
+        used, corners = np.unique(cells.corners, return_inverse=True)
+        geometry = basix.ufl.element("Lagrange", cells.shape, 1, shape=(len(axes),))
+        corners = corners.reshape(cells.corners.shape).astype(np.int64)
+        mesh = dolfinx.mesh.create_mesh(MPI.COMM_SELF, corners, geometry, cells.points[used])
+        space = fem.functionspace(mesh, ("Lagrange", 1))
+        vertices = np.empty(len(used), int)
+        inputs = np.asarray(mesh.geometry.input_global_indices)[mesh.geometry.dofmaps[0]]
+        vertices[space.dofmap.list] = used[inputs]
+        places = np.round(cells.points[vertices] / [axis.spacing for axis in axes], DIGITS)
+        places = np.where([x.periodic for x in axes], places % data.series.shape, places)
+        _, first, self._node = np.unique(places, axis=0, return_index=True, return_inverse=True)
+        self._sources, self._corners = vertices[first], self._node[space.dofmap.list]
+        self._volume = math.prod(axis.length for axis in data.basis.axes)
+        self._place_tests(cells.points[self._sources] + data.grid.origin)
+        self._compile(space, cells.shape)
+
+    def _place_tests(self, points: Array) -> None:
+        tests, dimension = self._tests, points.shape[1]
+        self._modes = [line.at(x) for line, x in zip(tests.modes.lines, points.T, strict=True)]
+        self._weight: Array | float = 1.0
+        if tests.weight is not None:
+            basis, modes = tests.weight_modes()
+            factors = [line.at(x) for line, x in zip(basis.lines, points.T, strict=True)]
+            self._weight = _contract("{0},{1}->p", dimension, modes, *factors)
+
+    def _compile(self, space: fem.FunctionSpace, shape: str) -> None:
+        rule = basix.ufl.quadrature_element(shape, degree=QUADRATURE)
+        self._inside = fem.Function(fem.functionspace(space.mesh, rule))
+        self._potential = fem.Function(space)
+        points = basix.make_quadrature(rule.cell_type, QUADRATURE)[0]
+        self._shapes = space.ufl_element().tabulate(0, points)[0].T
+        u, v = ufl.TrialFunction(space), ufl.TestFunction(space)
+        flux = self._inside * ufl.inner(ufl.grad(self._potential), ufl.grad(v))
+        self._diffusion, self._source = (
+            fem.form(-flux * ufl.dx),
+            fem.form(self._inside * v * ufl.dx),
+        )
+        folding = csr_array((np.ones(len(self._node)), (self._node, range(len(self._node)))))
+        self._mass, self._stiffness = (
+            folding @ fem.assemble_matrix(fem.form(integrand * ufl.dx)).to_scipy() @ folding.T
+            for integrand in (u * v, ufl.inner(ufl.grad(u), ufl.grad(v)))
+        )
+        self._lumped = self._mass.sum(axis=1)
+
+    def frame(self, index: int) -> tuple[Array, Array]:
+        phi = self._read(index)[self._sources]
+        return phi, phi
+
+    def laplacian(self, field: Array) -> Array:
+        return self._projected(self.diffusion(None, field))
+
+    def source(self, field: Array) -> Array:
+        return self._mass @ field
+
+    def diffusion(self, factor: Array | None, potential: Array) -> Array:
+        if factor is None:
+            return -(self._stiffness @ potential)
+        return self._assembled(self._diffusion, self._within(factor), potential)
+
+    def further(self, phi: Array, laws: Laws, plain: Array) -> list[Array]:
+        """Return the flux with b and f taken inside the cells or at the nodes, and lumped masses."""
+        inside, bending = self._within(phi), -self.laplacian(phi)
+        b, f = laws("b", inside), laws("f", phi)
+        mu = bending + self._projected(self._assembled(self._source, laws("f", inside), phi))
+        loads = (
+            self._assembled(self._diffusion, b, mu),
+            self._assembled(self._diffusion, b, bending + f),
+            self._assembled(self._diffusion, b, self._stiffness @ phi / self._lumped + f),
+            self.diffusion(laws("b", phi), mu),
+        )
+        return [*(load - plain for load in loads), self._lumped * phi - self.source(phi)]
+
+    def tested(self, loads: list[Array]) -> Array:
+        weighted = self._weight * np.array(loads) / self._volume
+        return self._tests.pick(_contract("vp,{1}->v{0}", len(self._modes), weighted, *self._modes))
+
+    def _within(self, field: Array) -> Array:
+        """Return a field at the points of the quadrature, as [cell, point]."""
+        return field[self._corners] @ self._shapes
+
+    def _assembled(self, form: fem.Form, inside: Array, potential: Array) -> Array:
+        self._inside.x.array[self._inside.function_space.dofmap.list] = inside
+        self._potential.x.array[:] = potential[self._node]
+        return np.bincount(self._node, fem.assemble_vector(form).array)
+
+    def _projected(self, load: Array) -> Array:
+        size = np.abs(load).max() or 1.0
+        scaling = diags_array(1 / self._lumped)
+        return size * linalg.cg(self._mass, load / size, rtol=TOLERANCE, M=scaling)[0]
+
+
+def _contract(pattern: str, dimension: int, *arrays: Array) -> Array:
+    """Sum over products of modes at points. {0} is the modes' indices, {1} each axis's factor."""
+    letters = "ijk"[:dimension]
+    subscripts = pattern.format(letters, ",".join(f"p{letter}" for letter in letters))
+    return np.einsum(subscripts, *arrays, optimize=("greedy", MOST_ENTRIES))

@@ -1,0 +1,137 @@
+"""A linear fit of γb and c, which starts the regression and tells which further terms are needed."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from ...functions.laws import Law
+from ...grid import TINY, Array
+from ..least_squares.normal_equations import RIDGE
+from ..least_squares.significance import Evidence
+from ..problem import InverseProblem
+from ..terms.chebyshev import to_unit
+from ..terms.term import FREE, REACTION
+from ..terms.unknowns import Unknowns
+from .columns import COLUMNS, DEGREE
+from .moments import Moments
+from .regression import WeightedEquations, first_weights, level_of
+
+REACH = 4  # The degree at which the prior has fallen by e.
+# How far b may vary in each turn. It starts out constant, or it would hide where the data are few,
+# and leave y unexplained.
+FREEDOMS = (0.01, 0.03, 0.1, 0.3, 1.0)
+WELL_DEPTH = 3  # The size of f′, relative to γk² at the pattern's wave number.
+TRUSTED_DEGREE = 6  # The pilot is trusted up to this degree,
+TRUSTED_NODES = (40, 4)  # at this many Chebyshev points, less this many at each end,
+FLOOR = 0.2  # and where b is above this share of its mean, since f′ is c over b.
+LEVEL = level_of(np.eye(COLUMNS))
+
+
+@dataclass(frozen=True)
+class Pilot:
+    """The `coefficients` of γb and c, and the `system` with the weights that their residuals give.
+
+    Attributes:
+        certainty: How many deviations b lies above zero.
+        wavenumber: That of the pattern, which sets the prior on c.
+    """
+
+    system: WeightedEquations
+    coefficients: Array
+    certainty: float
+    wavenumber: float
+
+    @classmethod
+    def of(cls, moments: Sequence[Moments], wavenumber: float, least: float = 0.0) -> "Pilot":
+        """Fit equations that hold to no less than the share `least` of their terms."""
+        system = replace(first_weights(moments), least=least)
+        for turn, freedom in enumerate(FREEDOMS):
+            solution, _, spread = _solve(system, wavenumber, freedom, system.growth if turn else 1)
+            coefficients = solution[:-1] / -solution[-1]
+            if turn:
+                system = system.reweighted(coefficients)
+            else:  # The first turn only finds the sign of b.
+                system = replace(system, level=system.level * -np.sign(solution[-1]))
+        return cls(system, coefficients, float(np.sign(system.level) / spread), wavenumber)
+
+    @property
+    def unexplained(self) -> float:
+        """The residuals' size relative to the terms, in the geometric mean over all equations."""
+        pairs = zip(self.system.moments, self.system.weights, strict=True)
+        ratios, counts = np.hstack(
+            [
+                [
+                    (x.counts / (w * x.squared_terms(self.system.level) + TINY)).ravel(),
+                    x.counts.ravel(),
+                ]
+                for x, w in pairs
+            ]
+        )
+        return float(np.exp(np.average(np.log(ratios), weights=counts) / 2))
+
+    def unknowns(self, problem: InverseProblem, laws: Mapping[int, Law] | None = None) -> Unknowns:
+        """Return series of a low degree that resemble it, beside any given `laws`."""
+        gamma, interval, system, laws = (
+            problem.options.gamma,
+            problem.interval,
+            self.system,
+            laws or {},
+        )
+        size = abs(system.level) / gamma
+        sizes = size, WELL_DEPTH * gamma * self.wavenumber**2
+        unknowns = Unknowns.of_material(interval, sizes, laws)
+        s = unknowns.nodes(*TRUSTED_NODES)
+        unit, series = (
+            to_unit(interval, s),
+            np.sign(system.level) * self.coefficients.reshape(2, -1).T,
+        )
+        scaled, interdiffusion = chebyshev.chebval(unit, series)
+        mobility = np.maximum(scaled / gamma, FLOOR * size)
+        curves = [mobility, interdiffusion / mobility]
+        if count := system.moments[0].columns.reaction:
+            curves.append(
+                chebyshev.chebval(unit, system.completed(self.coefficients)[COLUMNS:][:count])
+            )
+            if REACTION not in laws:
+                unknowns = unknowns.with_reaction(
+                    problem.no_reaction(float(np.median(np.abs(curves[-1]))))
+                )
+        return unknowns.with_degree(TRUSTED_DEGREE).resembling(np.array(curves), s)
+
+    def evidence(self, fewer: Sequence[Moments]) -> Evidence:
+        """Return what speaks for the columns that are in its own moments, and not in `fewer`."""
+        system = self.system
+        without, whole = (
+            _solve(one, self.wavenumber, FREEDOMS[-1], system.growth)[1]
+            for one in (replace(system, moments=fewer), system)
+        )
+        count = system.moments[0].columns.count - fewer[0].columns.count
+        equations = sum(one.counts.sum() for one in system.moments)
+        # Instruments have taken the noise out of the misfit. Otherwise all but that of y counts.
+        paired = all(one.paired for one in system.moments)
+        return Evidence(without - whole, count, whole if paired else system.growth * equations)
+
+
+def _solve(
+    system: WeightedEquations, wavenumber: float, freedom: float, growth: float
+) -> tuple[Array, float, float]:
+    """Return the coefficients and a factor on y, their misfit, and the relative error of b.
+
+    With one sum of them held fixed the problem is linear, whatever the sign of b.
+    """
+    orders, level = np.arange(DEGREE + 1), system.level
+    decay = np.exp(-((orders / REACH) ** 2))
+    of_b, of_c = level * np.where(orders, freedom, 1), WELL_DEPTH * level * wavenumber**2
+    deviations = np.r_[of_b * decay, of_c * decay, FREE]
+    row = np.r_[growth * LEVEL / level, growth - 1] * deviations
+    matrix = system.whole * np.outer(deviations, deviations)
+    matrix += np.diag(1 + RIDGE * matrix.diagonal())
+    inverse = np.linalg.inv(matrix)
+    misfit = 1 / (row @ inverse @ row)
+    white = misfit * inverse @ row
+    covariance = inverse - np.outer(white, inverse @ row)
+    mean = np.r_[LEVEL, 0] * deviations
+    slope = mean / (mean @ white) - np.eye(len(white))[-1] / white[-1]  # Of the log of b's mean.
+    return deviations * white, float(misfit), float(np.sqrt(abs(slope @ covariance @ slope)))
