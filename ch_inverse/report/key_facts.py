@@ -4,9 +4,9 @@ from collections.abc import Iterable, Iterator
 
 from ..results import FitData, intervals
 from . import words
-from .camera_words import camera_facts, camera_finding, camera_rows
 from .dimensions import units_in_words, with_unit
-from .kinetics_words import kinetics_rows, size_in_words
+from .words.camera_words import camera_facts, camera_finding, camera_rows
+from .words.kinetics_words import kinetics_rows, size_in_words
 
 type Facts = Iterator[tuple[str, str]]
 

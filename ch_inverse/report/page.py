@@ -12,13 +12,13 @@ import jinja2
 
 from ..results import FitData, Kinetics, intervals
 from . import words
-from .camera_words import camera_facts, camera_finding, camera_rows, faults
 from .dimensions import labelled, unit_of, units_in_words
 from .figures.tangent import binodal
-from .kinetics_words import collapse_in_words, kinetics_rows, size_in_words
 from .player import player
 from .result_json import CURVES
 from .result_json.entries import plain
+from .words.camera_words import camera_facts, camera_finding, camera_rows, faults
+from .words.kinetics_words import collapse_in_words, kinetics_rows, size_in_words
 
 HEADLINES = {
     "good": "The model reproduces the data",

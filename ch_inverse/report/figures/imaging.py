@@ -8,8 +8,8 @@ from ...camera.instrument import Camera
 from ...camera.light import across
 from ...grid import Array
 from ...results import Curve, FitData
-from ..camera_words import light_over_field, light_over_time
 from ..dimensions import labelled, unit_of
+from ..words.camera_words import light_over_field, light_over_time
 from . import drawing
 from .drawing import Panels, Sheet
 from .planes import show_plane, tallness

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..results import Kinetics
-from .dimensions import unit_from, with_unit
-from .words import Row, number, quantity_row, spans
+from ...results import Kinetics
+from ..dimensions import unit_from, with_unit
+from . import Row, number, quantity_row, spans
 
 
 def kinetics_rows(kinetics: Kinetics) -> Iterator[Row]:

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..results import FitData, Quantity
-from .dimensions import unit_of
+from ...results import FitData, Quantity
+from ..dimensions import unit_of
 
 FAILED = "The fit failed, and identifies nothing."
 

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..camera.instrument import Camera
-from ..camera.light import across, polynomial
-from ..grid import Array
-from ..results import FitData
-from .dimensions import unit_of, with_unit
-from .words import Row, number, quantity_row
+from ...camera.instrument import Camera
+from ...camera.light import across, polynomial
+from ...grid import Array
+from ...results import FitData
+from ..dimensions import unit_of, with_unit
+from . import Row, number, quantity_row
 
 FIELD_POINTS = 48  # Along each axis, which is plenty for a smooth illumination.
 
