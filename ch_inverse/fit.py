@@ -13,7 +13,7 @@ from .camera.instrument import Camera
 from .camera.light import across
 from .camera.stage import filled
 from .errors import InputError
-from .functions.laws import TableLaw
+from .functions.laws import LawLike, TableLaw
 from .grid import STORED_ROUNDING, Array, Axis
 from .model import Model
 from .parallel import Comm
@@ -126,12 +126,12 @@ class Fit(FitData):
 
     @property
     def model(self) -> Model:
-        """The model to simulate with. Beyond the table, b and f′ keep their end values.
+        """The model to simulate with. Beyond the table, b, f′ and r keep their end values.
 
-        That of a failed fit comes with a `FailedFitWarning`.
+        That of a failed fit, or of one at step 3, comes with a `FailedFitWarning`.
         """
         if well := self.double_well:
-            return Model(self.gamma, well.mobility, well.potential)
+            return self._model_with(well.mobility, well.potential)
         mobility = self.mobility.value
         if np.isnan(mobility).all():
             raise InputError(
@@ -145,8 +145,9 @@ class Fit(FitData):
                 "Identify again with the method 'auto', which keeps it positive."
             )
         if self.failed or self.step == 3:
+            fault = "failed" if self.failed else "identified nothing"
             warnings.warn(
-                "This model comes from a fit that failed, so its simulations say nothing about "
+                f"This model comes from a fit that {fault}, so its simulations say nothing about "
                 "the material. The fit's verdict tells why.",
                 FailedFitWarning,
                 stacklevel=2,
@@ -154,7 +155,16 @@ class Fit(FitData):
         floor = np.where(mobility < 0, MOBILITY_FLOOR * mobility.max(), mobility)
         middle = (self.s[0] + self.s[-1]) / 2
         potential = self.potential_curvature.law.integral(middle).integral(middle)
-        return Model(self.gamma, TableLaw.through(self.s, floor), potential)
+        return self._model_with(TableLaw.through(self.s, floor), potential)
+
+    def _model_with(self, mobility: LawLike, potential: LawLike) -> Model:
+        reaction, energy = self.reaction, self.thermal_energy.value if self.thermal_energy else 0.0
+        if not np.isfinite(energy) or (reaction and not np.isfinite(reaction.value).all()):
+            raise InputError(
+                "The reaction or the thermal energy was not determined, so the model cannot be "
+                "simulated. The fit's verdict tells why."
+            )
+        return Model(self.gamma, mobility, potential, reaction.law if reaction else None, energy)
 
     def save(self, folder: str | Path, comm: Comm | None = None) -> None:
         """Write `result.json`, the table, the figures and `report.html` into `folder`."""

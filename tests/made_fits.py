@@ -23,6 +23,7 @@ from ch_inverse.results import (
     Quantity,
     Regularization,
     Replay,
+    SchemeRecord,
     StructureFactor,
     Verdict,
 )
@@ -41,6 +42,10 @@ def curvature(s):
 
 def potential(s):
     return s * np.log(s) + (1 - s) * np.log(1 - s) + 3 * s * (1 - s)
+
+
+def reaction(s):
+    return 0.02 * np.sin(3 * (0.45 - s))
 
 
 def curve_figure(fit, name):
@@ -227,3 +232,32 @@ def rich_fit(step=1, dimension=2, points=201, units=NO_UNITS, **changes):
             fit, verdict=verdict, camera=replace(fit.camera, fitted=False), **nothing, **unfitted
         )
     return replace(fit, **changes)
+
+
+def with_reaction(fit):
+    rate, error = reaction(fit.s), 0.001 + 0.1 * (fit.s - 0.5) ** 4
+    return replace(fit, reaction=Curve(fit.s, rate, rate - error, rate + error))
+
+
+def with_fluctuations(fit, identified=False, dimension=2):
+    """The fit with a fitted kT, or else with a given one from which γ was `identified`."""
+    return replace(
+        fit,
+        thermal_energy=Quantity(0.002) if identified else Quantity.normal(0.002, 5e-5),
+        identified_gamma=Quantity.normal(fit.gamma, 0.012) if identified else None,
+        cell_size=(10.0, 10.0, 20.0)[:dimension],
+        verdict=fit.verdict and replace(fit.verdict, replays=()),
+    )
+
+
+def with_scheme(fit, summary="The frames follow five-point differences and first-order steps."):
+    return replace(fit, scheme=SchemeRecord("differences", True, summary))
+
+
+def with_causes(fit, causes=("flow", "slice")):
+    """The fit at step 3, with a fair verdict and nothing identified."""
+    summary = "The model misses a part of the change, as if a flow carried the pattern."
+    verdict = replace(
+        fit.verdict, grade="fair", summary=summary, advice="Stop the flow.", causes=causes
+    )
+    return replace(fit.unclaimed(), step=3, verdict=verdict)

@@ -57,7 +57,8 @@ class Forecast:
     """A frame beside the fitted model's simulation of it from the frame at `start_time`.
 
     `data` and `simulated` are a line, a plane or the three middle planes of a volume, of extent
-    `length`, thinned for display. They are NaN where they were not compared.
+    `length`, thinned for display. They are NaN where they were not compared. In a fit with a
+    `thermal_energy`, `simulated` is the mean of an ensemble of noisy simulations.
     """
 
     start_time: float
@@ -100,7 +101,8 @@ class FitData:
     """The fields of a `Fit`, and all that the report sees of it. All curves share the table `s`.
 
     Attributes:
-        gamma_known: False if γ = 1 was assumed; b then stands for γb, and f′ for f′/γ.
+        gamma_known: False if γ = 1 was assumed; b then stands for γb, and f′ for f′/γ. It is true
+            wherever there is an `identified_gamma`.
         potential: F, whose free linear part is fixed as `gauge` states.
         interdiffusion: c = b f′.
         identified: For each s, whether the data determine the unknown functions there.
@@ -157,6 +159,10 @@ class FitData:
     cell_size: tuple[float, ...] | None = None
     scheme: SchemeRecord | None = None
 
+    def __post_init__(self) -> None:
+        if self.identified_gamma:
+            object.__setattr__(self, "gamma_known", True)
+
     @property
     def failed(self) -> bool:
         """Whether the verdict is "poor", so that the curves and their bands tell nothing."""
@@ -168,7 +174,14 @@ class FitData:
 
     def unclaimed(self) -> Self:
         bare = {name: Quantity(constant.value) for name, constant in self.constants.items()}
-        return replace(self, identified=np.zeros(len(self.s), bool), properties={}, constants=bare)
+        return replace(
+            self,
+            identified=np.zeros(len(self.s), bool),
+            properties={},
+            constants=bare,
+            thermal_energy=self.thermal_energy and Quantity(self.thermal_energy.value),
+            identified_gamma=self.identified_gamma and Quantity(self.identified_gamma.value),
+        )
 
     @property
     def s(self) -> Array:

@@ -6,16 +6,30 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from made_fits import MARKUP, bare_fit, camera_fit, full_fit, mobility, rich_fit
+from made_fits import (
+    MARKUP,
+    bare_fit,
+    camera_fit,
+    full_fit,
+    mobility,
+    reaction,
+    rich_fit,
+    with_causes,
+    with_fluctuations,
+    with_reaction,
+    with_scheme,
+)
 
 import ch_inverse as ch
 from ch_inverse.camera.instrument import Camera
 from ch_inverse.grid import Units
 from ch_inverse.report.result_json import result_text
-from ch_inverse.results import CameraRecord, Curve, Quantity, Verdict
+from ch_inverse.results import CameraRecord, Curve, Quantity, SchemeRecord, Verdict
 
 FIXTURE = Path(__file__).parents[1] / "fixtures" / "result_format_1.json"
 WITH_CAMERA = FIXTURE.with_name("result_format_1_camera.json")
+WITH_PHYSICS = FIXTURE.with_name("result_format_1_physics.json")
+PHYSICS = ("reaction", "thermal_energy", "identified_gamma", "cell_size", "scheme")
 
 
 def reloaded(fit, folder):
@@ -33,6 +47,9 @@ def reloaded(fit, folder):
         rich_fit(step=3, dimension=3, units=Units("µm", "s")),
         full_fit(warnings=(MARKUP, "γ\n\udce9")),
         bare_fit(gamma_known=False, verdict=Verdict("unchecked", "", np.nan)),
+        with_scheme(with_fluctuations(with_reaction(full_fit()), identified=True)),
+        with_causes(with_fluctuations(full_fit(), dimension=3)),
+        bare_fit(thermal_energy=Quantity(np.nan), scheme=SchemeRecord(None, True, MARKUP)),
     ],
 )
 def test_a_saved_fit_loads_equal(fit, tmp_path):
@@ -65,6 +82,17 @@ def test_the_camera_has_readable_keys_also_where_no_fault_was_found():
     ideal = replace(fit, camera=CameraRecord((Camera(np.arange(3.0)),)))
     camera = json.loads(result_text(ideal))["camera"]
     assert (camera["blur"], camera["shifts"], camera["gains"]) == (None, [[[0, 0]] * 3], [[1] * 3])
+
+
+def test_the_keys_of_the_optional_terms_are_always_there():
+    plain = json.loads(result_text(full_fit()))
+    assert [plain[key] for key in PHYSICS] == [None] * 5 and plain["verdict"]["causes"] == []
+    fit = with_fluctuations(with_reaction(full_fit(gamma_known=False)), identified=True)
+    document = json.loads(result_text(fit))
+    assert document["reaction"].keys() == document["mobility"].keys()
+    assert document["thermal_energy"].keys() == {"value", "standard_error", "lower", "upper"}
+    assert document["gamma"] == document["identified_gamma"]["value"] == 0.37
+    assert document["gamma_known"] is True and document["cell_size"] == [10, 10]
 
 
 def test_images_are_stored_compactly():
@@ -107,6 +135,21 @@ def test_a_file_with_camera_kinetics_and_replay_still_loads():
     assert np.isnan(replay.simulated[0, 0, 0])
 
 
+@pytest.mark.parametrize("file", [FIXTURE, WITH_CAMERA])
+def test_a_file_without_the_optional_terms_has_none(file):
+    fit = ch.load_fit(file)
+    assert [getattr(fit, key) for key in PHYSICS] == [None] * 5 and fit.verdict.causes == ()
+    assert (fit.model.reaction, fit.model.thermal_energy) == (None, 0)
+
+
+def test_a_file_with_reaction_noise_and_scheme_still_loads():
+    fit = ch.load_fit(WITH_PHYSICS)
+    assert fit.model.reaction(0.5) == pytest.approx(reaction(0.5))
+    assert (fit.model.thermal_energy, fit.identified_gamma.standard_error) == (0.002, 0.012)
+    assert (fit.cell_size, fit.verdict.causes) == ((10, 10), ("flow", "slice"))
+    assert (fit.scheme.space, fit.scheme.first_order) == ("differences", True)
+
+
 @pytest.mark.parametrize(
     ("path", "value"),
     [
@@ -124,14 +167,40 @@ def test_a_file_with_camera_kinetics_and_replay_still_loads():
     ],
 )
 def test_a_damaged_part_is_refused(path, value, tmp_path):
-    entry = document = json.loads(WITH_CAMERA.read_text())
+    with pytest.raises(ch.InputError, match="is damaged"):
+        ch.load_fit(changed(WITH_CAMERA, path, value, tmp_path))
+
+
+@pytest.mark.parametrize(
+    ("path", "value", "message"),
+    [
+        ("reaction lower", [0], "reaction has 1 values in place of 9"),
+        ("thermal_energy", 0.002, ""),
+        ("thermal_energy value", -1, "thermal_energy is negative"),
+        ("identified_gamma value", None, "identified_gamma is not positive"),
+        ("gamma_known", False, "gamma is identified but not known"),
+        ("cell_size", 10, "cell_size is not the array"),
+        ("cell_size", [10, 0], "cell_size is not positive"),
+        ("cell_size", [10] * 4, "the number of axes"),
+        ("scheme space", "waves", "the scheme's space is none of"),
+        ("scheme", {"space": None}, "the key 'first_order' is missing"),
+        ("verdict causes", "flow", "the causes are not a list"),
+        ("verdict causes", [1], "the causes are not a list"),
+    ],
+)
+def test_a_damaged_optional_term_is_refused(path, value, message, tmp_path):
+    with pytest.raises(ch.InputError, match=f"is damaged: {message}"):
+        ch.load_fit(changed(WITH_PHYSICS, path, value, tmp_path))
+
+
+def changed(file, path, value, folder):
+    entry = document = json.loads(file.read_text())
     *parents, last = (int(key) if key.isdigit() else key for key in path.split())
     for key in parents:
         entry = entry[key]
     entry[last] = value
-    (tmp_path / "result.json").write_text(json.dumps(document))
-    with pytest.raises(ch.InputError, match="is damaged"):
-        ch.load_fit(tmp_path)
+    (folder / "result.json").write_text(json.dumps(document))
+    return folder
 
 
 @pytest.mark.parametrize(

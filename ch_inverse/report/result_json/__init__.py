@@ -28,11 +28,13 @@ from .entries import (
     unpack,
 )
 from .kinetics_key import read_kinetics
+from .physics_keys import physics_entries, read_physics
 from .verdict_key import read_verdict, verdict_entry
 
 FORMAT = 1
 NAME = "result.json"
 CURVES = ("mobility", "potential_curvature", "potential", "interdiffusion")
+ALL_CURVES = (*CURVES, "reaction")
 _PLAIN = (
     "gamma",
     "gamma_known",
@@ -43,6 +45,11 @@ _PLAIN = (
     "step",
     "next_recording",
 )
+
+
+def curve_names(fit: FitData) -> list[str]:
+    """Return the `CURVES`, which every fit has, and the reaction if this one has it."""
+    return [name for name in ALL_CURVES if getattr(fit, name) is not None]
 
 
 def result_text(fit: FitData, **more: Any) -> str:
@@ -61,6 +68,7 @@ def result_text(fit: FitData, **more: Any) -> str:
         "identified": fit.identified,
     }
     document |= {name: curve_entry(getattr(fit, name)) for name in CURVES}
+    document |= physics_entries(fit)
     document["regularization"] = fit.regularization and asdict(fit.regularization)
     document["observability"] = fit.observability and packing(
         asdict(fit.observability), "attained", "driven"
@@ -139,6 +147,7 @@ def _fit(document: dict[str, Any]) -> FitData:
         kinetics=tuple(map(read_kinetics, document.get("kinetics", ()))),
         double_well=optional(_double_well, document.get("double_well")),
         next_recording=tuple(map(str, document.get("next_recording", ()))),
+        **read_physics(s, document),
     )
 
 

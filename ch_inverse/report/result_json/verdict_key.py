@@ -29,7 +29,14 @@ def read_verdict(entry: dict[str, Any]) -> Verdict:
         forecasts=tuple(map(_forecast, entry["forecasts"])),
         advice=str(entry.get("advice", "")),
         replays=tuple(map(_replay, entry.get("replays", ()))),
+        causes=_causes(entry.get("causes", [])),
     )
+
+
+def _causes(entry: Any) -> tuple[str, ...]:
+    if not isinstance(entry, list) or not all(isinstance(word, str) for word in entry):
+        raise ValueError("the causes are not a list of words")
+    return tuple(entry)
 
 
 def _forecast(entry: dict[str, Any]) -> Forecast:
