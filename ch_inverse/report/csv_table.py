@@ -5,7 +5,7 @@ import re
 
 from ..results import FitData
 from .dimensions import labelled, unit_of
-from .result_json import CURVES
+from .result_json import curve_names
 from .words import determined
 
 
@@ -16,12 +16,12 @@ def table_text(fit: FitData) -> str:
     stay, all cells are numbers, and no cell starts with a user's text, as a formula would.
     """
     columns = {"s": fit.s, "identified": fit.identified.astype(int)}
-    for name in CURVES:
+    for name in curve_names(fit):
         curve = getattr(fit, name)
         for suffix, values in (("", curve.value), ("_lower", curve.lower), ("_upper", curve.upper)):
             empty = values is None or not determined(fit, name)
             columns[name + suffix] = fit.s * math.nan if empty else values
-    for name in CURVES:
+    for name in curve_names(fit):
         unit = re.sub(r'[,;"#]', " ", unit_of(fit, name))  # Some reader ends a cell at each.
         columns[labelled(name, unit)] = columns[name]
     rows = zip(*(column.tolist() for column in columns.values()), strict=True)

@@ -2,7 +2,8 @@
 
 φ counts as a pure number. The data hold no energy, so that comes from the unit in which γ was
 given, written [γ]. Without γ the results are γb, f′/γ and so on, whose units are the same with [γ]
-left out.
+left out. If γ was identified, the unit in which kT was given takes its place. That is written
+[energy], since "3 [kT]" would read as three times kT.
 """
 
 from ..grid import Units
@@ -16,6 +17,9 @@ _POWERS = {
     "potential_curvature": (1, -2, 0),
     "potential": (1, -2, 0),
     "interdiffusion": (0, 2, -1),
+    "reaction": (0, 0, -1),
+    "gamma": (1, 0, 0),
+    "thermal_energy": (1, 0, 0),  # In a plane. Each further axis adds a length.
     "interface_energy": (1, -1, 0),
     "interface_width": (0, 1, 0),
     "barrier": (1, -2, 0),
@@ -25,22 +29,34 @@ _POWERS = {
     "squared_wavenumber": (0, -2, 0),
     "rate": (0, 0, -1),
 }
-_RAISED = {1: "", 2: "²", 3: "³", 4: "⁴"}
+_RAISED = {1: "", 2: "²", 3: "³", 4: "⁴", 5: "⁵"}
 
 
 def unit_of(fit: FitData, name: str) -> str:
-    return unit_from(fit.units, name, fit.gamma_known)
-
-
-def unit_from(units: Units, name: str, gamma_known: bool = False) -> str:
     """Return a unit such as "µm²/s" or "µm²/[time]", or nothing if no part of it has a name."""
-    gamma, *powers = _POWERS.get(name, (0, 0, 0))
+    energy, length, time = _POWERS.get(name, (0, 0, 0))
+    if not energy:
+        return unit_from(fit.units, name)
+    # On d axes, kT has the unit of γ times a length to the power d − 2.
+    conversions = (name == "thermal_energy") - energy * bool(fit.identified_gamma)
+    if not (fit.units.length or (time and fit.units.time)) or (conversions and not fit.cell_size):
+        return ""
+    length += conversions * (len(fit.cell_size or ()) - 2)
+    symbol = "[energy]" if fit.identified_gamma else "[γ]"
+    return _product(fit.units, [length, time], (symbol, energy * fit.gamma_known))
+
+
+def unit_from(units: Units, name: str) -> str:
+    """Return the unit as it is without γ."""
+    _, *powers = _POWERS.get(name, (0, 0, 0))
     named = [unit for unit, power in zip(units, powers, strict=True) if unit and power]
     if not named:
         return ""
-    if name in ("length", "time", "interface_width"):
-        return named[0]
-    factors = [("[γ]", gamma * gamma_known)]
+    return named[0] if name in ("length", "time", "interface_width") else _product(units, powers)
+
+
+def _product(units: Units, powers: list[int], *others: tuple[str, int]) -> str:
+    factors = [*others]
     for kind, unit, power in zip(units._fields, units, powers, strict=True):
         factors.append(
             (f"[{kind}]" if not unit else unit if unit.isalpha() else f"({unit})", power)
@@ -75,4 +91,5 @@ def units_in_words(fit: FitData) -> str:
         unit or f"the data's unnamed unit, [{kind}]" for kind, unit in fit.units._asdict().items()
     )
     gamma = " [γ] is the unit in which γ was given." * fit.gamma_known
-    return f"Lengths are in {length}, and times in {time}.{gamma}"
+    energy = " [energy] is the unit in which kT was given." if fit.identified_gamma else gamma
+    return f"Lengths are in {length}, and times in {time}.{energy}"

@@ -18,7 +18,7 @@ from .formula_export import formulas_text
 
 OUTPUT = re.compile(
     r"result\.json|table\.csv|formulas\.txt|report\.html|"
-    rf"({'|'.join(result_json.CURVES)}|regularization|observability|independence|transfer|"
+    rf"({'|'.join(result_json.ALL_CURVES)}|regularization|observability|independence|transfer|"
     r"double_well|(forecast|shifts|gain|illumination|domain_size|structure_factor|collapse|"
     r"cahn_plot)_\d+)\.png"
 )

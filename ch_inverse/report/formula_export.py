@@ -1,4 +1,4 @@
-"""b and F as formulas that another code can take."""
+"""The model as formulas that another code can take."""
 
 import json
 import re
@@ -11,9 +11,10 @@ from numpy.polynomial import Chebyshev, Polynomial
 from ..errors import InputError
 from ..functions.laws import FormulaLaw, as_law
 from ..grid import Array
-from ..results import FitData, intervals
+from ..results import Curve, FitData, intervals
 from . import words
 from .dimensions import unit_of, units_in_words
+from .words.physics_words import cell_in_words
 
 TOLERANCE = 2e-4  # Of a formula, relative to its curve: about the least error of any fit.
 SPANS_DECADES = 0.05  # If a polynomial is this far off b anywhere, the exponential of one is tried.
@@ -23,26 +24,39 @@ COMMENT_WIDTH = 98  # Longer sentences are wrapped, so that a warning is seen wh
 
 
 def formulas_text(fit: FitData) -> str:
-    """Return γ, b and F as the `[model]` table of a case file, with comments on their accuracy."""
-    lines = [*_standing(fit)]
-    lines.append(
-        "# dphi/dt = div(b grad mu), mu = -gamma laplace(phi) + F'(phi); s stands for phi."
-    )
+    """Return the model as the `[model]` table of a case file, with comments on its accuracy."""
+    lines = [*_standing(fit), *_equation(fit)]
     if identified := words.spans(intervals(fit.s, fit.identified)):
         lines.append(f"# The data determine the model for s from {identified}, and nowhere else.")
     elif not fit.failed and not fit.double_well:
         lines.append("# The data determine the model for no value of s. Do not rely on it.")
     if not fit.gamma_known:
         lines.append("# gamma was not given: mobility is gamma*b, and potential is F/gamma.")
+        if fit.thermal_energy:
+            lines.append("# Likewise, thermal_energy is kT/gamma.")
+    if fit.identified_gamma and words.has_model(fit):
+        lines.append("# gamma was identified from the fluctuations, since kT was given.")
+    lines += _comment(cell_in_words(fit))
     lines += _comment(units_in_words(fit))
-    for name in ("mobility", "potential"):
-        if (unit := unit_of(fit, name)) and words.determined(fit, name):
+    names = [name for name in ("mobility", "potential") if words.determined(fit, name)]
+    for name in names + [name for name in ("reaction", "thermal_energy") if getattr(fit, name)]:
+        if unit := unit_of(fit, name):
             lines += _comment(f"The {name} is in {unit}.")
-    lines += ["", "[model]", f"gamma = {float(fit.gamma)!r}"]
+    lines += ["", "[model]", f"gamma = {float(fit.gamma)!r}", *_thermal_energy(fit)]
     for name, approximate in (("mobility", _mobility), ("potential", _potential)):
         well = fit.double_well and [f"{name} = {json.dumps(getattr(fit.double_well, name))}"]
         lines += ["", *(well or _given(fit, name) or approximate(fit))]
+    if fit.reaction:
+        lines += ["", *(_given(fit, "reaction") or _reaction(fit, fit.reaction))]
     return "\n".join([*lines, ""])
+
+
+def _equation(fit: FitData) -> Iterator[str]:
+    noise = " + sqrt(2 kT b) xi" if fit.thermal_energy else ""
+    rate = f"div(b grad mu{noise})" + (" + r(phi)" if fit.reaction else "")
+    yield from _comment(f"dphi/dt = {rate}, mu = -gamma laplace(phi) + F'(phi); s stands for phi.")
+    if noise:
+        yield "# xi is white noise in space and time, and kT is thermal_energy."
 
 
 def _standing(fit: FitData) -> Iterator[str]:
@@ -113,6 +127,25 @@ def _potential(fit: FitData) -> Iterator[str]:
     polynomial += Chebyshev.fit(s, values - polynomial(s), 1, domain=polynomial.domain)
     yield _validity(s, "F''", polynomial.deriv(2)(s), curvature)
     yield f'potential = "{_nested(polynomial)}"'
+
+
+def _reaction(fit: FitData, reaction: Curve) -> Iterator[str]:
+    s, values = _stretch(fit, reaction.value)
+    if not np.isfinite(values).all():
+        yield "# The reaction was not determined."
+        return
+    polynomial = _polynomial(s, values)
+    yield _validity(s, "r", polynomial(s), values)
+    yield f'reaction = "{_nested(polynomial)}"'
+
+
+def _thermal_energy(fit: FitData) -> Iterator[str]:
+    if not (energy := fit.thermal_energy):
+        return
+    if np.isfinite(energy.value):
+        yield f"thermal_energy = {float(energy.value)!r}"
+    else:
+        yield "# The thermal energy was not determined."
 
 
 def _stretch(fit: FitData, values: Array) -> tuple[Array, Array]:

@@ -4,25 +4,34 @@ from collections.abc import Iterable, Iterator
 
 from ..results import FitData, intervals
 from . import words
-from .dimensions import units_in_words, with_unit
+from .dimensions import units_in_words
 from .words.camera_words import camera_facts, camera_finding, camera_rows
 from .words.kinetics_words import kinetics_rows, size_in_words
+from .words.physics_words import equation, thermal_facts, thermal_rows
 
 type Facts = Iterator[tuple[str, str]]
 
 
 def key_facts(fit: FitData) -> Facts:
     """Yield a name and a text for each."""
+    if causes := words.causes(fit):
+        yield "Likely causes", causes
     if step := words.step_reached(fit):
         yield "Step", f"{step} of {len(words.STEPS)}: {words.STEPS[step]}"
     identified = words.spans(intervals(fit.s, fit.identified))
     yield "Method", fit.method
+    if fit.method != "none":
+        yield "Fitted equation", equation(fit)
     yield "Identified", f"φ from {identified}" if identified else "no value of φ"
     if fit.double_well:
         yield "Double well", fit.double_well.summary
     yield from _numbers(
         [*words.constant_rows(fit), *words.property_rows(fit), *words.well_rows(fit)]
     )
+    yield from _numbers(thermal_rows(fit))
+    yield from thermal_facts(fit)
+    if fit.scheme:
+        yield "Scheme", fit.scheme.summary
     yield "Camera", camera_finding(fit)
     yield from _numbers(camera_rows(fit))
     yield from camera_facts(fit)
@@ -34,7 +43,4 @@ def key_facts(fit: FitData) -> Facts:
 
 
 def _numbers(rows: Iterable[words.Row]) -> Facts:
-    for row in rows:
-        error = f" ± {row.error}" if row.error else ""
-        note = f" ({row.note})" if row.note else ""
-        yield row.name, with_unit(row.value + error, row.unit) + note
+    return ((row.name, row.text) for row in rows)

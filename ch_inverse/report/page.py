@@ -15,10 +15,11 @@ from . import words
 from .dimensions import labelled, unit_of, units_in_words
 from .figures.tangent import binodal
 from .player import player
-from .result_json import CURVES
+from .result_json import curve_names
 from .result_json.entries import plain
 from .words.camera_words import camera_facts, camera_finding, camera_rows, faults
 from .words.kinetics_words import collapse_in_words, kinetics_rows, size_in_words
+from .words.physics_words import gamma_in_words, rate_of_change, thermal_facts, thermal_rows
 
 HEADLINES = {
     "good": "The model reproduces the data",
@@ -82,6 +83,8 @@ def page_text(fit: FitData, figures: Mapping[str, bytes], formulas: str) -> str:
         script=script,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         title=words.title(fit),
+        rate=rate_of_change(fit),
+        gamma=gamma_in_words(fit),
         steps=words.STEPS,
         step=words.step_reached(fit),
         fit=fit,
@@ -89,16 +92,18 @@ def page_text(fit: FitData, figures: Mapping[str, bytes], formulas: str) -> str:
         headline=STEPPED_DOWN.get(fit.step, HEADLINES[grade]),
         subject=words.verdict_subject(fit),
         advice=words.advice(fit),
+        causes=words.causes(fit),
         units=units_in_words(fit),
         warnings=words.warnings(fit),
         identified=words.spans(intervals(fit.s, fit.identified)),
-        curves={name: words.curve_title(fit, name) for name in CURVES},
+        curves={name: words.curve_title(fit, name) for name in curve_names(fit)},
         images={name: base64.b64encode(content).decode() for name, content in figures.items()},
         forecasts=[name for name in figures if name.startswith("forecast")],
         constants=words.constant_rows(fit),
         properties=list(words.property_rows(fit)),
         well=words.well_rows(fit),
         tangent=binodal(fit) is not None,
+        thermal={"rows": list(thermal_rows(fit)), "facts": list(thermal_facts(fit))},
         camera={
             "faults": faults(fit),
             "finding": camera_finding(fit),

@@ -25,5 +25,7 @@ def draw_figures(fit: FitData) -> dict[str, bytes]:
         figures["observability"] = diagnostics.observability_figure(fit)
         figures["independence"] = diagnostics.independence_figure(fit)
         for count, index in enumerate(shown, start=1):
-            figures[f"forecast_{count}"] = forecast_figure(forecasts[int(index)], fit.units)
+            figures[f"forecast_{count}"] = forecast_figure(
+                forecasts[int(index)], fit.units, ensemble=fit.thermal_energy is not None
+            )
         return {name: drawing.png(figure) for name, figure in figures.items() if figure is not None}

@@ -1,4 +1,4 @@
-"""Figures of b, f′, F and c, each with its band, over a histogram of the data."""
+"""Figures of b, f′, F, c and r, each with its band, over a histogram of the data."""
 
 from functools import partial
 from typing import Any
@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from ...results import Curve, DoubleWell, FitData, Observability
 from .. import words
 from ..dimensions import unit_of
-from ..result_json import CURVES
+from ..result_json import curve_names
 from . import drawing
 from .drawing import Panels, Sheet
 from .tangent import binodal, levelled
@@ -19,11 +19,16 @@ _POINTS: dict[str, Any] = {"color": drawing.ORANGE, "ms": 5, "lw": 0.9, "zorder"
 
 
 def model_panels(fit: FitData) -> Panels:
-    """Return the curves that the fit determined. Below step 1 they are no result, and not drawn."""
+    """Return the curves that the fit determined. Below step 1 they are no result, and not drawn.
+
+    The reaction is drawn at step 2 as well, since it is part of that model.
+    """
+    names = [name for name in curve_names(fit) if words.determined(fit, name)]
+    curves: Panels = {name: partial(_curve, fit, name) for name in names}
     if fit.double_well:
-        return {"double_well": partial(_double_well, fit, fit.double_well)}
-    names = [name for name in CURVES if fit.step == 1 and words.determined(fit, name)]
-    return {name: partial(_curve, fit, name) for name in names}
+        reaction = {name: draw for name, draw in curves.items() if name == "reaction"}
+        return {"double_well": partial(_double_well, fit, fit.double_well), **reaction}
+    return curves if fit.step == 1 else {}
 
 
 def _double_well(fit: FitData, well: DoubleWell, on: Sheet) -> None:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...results import FitData, Quantity
-from ..dimensions import unit_of
+from ..dimensions import unit_of, with_unit
 
 FAILED = "The fit failed, and identifies nothing."
 
@@ -21,6 +21,10 @@ NO_GAMMA = (
     "γ was not given, so γ = 1 was assumed. The data alone fix only γb and f′/γ, and those are "
     "what is shown for b and f′. Give --gamma for the true scales."
 )
+NO_GAMMA_THERMAL = (
+    "γ was not given, so γ = 1 was assumed. The data alone fix only γb, f′/γ and kT/γ, and those "
+    "are what is shown for b, f′ and kT. Give --gamma or --thermal-energy for the true scales."
+)
 
 # Name, symbol, and the symbol of what is known without γ.
 _CURVES = {
@@ -28,6 +32,7 @@ _CURVES = {
     "potential_curvature": ("Curvature of the potential", "f′", "f′/γ"),
     "potential": ("Potential", "F", "F/γ"),
     "interdiffusion": ("Interdiffusion coefficient", "c = b f′", "c = b f′"),
+    "reaction": ("Reaction", "r", "r"),
 }
 
 _PROPERTIES = {
@@ -52,10 +57,22 @@ class Row(NamedTuple):
     note: str = ""
     unit: str = ""
 
+    @property
+    def text(self) -> str:
+        """The value with its error, its unit and its note."""
+        error = f" ± {self.error}" if self.error else ""
+        note = f" ({self.note})" if self.note else ""
+        return with_unit(self.value + error, self.unit) + note
+
 
 def step_reached(fit: FitData) -> int | None:
     """Return the step, or None for a failed fit that was saved before fits stepped down."""
     return None if fit.failed and fit.step == 1 else fit.step
+
+
+def has_model(fit: FitData) -> bool:
+    """Whether the data gave a model: curves, or a double well."""
+    return step_reached(fit) in (1, 2)
 
 
 def title(fit: FitData) -> str:
@@ -76,6 +93,11 @@ def verdict_line(fit: FitData) -> str:
         return ""
     preface = verdict_subject(fit) or FAILED * fit.failed
     return " ".join(filter(None, [f"Verdict: {fit.verdict.grade}.", preface, fit.verdict.summary]))
+
+
+def causes(fit: FitData) -> str:
+    """Return why the model misfits, likeliest first. The verdict explains each word."""
+    return ", ".join(fit.verdict.causes) if fit.verdict else ""
 
 
 def next_recording(fit: FitData) -> list[str]:
@@ -110,7 +132,7 @@ def warnings(fit: FitData) -> list[str]:
     """Return the fit's warnings but for its advice, with one about a missing γ if it has none."""
     told = fit.gamma_known or fit.step == 3 or any("γ = 1" in text for text in fit.warnings)
     others = [text for text in fit.warnings if text != advice(fit)]
-    return [*others, *([] if told else [NO_GAMMA])]
+    return others if told else [*others, NO_GAMMA_THERMAL if fit.thermal_energy else NO_GAMMA]
 
 
 def reader_notes(fit: FitData) -> list[str]:
