@@ -18,7 +18,8 @@ from ..arrays.stored import Index, Stored
 from ..options import Options
 from ..recording import Recording
 from ..units import kind_of, ratio, unit_name
-from .microscopy import Stack, StatedStep, channel_number, hushed, movies_among, vendor_library
+from .extras import extra_library
+from .microscopy import Stack, StatedStep, channel_number, hushed, movies_among
 from .stack_runs import runs_of
 
 _HEAD = struct.Struct("<IIBI")  # A mark, a length, another mark, and the XML's number of letters.
@@ -36,7 +37,7 @@ class _Dimension(NamedTuple):
 
 
 def read(path: Path, options: Options) -> list[Recording]:
-    library = vendor_library("liffile")
+    library = extra_library("liffile", "microscopes")
     _check_header(path)
     with hushed("liffile"), library.LifFile(path) as file:
         images = [image for image in file.images if _has_samples(image.xml_element)]

@@ -6,13 +6,12 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from importlib import import_module
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from ...errors import InputError, listed
+from ...errors import listed
 from ...grid import Array
 from ..arrays.colour import COLOURS, one_channel
 from ..arrays.stored import Index, Stored
@@ -125,18 +124,6 @@ def movies_among(names: Sequence[str], moving: Sequence[bool]) -> tuple[list[int
         return list(range(len(names))), ()
     kept = [number for number, moves in enumerate(moving) if moves]
     return kept, (f"Left out the file's images of a single time: {listed(stills, 4)}.",)
-
-
-def vendor_library(module: str) -> Any:
-    """Return a module that the extra `microscopes` installs."""
-    try:
-        return import_module(module)
-    except ImportError as error:
-        raise InputError(
-            f"This format needs the extra 'microscopes' ({error}). Install it with "
-            f"pip install '.[microscopes]' in the checkout of ch-inverse, or with "
-            f"pip install {module.partition('.')[0]}."
-        ) from None
 
 
 @contextmanager

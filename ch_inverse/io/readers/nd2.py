@@ -16,7 +16,8 @@ from ...files.limits import check_frames
 from ...grid import Array
 from ..options import Options
 from ..recording import Recording
-from .microscopy import Stack, StatedStep, from_planes, hushed, vendor_library
+from .extras import extra_library
+from .microscopy import Stack, StatedStep, from_planes, hushed
 from .stack_runs import runs_of
 
 _CHUNK = b"\xda\xce\xbe\x0a"
@@ -27,7 +28,7 @@ _MS = 1000  # In a second.
 
 
 def read(path: Path, options: Options) -> list[Recording]:
-    library = vendor_library("nd2")
+    library = extra_library("nd2", "microscopes")
     stored = _stored_frames(path)
     with hushed("nd2"):
         return runs_of(_Experiment(library.ND2File(path), path, stored).stacks(), options)

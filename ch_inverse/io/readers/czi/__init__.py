@@ -15,7 +15,8 @@ from ....files.limits import check_frames
 from ....grid import Array
 from ...options import Options
 from ...recording import Recording
-from ..microscopy import Stack, StatedStep, channel_number, from_planes, vendor_library
+from ..extras import extra_library
+from ..microscopy import Stack, StatedStep, channel_number, from_planes
 from ..stack_runs import runs_of
 from .segments import Clock
 
@@ -46,7 +47,7 @@ def read(path: Path, options: Options) -> list[Recording]:
 
 class _Document:
     def __init__(self, path: Path) -> None:
-        library = vendor_library("pylibCZIrw.czi")
+        library = extra_library("pylibCZIrw.czi", "microscopes")
         self.unchanged, self.clock = Unchanged(path), Clock(path)
         closing = ExitStack()
         weakref.finalize(self, closing.close)
