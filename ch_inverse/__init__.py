@@ -17,6 +17,7 @@ _HOMES = {
     "Noise": "forward.initial",
     "Series": "series",
     "SolverError": "errors",
+    "coarse_grain": "io.coarse.spins",
     "identify": "inverse.identify",
     "inspect": "inverse.inspection",
     "kinetics": "inverse.kinetics.measurement",

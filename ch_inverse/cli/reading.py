@@ -34,9 +34,11 @@ class Reading:
         grey_range: The two stored values that --phi-range refers to.
         colormap: The frames are false colour, in this Matplotlib map.
         crop: The pixels to keep: X0 X1 Y0 Y1 [Z0 Z1], from X0 (counted from 0) to before X1.
-        bin: Average this many pixels along each axis.
+        bin: Average this many pixels along each axis. 1 keeps spins as they are.
         ends: repeated, distinct or auto: whether a periodic axis ends with its first sample again.
         units: The names of the units of length and time, as in --units µm s.
+        species: For particles, or labels on a lattice: those whose share is φ.
+        cell_size: For particles and spins: the edge of a cell, in place of the one chosen.
     """
 
     length: list[float] | None = None
@@ -57,6 +59,8 @@ class Reading:
     bin: int | None = None
     ends: list[str] | None = None
     units: tuple[str, str] | None = None
+    species: list[str] | None = None
+    cell_size: float | None = None
 
     def load(self, data: Sequence[Path]) -> "Sequence[Series]":
         if not data:

@@ -12,7 +12,7 @@ from ..grid import Units, make_units
 from ..series import Series
 from .conversion.rescaled import stated_units
 from .conversion.times import read_times
-from .conversion.to_series import assemble
+from .conversion.to_series import Assembly, assemble
 from .options import (
     Options,
     PathLike,
@@ -21,6 +21,7 @@ from .options import (
     pair,
     pixel_ranges,
     sizes,
+    species_names,
     whole_numbers,
 )
 from .paths import find_files
@@ -51,6 +52,8 @@ def load(
     bin: int | None = None,
     ends: str | Sequence[str] | None = None,
     units: Sequence[str | None] | None = None,
+    species: str | int | Iterable[str | int] | None = None,
+    cell_size: float | None = None,
 ) -> Series:
     """Read one series. Its frames stay on disk until they are needed.
 
@@ -76,11 +79,15 @@ def load(
         grey_range: The two stored values that `phi_range` refers to.
         colormap: The Matplotlib map in which false-colour frames were drawn.
         crop: The pixels to keep, as (x0, x1, y0, y1) or with (z0, z1), where x0 ≤ x < x1.
-        bin: The number of pixels along each axis that are averaged into one.
+        bin: The number of pixels along each axis that are averaged into one. 1 keeps the spins
+            of a lattice as they are.
         ends: "repeated", "distinct" or "auto", for all axes or for each: whether the last sample
             of a periodic axis is the first one again.
         units: The names of the units of length and time, such as ("µm", "s"). Lengths and times
             that the file gives in other units are converted.
+        species: For particles, or labels on a lattice: those whose share is φ.
+        cell_size: For particles and spins: the edge of the cells that they are averaged over. By
+            default it is chosen from the data.
 
     Raises:
         InputError: A file cannot be read, or something is missing or ambiguous.
@@ -100,7 +107,7 @@ def load(
             "one is wanted here. Load one at a time; to fit them together, as runs of one "
             "material, pass the list of series to identify."
         )
-    return assemble(run.content, options, run.source, run.name)
+    return assemble(run.content, options, run.source, run.name).series
 
 
 def load_runs(paths: PathLike | Iterable[PathLike], **keywords: Any) -> list[Series]:
@@ -108,7 +115,7 @@ def load_runs(paths: PathLike | Iterable[PathLike], **keywords: Any) -> list[Ser
 
     Files that each hold a whole series are separate runs, as are folders of frames. Files that
     each hold one frame form one series. Stage positions in a file are separate runs too. All are
-    converted to the units of the first.
+    converted to the units of the first, and particles and spins get the cell size of the first.
     """
     options = _options(**keywords)
     runs = find_runs(
@@ -119,7 +126,7 @@ def load_runs(paths: PathLike | Iterable[PathLike], **keywords: Any) -> list[Ser
         *(next(filter(None, names), None) for names in zip(options.units, *stated, strict=True))
     )
 
-    def assembled(run: StoredRun, own: Units) -> Series:
+    def assembled(run: StoredRun, own: Units, cell: float | None) -> Assembly:
         """A run whose file has no unit does not get that of the others."""
         names = zip(options.units, own, common, strict=True)
         units = Units(
@@ -128,9 +135,15 @@ def load_runs(paths: PathLike | Iterable[PathLike], **keywords: Any) -> list[Ser
                 for told, mine, shared in names
             )
         )
-        return assemble(run.content, replace(options, units=units), run.source, run.name)
+        adapted = replace(options, units=units, usual_cell=cell)
+        return assemble(run.content, adapted, run.source, run.name)
 
-    return list(map(assembled, runs, stated))
+    found, cell = [], None
+    for run, own in zip(runs, stated, strict=True):
+        series, size = assembled(run, own, cell)
+        found.append(series)
+        cell = cell or size
+    return found
 
 
 def _options(**given: Any) -> Options:
@@ -143,6 +156,7 @@ def _options(**given: Any) -> Options:
     factor = whole_numbers(given.get("bin"), "--bin", 1) or [1]
     if len(factor) > 1:
         raise InputError(f"--bin takes one number, not {given['bin']!r}.")
+    cell = sizes(given.get("cell_size"), "--cell-size", 1)
     checked: dict[str, Any] = {
         "length": sizes(given.get("length"), "--length"),
         "pixel_size": sizes(given.get("pixel_size"), "--pixel-size"),
@@ -154,6 +168,9 @@ def _options(**given: Any) -> Options:
         "grey_range": pair(given.get("grey_range"), "--grey-range"),
         "crop": pixel_ranges(given.get("crop")),
         "bin": factor[0],
+        "as_stored": given.get("bin") is not None and factor == [1],
+        "species": species_names(given.get("species")),
+        "cell_size": None if cell is None else float(cell[0]),
         "units": units,
     }
     return Options(**(given | checked))

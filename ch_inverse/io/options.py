@@ -1,7 +1,7 @@
 """What the user says about the data. It overrides what a file says."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,6 +21,8 @@ class Options:
 
     Attributes:
         crop: The pixels to keep along x, y and z. It may have fewer entries than a frame has axes.
+        as_stored: --bin 1 was given, which keeps spins as they are.
+        usual_cell: The cell size that was chosen for an earlier run, and so serves this one too.
         several: The file is one of several.
     """
 
@@ -40,6 +42,10 @@ class Options:
     colormap: str | None = None
     crop: tuple[slice, ...] | None = None
     bin: int = 1
+    as_stored: bool = False
+    species: tuple[str, ...] = ()
+    cell_size: float | None = None
+    usual_cell: float | None = None
     ends: str | Sequence[str] | None = None
     units: Units = NO_UNITS
     several: bool = False
@@ -49,6 +55,8 @@ class Options:
             raise InputError("Both --dt and --times were given. Give one of them.")
         if self.length is not None and self.pixel_size is not None:
             raise InputError("Both --length and --pixel-size were given. Give one of them.")
+        if self.cell_size is not None and (self.bin > 1 or self.as_stored):
+            raise InputError("Both --bin and --cell-size were given. Give one of them.")
         if self.grey_range is not None and self.phi_range is None:
             raise InputError("--grey-range needs --phi-range: the values of φ at those two levels.")
 
@@ -112,6 +120,17 @@ def pixel_ranges(given: ArrayLike | None) -> tuple[slice, ...] | None:
             f"from 0, and the one after the last. It got {' '.join(map(str, ends))}."
         )
     return ranges or None
+
+
+def species_names(given: str | int | Iterable[str | int] | None) -> tuple[str, ...]:
+    """Return the names for --species, from one or several names or numbers."""
+    if given is None:
+        return ()
+    several = isinstance(given, Iterable) and not isinstance(given, str)
+    words = " ".join(map(str, given if several else [given]))  # type: ignore[arg-type]
+    if not (names := words.replace(",", " ").split()):
+        raise InputError(f"--species takes one or more names, not {given!r}.")
+    return tuple(dict.fromkeys(names))
 
 
 def axis_letters(given: str | Sequence[str] | None) -> str | None:

@@ -89,4 +89,6 @@ def _without_linked(files: list[Path], options: Options) -> list[Path]:
 
 
 def _family(file: Path) -> str:
+    if suffix_of(file) != whole_name(file).suffix.lower():  # As in dump.1000 and run.xyz.gz.
+        return without_numbers(file.name)
     return without_numbers(whole_name(file).stem) + suffix_of(file)

@@ -29,6 +29,8 @@ class Recording:
         may_repeat: A periodic axis may end with a copy of its first sample.
         closed: The periodic axes whose ends were already made one, on a mesh.
         meshed: The samples come from a mesh, whose cells span the box.
+        pictured: The file is a picture, a video or a microscope's.
+        cell_size: The size of the cells, if the frames were coarse-grained from particles or spins.
         white: The largest grey level, if the values are grey levels.
         units: Those of all the lengths and of all the times, as `unit_name` spells them.
         epoch: The date from which the times are counted, as the file writes it.
@@ -52,6 +54,8 @@ class Recording:
     may_repeat: bool = True
     closed: tuple[int, ...] = ()
     meshed: bool = False
+    pictured: bool = False
+    cell_size: float | None = None
     white: int | None = None
     units: Units = NO_UNITS
     epoch: str = ""
@@ -62,6 +66,11 @@ class Recording:
     @property
     def count(self) -> int:
         return self.frames.shape[0]
+
+    def frame(self, index: int) -> Array:
+        """Return a frame, with NaN outside the mask."""
+        values = np.asarray(self.frames.read(index))
+        return values if self.mask is None else np.where(self.mask, values, np.nan)
 
 
 @dataclass(frozen=True)
@@ -95,7 +104,53 @@ class MeshRecording:
     notes: tuple[str, ...] = ()
 
 
-type Content = Recording | MeshRecording
+@dataclass(frozen=True)
+class Configuration:
+    """One frame of particles.
+
+    Attributes:
+        places: (particles, 3), as shares of the box's edges from its low corner, and not wrapped.
+        kinds: Each particle's species, as an index of `names`.
+    """
+
+    places: Array
+    kinds: Indices
+    names: Sequence[str]
+
+    def present(self) -> set[str]:
+        return {self.names[kind] for kind in np.flatnonzero(np.bincount(self.kinds)).tolist()}
+
+
+@dataclass(frozen=True)
+class ParticleRecording:
+    """Frames of particles in a rectangular box.
+
+    Attributes:
+        edges: (frames, 3): the lengths of the box.
+        periodic: For each of x, y and z.
+        numbers: How many particles each frame has.
+        steps: The integrator's count at each frame, which is no time.
+        anchored: The file says where the box's corner is. If not, it is taken to be at 0.
+    """
+
+    read: Callable[[int], Configuration]
+    edges: Array
+    periodic: tuple[bool, ...]
+    numbers: Indices
+    steps: Array | None = None
+    times: Array | None = None
+    anchored: bool = True
+    units: Units = NO_UNITS
+    parts: tuple[Path, ...] = ()
+    position: str = ""
+    notes: tuple[str, ...] = ()
+
+    @property
+    def count(self) -> int:
+        return len(self.edges)
+
+
+type Content = Recording | MeshRecording | ParticleRecording
 
 
 def check_format(version: ArrayLike) -> None:

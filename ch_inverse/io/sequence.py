@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from ..frames import Frames
 from ..grid import Array
 from .cache import cached
 from .options import SAME_SIZE
-from .recording import Content, MeshRecording, Recording, Snapshot
+from .recording import Configuration, Content, MeshRecording, ParticleRecording, Recording, Snapshot
 
 
 def join(
@@ -29,7 +30,7 @@ def join(
 
     def snapshot(index: int) -> Snapshot:
         with reading(files[index]):
-            return opened(index).read(0)  # type: ignore[union-attr]
+            return opened(index).read(0)  # type: ignore[union-attr, return-value]
 
     def frame(index: int) -> Array:
         with reading(files[index]):
@@ -39,6 +40,9 @@ def join(
             own_mask = content.mask is not None and first.mask is None
             return np.where(content.mask, values, np.nan) if own_mask else values  # type: ignore[arg-type]
 
+    if isinstance(first, ParticleRecording):
+        parts = cast(list[ParticleRecording], list(map(opened, range(len(files)))))
+        return replace(_joined_particles(files, parts), times=times)
     if isinstance(first, MeshRecording):
         return replace(first, count=len(files), read=snapshot, times=times)
     frames = Frames((len(files), *first.frames.shape[1:]), frame)
@@ -46,10 +50,28 @@ def join(
     return replace(first, frames=frames if plain else cached(frames), times=times, mesh=None)
 
 
+def _joined_particles(
+    files: Sequence[Path], parts: Sequence[ParticleRecording]
+) -> ParticleRecording:
+    def read(index: int) -> Configuration:
+        with reading(files[index]):
+            return parts[index].read(0)
+
+    steps = [part.steps for part in parts if part.steps is not None]
+    return replace(
+        parts[0],
+        read=read,
+        edges=np.vstack([part.edges for part in parts]),
+        numbers=np.hstack([part.numbers for part in parts]),
+        steps=np.hstack(steps) if len(steps) == len(parts) else None,
+    )
+
+
 def check_alike(content: Content, first: Content, other: Path) -> None:
     if type(content) is not type(first):
         raise InputError(
-            f"This file and {other.name} are not both meshes or both grids. Give one kind."
+            f"This file and {other.name} are not both meshes or both grids, nor both particles. "
+            "Give one kind."
         )
     if not (isinstance(content, Recording) and isinstance(first, Recording)):
         return

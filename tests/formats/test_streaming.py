@@ -77,7 +77,7 @@ def test_a_later_frame_that_is_damaged_is_named(tmp_path):
 @pytest.mark.parametrize("name", ["npy", "npz", "hdf5", "netcdf4", "tiff_16_bit_imagej"])
 def test_a_file_that_changes_after_loading_is_not_mixed_in(tmp_path, name):
     path, keywords = WRITERS[name][0](tmp_path)
-    series = ch.load(path, **keywords, boundary="open")
+    series = ch.load(path, **keywords, boundary="open", bin=1)  # So no frame is read and kept.
     path.write_bytes(path.read_bytes()[:300])
     with pytest.raises(ch.InputError, match=f"{path.name}, frame 4: The file has changed"):
         series.frame(4)

@@ -8,7 +8,7 @@ from ...errors import InputError
 from ...frames import MeshFrames
 from ...grid import Units
 from ..options import Options
-from ..recording import Content, MeshRecording, Snapshot
+from ..recording import Content, MeshRecording, ParticleRecording, Snapshot
 from ..units import kind_of, ratio, unit_name
 
 
@@ -48,6 +48,8 @@ def rescaled(content: Content, units: Units) -> Content:
     if time != 1 and content.times is not None:
         content = replace(content, times=time * np.asarray(content.times, dtype=float))
     content = replace(content, units=Units(*(old and (new or old) for old, new in pairs)))
+    if isinstance(content, ParticleRecording):
+        return replace(content, edges=length * content.edges)
     if isinstance(content, MeshRecording):
         stored = content.read
 

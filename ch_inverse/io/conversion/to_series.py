@@ -1,6 +1,7 @@
 """From what a file holds and what the user says, to a series."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,8 +10,10 @@ from ...files.guard import reading
 from ...frames import Frames
 from ...grid import Array
 from ...series import Series
+from ..coarse.particles import binned
+from ..coarse.spins import from_lattice
 from ..options import Options
-from ..recording import Content, Recording
+from ..recording import Content, ParticleRecording, Recording
 from .coordinates import evenly_spaced
 from .cropping import cropped, cut_axes
 from .geometry import settle_geometry
@@ -18,7 +21,14 @@ from .masks import with_mask
 from .rescaled import with_units
 
 
-def assemble(content: Content, options: Options, source: str, name: str) -> Series:
+class Assembly(NamedTuple):
+    """A series, and the size of its cells if it was coarse-grained."""
+
+    series: Series
+    cell_size: float | None
+
+
+def assemble(content: Content, options: Options, source: str, name: str) -> Assembly:
     """Return the series. Errors name `source`, also those that a later frame raises."""
     with reading(source):
         recording = _on_grid(with_units(content, options), options)
@@ -27,12 +37,12 @@ def assemble(content: Content, options: Options, source: str, name: str) -> Seri
             recording = with_mask(recording, options.mask)
         recording = evenly_spaced(recording)
         cut = cut_axes(recording.frames.shape[1:], options)
-        recording = cropped(settle_geometry(recording, options, cut), options, cut)
+        recording = _reduced(settle_geometry(recording, options, cut), options, cut)
         offset, gain, level_notes = _levels(recording, options)
         mesh = recording.mesh
         if options.length is not None or options.pixel_size is not None:
             mesh = None
-        return Series(
+        series = Series(
             _converted(recording.frames, offset, gain, source),
             times,
             recording.length or (),
@@ -45,14 +55,26 @@ def assemble(content: Content, options: Options, source: str, name: str) -> Seri
             name=name,
             notes=list(dict.fromkeys([*recording.notes, *time_notes, *level_notes])),
         )
+    return Assembly(series, recording.cell_size)
 
 
 def _on_grid(content: Content, options: Options) -> Recording:
     if isinstance(content, Recording):
         return content
+    if isinstance(content, ParticleRecording):
+        return binned(content, options)
     from .meshed import on_grid
 
     return on_grid(content, options)
+
+
+def _reduced(recording: Recording, options: Options, cut: list[int]) -> Recording:
+    """Crop the frames, and then average their spins or their pixels."""
+    if recording.cell_size is None:
+        spins = from_lattice(cropped(recording, replace(options, bin=1), cut), options)
+        if spins is not None:
+            return spins
+    return cropped(recording, options, cut)
 
 
 def _times(recording: Recording, options: Options) -> tuple[Array, list[str]]:

@@ -3,7 +3,11 @@
 `read` returns what the file holds or, for separate movies such as stage positions, a list of them.
 """
 
+import gzip
 import re
+import zlib
+from contextlib import suppress
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 
@@ -30,11 +34,17 @@ READERS = {
     "pvd": (".pvd",),
     "xdmf": (".xdmf", ".xmf"),
     "exodus": (".e", ".exo", ".ex2", ".exii", ".nem"),
+    "lammps": (".lammpstrj", ".lammpsdump", ".dump"),
+    "gsd": (".gsd",),
+    "extxyz": (".xyz", ".extxyz"),
     "table": (".csv", ".tsv", ".txt", ".dat", ".asc"),
 }
 
 
 _PICTURES = ("tiff", "image", "video", "nd2", "czi", "lif")
+_PACKED = (*READERS["lammps"], *READERS["extxyz"])
+_DUMP_START = re.compile(rb"(\xef\xbb\xbf)?\s*ITEM: (TIME|UNITS)")
+_HEAD = 32  # Bytes that are enough to show that start.
 
 
 def whole_name(path: Path) -> Path:
@@ -44,8 +54,23 @@ def whole_name(path: Path) -> Path:
 
 
 def suffix_of(path: Path) -> str:
-    """Return the suffix that names a file's format, in lower case."""
-    return whole_name(path).suffix.lower()
+    """Return the suffix that names a file's format, in lower case.
+
+    A trajectory may be packed. LAMMPS's dumps go by any name, such as dump.melt or dump.1000.
+    """
+    suffix = whole_name(path).suffix.lower()
+    if suffix == ".gz" and (inner := Path(path.stem).suffix.lower()) in _PACKED:
+        return inner
+    named = any(suffix in suffixes for name, suffixes in READERS.items() if name != "table")
+    return ".dump" if not named and _starts_as_dump(path) else suffix
+
+
+def _starts_as_dump(path: Path) -> bool:
+    with suppress(OSError, EOFError, zlib.error):
+        if path.is_file():
+            with gzip.open(path) if path.suffix.lower() == ".gz" else path.open("rb") as file:
+                return bool(_DUMP_START.match(file.read(_HEAD)))
+    return False
 
 
 def reader_of(path: Path) -> str | None:
@@ -85,8 +110,11 @@ def read_movies(path: Path, options: Options) -> list[Content]:
         with reading(path):
             refuse_misnamed(path, READERS[name])
         raise
+    movies = found if isinstance(found, list) else [found]
+    if name in _PICTURES:
+        movies = [replace(movie, pictured=True) for movie in movies]
     with reading(path):
-        return _chosen(found if isinstance(found, list) else [found], options.position)
+        return _chosen(movies, options.position)
 
 
 def _chosen(movies: list[Content], position: str | None) -> list[Content]:

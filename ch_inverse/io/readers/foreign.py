@@ -20,6 +20,10 @@ _KINDS = {
     ".wmv .mpg .mpeg .flv .ogv .mts": ("a kind of video", "Convert it to MP4 or AVI with ffmpeg."),
     ".bp .bp4 .bp5": ("ADIOS2 output", f"{_PARAVIEW} From DOLFINx, use XDMFFile or VTKFile."),
     ".vtkhdf .vtm .vthb .cgns .silo .case .foam .plt .visit": ("a kind of mesh", _PARAVIEW),
+    ".dcd .xtc .trr .gro .pdb .h5md": (
+        "a kind of trajectory",
+        "Convert it to extended XYZ or a LAMMPS dump, as OVITO does.",
+    ),
     ".msh": ("a Gmsh mesh", "It can be a simulation's domain. Here, give the values of φ."),
     ".mph": ("a COMSOL model", "Export the data from COMSOL as a spreadsheet (.txt or .csv)."),
     ".xlsx .xls .ods": ("a spreadsheet", "Save the sheet as CSV."),
@@ -43,8 +47,9 @@ _SIGNATURES = (
     ((b"# vtk DataFile",), "a legacy VTK file", ".vtk"),
     ((b"PK\x03\x04",), "a zip archive: an .npz, a spreadsheet or packed files", ".npz"),
 )
+_GZIP = b"\x1f\x8b\x08"
 _STAND_INS = {
-    b"\x1f\x8b\x08": "This is a gzip archive. Unpack it first.",
+    _GZIP: "This is a gzip archive. Unpack it first.",
     b"version https://git-lfs": "This is a Git LFS pointer, and not the data. Run `git lfs pull`.",
     b"<!doctype html": "This is a web page, and not the data. Download the raw file.",
 }
@@ -61,6 +66,8 @@ def refuse_misnamed(path: Path, tried: Sequence[str]) -> None:
     """Raise if a file that the reader of the suffixes `tried` refused is of another format."""
     with path.open("rb") as file:
         head = file.read(64)
+    if head.startswith(_GZIP) and path.suffix.lower() == ".gz":
+        return
     for start, message in _STAND_INS.items():
         if head.lstrip().lower().startswith(start):
             raise InputError(message)

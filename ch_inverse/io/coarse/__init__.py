@@ -1,0 +1,1 @@
+"""Particles and spins, averaged over cells into a continuous φ."""
