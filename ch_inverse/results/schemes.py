@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-SPACES = ("differences", "elements", "other")
+SPACES = ("differences", "spectral", "elements", "other")
 """Three-, five- or seven-point differences or finite volumes on the samples; linear elements on
 the series' own mesh; and any other scheme, whose grid error was fitted."""
 
