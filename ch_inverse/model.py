@@ -32,13 +32,27 @@ class Model:
         self.mobility: Law = as_law(mobility, "mobility")
         self.potential: Law = as_law(potential, "potential")
         self.reaction = None if reaction is None else as_law(reaction, "reaction")
-        self.thermal_energy = thermal_energy and positive(thermal_energy, "thermal_energy")
+        self.thermal_energy = _thermal_energy(thermal_energy)
         self.mobility_slope = self.mobility.derivative()
         self.potential_slope = self.potential.derivative()
         self.potential_curvature = self.potential_slope.derivative()
+        self.reaction_slope = None if self.reaction is None else self.reaction.derivative()
 
     def __repr__(self) -> str:
-        return f"Model(gamma={self.gamma!r}, mobility={self.mobility}, potential={self.potential})"
+        parts = f"gamma={self.gamma!r}, mobility={self.mobility}, potential={self.potential}"
+        if self.reaction is not None:
+            parts += f", reaction={self.reaction}"
+        if self.thermal_energy:
+            parts += f", thermal_energy={self.thermal_energy!r}"
+        return f"Model({parts})"
+
+
+def _thermal_energy(value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) < math.inf:
+        raise InputError(
+            f"thermal_energy must be a positive, finite number, or 0 for no noise, not {value!r}."
+        )
+    return float(value)
 
 
 def positive(value: object, what: str) -> float:

@@ -89,11 +89,13 @@ def simulate(
     on_root(comm, lambda: remove_checkpoint(folder))
     for note in series.notes:
         say(note, "yellow")
+    totals = f"the energy went from {ends[0].energy:.6g} to {ends[-1].energy:.6g}"
+    if given.model.reaction is not None:
+        totals += f", and the mass from {ends[0].mass:.6g} to {ends[-1].mass:.6g}"
     say(
         f"Wrote {len(series)} frames of {' × '.join(map(str, series.shape))} "
         f"({', '.join(series.boundary)}) to {output}. "
-        f"From t = {ends[0].time:.6g} to {ends[-1].time:.6g}, the energy went from "
-        f"{ends[0].energy:.6g} to {ends[-1].energy:.6g}."
+        f"From t = {ends[0].time:.6g} to {ends[-1].time:.6g}, {totals}."
     )
 
 

@@ -18,6 +18,7 @@ from ..grid import Array, Indices
 from .space import QUADRATURE_DEGREE, total
 
 JIT_OPTIONS = {"cffi_extra_compile_args": ["-O3", "-g0", "-fno-math-errno"], "timeout": 120}
+_TOP_OVER_DIAGONAL = 24 / 7  # The top eigenvalue over the largest Kᵢᵢ/Mᵢᵢ. Exact on a box.
 
 
 class UflSpace:
@@ -60,7 +61,7 @@ class UflSpace:
         self._mass, self._stiffness = self.matrix(1, 0), self.matrix(0, 1)
         self._operand, self._product = self._mass.createVecs()
         ratios = self._stiffness.getDiagonal() / self._mass.getDiagonal()
-        self.top_eigenvalue = 3 * ratios.max()[1]
+        self.top_eigenvalue = _TOP_OVER_DIAGONAL * ratios.max()[1]
 
     def at_points(self, *shape: int) -> dolfinx.fem.Function:
         """Return a coefficient for forms, with a value at each quadrature point."""
@@ -117,6 +118,24 @@ class UflSpace:
 
     def integral(self, source: Array) -> float:
         return total(self.comm, self.source_load(source).sum())
+
+    def quadrature(self) -> tuple[list[Array], Array]:
+        mesh = self.space.mesh
+        points, weights = basix.make_quadrature(mesh.basix_cell(), QUADRATURE_DEGREE)
+        reference = basix.geometry(mesh.basix_cell())
+        corners = mesh.geometry.x[mesh.geometry.dofmaps[0][self._cells], : mesh.topology.dim]
+        # Cells are affine, so the edges from their first corner are the rows of the Jacobian.
+        edges = corners[:, reference.sum(axis=1) == 1] - corners[:, :1]
+        places = corners[:, :1] + points @ edges
+        volumes = abs(np.linalg.det(edges))
+        return list(places.reshape(-1, mesh.topology.dim).T), np.outer(volumes, weights).ravel()
+
+    def point_numbers(self) -> Indices:
+        """Number this rank's quadrature points by their cells' places in the given mesh."""
+        mesh = self.space.mesh
+        count = len(basix.make_quadrature(mesh.basix_cell(), QUADRATURE_DEGREE)[1])
+        cells = np.asarray(mesh.topology.original_cell_index, dtype=np.int64)[self._cells]
+        return np.add.outer(count * cells, np.arange(count)).ravel()
 
     def _multiply(self, matrix: Any, u: Array) -> Array:
         self._operand.array[:] = u

@@ -38,6 +38,7 @@ class Line:
     values: scipy.sparse.csr_array
     slopes: scipy.sparse.csr_array
     weights: Array
+    points: Array
 
     @classmethod
     def of(cls, cells: int, width: float) -> "Line":
@@ -48,6 +49,7 @@ class Line:
             cell_rows(values, cell, cells),
             cell_rows(slopes / width, cell, cells),
             np.tile(weights * width, cells),
+            (cell + np.tile(points[:, 0], cells)) * width,
         )
 
     def tested(self, matrix: scipy.sparse.csr_array) -> scipy.sparse.csr_array:

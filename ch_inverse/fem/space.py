@@ -59,3 +59,6 @@ class Space(Protocol):
 
     def integral(self, source: Array) -> float:
         """Return ∫ source dx."""
+
+    def quadrature(self) -> tuple[list[Array], Array]:
+        """Return the x, y and z of this rank's quadrature points, and their weights."""

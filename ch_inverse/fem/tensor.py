@@ -51,6 +51,8 @@ class TensorSpace:
 
         lines = list(map(Line.of, [len(slabs[comm.rank]), *cells[1:]], widths))
         self._weights = [line.weights for line in lines]
+        self._places = [line.points for line in lines]
+        self._places[0] = self._places[0] + slabs[comm.rank].start * widths[0]
         self._points = tuple(map(len, self._weights))
         self._value = [BandedMap(line.values) for line in lines]
         self._slope = [BandedMap(line.slopes) for line in lines]
@@ -104,6 +106,10 @@ class TensorSpace:
         for weights in self._weights:
             source = weights @ source.reshape(len(weights), -1)
         return total(self.comm, source[0])
+
+    def quadrature(self) -> tuple[list[Array], Array]:
+        places = [axis.ravel() for axis in np.meshgrid(*self._places, indexing="ij")]
+        return places, functools.reduce(np.multiply.outer, self._weights).ravel()
 
     def _interpolate(self, slab: Array) -> Array:
         for axis in reversed(range(slab.ndim)):

@@ -43,15 +43,21 @@ def read_case(path: str | Path) -> Case:
         _KEYWORDS.get(key, key): value.strip().lower() if isinstance(value, str) else value
         for key, value in sections["solver"].items()
     }
-    return Case(model, domain, initial, sections["time"] | solver)
+    seed = {key: value for key, value in sections["model"].items() if key == "seed"}
+    return Case(model, domain, initial, sections["time"] | solver | seed)
 
 
 def _model(table: Table, folder: Path) -> Model:
     if "fit" in table:
-        _only(table, "model", "fit")
+        _only(table, "model", "fit", ["seed"])
         return load_fit(folder / table["fit"]).model
     _require(table, "model", ["gamma", "mobility", "potential"], "or name a saved `fit`")
-    return Model(**table)
+    if "seed" in table and "thermal_energy" not in table:
+        raise InputError(
+            "In [model], seed chooses the thermal noise, and there is none. Add thermal_energy, "
+            "or move seed under [initial] for a random initial field."
+        )
+    return Model(**{key: value for key, value in table.items() if key != "seed"})
 
 
 def _initial(table: Table, domain: Table, folder: Path) -> Initial:

@@ -34,7 +34,11 @@ READING = {
 """The keys of [initial] that are passed on to `load`."""
 
 SECTIONS: dict[str, dict[str, str]] = {
-    "model": {"gamma": _NUMBER, "mobility": _FORMULA, "potential": _FORMULA, "fit": _TEXT},
+    "model": {
+        **dict.fromkeys(("gamma", "thermal_energy"), _NUMBER),
+        **dict.fromkeys(("mobility", "potential", "reaction"), _FORMULA),
+        **{"seed": _WHOLE, "fit": _TEXT},
+    },
     "domain": {
         **dict.fromkeys(("length", "cells", "samples"), _NUMBERS),
         **dict.fromkeys(("boundary", "centering"), _NAMES),
@@ -110,8 +114,8 @@ def _normalized(table: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _misplaced(key: str) -> InputError | None:
-    homes = (name for name, keys in SECTIONS.items() if key in keys)
-    return next((InputError(f"The key {key!r} belongs under [{home}].") for home in homes), None)
+    homes = " or ".join(f"[{name}]" for name, keys in SECTIONS.items() if key in keys)
+    return InputError(f"The key {key!r} belongs under {homes}.") if homes else None
 
 
 def _check_kind(value: Any, kind: str, what: str) -> None:

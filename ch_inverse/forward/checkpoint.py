@@ -23,10 +23,18 @@ from ..grid import Array
 from ..parallel import Comm, on_root
 from .record import Record
 
-FORMAT = 1
+FORMAT = 2
 STATE = "state.npz"
 PATIENCE = 30  # The run goes on for this many times as long as saving its state took.
 ROUNDING = 1e-11  # The relative difference between two machines' values of one run.
+
+_SINCE_FORMAT_2 = {
+    "identity/reaction": np.empty(0),
+    "identity/thermal energy": np.zeros(1),
+    "identity/seed": np.empty(0),
+    "state/draws": np.array(0),
+}
+"""What format 1 lacks, as it is for a run without a reaction or noise."""
 
 _CURE = "Delete it, or pass --restart, to start anew."
 
@@ -118,6 +126,8 @@ class Checkpoint(Record):
                 f"The checkpoint {self.folder} has the format {arrays['format']}, which is newer "
                 f"than this version's {FORMAT}. Upgrade ch-inverse."
             )
+        if arrays["format"] == 1:
+            arrays |= _SINCE_FORMAT_2
         count = len(arrays["times"])
         changed = [x for x in self.identity if not _same(self.identity[x], arrays[f"identity/{x}"])]
         beyond = count < len(self.times) and arrays["state/clock"][0] >= self.times[count]

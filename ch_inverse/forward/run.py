@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -18,8 +19,10 @@ from .record import Record, RunStopped
 from .solvers.factory import require_memory, shortest_time_scale
 from .solvers.newton import Newton
 from .solvers.nodes import Layout
+from .solvers.noisy_stepping import NoisyStepper
 from .solvers.scheme import Scheme
 from .solvers.stepping import State, Step, Stepper
+from .solvers.wiener import WienerProcess
 
 _COARSE_STEP_ERROR = 0.01  # Relative to the spread of φ. A fixed step that errs more gets a note.
 _LAW_POINTS = np.sinh(np.linspace(-6, 6, 193)) / 4  # Far beyond a narrow initial range.
@@ -40,6 +43,7 @@ class Run:
     times: Array
     step: float | None
     tolerance: float | None
+    seed: int
     comm: Comm
 
     def record(self, folder: str | Path | None, seconds: float | None) -> Record:
@@ -57,6 +61,10 @@ class Run:
             "gamma": np.array([model.gamma]),
             "mobility": model.mobility(s),
             "potential": model.potential(s),
+            "reaction": np.empty(0) if model.reaction is None else model.reaction(s),
+            "thermal energy": np.array([model.thermal_energy]),
+            # By its digits, since numbers are compared only up to rounding.
+            "seed": np.array(list(str(self.seed) if model.thermal_energy else ""), dtype=float),
             "domain": self.layout.geometry,
             "initial field": self.initial,
             "step": np.array([self.step or 0.0]),
@@ -111,7 +119,13 @@ class Run:
         scheme, times = newton.scheme, self.times
         shortest_scale = shortest_time_scale(scheme)
         field = scheme.field(scheme.initial)
-        stepper = Stepper(
+        kind: Callable[..., Stepper] = Stepper
+        if self.model.thermal_energy:
+            places, weights = scheme.space.quadrature()
+            numbers = self.layout.point_numbers(scheme.space)
+            noise = WienerProcess(self.seed, float(times[0]), numbers, weights, len(places))
+            kind = partial(NoisyStepper, noise=noise, times=times)
+        stepper = kind(
             newton,
             longest=self.step or np.inf,
             tolerance=self.tolerance,

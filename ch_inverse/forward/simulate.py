@@ -1,6 +1,7 @@
 """The forward problem: from a model and an initial field to a series."""
 
 from collections.abc import Callable, Mapping
+from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -38,6 +39,7 @@ def simulate(
     tolerance: float | None = None,
     save_every: float | None = None,
     save_at: ArrayLike | None = None,
+    seed: int = 0,
     checkpoint: str | Path | None = None,
     checkpoint_seconds: float | None = None,
     solver: str = "auto",
@@ -47,7 +49,9 @@ def simulate(
     progress: Progress = silent,
     comm: Comm | None = None,
 ) -> Series:
-    """Solve ∂ₜφ = div(b(φ) ∇μ), μ = −γ Δφ + F′(φ), keeping the mass and lowering the energy.
+    """Solve ∂ₜφ = div(b(φ) ∇μ + √(2 kT b(φ)) ξ) + r(φ), μ = −γ Δφ + F′(φ).
+
+    Only a reaction r changes the mass, and only r or thermal noise can raise the energy.
 
     Args:
         initial: A formula in x, y, z; a function of them; an array; `Noise`; or a `Series`, whose
@@ -56,9 +60,12 @@ def simulate(
         start: The time of the initial field: by default 0, or that of a series' last frame.
         step: The size of a step. Without it, steps follow the `tolerance`; with both, it is the
             longest. Steps are shortened to meet frames and after a failure.
-        tolerance: The error of a step, relative to the spread of φ. The default is 1e-5.
+        tolerance: The error of a step, relative to the spread of φ. The default is 1e-5. With
+            thermal noise, it is the error of the fastest growing wave, relative to that wave.
         save_every: The time between frames; by default about a hundredth of the run.
         save_at: The times of the frames, in place of `save_every`.
+        seed: Chooses the thermal noise, which is the same on any number of ranks. An initial
+            `Noise` has a seed of its own.
         checkpoint: A folder that receives the frames as they are made, and the state of the run.
             The same call resumes from it, and the result reads from it.
         checkpoint_seconds: How often the state is saved; by default as often as is cheap.
@@ -89,6 +96,8 @@ def simulate(
         raise InputError(f"tolerance must lie between 1e-9 and 0.1, not {tolerance:g}.")
     if checkpoint_seconds is not None:
         positive(checkpoint_seconds, "checkpoint_seconds")
+    if isinstance(seed, bool) or not isinstance(seed, Integral) or seed < 0:
+        raise InputError(f"The seed must be a whole number from 0 up, not {seed!r}.")
 
     require_dolfinx()
     from .run import Run
@@ -101,7 +110,7 @@ def simulate(
     require_solver_memory(layout, comm)
     with together(comm):
         values = initial_values(initial, domain, layout.nodes).ravel()
-    run = Run(model, layout, values, times, step, tolerance, comm)
+    run = Run(model, layout, values, times, step, tolerance, int(seed), comm)
     record = run.record(checkpoint, checkpoint_seconds)
     solvers = [
         newton_solver(model, layout, values, name, assembly, options, comm)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 import sympy
@@ -20,10 +21,43 @@ _CHUNK = 15_000
 
 _HIGHEST_EXPANDED = 12  # The coefficients of a higher degree would cancel too many digits.
 _MOST_POINTS = 8  # Of the Gauss rule, which is exact up to degree 16, and beyond that close enough.
+_NO_REACTION = FormulaLaw(sympy.S.Zero)
+
+
+class _StepRule(NamedTuple):
+    """A quadrature rule for ∫₀¹ g(φ⁰ + θδ) dθ."""
+
+    points: Array
+    weights: Array
+
+    @classmethod
+    def gauss(cls, count: int) -> "_StepRule":
+        points, weights = np.polynomial.legendre.leggauss(count)
+        return cls((points + 1) / 2, weights / 2)
+
+    def average(self, law: Pointwise, phi: Array, change: Array) -> Array:
+        def average(s: Array, by: Array) -> Array:
+            path = np.multiply.outer(self.points, by)
+            path += s
+            return self.weights @ law(path.ravel()).reshape(path.shape)
+
+        return _in_chunks(average, phi, change, size=_CHUNK // len(self.weights))
+
+    def slope(self, derivative: Pointwise, phi: Array, change: Array) -> Array:
+        """Return the derivative of an `average` by δ, from that of its law."""
+        moving = self.points > 0
+        rule = _StepRule(self.points[moving], (self.weights * self.points)[moving])
+        return rule.average(derivative, phi, change)
+
+
+_TRAPEZOID = _StepRule(np.array([0.0, 1.0]), np.array([0.5, 0.5]))
 
 
 class StepLaws:
-    """b at the middle of a step, and f̄ = ∫₀¹ f(φ⁰ + θδ) dθ by Gauss quadrature.
+    """b and r at the middle of a step, and f̄ = ∫₀¹ f(φ⁰ + θδ) dθ by Gauss quadrature.
+
+    With noise, f̄ and r̄ are the means of the step's two ends. Stiff modes change their sign over
+    a step, so only there does a nonlinear law feel their whole variance.
 
     Args:
         centre: A typical value of φ.
@@ -40,17 +74,30 @@ class StepLaws:
         self._curvature = _quick(model.potential_curvature, centre)
         constant = _degree(model.mobility) == 0
         self.constant_mobility = float(model.mobility(0.0)) if constant else None
+        self._reaction = _quick(model.reaction or _NO_REACTION, centre)
+        self._reaction_slope = _quick(model.reaction_slope or _NO_REACTION, centre)
         degree = _degree(model.potential)
         count = 3 if math.isinf(degree) else int(np.clip((degree + 1) // 2, 1, _MOST_POINTS))
-        points, weights = np.polynomial.legendre.leggauss(count)
-        self._points, self._weights = (points + 1) / 2, weights / 2
+        self._force_rule = _TRAPEZOID if model.thermal_energy else _StepRule.gauss(count)
+        self._reaction_rule = _TRAPEZOID if model.thermal_energy else _StepRule.gauss(1)
 
     def at(self, phi: Array) -> list[Array]:
         """Return b, F and f′."""
         return [_in_chunks(law, phi) for law in (self._mobility, self._potential, self._curvature)]
 
-    def mobility(self, phi: Array, change: Array) -> Array:
+    def reaction_at(self, phi: Array) -> list[Array]:
+        """Return r and r′."""
+        return [_in_chunks(law, phi) for law in (self._reaction, self._reaction_slope)]
+
+    def mobility_at(self, phi: Array) -> Array:
         """Return b, taken as 0 where φ has overshot the zero of a degenerate mobility."""
+        return _in_chunks(lambda s: np.maximum(self._mobility(s), 0), phi)
+
+    def mobility_slope_at(self, phi: Array) -> Array:
+        return _in_chunks(self._mobility_slope, phi)
+
+    def mobility(self, phi: Array, change: Array) -> Array:
+        """Return `mobility_at` the middle of a step."""
         return _in_chunks(lambda s, by: np.maximum(self._mobility(s + by / 2), 0), phi, change)
 
     def mobility_slope(self, phi: Array, change: Array) -> Array:
@@ -59,19 +106,19 @@ class StepLaws:
 
     def force(self, phi: Array, change: Array) -> Array:
         """Return f̄."""
-        return self._average(self._slope, self._weights, phi, change)
+        return self._force_rule.average(self._slope, phi, change)
 
     def force_slope(self, phi: Array, change: Array) -> Array:
         """Return ∂f̄/∂δ."""
-        return self._average(self._curvature, self._weights * self._points, phi, change)
+        return self._force_rule.slope(self._curvature, phi, change)
 
-    def _average(self, law: Pointwise, weights: Array, phi: Array, change: Array) -> Array:
-        def average(s: Array, by: Array) -> Array:
-            path = np.multiply.outer(self._points, by)
-            path += s
-            return weights @ law(path.ravel()).reshape(path.shape)
+    def reaction(self, phi: Array, change: Array) -> Array:
+        """Return r̄."""
+        return self._reaction_rule.average(self._reaction, phi, change)
 
-        return _in_chunks(average, phi, change, size=_CHUNK // len(weights))
+    def reaction_slope(self, phi: Array, change: Array) -> Array:
+        """Return ∂r̄/∂δ."""
+        return self._reaction_rule.slope(self._reaction_slope, phi, change)
 
 
 def _in_chunks(function: Callable[..., Array], *arrays: Array, size: int = _CHUNK) -> Array:

@@ -23,6 +23,10 @@ from .scheme import Scheme
 _LEAST_BYTES_A_NODE = 600  # What the leanest solver needs, so that only hopeless runs are refused.
 _MOST_NODES_FOR_LU = 500_000  # Beyond, the factors of a plane would take gigabytes.
 _OVERSHOOT = 0.05  # How far b may fall below zero, relative to its top, where elements overshoot.
+_TABLES = (
+    *("mobility", "potential", "potential's second derivative"),
+    *("reaction", "reaction's derivative"),
+)
 
 
 def require_memory(needed: float, what: str, cure: str, comm: Comm) -> None:
@@ -83,11 +87,11 @@ def shortest_time_scale(scheme: Scheme) -> float:
     model, space = scheme.model, scheme.space
     values = space.values(scheme.initial)
     with together(space.comm), np.errstate(all="ignore"):
-        tables = [values, *scheme.laws.at(values)]
+        tables = [values, *scheme.laws.at(values), *scheme.laws.reaction_at(values)]
     ranges = np.array(space.comm.allgather([(table.min(), table.max()) for table in tables]))
     (low, least_mobility, *_), (high, top_mobility, *_) = ranges.min((0, 2)), ranges.max((0, 2))
     where = f"the initial field, which spans {low:.6g} to {high:.6g} on the mesh"
-    for index, name in enumerate(("mobility", "potential", "potential's second derivative"), 1):
+    for index, name in enumerate(_TABLES, 1):
         if not np.isfinite(ranges[:, index]).all():
             raise InputError(
                 f"The {name} is undefined on a part of {where}. Keep the field inside the range "
@@ -99,4 +103,6 @@ def shortest_time_scale(scheme: Scheme) -> float:
             "It must be positive: change the mobility or the field."
         )
     stiffest = space.top_eigenvalue
-    return float(1 / (top_mobility * stiffest * (model.gamma * stiffest + abs(ranges[:, 3]).max())))
+    *_, curvature, _, reaction_slope = abs(ranges).max((0, 2))
+    rate = top_mobility * stiffest * (model.gamma * stiffest + curvature) + reaction_slope
+    return float(1 / rate)

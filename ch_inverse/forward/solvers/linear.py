@@ -84,18 +84,21 @@ class DirectSolver(LinearSolver):
         self._space = space
         mesh = space.space.mesh
         self._alpha = alpha = dolfinx.fem.Constant(mesh, 0.0)
-        self._mobility, self._reaction = space.at_points(), space.at_points()
+        self._mobility, self._curvature, self._gain = (space.at_points() for _ in range(3))
         self._drift = space.at_points(mesh.topology.dim)
         pair = ufl.MixedFunctionSpace(space.space, space.space.clone())
         (change, mu), (v, w) = ufl.TrialFunctions(pair), ufl.TestFunctions(pair)
-        transport = change * v + dot(self._mobility * grad(mu) + self._drift * change, grad(v))
-        potential = (mu - self._reaction * change) * w - alpha * dot(grad(change), grad(w))
+        flux = self._mobility * grad(mu) + self._drift * change
+        transport = (1 - self._gain) * change * v + dot(flux, grad(v))
+        potential = (mu - self._curvature * change) * w - alpha * dot(grad(change), grad(w))
         self._forms = space.compile(ufl.extract_blocks((transport + potential) * space.dx))
         super().__init__(dolfinx.fem.petsc.create_matrix(self._forms))
 
     def _set_jacobian(self, equations: StepEquations) -> None:
         self._alpha.value = equations.alpha
-        self._space.fill(self._reaction, [equations.reaction])
+        self._space.fill(self._curvature, [equations.curvature])
+        if equations.gain is not None:
+            self._space.fill(self._gain, [equations.gain])
         if equations.mobility is None or equations.drift is None:
             self._mobility.x.array[:] = equations.alpha
         else:

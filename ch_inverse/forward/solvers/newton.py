@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...grid import Array
+from .fluctuations import NoisyEquations
 from .linear import LinearSolver
 from .preconditioner import Preconditioner
 from .scheme import Field, Scheme, StepEquations
@@ -13,12 +14,15 @@ from .scheme import Field, Scheme, StepEquations
 ACCURACY = 1e-6
 """The error that is left in a step, relative to the change of φ over it."""
 
+NOISY_ACCURACY = 1e-4
+"""Likewise under noise, where it is still far below the error of the scheme and any statistic's."""
+
 _MOST_UPDATES = 15  # A step that needs more is cheaper to halve.
 _ROUNDING = 1e-15  # The relative error that no update can remove,
 _LAW_ROUNDING = 1e-10  # and that below which a stalled one is put down to rounding in the laws.
 _LOOSEST_SOLVE = 0.1  # Every linear solve gains a digit, and one more than linearising leaves.
 _DAMPINGS = (1, 0.5, 0.25, 0.1)  # Tried in turn. Beyond them, a shorter step does better.
-_UNDEFINED = "φ left the range in which the mobility and the potential are defined"
+_UNDEFINED = "φ left the range in which the model's laws are defined"
 _NO_CONVERGENCE = "Newton's method did not converge"
 
 
@@ -45,26 +49,37 @@ class Newton:
     linear: LinearSolver
     extrapolates: bool
 
-    def step(self, start: Field, size: float, rates: Array) -> SolvedStep:
-        """Advance by `size`, from a guess at the `rates` of the solution."""
-        equations = StepEquations(self.scheme, start, size)
+    def step(
+        self, start: Field, size: float, rates: Array, kick: Array | None = None
+    ) -> SolvedStep:
+        """Advance by `size`, from a guess at the `rates`. `kick` is ∫ ξ dt over the step."""
+        scheme = self.scheme
+        equations = (
+            StepEquations(scheme, start, size)
+            if kick is None
+            else NoisyEquations(scheme, start, size, kick)
+        )
         self.preconditioner.update(equations)
+        accuracy = ACCURACY if kick is None else NOISY_ACCURACY
         units = np.array([[size], [1 / equations.sigma]])
         guess = rates * units
         if not self.extrapolates:
             guess[0] = 0
         with np.errstate(all="ignore"):
-            x, updates, iterations = self._solve(equations, start, guess)
-            # The exact change has no mean: taking it out keeps the mass under any inner solver.
-            x[0] -= self.scheme.mean(x[0]) * self.scheme.one
-            end = self.scheme.field(start.phi + x[0])
-        if not math.isfinite(end.energy + end.mobility + end.curvature):
+            x, updates, iterations = self._solve(equations, start, guess, accuracy)
+            # Setting the mean of the change balances the mass under any inner solver.
+            x[0] += (equations.mass_change(x) / scheme.volume - scheme.mean(x[0])) * scheme.one
+            end = scheme.field(start.phi + x[0])
+        if not math.isfinite(end.energy + end.mobility + end.curvature + end.decay):
             raise StepFailed(_UNDEFINED)
-        if end.energy > start.energy + start.rounding:
+        driven = kick is not None or scheme.model.reaction is not None
+        if not driven and end.energy > start.energy + start.rounding:
             raise StepFailed("the energy rose")
         return SolvedStep(end, x / units, updates, iterations)
 
-    def _solve(self, equations: StepEquations, start: Field, x: Array) -> tuple[Array, int, int]:
+    def _solve(
+        self, equations: StepEquations, start: Field, x: Array, accuracy: float
+    ) -> tuple[Array, int, int]:
         residual, error = self._measure(equations, x)
         if not math.isfinite(error):
             x[0] = 0
@@ -76,7 +91,7 @@ class Newton:
         iterations = 0
         for updates in range(_MOST_UPDATES):
             scale = whole + self._norm(x)
-            target = ACCURACY * self._norm(x[0]) + _ROUNDING * scale
+            target = accuracy * self._norm(x[0]) + _ROUNDING * scale
             if error == 0 or (updates and error <= target):
                 return x, updates, iterations
             # There is no use in solving beyond the target, or beyond what linearising leaves.

@@ -12,9 +12,10 @@ from ...fem.compat import glued_mesh
 from ...fem.line import basis, cell_rows
 from ...fem.meshes.box import box_mesh, grid_indices, lagrange_space, node_counts
 from ...fem.meshes.simplices import Simplices
+from ...fem.space import QUADRATURE_DEGREE, Space
 from ...fem.tensor import TensorSpace
 from ...frames import Frames, MeshFrames
-from ...grid import Array
+from ...grid import Array, Indices
 from ...io.resample import sample_mesh
 from ...parallel import Comm, share
 from ...series import Series
@@ -55,6 +56,14 @@ class BoxLayout:
         space = lagrange_space(box_mesh(comm, *self._box, self._domain.mask), 2)
         numbers = np.ravel_multi_index(grid_indices(space, *self._box), self._shape)
         return UflSpace(space, np.asarray(numbers), self.node_count)
+
+    def point_numbers(self, space: Space) -> Indices:
+        """Number this rank's quadrature points, alike on any ranks and in either space."""
+        # Each of a cell's Gauss points lies in another of as many equal parts.
+        counts = np.multiply(self._domain.cells, QUADRATURE_DEGREE // 2 + 1)
+        axes = zip(space.quadrature()[0], counts, self._domain.length, strict=True)
+        indices = [(places * count / length).astype(int) for places, count, length in axes]
+        return np.asarray(np.ravel_multi_index(indices, counts))
 
     def series(self, nodal: Frames, times: Array, notes: Sequence[str]) -> Series:
         domain = self._domain
@@ -113,6 +122,10 @@ class MeshLayout:
         numbers = np.empty(dofs.size_local + dofs.num_ghosts, dtype=np.int64)
         numbers[space.dofmap.list] = mesh.node[mesh.cells[glued.topology.original_cell_index]]
         return UflSpace(space, numbers, self.node_count)
+
+    def point_numbers(self, space: Space) -> Indices:
+        assert isinstance(space, UflSpace)
+        return space.point_numbers()
 
     def series(self, nodal: Frames, times: Array, notes: Sequence[str]) -> Series:
         mesh = self._mesh

@@ -2,10 +2,11 @@
 
 Over a step τ, φ is linear, from φ⁰ to φ⁰ + δ, and μ is constant. With φ½ = φ⁰ + δ/2,
 
-    (δ, v) + τ (b(φ½) ∇μ, ∇v) = 0,
+    (δ, v) + τ (b(φ½) ∇μ, ∇v) = τ (r(φ½), v),
     (μ, w) − γ (∇φ½, ∇w) − (f̄, w) = 0.
 
-v = 1 shows that mass is kept; v = μ and w = δ, that the energy falls by τ (b ∇μ, ∇μ).
+v = 1 shows that only the reaction changes the mass; v = μ and w = δ, that the energy changes by
+τ (r, μ) − τ (b ∇μ, ∇μ), and so falls if there is no reaction.
 """
 
 import math
@@ -20,6 +21,9 @@ from ...model import Model
 from .averages import StepLaws
 
 _ROUNDING = 1e-13  # Of a sum over all quadrature points, relative to the size of its terms.
+_LEAST_MOBILITY = (
+    1e-100  # Keeps the unit σ finite where a reaction has led all of φ to a zero of b.
+)
 
 
 @dataclass(frozen=True)
@@ -29,7 +33,7 @@ class Field:
     Attributes:
         values: φ at the quadrature points.
         spread: The root mean square of φ about its mean.
-        mobility: The mean of b(φ), and `curvature` that of f′(φ).
+        mobility: The mean of b(φ), `curvature` that of f′(φ), and `decay` that of −r′(φ).
         rounding: How well `energy` is known.
     """
 
@@ -41,6 +45,7 @@ class Field:
     spread: float
     mobility: float
     curvature: float
+    decay: float
 
 
 class Scheme:
@@ -54,12 +59,12 @@ class Scheme:
         self.volume = self.dot(self._shares, self.one)
         with np.errstate(all="ignore"):
             self.initial = space.from_nodes(initial)
-            centre = self.mean(self.initial)
-        if not math.isfinite(centre):
+            self.initial_mean = self.mean(self.initial)
+        if not math.isfinite(self.initial_mean):
             raise InputError(
                 "The initial field is not finite everywhere. Check its logs, roots and divisions."
             )
-        self.laws = StepLaws(model, centre)
+        self.laws = StepLaws(model, self.initial_mean)
 
     def dot(self, left: Array, right: Array) -> float:
         return total(self.space.comm, np.vdot(left, right))
@@ -81,6 +86,9 @@ class Scheme:
         if mobility is None:
             mobility = space.integral(np.abs(mobilities)) / self.volume
         curvature = space.integral(curvatures) / self.volume
+        decay = 0.0
+        if model.reaction is not None:
+            decay = -space.integral(self.laws.reaction_at(values)[1]) / self.volume
         magnitude = math.sqrt(self.dot(density, density) / total(space.comm, len(density)))
         spread = self.rms(variation)
         # F may be a small difference of large terms, of about the size of f′φ².
@@ -94,6 +102,7 @@ class Scheme:
             spread=spread,
             mobility=mobility,
             curvature=curvature,
+            decay=decay,
         )
 
 
@@ -105,9 +114,14 @@ class StepEquations:
         [  M           αK ]
         [ −αK − κM     M  ],   α = √(τ b γ / 2),  σ = γ / (2α),  κ = f′ / (2σ).
 
+    A reaction that damps φ would make the first block (1 + τ `decay` / 2) M. So the first equation
+    is divided by that factor, which shortens τ here and below, and the rest of its block joins
+    τ r̄ in a source. The preconditioners then need not know of the reaction.
+
     Attributes:
-        mobility, drift, reaction: After `linearize`, the Jacobian's coefficients τσb, τ ∂b/∂δ ∇μ
+        mobility, drift, curvature: After `linearize`, the Jacobian's coefficients τσb, τ ∂b/∂δ ∇μ
             and (∂f̄/∂δ) / σ at the quadrature points. The first two are None if b is constant.
+        gain: Likewise the derivative of the source by δ, or None without a reaction.
     """
 
     def __init__(self, scheme: Scheme, start: Field, size: float) -> None:
@@ -115,37 +129,41 @@ class StepEquations:
         self._laws = scheme.laws
         self._start = start
         gamma = scheme.model.gamma
-        self.alpha = math.sqrt(size * start.mobility * gamma / 2)
+        self._reacts = scheme.model.reaction is not None
+        self._weight = 1 / (1 + size * max(start.decay, 0) / 2)
+        self._size = size * self._weight
+        self.alpha = math.sqrt(self._size * max(start.mobility, _LEAST_MOBILITY) * gamma / 2)
         self.sigma = gamma / (2 * self.alpha)
         self.kappa = max(start.curvature, 0) / (2 * self.sigma)
-        self._flux_unit = size * self.sigma
+        self._flux_unit = self._size * self.sigma
         self._bending = 2 * self.alpha * self.space.stiffness(start.phi - start.mean * scheme.one)
         self.mobility: Array | None = None
         self.drift: list[Array] | None = None
+        self.gain: Array | None = None
 
     def residual(self, x: Array) -> Array:
         space, phi = self.space, self._start.values
         self._change = space.values(x[0])
-        if self._laws.constant_mobility is None:
-            self.mobility = self._laws.mobility(phi, self._change)
-            self.mobility *= self._flux_unit
-            self._gradient = space.gradient(x[1])
-            transport = space.flux_load([self.mobility * part for part in self._gradient])
-        else:
-            transport = self.alpha * space.stiffness(x[1])
+        transport = self._transport(x[1])
+        if self._reacts:
+            transport -= space.source_load(self._source(self._change))
         force = space.source_load(self._laws.force(phi, self._change)) / self.sigma
         return self._combine(x, transport, force + self._bending)
+
+    def mass_change(self, x: Array) -> float:
+        """Return the ∫ δ dx that the first equation asks for."""
+        return self.space.integral(self._source(self.space.values(x[0]))) if self._reacts else 0.0
 
     def linearize(self) -> None:
         """Prepare `jacobian` at the point of the last `residual`."""
         phi = self._start.values
-        self.reaction = self._laws.force_slope(phi, self._change)
-        self.reaction /= self.sigma
+        self.curvature = self._laws.force_slope(phi, self._change)
+        self.curvature /= self.sigma
         if self.mobility is not None:
-            slope = self._laws.mobility_slope(phi, self._change)
-            slope *= self._flux_unit
-            slope[self.mobility == 0] = 0
-            self.drift = [slope * part for part in self._gradient]
+            self.drift = self._flux_slope()
+        if self._reacts:
+            self.gain = self._size * self._laws.reaction_slope(phi, self._change)
+            self.gain += 1 - self._weight
 
     def jacobian(self, x: Array) -> Array:
         """Apply the Jacobian without forming it."""
@@ -159,8 +177,29 @@ class StepEquations:
                 part *= self.mobility
                 part += drift * change
             transport = space.flux_load(flux)
-        change *= self.reaction
+        if self.gain is not None:
+            transport -= space.source_load(self.gain * change)
+        change *= self.curvature
         return self._combine(x, transport, space.source_load(change))
+
+    def _transport(self, mu: Array) -> Array:
+        """Return (flux, ∇v), and keep what `_flux_slope` needs."""
+        if self._laws.constant_mobility is not None:
+            return self.alpha * self.space.stiffness(mu)
+        self.mobility = self._laws.mobility(self._start.values, self._change)
+        self.mobility *= self._flux_unit
+        self._gradient = self.space.gradient(mu)
+        return self.space.flux_load([self.mobility * part for part in self._gradient])
+
+    def _flux_slope(self) -> list[Array]:
+        slope = self._laws.mobility_slope(self._start.values, self._change)
+        slope *= self._flux_unit
+        slope[self.mobility == 0] = 0
+        return [slope * part for part in self._gradient]
+
+    def _source(self, change: Array) -> Array:
+        reaction = self._laws.reaction(self._start.values, change)
+        return self._size * reaction + (1 - self._weight) * change
 
     def _combine(self, x: Array, transport: Array, force: Array) -> Array:
         space = self.space

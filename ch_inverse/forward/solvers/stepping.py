@@ -20,6 +20,8 @@ _CREEP = 1e-5  # lie within this share of its duration,
 _SHORTEST = 1e-6  # or if a step falls below this share of its shortest time scale.
 _SAFETY = 0.85  # On the step that would just meet the tolerance, so that few are rejected.
 _LEAST_GROWTH = 0.2  # One estimate of the error, which may be wild, shortens a step no further.
+_FIRST_SHARE = 1e-3  # Of the first interval. A reaction may be fast although r′ is 0 at the start.
+_LEAST_PATTERN = 1e-3  # Of the way that a reaction has moved the mean. Below, Newton's error shows.
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,7 @@ class State:
         sizes: The sizes of the last two steps, and `rates` their ∂ₜφ and μ.
         proposal: The size to try next.
         worst_error: The largest estimate of a step's error so far, relative to φ's spread.
+        draws: How many steps have drawn thermal noise.
     """
 
     time: float
@@ -56,6 +59,7 @@ class State:
     sizes: tuple[float, ...] = ()
     rates: tuple[Array, ...] = ()
     worst_error: float = 0.0
+    draws: int = 0
 
     def pack(self, space: Space) -> dict[str, Array]:
         """Return arrays over all nodes, which any number of ranks can take up."""
@@ -64,6 +68,7 @@ class State:
             "sizes": np.array(self.sizes),
             "phi": space.to_nodes(self.field.phi),
             "rates": np.array([list(map(space.to_nodes, pair)) for pair in self.rates]),
+            "draws": np.array(self.draws),
         }
 
     @classmethod
@@ -72,7 +77,8 @@ class State:
         time, proposal, worst_error = arrays["clock"].tolist()
         field = scheme.field(space.from_nodes(arrays["phi"]))
         rates = tuple(np.array(list(map(space.from_nodes, pair))) for pair in arrays["rates"])
-        return cls(time, field, proposal, tuple(arrays["sizes"].tolist()), rates, worst_error)
+        sizes, draws = tuple(arrays["sizes"].tolist()), int(arrays["draws"])
+        return cls(time, field, proposal, sizes, rates, worst_error, draws)
 
 
 @dataclass
@@ -101,6 +107,8 @@ class Stepper:
         size = min(self.longest, until - time)
         if self.tolerance:
             size = min(size, self.tolerance ** (1 / 3) * self.shortest_scale)
+            if self.newton.scheme.model.reaction is not None:
+                size = min(size, _FIRST_SHARE * (until - time))
         elif self._is_rough(field, size):
             size = min(size, self.shortest_scale)
         return State(time, field, size)
@@ -108,9 +116,7 @@ class Stepper:
     def advance(self, state: State, until: float) -> Iterator[tuple[State, SolvedStep]]:
         """Yield each step on the way to the time `until`."""
         while state.time < until:
-            remaining = until - state.time
-            count = max(math.ceil(remaining / state.proposal - STORED_ROUNDING), 1)
-            size = remaining / count
+            size, arrival = next_step(state.time, until, state.proposal)
             guess = self._extrapolate(state, size)
             try:
                 solution = self.newton.step(state.field, size, guess)
@@ -118,7 +124,7 @@ class Stepper:
                 self._note_failure(state, str(failure))
                 state = self._shorten(state, size / 2, str(failure))
                 continue
-            error = self._error(state, size, solution.rates[0] - guess[0])
+            error = self._error(state, size, solution.rates[0] - guess[0], solution.end)
             growth = 2.0
             if self.tolerance and error:
                 growth = min(
@@ -130,7 +136,7 @@ class Stepper:
             # A step that was cut short to meet a frame does not hold the next one back.
             proposal = max(size * growth, state.proposal if growth == 2 else 0)
             state = State(
-                until if count == 1 else state.time + size,
+                arrival,
                 solution.end,
                 min(proposal, self.longest),
                 (*state.sizes[-1:], size),
@@ -146,15 +152,21 @@ class Stepper:
         earlier, last = state.rates
         return last + (last - earlier) * ((size + state.sizes[1]) / sum(state.sizes))
 
-    def _error(self, state: State, size: float, surprise: Array) -> float:
+    def _error(self, state: State, size: float, surprise: Array, end: Field) -> float:
         """Estimate τ³ |∂ₜ³φ| / 12 from how far ∂ₜφ is from its extrapolation (Milne's device)."""
         if len(state.sizes) < 2:
             return 0.0
         factor = size**3 / (2 * (size + state.sizes[1]) * (size + sum(state.sizes)))
-        return factor * self.newton.scheme.rms(surprise) / self._spread(state.field)
+        return factor * self._relative(surprise, state.field, end)
 
-    def _spread(self, field: Field) -> float:
-        return max(field.spread, self.least_spread)
+    def _relative(self, error: Array, start: Field, end: Field) -> float:
+        """Measure an error against φ's spread, and its mean against the mean's travel too."""
+        scheme, spread = self.newton.scheme, max(start.spread, self.least_spread)
+        if scheme.model.reaction is None:
+            return scheme.rms(error) / spread
+        shift, travel = scheme.mean(error), abs(end.mean - scheme.initial_mean)
+        pattern = scheme.rms(error - shift * scheme.one) / max(spread, _LEAST_PATTERN * travel)
+        return math.hypot(pattern, shift / max(spread, travel))
 
     def _is_rough(self, field: Field, size: float) -> bool:
         try:
@@ -163,13 +175,12 @@ class Stepper:
             whole = self.newton.step(field, size, (half.rates + halves.rates) / 2)
         except StepFailed:
             return True
-        difference = self.newton.scheme.rms(whole.end.phi - halves.end.phi)
-        return difference > _ROUGH * self._spread(field)
+        return self._relative(whole.end.phi - halves.end.phi, field, whole.end) > _ROUGH
 
     def _shorten(self, state: State, size: float, cause: str) -> State:
         least = _SHORTEST * min(self.shortest_scale, self.duration)
         if size < least or state.time + size == state.time:
-            raise _hopeless(state.time, size, cause)
+            raise self._hopeless(state.time, size, cause)
         return replace(state, proposal=size)
 
     def _note_failure(self, state: State, cause: str) -> None:
@@ -177,12 +188,24 @@ class Stepper:
         self._failures = (*self._failures[1 - _PATIENCE :], state.time)
         gain = state.time - self._failures[0]
         if len(self._failures) == _PATIENCE and gain < _CREEP * self.duration:
-            raise _hopeless(state.time, state.proposal, cause)
+            raise self._hopeless(state.time, state.proposal, cause)
+
+    def _hopeless(self, time: float, size: float, cause: str) -> SolverError:
+        model = self.newton.scheme.model
+        message = (
+            f"The simulation cannot get past t = {time:.6g}: {cause}, even with steps of "
+            f"{size:.2g}. Check that the potential rises on both sides and that the mobility is "
+            "positive, and use more cells if an interface spans fewer than three."
+        )
+        if model.reaction is not None:
+            message += " Check also that the reaction keeps φ bounded and in the model's range."
+        if model.thermal_energy:
+            message += " Noise grows as cells shrink: try larger ones, or a lower thermal_energy."
+        return SolverError(message)
 
 
-def _hopeless(time: float, size: float, cause: str) -> SolverError:
-    return SolverError(
-        f"The simulation cannot get past t = {time:.6g}: {cause}, even with steps of {size:.2g}. "
-        "Check that the potential rises on both sides and that the mobility is positive, and use "
-        "more cells if an interface spans fewer than three."
-    )
+def next_step(time: float, until: float, longest: float) -> tuple[float, float]:
+    """Return the size and the end of the first of the equal steps that lead to `until`."""
+    count = max(math.ceil((until - time) / longest - STORED_ROUNDING), 1)
+    size = (until - time) / count
+    return size, until if count == 1 else time + size
