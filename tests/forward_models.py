@@ -25,6 +25,11 @@ WAVES = {
 """Fields that suit periodic axes of these `LENGTHS` as well as walls."""
 
 
+def varied(model, **parts):
+    """Return `model` with a reaction or noise."""
+    return ch.Model(model.gamma, model.mobility, model.potential, **parts)
+
+
 def launcher(ranks):
     mpirun = shutil.which("mpirun", path=f"{Path(sys.executable).parent}:{os.environ['PATH']}")
     return [mpirun, "-n", str(ranks)] if ranks > 1 else []
@@ -50,7 +55,8 @@ def spectral(model, initial, length, end):
 
     def rate(time, phi):
         mu = model.potential_slope(phi) - model.gamma * derivative(phi, 2)
-        return derivative(model.mobility(phi) * derivative(mu))
+        source = 0 if model.reaction is None else model.reaction(phi)
+        return derivative(model.mobility(phi) * derivative(mu)) + source
 
     return solve_ivp(rate, (0, end), initial, "Radau", rtol=1e-9, atol=1e-11).y[:, -1]
 

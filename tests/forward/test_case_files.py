@@ -6,7 +6,7 @@ import imageio.v3 as imageio
 import made_fits
 import numpy as np
 import pytest
-from forward_models import MESHES, MODEL, WAVES
+from forward_models import MESHES, MODEL, WAVES, varied
 
 import ch_inverse as ch
 from ch_inverse.cli.app import run
@@ -85,11 +85,20 @@ def test_a_saved_fit_is_a_model(command, tmp_path):
     fit = made_fits.bare_fit()
     fit.save(tmp_path / "fit")
     initial = f"{fit.s.mean()} + {0.1 * np.ptp(fit.s)} * cos(pi*x)"
-    assert command(text(model='fit = "fit"', initial=f'phi = "{initial}"')) == 0
+    assert command(text(model='fit = "fit"\nseed = 7', initial=f'phi = "{initial}"')) == 0
     truth = ch.Model(fit.gamma, made_fits.mobility, made_fits.potential)
     expected = ch.simulate(truth, DOMAIN, initial, end=0.002, step=5e-4, save_every=1e-3).phi
     change = abs(expected[-1] - expected[0]).max()
     assert abs(ch.load(tmp_path / "out.npz").phi - expected).max() < 1e-4 * change
+
+
+def test_a_case_has_a_reaction_and_seeded_noise(command, tmp_path, capsys):
+    parts = '\nreaction = "1 - s"\nthermal_energy = 1e-3\nseed = 7'
+    assert command(text(model=SECTIONS["model"] + parts)) == 0
+    assert "the mass from 0.3 to 0.3053" in capsys.readouterr().out  # 3 − 2.7 exp(−0.002)
+    model = varied(MODEL, reaction="1 - s", thermal_energy=1e-3)
+    expected = ch.simulate(model, DOMAIN, WAVES[2], end=0.002, step=5e-4, save_every=1e-3, seed=7)
+    np.testing.assert_allclose(ch.load(tmp_path / "out.npz").phi, expected.phi, atol=1e-10)
 
 
 def test_noise_masks_and_meshes(tmp_path):
@@ -115,6 +124,10 @@ def test_noise_masks_and_meshes(tmp_path):
         (text().replace("mobility", "mobilty"), "Did you mean 'mobility'"),
         (text().replace("[domain]", "[domian]"), "Did you mean 'domain'"),
         (text(time="end = 1\ngamma = 2"), "belongs under [model]"),
+        (text(time="end = 1\nseed = 2"), "belongs under [model] or [initial]"),
+        (text(model=SECTIONS["model"] + "\nseed = 2"), "Add thermal_energy"),
+        (text(model=SECTIONS["model"] + "\nthermal_energy = -1"), "0 for no noise"),
+        (text(model='fit = "fit"\nreaction = "-s"'), "fit excludes reaction"),
         (text(time="end = 1\nEND = 2"), "twice"),
         (text(time="step = 1"), "[time] lacks end"),
         (text(time='end = "soon"'), "must be a number"),

@@ -8,7 +8,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from forward_models import COMMAND, MESHES, MODEL, ROOT, WAVES, launcher, run
+from forward_models import COMMAND, MESHES, MODEL, ROOT, WAVES, launcher, run, varied
 
 import ch_inverse as ch
 from ch_inverse.cli.app import run as run_command
@@ -17,6 +17,12 @@ from ch_inverse.parallel import world
 
 FIXTURE = ROOT / "tests/fixtures/checkpoint_format_1"
 SMALL = {"model": MODEL, "domain": ch.Domain(2, 6), "initial": WAVES[1], "save_every": 1e-3}
+NOISY_FIXTURE = ROOT / "tests/fixtures/checkpoint_format_2"
+NOISY = SMALL | {
+    "model": varied(MODEL, reaction="1 - 3*s", thermal_energy=1e-3),
+    "step": 2.5e-4,
+    "seed": 10**15,
+}
 CASE = """
 [model]
 gamma = 0.02
@@ -122,6 +128,8 @@ def test_the_stored_format_resumes_and_a_run_can_be_extended(tmp_path):
     [
         ({"model": ch.Model(0.03, MODEL.mobility, MODEL.potential)}, "gamma"),
         ({"model": ch.Model(0.02, 0.7, MODEL.potential)}, "mobility"),
+        ({"model": varied(MODEL, reaction="-s")}, "reaction"),
+        ({"model": varied(MODEL, thermal_energy=1e-3)}, "thermal energy"),
         ({"domain": ch.Domain(2, 6, "no-flux")}, "domain"),
         ({"initial": WAVES[1] + " + 1e-6"}, "initial field"),
         ({"step": 1e-4}, "step"),
@@ -135,12 +143,32 @@ def test_the_checkpoint_of_another_run_is_refused(tmp_path, changes, message):
     assert (folder / "state.npz").read_bytes() == (FIXTURE / "state.npz").read_bytes()
 
 
+def test_a_stored_run_with_noise_goes_on_with_the_same_noise(tmp_path):
+    folder = shutil.copytree(NOISY_FIXTURE, tmp_path / "run")
+    with pytest.raises(ch.InputError, match=r"differs in the seed\."):
+        ch.simulate(**NOISY | {"seed": 10**15 + 1}, end=0.004, checkpoint=folder)
+    series, steps = run(**NOISY, end=0.004, checkpoint=folder)
+    assert steps[0].time == 0.002
+    np.testing.assert_allclose(series.phi, ch.simulate(**NOISY, end=0.004).phi, atol=1e-5)
+
+
+@pytest.mark.parallel
+def test_noise_survives_an_interruption_between_frames(tmp_path):
+    settings = NOISY | {"end": 0.002, "tolerance": 1e-2, "checkpoint_seconds": 1e-9}
+    folder = world().bcast(tmp_path)
+    with pytest.raises(Interruption):
+        ch.simulate(**settings, checkpoint=folder, monitor=interrupt_after(1.2e-3))
+    series, steps = run(**settings, checkpoint=folder)
+    assert 1.2e-3 < steps[0].time < 2e-3
+    np.testing.assert_allclose(series.phi, ch.simulate(**settings).phi, atol=1e-11, rtol=0)
+
+
 def test_a_damaged_or_newer_checkpoint_is_refused(tmp_path):
     folder = shutil.copytree(FIXTURE, tmp_path / "run")
     for damage, message in [
         (lambda: (folder / "frame-1.npy").unlink(), "damaged"),
         (lambda: (folder / "state.npz").write_bytes(b"PK\3\4"), "damaged"),
-        (lambda: np.savez(folder / "state.npz", format=2), "Upgrade"),
+        (lambda: np.savez(folder / "state.npz", format=3), "Upgrade"),
     ]:
         damage()
         with pytest.raises(ch.InputError, match=message):

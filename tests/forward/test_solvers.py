@@ -10,6 +10,7 @@ from ch_inverse.parallel import world
 
 require_dolfinx()
 
+from ch_inverse.forward.solvers.fluctuations import Kick, NoisyEquations  # noqa: E402
 from ch_inverse.forward.solvers.nodes import BoxLayout  # noqa: E402
 from ch_inverse.forward.solvers.scheme import Scheme, StepEquations  # noqa: E402
 
@@ -54,12 +55,17 @@ def test_every_solver_gives_the_same_series(keywords):
 
 
 @pytest.mark.parametrize("mobility", ["1.3", "exp(s) + 0.2"])
-def test_the_jacobian_passes_a_taylor_test(mobility):
+@pytest.mark.parametrize(("reaction", "noise"), [(None, 0), ("exp(-90*s/7)", 0), ("-s^3", 0.01)])
+def test_the_jacobian_passes_a_taylor_test(mobility, reaction, noise):
     layout = BoxLayout(SQUARE)
     space = layout.space(world(), True)
     nodal = np.random.default_rng(2).uniform(-0.2, 0.2, (5, layout.node_count))
-    scheme = Scheme(ch.Model(0.02, mobility, "(1 + s)*log(1 + s) - s^2"), space, nodal[0])
-    equations = StepEquations(scheme, scheme.field(scheme.initial), 0.003)
+    model = ch.Model(0.02, mobility, "(1 + s)*log(1 + s) - s^2", reaction, noise)
+    scheme = Scheme(model, space, nodal[0])
+    start = scheme.field(scheme.initial)
+    kick = Kick(np.random.default_rng(3).normal(size=(2, len(start.values))), 0.5)
+    step = scheme, start, 0.003
+    equations = NoisyEquations(*step, kick) if noise else StepEquations(*step)
     x, direction = np.reshape(list(map(space.from_nodes, nodal[1:])), (2, 2, -1))
     residual = equations.residual(x)
     equations.linearize()

@@ -8,46 +8,61 @@ Noise and friction share one quadrature, so the covariance of the one is 2 kT τ
 the other, on any mesh. For a linear model the trapezoidal rule then keeps the variance of every
 mode exactly, however long the step. Taking the noise at the end of the step supplies the drift
 kT div(mobility matrix), without which a variable b would not keep the distribution exp(−E/kT).
+
+Near a zero of b, a step changes b by more than its size, and Newton's method would fail. There b¹
+is drawn back towards b⁰, in both terms: by half where the zero is as far away as a step moves φ.
+That fades as the steps get shorter.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from ...grid import Array
+from ...grid import TINY, Array
 from .scheme import Field, Scheme, StepEquations
 
-_SOFTENING = 0.01
-"""√b has no slope at 0, which Newton's method needs. So its change over a step, which gives the
-drift, is taken as that of √(b + ε), where ε is this share of the mean of b."""
+
+class Kick(NamedTuple):
+    """The noise of a step.
+
+    Attributes:
+        increment: W, of shape (axis, point).
+        reach: About how far the step will move φ, judged without looking at W.
+    """
+
+    increment: Array
+    reach: float
 
 
 class NoisyEquations(StepEquations):
-    """`StepEquations` under the increment `kick` of a `WienerProcess`."""
+    """`StepEquations` with noise, and with b as the mean of the step's ends."""
 
-    def __init__(self, scheme: Scheme, start: Field, size: float, kick: Array) -> None:
+    def __init__(self, scheme: Scheme, start: Field, size: float, kick: Kick) -> None:
         super().__init__(scheme, start, size)
-        self._noise = self._weight * math.sqrt(2 * scheme.model.thermal_energy) * kick
+        self._noise = self._weight * math.sqrt(2 * scheme.model.thermal_energy) * kick.increment
         if (mobility := self._laws.constant_mobility) is not None:
             self._noise_load = math.sqrt(mobility) * self.space.flux_load(list(self._noise))
         else:
             self._first = self._laws.mobility_at(start.values)
-            self._softening = _SOFTENING * start.mobility
-            self._offset = np.sqrt(self._first) - np.sqrt(self._first + self._softening)
+            swing = kick.reach * self._laws.mobility_slope_at(start.values)
+            self._trust = self._first**2 / (self._first**2 + swing**2 + TINY)
 
     def _transport(self, mu: Array) -> Array:
         if self._laws.constant_mobility is not None:
             return super()._transport(mu) + self._noise_load
         self._last = self._laws.mobility_at(self._start.values + self._change)
-        self._root = np.sqrt(self._last + self._softening)
-        self.mobility = (self._first + self._last) * (self._flux_unit / 2)
+        last = self._first + self._trust * (self._last - self._first)
+        self._root = np.sqrt(last)
+        self.mobility = (self._first + last) * (self._flux_unit / 2)
         self._gradient = self.space.gradient(mu)
-        amplitude = self._root + self._offset
         pairs = zip(self._gradient, self._noise, strict=True)
-        return self.space.flux_load([self.mobility * part + amplitude * w for part, w in pairs])
+        return self.space.flux_load([self.mobility * part + self._root * w for part, w in pairs])
 
     def _flux_slope(self) -> list[Array]:
-        slope = self._laws.mobility_slope_at(self._start.values + self._change) / 2
+        slope = self._laws.mobility_slope_at(self._start.values + self._change)
+        slope *= self._trust / 2
+        moves = (self._last > 0) & (self._root > 0)
         pairs = zip(self._gradient, self._noise, strict=True)
         slopes = (slope * (self._flux_unit * part + w / self._root) for part, w in pairs)
-        return [np.where(self._last > 0, part, 0) for part in slopes]
+        return [np.where(moves, part, 0) for part in slopes]

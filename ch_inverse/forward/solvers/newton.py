@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...grid import Array
-from .fluctuations import NoisyEquations
+from .fluctuations import Kick, NoisyEquations
 from .linear import LinearSolver
 from .preconditioner import Preconditioner
 from .scheme import Field, Scheme, StepEquations
@@ -49,10 +49,8 @@ class Newton:
     linear: LinearSolver
     extrapolates: bool
 
-    def step(
-        self, start: Field, size: float, rates: Array, kick: Array | None = None
-    ) -> SolvedStep:
-        """Advance by `size`, from a guess at the `rates`. `kick` is ∫ ξ dt over the step."""
+    def step(self, start: Field, size: float, rates: Array, kick: Kick | None = None) -> SolvedStep:
+        """Advance by `size`, from a guess at the `rates` of the solution."""
         scheme = self.scheme
         equations = (
             StepEquations(scheme, start, size)

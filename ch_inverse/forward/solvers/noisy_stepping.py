@@ -5,12 +5,14 @@ bias the noise. So a size is chosen before its noise is drawn, and a step that f
 halves that add up to the same noise.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...grid import Array
+from .fluctuations import Kick
 from .newton import SolvedStep, StepFailed
 from .scheme import Field
 from .stepping import State, Stepper, next_step
@@ -53,21 +55,25 @@ class NoisyStepper(Stepper):
             else:
                 proposal *= _RENEWAL if self.tolerance else 2
             error = max(state.worst_error, (rate * shortest) ** 3 / _ERROR_DIVISOR)
-            state = State(arrival, solution.end, proposal, (size,), (), error, state.draws + 1)
+            last = (size,), (solution.rates,)
+            state = State(arrival, solution.end, proposal, *last, error, state.draws + 1)
             yield state, solution
 
     def _cross(
-        self, state: State, size: float, kick: Array, part: int = 1
+        self, state: State, size: float, increment: Array, part: int = 1
     ) -> tuple[SolvedStep, float]:
         """Solve a `part` of a step, in halves if need be. Return also its shortest piece."""
+        reach = 0.0
+        if state.rates:  # φ diffuses, so it moves as the root of the time.
+            reach = self.newton.scheme.rms(state.rates[0][0]) * math.sqrt(size * state.sizes[0])
         try:
             guess = np.zeros((2, len(state.field.phi)))
-            return self.newton.step(state.field, size, guess, kick), size
+            return self.newton.step(state.field, size, guess, Kick(increment, reach)), size
         except StepFailed as failure:
             cause = str(failure)
         state = self._shorten(state, size / 2, cause)
         self._note_failure(state, cause)
-        early, late = self.noise.halves(state.draws, part, size, kick)
+        early, late = self.noise.halves(state.draws, part, size, increment)
         first, first_piece = self._cross(state, size / 2, early, 2 * part)
         middle = replace(state, time=state.time + size / 2, field=first.end)
         second, second_piece = self._cross(middle, size / 2, late, 2 * part + 1)
@@ -85,7 +91,8 @@ class NoisyStepper(Stepper):
             return np.inf
         reach = (_ERROR_DIVISOR * self.tolerance) ** (1 / 3)
         # What is left of the initial field decays no faster than in the time since the start.
-        settling = max(reach * (time - self.times[0]), self.shortest_scale)
+        start, first = self.times[:2]
+        settling = max(reach * (time - start), self._first_scale(first - start))
         interval = until - self.times[np.searchsorted(self.times, until) - 1]
         return float(min(settling, interval / _STEPS_A_FRAME, reach / rate if rate else np.inf))
 

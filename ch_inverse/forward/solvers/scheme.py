@@ -21,9 +21,7 @@ from ...model import Model
 from .averages import StepLaws
 
 _ROUNDING = 1e-13  # Of a sum over all quadrature points, relative to the size of its terms.
-_LEAST_MOBILITY = (
-    1e-100  # Keeps the unit σ finite where a reaction has led all of φ to a zero of b.
-)
+_LEAST_MOBILITY = 1e-100  # Keeps σ finite once a reaction has led all of φ to a zero of b.
 
 
 @dataclass(frozen=True)

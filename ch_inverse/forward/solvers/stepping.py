@@ -20,7 +20,7 @@ _CREEP = 1e-5  # lie within this share of its duration,
 _SHORTEST = 1e-6  # or if a step falls below this share of its shortest time scale.
 _SAFETY = 0.85  # On the step that would just meet the tolerance, so that few are rejected.
 _LEAST_GROWTH = 0.2  # One estimate of the error, which may be wild, shortens a step no further.
-_FIRST_SHARE = 1e-3  # Of the first interval. A reaction may be fast although r′ is 0 at the start.
+_FIRST_SHARE = 0.01  # Of the first interval. A reaction may be fast although r′ is 0 at the start.
 _LEAST_PATTERN = 1e-3  # Of the way that a reaction has moved the mean. Below, Newton's error shows.
 
 
@@ -106,9 +106,7 @@ class Stepper:
         """
         size = min(self.longest, until - time)
         if self.tolerance:
-            size = min(size, self.tolerance ** (1 / 3) * self.shortest_scale)
-            if self.newton.scheme.model.reaction is not None:
-                size = min(size, _FIRST_SHARE * (until - time))
+            size = min(size, self.tolerance ** (1 / 3) * self._first_scale(until - time))
         elif self._is_rough(field, size):
             size = min(size, self.shortest_scale)
         return State(time, field, size)
@@ -144,6 +142,11 @@ class Stepper:
                 max(state.worst_error, error),
             )
             yield state, solution
+
+    def _first_scale(self, interval: float) -> float:
+        """Return the shortest time in which φ may change at the start of the first `interval`."""
+        reacts = self.newton.scheme.model.reaction is not None
+        return min(self.shortest_scale, _FIRST_SHARE * interval if reacts else np.inf)
 
     def _extrapolate(self, state: State, size: float) -> Array:
         """Continue ∂ₜφ and μ linearly from the middles of the last steps to that of the next."""
