@@ -10,6 +10,7 @@ from scipy import ndimage
 from ..errors import SolverError
 from ..grid import TINY, Array, Mask
 from ..results import MOBILITY_FLOOR, Z_95, CameraRecord, Quantity, Regularization, SchemeRecord
+from .spectral.stencils import Stencil
 from .terms.chebyshev import MobilityTerm
 from .terms.term import CURVATURE, MOBILITY, REACTION
 from .terms.unknowns import Unknowns
@@ -30,10 +31,19 @@ class NoModelError(SolverError):
 
 @dataclass(frozen=True)
 class Fluctuations:
-    """kT, as its best value and then one for each draw, and each run's white noise beside it."""
+    """The thermal noise of a fit.
+
+    Attributes:
+        energies: kT: its best value, and then one for each draw.
+        noises: For each run, the deviation of the white noise beside it.
+        stencils: For each run, that of its grid.
+        mismatch: The relative gap, beyond chance, between the frames' variances and the model's.
+    """
 
     energies: Array
     noises: tuple[float, ...]
+    stencils: tuple[Stencil, ...]
+    mismatch: float
 
 
 @dataclass(frozen=True)
@@ -73,7 +83,7 @@ class CurveEstimate:
 
 @dataclass(frozen=True)
 class ParameterEstimate:
-    """The unknowns as the weak or the refined method leaves them.
+    """The unknowns as the weak, the refined or the thermal method leaves them.
 
     Attributes:
         draws: [draw, unknown]: samples of the posterior.
@@ -99,6 +109,7 @@ class ParameterEstimate:
     no_model: bool = False
     scheme: SchemeRecord | None = None
     equation_error: float | None = None
+    thermal: Fluctuations | None = None
 
     @cached_property
     def s(self) -> Array:
@@ -165,5 +176,6 @@ class ParameterEstimate:
             no_model=self.no_model,
             reaction=self.curves[REACTION] if len(self.curves) > REACTION else None,
             scheme=self.scheme,
+            thermal=self.thermal,
             equation_error=self.equation_error,
         )

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from numpy.linalg import LinAlgError
 
-from ..errors import ChInverseError, SolverError, listed
+from ..errors import ChInverseError, InputError, SolverError, listed
 from .camera_record import disowned, with_camera
 from .data.faults.dynamics import explained_shares
 from .estimates import CurveEstimate, NoModelError, ParameterEstimate
@@ -14,8 +14,9 @@ from .paper.steps import whole_frames
 from .problem import InverseProblem
 from .refined.focusing import hidden_terms
 from .refined.method import refine
-from .refined.start import TRUSTED
+from .refined.start import TRUSTED, starting_point
 from .spectral.stencils import STENCILS
+from .thermal.method import solve_thermal
 from .weak.method import solve_weak
 
 GOOD_ENOUGH = 0.003  # The expected relative error below which `auto` does not refine.
@@ -76,7 +77,24 @@ METHODS = {method.__name__: method for method in (auto, paper, weak, refined)}
 
 
 def solve(problem: InverseProblem, method: str) -> Solved:
-    return METHODS[method](problem)
+    """Fit by a method. Only the thermal one is unbiased by fluctuations, so it stands in for it."""
+    return _thermal(problem) if problem.fluctuates else METHODS[method](problem)
+
+
+def _thermal(problem: InverseProblem) -> Solved:
+    options = problem.options
+    if (
+        options.thermal_energy
+        and not options.gamma_known
+        and (options.mobility or options.potential)
+    ):
+        raise InputError(
+            "A given mobility or potential is in units that depend on γ, which --thermal-energy is "
+            "yet to give. Identify γ without the formula, and then give both, with --gamma."
+        )
+    plain = replace(problem, options=replace(options, may_react=False))
+    estimate = solve_thermal(problem, starting_point(plain, _solve_weak(plain)))
+    return _tabulate(problem, replace(estimate, dropped=[[] for _ in problem.runs]))
 
 
 def _relaxes(plain: InverseProblem, corrected: InverseProblem) -> bool:
@@ -166,7 +184,7 @@ def _tabulate(problem: InverseProblem, estimate: ParameterEstimate) -> Solved:
     cause = {
         "weak": "φ changes too abruptly there, or by another law than in the other frames",
         "refined": "no model that fits the other frames explains them",
-    }[estimate.method]
+    }.get(estimate.method)
     for run, spans in enumerate(estimate.dropped):
         if problem.runs[run].first:
             found.append(
@@ -183,4 +201,6 @@ def _tabulate(problem: InverseProblem, estimate: ParameterEstimate) -> Solved:
             "often, or use the method 'refined'."
         )
     curves = replace(estimate, warnings=(*estimate.warnings, *found)).tabulated()
+    if curves.reaction is not None:
+        problem = replace(problem, reacts=True)
     return problem, with_camera(problem, curves, estimate if estimate.method == "refined" else None)

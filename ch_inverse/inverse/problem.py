@@ -47,6 +47,8 @@ class InverseProblem:
             own range, it is neither stretched by noise nor narrowed by a blur.
         solver: The name of the stencil, or one of `MESHES`, by which the frames were computed.
         first_curves: The rough fit by which it was recognised.
+        fluctuates: φ has thermal fluctuations.
+        reacts: A reaction was fitted, so that the mass need not stay.
     """
 
     options: FitOptions
@@ -58,12 +60,14 @@ class InverseProblem:
     reached: Interval | None = None
     solver: str | None = None
     first_curves: Unknowns | None = None
+    fluctuates: bool = False
+    reacts: bool = False
 
     @cached_property
     def warnings(self) -> list[str]:
         """The cautions on the corrected frames, and the remarks. Collective."""
         several = len(self.sightings) > 1
-        cautions = [(data, one) for data in self.runs for one in checks.cautions(data)]
+        cautions = [(data, one) for data in self.runs for one in checks.cautions(data, self.reacts)]
         texts = [f"{data.series.name}: " * several + one.text for data, one in cautions]
         return [*texts, *self.remarks]
 

@@ -20,6 +20,7 @@ from ..terms.term import CURVATURE, MOBILITY, NAMES
 from .advice import doubts, what_to_try
 from .observability import measure_observability, observable
 from .properties import binodal_points, derive_properties
+from .temperature import tempered
 from .verdict import judge
 
 WIDEST_BAND = 0.35  # The half-width, relative to a function's size, up to which it is identified.
@@ -43,6 +44,7 @@ class _Table(NamedTuple):
 
 def assess(problem: InverseProblem, estimate: CurveEstimate, method: str, units: Units) -> Fit:
     """Return the fit, where `method` is the one that the user asked for."""
+    problem, estimate, thermal_energy, identified_gamma, gammas, notes = tempered(problem, estimate)
     options, runs = problem.options, problem.runs
     s, mobilities, curvatures, reactions, supported, seen, identified = _tabulate(problem, estimate)
     anchor = float(np.mean([data.scan.means.mean() for data in runs]))
@@ -54,11 +56,7 @@ def assess(problem: InverseProblem, estimate: CurveEstimate, method: str, units:
     warnings = [*filter(None, [verdict.advice]), *problem.warnings, *estimate.warnings]
     if verdict.grade != "poor":
         warnings += doubts(problem, curvature.value[supported], identified[supported])
-    if not options.gamma_known:
-        warnings.append(
-            "γ was not given, and the data cannot tell it: γ = 1 is used, so the mobility stands "
-            "for γb, and the potential for F/γ. Give --gamma to separate them."
-        )
+    warnings += notes
     draws = curvatures[1 : 1 + PROPERTY_DRAWS] if len(curvatures) > 1 else None
     held_out = zip(runs, problem.held_out, strict=True)
     return Fit(
@@ -74,7 +72,7 @@ def assess(problem: InverseProblem, estimate: CurveEstimate, method: str, units:
         warnings=tuple(dict.fromkeys(warnings)),
         given=_given(options),
         constants=estimate.constants,
-        properties=derive_properties(s, options.gamma, curvature.value, draws, identified),
+        properties=derive_properties(s, gammas, curvature.value, draws, identified),
         regularization=estimate.regularization,
         observability=seen,
         verdict=verdict,
@@ -83,6 +81,9 @@ def assess(problem: InverseProblem, estimate: CurveEstimate, method: str, units:
         camera=estimate.camera,
         reaction=reaction,
         scheme=estimate.scheme,
+        thermal_energy=thermal_energy,
+        identified_gamma=identified_gamma,
+        cell_size=thermal_energy and tuple(axis.spacing for axis in runs[0].series.axes),
         settings={
             **_record([data.scan for data in runs], [data.noise for data in runs], options),
             "held_out_times": [data.times[frames].tolist() for data, frames in held_out],

@@ -29,10 +29,11 @@ type Found = dict[str, tuple[Array, Mask]]
 
 
 def derive_properties(
-    s: Array, gamma: float, potential_curvature: Array, draws: Array | None, supported: Mask
+    s: Array, gamma: Array | float, potential_curvature: Array, draws: Array | None, supported: Mask
 ) -> dict[str, Quantity]:
     """Return the properties that exist, with 95% intervals from `draws[draw, s]` of f′.
 
+    `gamma` may have a value for the curve and then one for each draw.
     The spinodal points are the zeros of f′ around its main negative stretch, and the binodal
     points a and b share a tangent of F. With ΔF the height of F above that tangent,
 
@@ -60,7 +61,7 @@ def binodal_points(
 
 
 def _properties(
-    s: Array, gamma: float, potential_curvature: Array, draws: Array | None, supported: Mask
+    s: Array, gamma: Array | float, potential_curvature: Array, draws: Array | None, supported: Mask
 ) -> tuple[Found, float]:
     """Return those that nearly all draws have, and the length of the supported range."""
     known = np.flatnonzero(supported)
@@ -72,7 +73,9 @@ def _properties(
     if not np.isfinite(curves).all():
         return {}, 0.0
     if draws is not None:
-        curves = np.vstack([curves, draws[np.isfinite(draws[:, span]).all(axis=1), span]])
+        finite = np.isfinite(draws[:, span]).all(axis=1)
+        curves = np.vstack([curves, draws[finite, span]])
+        gamma = np.resize(gamma, 1 + len(draws))[np.r_[True, finite]]
 
     extent = s[-1] - s[0]
     grid = np.linspace(-MARGIN, 1 + MARGIN, POINTS)
@@ -139,7 +142,7 @@ def _spinodal(points: Array, curves: Array, middle: int) -> Found:
     return found
 
 
-def _coexistence(points: Array, curves: Array, middle: int, gamma: float) -> Found:
+def _coexistence(points: Array, curves: Array, middle: int, gamma: Array | float) -> Found:
     """Tilt F until its lowest points on the two sides of `middle` are level."""
     step, rows = points[1] - points[0], np.arange(len(curves))
     slope = cumulative_trapezoid(curves, dx=step, initial=0)
@@ -174,7 +177,7 @@ def _coexistence(points: Array, curves: Array, middle: int, gamma: float) -> Fou
     return {
         "binodal_low": (low, exists),
         "binodal_high": (high, exists),
-        "interface_energy": (np.sqrt(2 * gamma * excess).sum(axis=1) * step, exists),
+        "interface_energy": (np.sqrt(2 * excess).sum(axis=1) * np.sqrt(gamma) * step, exists),
         "interface_width": ((high - low) * np.sqrt(gamma / (2 * barrier)), exists),
     }
 

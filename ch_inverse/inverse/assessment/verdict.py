@@ -14,11 +14,13 @@ from ..estimates import CurveEstimate
 from ..problem import InverseProblem
 from ..spectral.filters import low_pass
 from ..spectral.material import MaterialTable
+from .noisy_verdict import noisy_trials
 from .replaying import replay_runs
 from .trials import BreakdownError, Trial, try_forecast
 
 GOOD, FAIR = 0.06, 0.25  # The share of the change between frames that may stay unexplained.
 LEAST_DETERMINED = 0.25  # On less of the range, curves that cannot be tried either are no model.
+SAME_SPREADS = 0.12  # Variances that differ by less are those of another solver or another cell.
 KEPT_FORECASTS = 4  # For the report, which needs no more.
 
 
@@ -45,11 +47,19 @@ def judge(
         problem.options.gamma,
         lambda s: np.array([mobility(s).clip(floor), curvature(s), *(x(s) for x in reaction)]),
     )
-    outcomes = _forecasts(problem, material)
+    thermal, targets = estimate.thermal, _targets(problem)
+    if thermal:
+        noise = float(np.sqrt(np.mean(np.square(thermal.noises))))
+        outcomes = noisy_trials(problem, targets, material, thermal)
+    else:
+        task = partial(problem.options.progress, "Checking the fit")
+        outcomes = divide(problem.options.comm, lambda x: try_forecast(*x, material), targets, task)
     trials = sorted((x for x in outcomes if isinstance(x, Trial)), key=lambda x: x.forecast.time)
     errors = [one for one in outcomes if isinstance(one, SolverError)]
     if trials:
-        verdict = _verdict(trials, errors, noise, any(problem.held_out))
+        verdict = _verdict(trials, errors, noise, any(problem.held_out), bool(thermal))
+        if thermal:
+            return _by_spreads(verdict, thermal.mismatch)
         verdict = _by_own_equation(verdict, estimate.equation_error)
         return replace(verdict, replays=replay_runs(problem, material))
     if any(isinstance(one, BreakdownError) for one in errors):
@@ -65,21 +75,19 @@ def judge(
     return Verdict("poor", f"{finding}. Nor could a forecast be made: {reason}.", noise)
 
 
-def _forecasts(problem: InverseProblem, material: MaterialTable) -> list[Trial | SolverError]:
-    options, held_out = problem.options, any(problem.held_out)
+def _targets(problem: InverseProblem) -> list[tuple[PreparedSeries, int]]:
+    held_out = any(problem.held_out)
     targets = [
         (data, frame)
         for data, frames in zip(problem.runs, problem.held_out, strict=True)
         for frame in (frames if held_out else data.test_frames or [len(data) - 1])
         if frame > data.first
     ]
-    targets = targets[::2] + targets[1::2]  # Early frames cost more, so ranks get some of each.
-    task = partial(options.progress, "Checking the fit")
-    return divide(options.comm, lambda one: try_forecast(*one, material), targets, task)
+    return targets[::2] + targets[1::2]  # Early frames cost more, so ranks get some of each.
 
 
 def _verdict(
-    trials: list[Trial], errors: list[SolverError], noise: float, held_out: bool
+    trials: list[Trial], errors: list[SolverError], noise: float, held_out: bool, thermal: bool
 ) -> Verdict:
     """A forecast that broke down explains nothing. One that was not made counts neither way."""
     broken = sum(isinstance(one, BreakdownError) for one in errors)
@@ -94,9 +102,10 @@ def _verdict(
         "poor": "The model fails to predict the frames.",
     }[grade]
     share = f"{unexplained:.0%} of that change is un" if unexplained < 1 else "none of it is "
+    chance = "the noise and its own fluctuations" if thermal else "the noise"
     summary = (
         f"{finding} On frames {frames}, its misfit is {misfit:.2g}, beside noise of {noise:.2g} "
-        f"and a change of {change:.2g} between the frames; beyond the noise, {share}explained."
+        f"and a change of {change:.2g} between the frames; beyond {chance}, {share}explained."
     )
     count = len(trials) + len(errors)
     if broken:
@@ -108,6 +117,17 @@ def _verdict(
         )
     forecasts = tuple(one.forecast for one in trials[-KEPT_FORECASTS:])
     return Verdict(grade, summary, noise, misfit, change, held_out, forecasts)
+
+
+def _by_spreads(verdict: Verdict, mismatch: float) -> Verdict:
+    """Fluctuations that are too large would excuse any misfit, so their spectrum must fit too."""
+    if mismatch < SAME_SPREADS:
+        return verdict
+    finding = f" Wave by wave, the variance of the fluctuations is {mismatch:.0%} off the model's."
+    if verdict.grade != "good":
+        return replace(verdict, summary=verdict.summary + finding)
+    summary = verdict.summary.replace("frames well.", "frames only roughly.") + finding
+    return replace(verdict, grade="fair", summary=summary)
 
 
 def _by_own_equation(verdict: Verdict, error: float | None) -> Verdict:

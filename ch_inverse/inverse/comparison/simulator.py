@@ -79,7 +79,14 @@ class Simulator:
         points = self.data.trajectory.points[list(self.frames)]
         return float(np.sqrt(np.mean(np.sum((points[1:] - points[0]) ** 2, axis=1))))
 
+    @property
+    def starts_exactly(self) -> bool:
+        """Whether the first frame is the very state that its solver went on from."""
+        return bool(self.data.shot.stencil) and self.data.grid.closed and not self.data.noisy
+
     def start(self, basis: Basis, material: MaterialTable) -> Array:
+        if self.starts_exactly:
+            return material.scaled(basis.analyse(self.data.samples(self.frames[0])))
         return material.scaled(self.data.smooth(self.frames[0], basis))
 
     def compared(self, basis: Basis) -> Array | None:

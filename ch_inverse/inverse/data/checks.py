@@ -53,9 +53,9 @@ def refusal(data: PreparedSeries) -> InputError | None:
     return InputError(fault) if (fault := seam_fault(data)) else disorder(data)
 
 
-def cautions(data: PreparedSeries) -> list[Caution]:
+def cautions(data: PreparedSeries, reacts: bool = False) -> list[Caution]:
     """Return what was left out of a series, and what may spoil a fit to the rest. Collective."""
-    return [*map(Caution, _left_out(data.scan)), *_faults(data)]
+    return [*map(Caution, _left_out(data.scan)), *_faults(data, reacts)]
 
 
 def _left_out(scan: Scan) -> Iterator[str]:
@@ -70,15 +70,15 @@ def _left_out(scan: Scan) -> Iterator[str]:
         )
 
 
-def _faults(data: PreparedSeries) -> Iterator[Caution]:
+def _faults(data: PreparedSeries, reacts: bool = False) -> Iterator[Caution]:
     scan, noise, spread = data.scan, data.noise.deviation, data.scales.spread
-    if scan.clipped > CLIPPED_SHARE:
+    if scan.clipped > CLIPPED_SHARE and not data.shot.computed:
         yield Caution(
             f"The data seem clipped: {scan.clipped:.1%} of the samples lie exactly at the least "
             "or the largest value, where φ stops abruptly. That spoils f′ near these values. "
             "Record or save with more room."
         )
-    if _leaks(data):
+    if not reacts and _leaks(data):
         lasting = 4 * np.median(np.abs(scan.means - np.median(scan.means)))  # Not of one bad frame.
         flag = "--boundary" if data.series.mask is None else "--mask-edge"
         yield Caution(

@@ -137,8 +137,8 @@ def temporal_noise(frames: Array, times: Array) -> Array | None:
     This finds noise that a microscope has blurred, which looks like signal in any one frame. Noise
     is told from fast motion by being spread evenly, and equal in second and fourth differences.
     """
-    second = _divided_difference(frames[1:-1], times[1:-1])
-    fourth = _divided_difference(frames, times)
+    second = divided_difference(frames[1:-1], times[1:-1])
+    fourth = divided_difference(frames, times)
     sizes = np.abs(fourth[np.isfinite(fourth)])
     if sizes.size < FEWEST_DIFFERENCES or not sizes.any():
         return None
@@ -149,7 +149,7 @@ def temporal_noise(frames: Array, times: Array) -> Array | None:
     return fourth if even and white and level < np.nanstd(frames[2]) / 2 else None
 
 
-def _divided_difference(frames: Array, times: Array) -> Array:
+def divided_difference(frames: Array, times: Array) -> Array:
     """Return the highest divided difference, scaled to keep the deviation of white noise."""
     gaps = (times[:, None] - times) / np.ptp(times) + np.eye(len(times))
     logs = np.log(np.abs(gaps)).sum(axis=1)  # A product of very uneven gaps could underflow.

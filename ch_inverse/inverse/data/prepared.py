@@ -18,7 +18,7 @@ from .trajectory import ModeSample
 
 CACHE_BYTES = 2**26  # For the modes of recent frames, so that memory does not grow with the series.
 NOISY = 1e-4  # The noise, relative to the spread, that a third derivative can no longer bear.
-NOISY_COMPUTED = 1e-3  # The same for a known solver, whose finest detail looks like so much.
+NOISY_COMPUTED = 5e-3  # The same for a known solver, whose finest detail looks like so much.
 MARGIN = 6.0  # Working grid steps from the edge of the data, within which the filling shows.
 POOLED_SAMPLES = 1000  # With fewer, a frame's cutoff is erratic, and neighbours share theirs,
 POOLED_PARTS = 16  # but only within one such part of the series on each side.
@@ -53,7 +53,9 @@ class PreparedSeries:
         self.sharpening = blur.sharpening(self.basis.wavenumbers) if blur else None
         self.noise = noise if self.sharpening is None else noise.amplified(self.sharpening)
         self.scales = measure_scales(scan, noise, comm, self.sharpening)
-        self.noisy = noise.deviation > (NOISY_COMPUTED if shot.computed else NOISY) * self.scales.spread
+        self.noisy = (
+            noise.deviation > (NOISY_COMPUTED if shot.computed else NOISY) * self.scales.spread
+        )
         self.recorded = lru_cache(max(CACHE_BYTES // (8 * math.prod(self.basis.shape)), 1))(
             lambda index: self.grid.coefficients(self.series.frame(index), self.scales.filling)
         )

@@ -7,31 +7,44 @@ own Δ, and noise is not.
 import numpy as np
 from numpy.polynomial import chebyshev
 
+from ...grid import Array
 from ...parallel import divide
 from ..spectral.stencils import Stencil
-from .noise import high_differences
+from .noise import high_differences, white_noise
 from .prepared import PreparedSeries
 
 DEGREE = 14  # Of the polynomial that stands for f, which must follow a logarithm to many digits.
 LATE_FRAMES = 2  # In those, μ has evened out the most.
 
 
+def roughness(data: PreparedSeries, index: int = -1) -> float:
+    """Return the deviation of the white noise that would be as rough as a frame."""
+    return white_noise(data.series.frame(index)[None])
+
+
 def noise_beside_stencil(data: PreparedSeries, stencil: Stencil) -> float:
-    """Return the most white noise that the last frames can hold. Collective."""
+    """Return the most white noise that the last frames can hold. Collective.
+
+    A fit of f also takes up some noise, so what it leaves is compared with what it leaves of noise
+    that is added on purpose.
+    """
     space, (low, high) = stencil.on(data.basis.axes), data.scan.range
+
+    def left(phi: Array) -> float:
+        powers = chebyshev.chebvander((2 * phi - low - high) / (high - low), DEGREE)
+        fields = np.array([space.laplacian(phi), *np.moveaxis(powers, -1, 0)[1:]])
+        fields[:, data.grid.outside] = np.nan
+        rough = high_differences(fields)
+        if rough is None or np.isfinite(rough[0]).sum() < 2 * DEGREE:
+            return np.nan
+        target, *terms = rough[:, np.isfinite(rough[0])]
+        rest = target - np.linalg.lstsq(np.transpose(terms), target)[0] @ terms
+        return float(rest @ rest)
 
     def deviation(index: int) -> float:
         phi = data.samples(index)
-        powers = chebyshev.chebvander((2 * phi - low - high) / (high - low), DEGREE)
-        chance = np.random.default_rng(0).standard_normal(phi.shape)
-        fields = np.array([*map(space.laplacian, (chance, phi)), *np.moveaxis(powers, -1, 0)[1:]])
-        fields[:, data.grid.outside] = np.nan
-        if (rough := high_differences(fields)) is None:
-            return np.inf
-        gain, target, *terms = rough[:, np.isfinite(rough[0])]
-        if len(target) < 4 * DEGREE:
-            return np.inf
-        rest = target - np.linalg.lstsq(np.transpose(terms), target)[0] @ terms
-        return float(np.linalg.norm(rest) / np.linalg.norm(gain))
+        noise = roughness(data, index)
+        plain, noisy = left(phi), left(phi + np.random.default_rng(0).normal(0, noise, phi.shape))
+        return noise * np.sqrt(plain / (noisy - plain)) if noisy > 2 * plain else noise
 
     return max(divide(data.comm, deviation, range(len(data))[-LATE_FRAMES:]))

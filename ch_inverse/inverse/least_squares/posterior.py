@@ -12,7 +12,7 @@ from itertools import product
 import numpy as np
 from scipy import linalg, special
 
-from ...grid import Array
+from ...grid import Array, Indices
 from ...results import Regularization
 from ..terms.unknowns import Unknowns
 from .normal_equations import RIDGE, Quadratic, total
@@ -60,6 +60,14 @@ class Gaussian:
     def root(self) -> Array:
         """Return R with covariance RᵀR."""
         return linalg.solve_triangular(self.factor, self.spread.T, lower=True)
+
+    def squared_deviations(self, own: Indices, gap: Array | None = None) -> float:
+        """Return the square of a `gap` in some unknowns, by default their distance from zero."""
+        gap, root = self.mean[own] if gap is None else gap, self.root()[:, own]
+        scales = np.linalg.norm(root, axis=0)
+        return float(
+            gap / scales @ np.linalg.solve((root / scales).T @ (root / scales), gap / scales)
+        )
 
 
 class Posterior:

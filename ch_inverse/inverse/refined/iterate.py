@@ -9,6 +9,7 @@ from ...grid import Array
 from ..fit_options import FitOptions
 from ..least_squares.normal_equations import total
 from ..least_squares.posterior import Posterior, dispersion
+from ..terms.term import REACTION
 from ..terms.unknowns import Unknowns
 from .windows.window import Linearization
 
@@ -72,6 +73,9 @@ class Iterate:
     def _effects(self) -> Array:
         s = self.unknowns.nodes(*NODES)
         sizes = np.linalg.norm(self.unknowns.curves(s), axis=1, keepdims=True)
+        if reaction := self.unknowns.reaction:  # It may start from zero.
+            sizes[REACTION] = max(sizes[REACTION, 0], reaction.size * np.sqrt(len(s)))
+        sizes[sizes == 0] = 1
         count = len(self.unknowns.values)
         of_camera = np.eye(count)[:, self.unknowns.material_count :]
         return np.hstack([(self.unknowns.jacobian(s) / sizes).reshape(count, -1), of_camera])

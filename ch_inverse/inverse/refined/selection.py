@@ -36,11 +36,7 @@ def on_trial(every: Sequence[CameraTerm], present: Sequence[CameraTerm]) -> list
 
 def evidence_for(now: Iterate, own: Indices, new: bool, gap: Array | None = None) -> Evidence:
     """Return what speaks for some unknowns, whose best values lie a `gap` from having no effect."""
-    best = now.posterior.best
-    gap, root = best.mean[own] if gap is None else gap, best.root()[:, own]
-    scales = np.linalg.norm(root, axis=0)
-    gain = gap / scales @ np.linalg.solve((root / scales).T @ (root / scales), gap / scales)
-    return _evidence(now, float(gain), len(own), new)
+    return _evidence(now, now.posterior.best.squared_deviations(own, gap), len(own), new)
 
 
 def _evidence(now: Iterate, gain: float, count: int, new: bool) -> Evidence:

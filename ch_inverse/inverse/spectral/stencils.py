@@ -52,6 +52,11 @@ class Collocation:
     def laplacian(self, field: Array) -> Array:
         return self.basis.synthesise(-self.squares * self.basis.analyse(field))
 
+    def random_flux(self, generator: np.random.Generator) -> list[Array]:
+        """Return one whose entries are independent, of unit variance, and obey the boundaries."""
+        shape = (len(self.basis.lines), *self.basis.grid_shape)
+        return list(generator.standard_normal(shape, np.float32))
+
 
 @dataclass(frozen=True)
 class Differences(Collocation):
@@ -89,6 +94,17 @@ class Differences(Collocation):
 
     def laplacian(self, field: Array) -> Array:
         return self.divergence(self.slopes(field))
+
+    def random_flux(self, generator: np.random.Generator) -> list[Array]:
+        flux = []
+        for along, (part, axis) in enumerate(
+            zip(super().random_flux(generator), self.basis.axes, strict=True)
+        ):
+            faces = np.moveaxis(self.sides_along(part, along)[0], along, 0)
+            if not axis.periodic:  # Across a wall it is zero, or mirrored about a node.
+                faces[[0, -1]] = -faces[[1, -2]] * axis.on_walls
+            flux.append(np.moveaxis(faces, 0, along))
+        return flux
 
     def divergence(self, flux: Sequence[Array]) -> Array:
         pairs = zip((self._pairs(x, n) for n, x in enumerate(flux)), self.basis.axes, strict=True)

@@ -1,6 +1,7 @@
 """φ as a straight line in the grey value, and a fit's parts on that scale.
 
 The equation keeps its form under such a change: b and f′ keep their values, and s is relabelled.
+r scales as φ does, and kT as its square.
 """
 
 from dataclasses import dataclass, replace
@@ -9,14 +10,14 @@ import numpy as np
 
 from ...camera.instrument import Camera
 from ...functions.laws import FormulaLaw, FunctionLaw, Law
-from ...grid import Array, Interval
+from ...grid import Array, Indices, Interval
 from ..data.noise import NoiseLevel
 from ..data.prepared import PreparedSeries
 from ..data.scan import Scan
 from ..estimates import CurveEstimate
 from ..fit_options import FitOptions
 from ..problem import InverseProblem
-from ..terms.term import MOBILITY
+from ..terms.term import MOBILITY, REACTION
 
 
 @dataclass(frozen=True)
@@ -42,8 +43,16 @@ class GreyScale:
 
     def greys(self, s: Array, count: int) -> Array:
         """Return [draw, s]: the grey values at which `count` draws of the scale put φ = s."""
-        own = 1 + np.arange(count) % (len(self.binodals) - 1) if len(self.binodals) > 1 else [0]
+        own = self._own(count)
         return self.binodals[own, :1] + (s - self.phases[0]) / self.slopes[own, None]
+
+    def _own(self, count: int) -> Indices:
+        """Return the rows of `binodals` for `count` draws."""
+        drawn = len(self.binodals) - 1
+        return 1 + np.arange(count) % drawn if drawn else np.zeros(count, int)
+
+    def _of_draws(self, count: int) -> Array:
+        return self.slopes[self._own(count)]
 
     def scan(self, scan: Scan) -> Scan:
         size = abs(self.line[1])
@@ -75,8 +84,16 @@ class GreyScale:
             positive = draws[:, MOBILITY].min()
             draws = _continued_straight(estimate.s, draws, self.greys(s, len(draws)))
             draws[:, MOBILITY] = np.maximum(draws[:, MOBILITY], min(positive, 0))
+            draws[:, REACTION:] *= self._of_draws(len(draws))[:, None, None]
+        slope, thermal = self.line[1], estimate.thermal
+        if thermal:
+            factors = np.r_[slope, self._of_draws(len(thermal.energies) - 1)] ** 2
+            noises = tuple(abs(slope) * noise for noise in thermal.noises)
+            thermal = replace(thermal, energies=factors * thermal.energies, noises=noises)
         return replace(
             estimate,
+            reaction=None if estimate.reaction is None else slope * estimate.reaction[order],
+            thermal=thermal,
             s=s,
             mobility=estimate.mobility[order],
             potential_curvature=estimate.potential_curvature[order],
@@ -92,6 +109,7 @@ class GreyScale:
             options,
             mobility=mobility and self._law(mobility, 1.0),
             potential=potential and self._law(potential, self.line[1] ** -2),
+            reaction=options.reaction and self._law(options.reaction, 1 / self.line[1]),
         )
 
     def _law(self, law: Law, factor: float) -> Law:

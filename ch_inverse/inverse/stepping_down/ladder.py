@@ -18,6 +18,7 @@ from ..first_look import first_look
 from ..fit_options import FitOptions
 from ..methods import solve
 from ..problem import InverseProblem
+from ..thermal.detection import with_fluctuations
 from ..weak.grids.recognition import recognised
 from .grey_scale import GreyScale
 from .phases import (
@@ -73,7 +74,15 @@ class Ladder:
 
     def _solve(self, options: FitOptions) -> _Outcome:
         first = first_look(self.runs, options, hold_out=self.method != "paper")
-        first = first if self.method == "paper" else recognised(first)
+        if self.method == "paper":
+            return _Outcome(first, *solve(first, self.method))
+        if fluctuating := with_fluctuations(first):
+            try:
+                return _Outcome(fluctuating, *solve(fluctuating, self.method))
+            except (SolverError, UnfittableError) as error:
+                remark = f"φ seems to fluctuate, but that could not be fitted: {str(error).rstrip('.')}."
+                first = replace(first, remarks=[*first.remarks, remark])
+        first = recognised(first)
         solved = solve_if_promising(first) if self.method == "auto" else solve(first, self.method)
         return _Outcome(first, *solved)
 

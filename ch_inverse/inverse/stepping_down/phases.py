@@ -25,10 +25,18 @@ def without_a_scale(options: FitOptions) -> FitOptions:
     """Return the options that hold on any scale of φ. Of the functions, only a constant b does."""
     law = options.mobility
     mobility = law if isinstance(law, FormulaLaw) and not law.varies else None
-    if mobility is law and options.potential is None:
+    if mobility is law and options.potential is options.reaction is None:
         return options
     guesses = {name: x for name, x in options.guesses.items() if name in constants_of(mobility)}
-    return replace(options, mobility=mobility, potential=None, guesses=guesses)
+    may_react = options.may_react or options.reaction is not None
+    return replace(
+        options,
+        mobility=mobility,
+        potential=None,
+        reaction=None,
+        may_react=may_react,
+        guesses=guesses,
+    )
 
 
 def find_scale(
@@ -61,7 +69,7 @@ def with_formulas_in_place(
             shifts.append(np.nan_to_num(law.evaluate(moved, values) - curve) / size)
             slopes.append(np.array([law.derivative(x).evaluate(s, values) for x in values]) / size)
         else:
-            draws[:, row] = (estimate.mobility, estimate.potential_curvature)[row]
+            draws[:, row] = estimate.curves[row]
     constants = dict(estimate.constants)
     if slopes:
         matrix = np.nan_to_num(np.hstack(slopes))

@@ -33,7 +33,11 @@ LATE_FRAMES = 3  # The last one is judged, and these show its light and its nois
 def solve_if_promising(problem: InverseProblem) -> tuple[InverseProblem, CurveEstimate]:
     """Use the method `auto`, but end at a vague weak result if no simulation is like the frames."""
     obstacles = (_obstacle(data) for data in problem.runs)
-    if not problem.at_rest and (obstacle := next(obstacles)) and all(obstacles):
+    if (
+        not problem.at_rest
+        and (obstacle := next(obstacles))
+        and all(obstacles)
+    ):
         solved, weak = solve(problem, "weak")
         if _is_vague(weak):
             warning = (

@@ -4,6 +4,7 @@ Grey values are in units of `size`, the spread of φ.
 """
 
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -63,6 +64,11 @@ class LampTerm(CameraTerm):
 
     def deviations(self, alpha: float, prior: int) -> Array:
         return np.full(len(self.values), self.doubt / self.size)
+
+    def beside_reaction(self) -> Self:
+        return replace(
+            self, doubt=max(self.doubt, self.size)
+        )  # The means no longer give the light.
 
     def hats(self, times: Array) -> Array:
         """Return the share of each unknown in each frame."""

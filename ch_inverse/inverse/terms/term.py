@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -39,6 +39,10 @@ class Term(ABC):
     def deviations(self, alpha: float, prior: int) -> Array:
         """Return each unknown's deviation under the weight `alpha` and the shape `prior`."""
         return np.full(len(self.values), FREE)
+
+    def beside_reaction(self) -> Self:
+        """Return it with the prior that holds if φ is not conserved."""
+        return self
 
     def patterns(self) -> list[Array]:
         """Return ways in which the unknowns may well move together, beside their own deviations."""

@@ -14,7 +14,7 @@ from ..spectral.material import MaterialTable
 from .chebyshev import ChebyshevCurve, CurvatureTerm, MobilityTerm, ReactionTerm
 from .given import GivenTerm
 from .scene import CameraTerm, Scene
-from .term import Term
+from .term import REACTION, Term
 
 
 @dataclass(frozen=True)
@@ -156,7 +156,8 @@ class Unknowns:
 
     def deviations(self, alpha: float, priors: Sequence[int]) -> Array:
         """Return the prior deviations, given the shape of each term's prior."""
-        pairs = zip(self.terms, priors, strict=True)
+        terms = [x.beside_reaction() for x in self.terms] if self.rows > REACTION else self.terms
+        pairs = zip(terms, priors, strict=True)
         return np.concatenate([term.deviations(alpha, prior) for term, prior in pairs])
 
     def patterns(self) -> list[Array]:

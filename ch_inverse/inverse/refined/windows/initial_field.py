@@ -35,6 +35,8 @@ class InitialField:
         cutoff = max(data.cutoffs[simulator.frames[0]], FREE_BAND * data.scales.core_band)
         unseen = 1 - basis.adopt(np.ones(data.basis.shape))
         self._prior = np.minimum((squares / cutoff**2) ** PRIOR_POWER, STIFFEST) + unseen
+        self._known = simulator.starts_exactly
+        self._prior *= not self._known
         self._prior_root = np.sqrt(self._prior).astype(scheme.dtype)
         # Long waves last through the later frames, and short ones decay at once.
         lasting = later / (1 + (squares / (HARMONICS * data.scales.wavenumber) ** 2) ** 2)
@@ -72,6 +74,8 @@ class InitialField:
         self, columns: Array, propagator: Propagator, observation: Observation, sweeps: int
     ) -> tuple[bool, float]:
         """Shorten `columns` in place. Return whether that settled, and the modes that it fits."""
+        if self._known:
+            return True, self.modes.size
         shape = self.modes.shape
         preconditioner = 1 / (self._seen * observation.dimming**2 + self._prior)
 

@@ -12,7 +12,6 @@ from ...solver_record import scheme_record
 from ..assembly import ORDERS, Maker, RunMoments, moments_of, sharpness_of
 from ..columns import Columns
 from ..equations import Equation, integration_weights
-from ..moments import Moments
 from ..pilot import Pilot
 from ..regression import level_of
 from .discrete import FINER, FLUXES, GRID, STABILIZERS, STEPS
@@ -57,7 +56,15 @@ class Allowance:
         fewer = [one.only(True, FLUXES, *(grid * other)) for one in moments]
         lagging = exact and richest.evidence(fewer).excess() > CLEAR
         import os
-        if os.environ.get("DBG"): print("allow", pilot().unexplained, richest.unexplained, loose.unexplained, exact and richest.evidence(fewer).excess())
+
+        if os.environ.get("DBG"):
+            print(
+                "allow",
+                pilot().unexplained,
+                richest.unexplained,
+                loose.unexplained,
+                exact and richest.evidence(fewer).excess(),
+            )
         in_space, in_time = (FLUXES, *((GRID, FINER) * other)), steps * lagging
         doubts = [(STEPS_LEFT, in_space) if lagging else (1.0, in_space + steps)]
         doubts += [(1.0, (FLUXES, *grid, *in_time[:1]))] if grid else []

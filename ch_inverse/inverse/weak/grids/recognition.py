@@ -10,7 +10,7 @@ from numpy.linalg import LinAlgError
 from ....errors import InputError
 from ...data.checks import interface_pixels
 from ...data.prepared import PreparedSeries
-from ...data.roughness import noise_beside_stencil
+from ...data.roughness import noise_beside_stencil, roughness
 from ...problem import MESHES, InverseProblem
 from ...spectral.stencils import STENCILS, Stencil, stencils_for
 from ..assembly import Maker, Timeline, continuum, moments_of, reaction_columns, sharpness_of
@@ -110,7 +110,7 @@ def _best(problem: InverseProblem) -> _Candidate | None:
         print(
             f"plain {plain.unexplained:.2g}",
             [
-                f"{noise_beside_stencil(problem.runs[0], x) / problem.runs[0].noise.deviation:.2g}"
+                f"{noise_beside_stencil(problem.runs[0], x) / roughness(problem.runs[0]):.2g}"
                 for x in stencils_for(problem.runs[0].basis.axes, problem.closed)
             ],
         )
@@ -123,7 +123,9 @@ def _best(problem: InverseProblem) -> _Candidate | None:
     candidates = []
     for solver in _solvers(problem):
         moments = trials.beside(solver, plain)
-        if (own := trials.pilot(moments, FLUXES, STEPS, STABILIZERS)).unexplained < plain.unexplained:
+        if (
+            own := trials.pilot(moments, FLUXES, STEPS, STABILIZERS)
+        ).unexplained < plain.unexplained:
             own = trials.pilot(moments := trials.beside(solver, own), FLUXES, STEPS, STABILIZERS)
         candidates.append(_Candidate(solver, own, known=True))
         if own.unexplained < min(EXACT, plain.unexplained / BETTER**2):
@@ -151,7 +153,7 @@ def _explains_detail(data: PreparedSeries, stencil: Stencil) -> bool:
     if stencil not in possible:
         return False
     rivals = (noise_beside_stencil(data, other) for other in possible if other is not stencil)
-    return DECISIVE * noise_beside_stencil(data, stencil) < min([data.noise.deviation, *rivals])
+    return DECISIVE * noise_beside_stencil(data, stencil) < min([roughness(data), *rivals])
 
 
 def _solvers(problem: InverseProblem) -> Iterator[str]:

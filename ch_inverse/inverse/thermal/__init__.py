@@ -1,0 +1,1 @@
+"""Frames with thermal fluctuations: the Cahn–Hilliard–Cook equation."""

@@ -1,0 +1,175 @@
+"""The thermal method: b, f′ and kT, so that each frame is what the one before it leads to expect."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+
+from ...errors import SolverError
+from ...grid import Array
+from ...parallel import from_all, gather, share
+from ..data.scan import spread_out
+from ..estimates import DRAWS, Fluctuations, ParameterEstimate
+from ..least_squares.posterior import Posterior
+from ..least_squares.significance import Evidence
+from ..problem import InverseProblem
+from ..terms.chebyshev import ReactionTerm
+from ..terms.unknowns import Unknowns
+from .detection import grid_of
+from .forecasts import Bath, NoisyForecast
+from .scores import Surprise, likelihood
+from .spreads import Spreads
+
+DEGREE = 8  # Of the series. Fluctuations hide what more terms would show.
+SAMPLES = (
+    2e6  # Intervals are fitted until they hold this many samples: about a minute an iteration.
+)
+FEWEST_INTERVALS = 6  # However large they are.
+MOST_ITERATIONS = 14  # Twice what a start from the weak form takes.
+REACH = 0.3  # The change of b and f′, relative to their sizes, that a step may make.
+CONVERGED = (0.05, 0.01)  # A step's squared deviations for each unknown, and its change of kT.
+HOPELESS = 0.6  # Variances that are off by more, wave by wave, are no thermal noise.
+NODES = (30, 2)  # A step is sized at these Chebyshev points, less these at each end.
+LEAST_ERROR = 0.007  # Of the forecasts' steps, and of what another solver's shortest waves do to f.
+
+
+@dataclass(frozen=True)
+class _Point:
+    """What the intervals say at some unknowns, and the `spreads` of each run."""
+
+    posterior: Posterior
+    spreads: list[Spreads]
+
+    @property
+    def step(self) -> Array:
+        return self.posterior.best.mean - self.posterior.unknowns.values
+
+    @property
+    def gain(self) -> float:
+        return float(self.step @ self.posterior.likelihood.matrix @ self.step)
+
+
+def solve_thermal(problem: InverseProblem, start: Unknowns) -> ParameterEstimate:
+    """Fit from `start`. Collective.
+
+    Raises:
+        SolverError: No model was found.
+    """
+    baths = [Bath(*grid_of(data)) for data in problem.runs]
+    unknowns = start.with_reaction(None).with_degree(DEGREE)
+    point, iterations = _converge(problem, unknowns, baths)
+    if problem.may_react and (richer := _with_reaction(problem, point)):
+        point, more = _converge(problem, richer, [one.bath for one in point.spreads])
+        iterations += more
+    posterior, spreads = point.posterior, point.spreads
+    mean, draws = posterior.average(DRAWS, posterior.unknowns.patterns())
+    baths, gamma = _next_baths(spreads), problem.options.gamma
+    weights = [one.forecasts * one.data.scan.sample_count for one in spreads]
+    errors = np.average([one.log_errors(mean, draws, gamma) for one in spreads], 0, weights)
+    thermal = Fluctuations(
+        gamma * baths[0].energy * np.exp(np.r_[0, errors]),
+        tuple(bath.noise for bath in baths),
+        tuple(bath.stencil for bath in baths),
+        max(one.mismatch for one in spreads),
+    )
+    settings = {
+        "degree": mean.degree,
+        "iterations": iterations,
+        "intervals": [one.forecasts for one in spreads],
+        "noise": [*thermal.noises],
+        "stencil": [bath.stencil.name for bath in baths],
+    }
+    return ParameterEstimate(
+        "thermal",
+        mean,
+        draws,
+        regularization=posterior.regularization(),
+        settings=settings,
+        least_error=float(np.hypot(LEAST_ERROR, thermal.mismatch / 2)),
+        thermal=thermal,
+    )
+
+
+def _converge(problem: InverseProblem, unknowns: Unknowns, baths: list[Bath]) -> tuple[_Point, int]:
+    """Take steps of Fisher scoring, and shorter ones whenever a step turns back on the last."""
+    last, share = np.zeros(len(unknowns.values)), 1.0
+    for count in range(1, MOST_ITERATIONS + 1):
+        point = _evaluate(problem, unknowns, baths)
+        before, baths = baths[0].energy, _next_baths(point.spreads)
+        small = point.gain < CONVERGED[0] * len(last) / share**2
+        import os
+
+        if os.environ.get("DBG"):
+            print(
+                f"gain {point.gain:.1f} share {share} kT/g {baths[0].energy:.5f} noise {baths[0].noise:.4f} {baths[0].stencil.name} mismatch {point.spreads[0].mismatch:.3f}",
+                point.spreads[0]._fit()[0],
+            )
+        if count > 1 and min(one.mismatch for one in point.spreads) > HOPELESS:
+            raise SolverError("their spectrum is not that of thermal noise")
+        if small and abs(baths[0].energy / before - 1) < CONVERGED[1]:
+            return point, count
+        if point.step @ point.posterior.likelihood.matrix @ last < -point.gain / 2:
+            share /= 2
+        s = unknowns.nodes(*NODES)
+        old, new = (x.curves(s)[:2] for x in (unknowns, unknowns.moved(point.step)))
+        size = np.max(np.linalg.norm(new - old, axis=1) / np.linalg.norm(old, axis=1))
+        last = point.step * share * min(1, REACH / size)
+        unknowns = unknowns.moved(last)
+    raise SolverError(f"it did not converge in {MOST_ITERATIONS} iterations")
+
+
+def _next_baths(spreads: list[Spreads]) -> list[Bath]:
+    """Return each run's, with the temperature that they share."""
+    baths = [one.next_bath() for one in spreads]
+    weights = [one.forecasts * one.data.scan.sample_count for one in spreads]
+    energy = float(np.average([bath.energy for bath in baths], weights=weights))
+    return [replace(bath, energy=energy) for bath in baths]
+
+
+def _with_reaction(problem: InverseProblem, point: _Point) -> Unknowns | None:
+    """Return the unknowns with a reaction, if the data need one."""
+    trial = point.posterior.unknowns.with_reaction(problem.no_reaction().with_degree(2))
+    best = _evaluate(problem, trial, [one.bath for one in point.spreads]).posterior.best
+    evidence = Evidence(
+        best.squared_deviations(own := np.flatnonzero(trial.marked(ReactionTerm))), len(own), 0
+    )
+    import os
+
+    if os.environ.get("DBG"):
+        print("thermal reaction", evidence)
+    return trial.with_degree(DEGREE) if evidence.convinces() else None
+
+
+def _intervals(problem: InverseProblem) -> list[tuple[int, int, int]]:
+    """Return the run and the two frames of each interval that is fitted."""
+    found = []
+    for run, data in enumerate(problem.runs):
+        pairs = list(pairwise(problem.training(run)))
+        most = max(SAMPLES // len(problem.runs) // data.scan.sample_count, FEWEST_INTERVALS)
+        found += [(run, *pairs[n]) for n in spread_out(len(pairs), int(most))]
+    return found
+
+
+def _evaluate(problem: InverseProblem, unknowns: Unknowns, baths: list[Bath]) -> _Point:
+    options, intervals = problem.options, _intervals(problem)
+    material, slopes = (
+        unknowns.material(options.gamma),
+        unknowns.material_derivatives(options.gamma),
+    )
+    mine: list[tuple[int, Surprise]] = []
+
+    def measure(place: int) -> tuple[int, Array]:
+        run, first, last = intervals[place]
+        forecast = NoisyForecast(problem.runs[run], first, last, material, baths[run])
+        mine.append((run, Surprise.of(forecast, slopes)))
+        return run, mine[-1][1].powers
+
+    task = partial(options.progress, "Fitting the fluctuations")
+    powers, spreads = gather(options.comm, measure, share(len(intervals), options.comm), task), []
+    for run, (data, bath) in enumerate(zip(problem.runs, baths, strict=True)):
+        own = [power for owner, power in powers if owner == run]
+        spreads.append(Spreads(data, bath, len(own), *np.mean(own, axis=0)))
+    variances = [one.expected for one in spreads]
+    parts = from_all(options.comm, [one.products(variances[run]) for run, one in mine])
+    return _Point(Posterior(unknowns, likelihood(parts), options.alpha), spreads)

@@ -1,0 +1,87 @@
+"""What one interval says of the unknowns.
+
+A frame's surprise, its distance from what the model expects, is independent of everything in the
+frames before it. So are the derivatives of that expectation, and the equations that set the two
+orthogonal hold on average at the true curves, whatever the fluctuations. Their weights only decide
+how much is learnt.
+"""
+
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+
+from ...errors import SolverError
+from ...grid import Array
+from ..least_squares.normal_equations import Quadratic
+from ..spectral.material import MaterialTable
+from .forecasts import NoisyForecast
+
+TILE_WAVES = 2  # A tile is this many of the pattern's waves wide, so that tiles hardly correlate.
+LEANING = 2  # The scatter of the scores leans on their weights as on this many for each unknown.
+DEPENDENT = 1e-9  # Single precision leaves nothing of combinations that are this much weaker.
+
+
+@dataclass(frozen=True)
+class Surprise:
+    """A frame less its forecast, as modes of φ, with the `powers` by shell that `Spreads` needs.
+
+    Attributes:
+        columns: [unknown, …]: the forecast's derivatives, and last the surprise, in its coarse basis.
+    """
+
+    forecast: NoisyForecast
+    columns: Array
+    powers: Array
+
+    @classmethod
+    def of(cls, forecast: NoisyForecast, derivatives: MaterialTable) -> "Surprise":
+        scheme, shells = forecast.coarse, forecast.data.grid.shells
+        propagator = forecast.simulator.propagator(scheme, forecast.material)
+        propagator.run(scheme.basis.adopt(forecast.start), record=True)
+        still = np.zeros((len(derivatives.curves), *scheme.basis.shape))
+        slopes = forecast.compared(propagator.tangent(still, derivatives)[:, -1].astype(float))
+        shift, deviation = forecast.paths()
+        surprise = forecast.compared(forecast.frame(forecast.last) - forecast.quiet() - shift)
+        if not (np.isfinite(surprise).all() and np.isfinite(slopes).all()):
+            raise SolverError("a simulation of the trial model broke down")
+        carried = forecast.carried() if forecast.bath.noise else 0 * deviation
+        fields = surprise, forecast.compared(deviation), forecast.compared(carried)
+        powers = np.array([*map(shells.power, fields)]) / np.maximum(shells.counts, 1)
+        columns = scheme.basis.adopt(np.concatenate([slopes, surprise[None]]))
+        return cls(forecast, columns.astype(np.float32), powers)
+
+    def products(self, variances: Array) -> tuple[Array, Array]:
+        """Return the weighted products of the columns, and the scores of tiles, as [tile, unknown]."""
+        data, basis = self.forecast.data, self.forecast.coarse.basis
+        sizes = np.sqrt(basis.squared_wavenumbers)
+        white = self.columns / np.sqrt(np.interp(sizes, data.grid.shells.wavenumbers, variances))
+        white *= sizes <= data.grid.resolved_band
+        rows, fields = white.reshape(len(white), -1), basis.synthesise(white)
+        scores = fields[:-1] * fields[-1] / fields[-1].size
+        for along, axis in enumerate(basis.axes, 1):
+            count = max(int(axis.length * data.scales.wavenumber / (2 * np.pi * TILE_WAVES)), 1)
+            scores = np.add.reduceat(scores, np.arange(count) * axis.size // count, along)
+        return rows @ rows.T, scores.reshape(len(scores), -1).T
+
+
+def likelihood(parts: list[tuple[Array, Array]]) -> Quadratic:
+    """Return the misfit whose curvature is the true precision: the sandwich of H, V and H.
+
+    H is that of the weights. V is the scatter of the tiles' scores, which is larger since
+    interfaces fluctuate more than a variance for each wave number says.
+    """
+    products, scores = reduce(np.add, (x for x, _ in parts)), np.vstack([x for _, x in parts])
+    curvature, pull = products[:-1, :-1], products[:-1, -1]
+    scales = np.sqrt(curvature.diagonal())
+    scales[scales == 0] = 1
+    values, vectors = np.linalg.eigh(curvature / np.outer(scales, scales))
+    kept = values > DEPENDENT * values[-1]
+    whitening = (vectors[:, kept] / np.sqrt(values[kept])).T / scales
+    white = (scores - scores.mean(axis=0)) @ whitening.T
+    scatter, leaning = white.T @ white, LEANING * kept.sum()
+    usual = max(np.median(scatter.diagonal()), 1) * np.eye(len(scatter))
+    scatter = (len(white) * scatter + leaning * usual) / (len(white) + leaning)
+    root = np.linalg.solve(np.linalg.cholesky(scatter), whitening)
+    rows, gap = root @ curvature, root @ pull
+    return Quadratic(rows.T @ rows, -rows.T @ gap, float(gap @ gap))
