@@ -55,7 +55,7 @@ class CurveEstimate:
         draws: [draw, row, s]: samples of the curves that express their uncertainty, bias included.
         settings: The method's choices, for the user to read. No code acts on them.
         no_model: A search from these curves for a model that follows the frames found none.
-        thermal: The fluctuations, if φ has any.
+        thermal: The fluctuations, if φ has any. The rest is as in `ParameterEstimate`.
     """
 
     method: str
@@ -73,6 +73,8 @@ class CurveEstimate:
     reaction: Array | None = None
     scheme: SchemeRecord | None = None
     equation_error: float | None = None
+    solver_errors: Array | None = None
+    strained: bool = False
     thermal: Fluctuations | None = None
 
     @property
@@ -94,6 +96,9 @@ class ParameterEstimate:
         no_model: Refining it ended in a `NoModelError`.
         scheme: The solver that made the frames, if one shows.
         equation_error: The share of the held-out change that this solver's own equation misses.
+        solver_errors: The sizes of its errors in a `Truncation`, if they were fitted.
+        strained: Its simulations miss noisy frames by more than the noise.
+        simulable: Simulations can have all that was found of that solver.
     """
 
     method: str
@@ -109,6 +114,9 @@ class ParameterEstimate:
     no_model: bool = False
     scheme: SchemeRecord | None = None
     equation_error: float | None = None
+    solver_errors: Array | None = None
+    strained: bool = False
+    simulable: bool = True
     thermal: Fluctuations | None = None
 
     @cached_property
@@ -176,6 +184,8 @@ class ParameterEstimate:
             no_model=self.no_model,
             reaction=self.curves[REACTION] if len(self.curves) > REACTION else None,
             scheme=self.scheme,
+            strained=self.strained,
+            solver_errors=self.solver_errors,
             thermal=self.thermal,
             equation_error=self.equation_error,
         )

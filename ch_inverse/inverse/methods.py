@@ -1,5 +1,6 @@
 """The methods that users choose among. Each turns an inverse problem into curves."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 
@@ -15,12 +16,12 @@ from .problem import InverseProblem
 from .refined.focusing import hidden_terms
 from .refined.method import refine
 from .refined.start import TRUSTED, starting_point
-from .spectral.stencils import STENCILS
 from .thermal.method import solve_thermal
 from .weak.method import solve_weak
 
 GOOD_ENOUGH = 0.003  # The expected relative error below which `auto` does not refine.
-GOOD_ENOUGH_OPEN = 0.01  # The same where open edges or a solver's steps limit a simulation.
+GOOD_ENOUGH_OPEN = 0.01  # The same with open edges, which limit a simulation's accuracy.
+VAGUE = 0.03  # Beyond this expected error, other physics is worth a look before a long search.
 TELLING = 0.25  # A weak estimate that errs by more is no argument against a suspected fault.
 LARGE = 5e6  # So many samples, from a camera that is known to have faults, leave no doubt of more.
 
@@ -29,6 +30,14 @@ type Solved = tuple[InverseProblem, CurveEstimate]
 """The problem as the camera that was found corrects it, and the curves."""
 
 type Fitted = tuple[InverseProblem, ParameterEstimate]
+
+type Obstacle = Callable[[InverseProblem], str | None]
+"""Returns the reason why no simulation can follow the frames, if there is one."""
+
+
+def not_refined[E: (ParameterEstimate, CurveEstimate)](weak: E, reason: str) -> E:
+    warning = f"The fit was not refined: {reason}. The method 'refined' tries all the same."
+    return replace(weak, no_model=True, warnings=(*weak.warnings, warning))
 
 
 def paper(problem: InverseProblem) -> Solved:
@@ -53,10 +62,13 @@ def refined(problem: InverseProblem) -> Solved:
     return _tabulate(*_try_refining(start, plain, insist=True))
 
 
-def auto(problem: InverseProblem) -> Solved:
+def auto(problem: InverseProblem, obstacle: Obstacle = lambda _: None) -> Solved:
+    """Refine the weak estimate where that is worth it. A vague one may meet an `obstacle`."""
     plain, (problem, start) = _starts(problem)
     if problem.at_rest or (start.relative_error > TRUSTED and _relaxes(plain[0], problem)):
         return _tabulate(*plain)
+    if start.relative_error > VAGUE and (reason := obstacle(plain[0])):
+        return _tabulate(plain[0], not_refined(plain[1], reason))
     suspect, lacking = problem.distorted, False
     if not suspect and _is_good_enough(problem, start):
         suspect, lacking = _hidden(problem, start)
@@ -73,7 +85,12 @@ def auto(problem: InverseProblem) -> Solved:
     return _tabulate(corrected, best)
 
 
-METHODS = {method.__name__: method for method in (auto, paper, weak, refined)}
+METHODS: dict[str, Callable[[InverseProblem], Solved]] = {
+    "auto": auto,
+    "paper": paper,
+    "weak": weak,
+    "refined": refined,
+}
 
 
 def solve(problem: InverseProblem, method: str) -> Solved:
@@ -107,9 +124,8 @@ def _relaxes(plain: InverseProblem, corrected: InverseProblem) -> bool:
 
 def _is_good_enough(problem: InverseProblem, start: ParameterEstimate) -> bool:
     enough = GOOD_ENOUGH if problem.closed else GOOD_ENOUGH_OPEN
-    if (scheme := start.scheme) and not any(data.noisy for data in problem.runs):
-        plain = scheme.space in STENCILS and not scheme.first_order
-        enough = GOOD_ENOUGH_OPEN if plain else TRUSTED
+    if start.scheme and not any(data.noisy for data in problem.runs):
+        enough = GOOD_ENOUGH if start.simulable else TRUSTED
     return start.relative_error < enough and not start.undersampled
 
 

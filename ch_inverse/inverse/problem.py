@@ -34,6 +34,23 @@ MESHES = ("simplices", "boxes")
 
 
 @dataclass(frozen=True)
+class Solver:
+    """What computed the frames, and the rough `curves` by which it was recognised.
+
+    Its `name` is that of a stencil or one of `MESHES`, and `rule` its place among the ways in which
+    that may form the flux.
+    """
+
+    name: str
+    rule: int
+    curves: Unknowns
+
+    @property
+    def meshed(self) -> bool:
+        return self.name in MESHES
+
+
+@dataclass(frozen=True)
 class InverseProblem:
     """Runs of one material, and how they are used.
 
@@ -45,8 +62,7 @@ class InverseProblem:
         sightings: What the frames alone show of the camera of each run that was given.
         reached: The range of φ in simulations that follow some of the frames. Unlike the frames'
             own range, it is neither stretched by noise nor narrowed by a blur.
-        solver: The name of the stencil, or one of `MESHES`, by which the frames were computed.
-        first_curves: The rough fit by which it was recognised.
+        solver: What computed the frames, if that shows.
         fluctuates: φ has thermal fluctuations.
         reacts: A reaction was fitted, so that the mass need not stay.
     """
@@ -58,8 +74,7 @@ class InverseProblem:
     remarks: Sequence[str]
     sightings: Sequence[Sighting]
     reached: Interval | None = None
-    solver: str | None = None
-    first_curves: Unknowns | None = None
+    solver: Solver | None = None
     fluctuates: bool = False
     reacts: bool = False
 
@@ -90,7 +105,7 @@ class InverseProblem:
         """Return the problem of a solver's output, with at most these `noises`. Collective."""
         pairs = zip(self.runs, noises, strict=True)
         runs = [self._prepared(data.shot.made_by(stencil, noise)) for data, noise in pairs]
-        sightings = [Sighting(*[Camera(x.certain.times)] * 2) for x in self.sightings]
+        sightings = [Sighting(x, x) for x in (Camera(one.certain.times) for one in self.sightings)]
         options = replace(self.options, camera=False)
         return replace(self, options=options, runs=runs, sightings=sightings)
 

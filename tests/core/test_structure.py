@@ -37,9 +37,10 @@ STAGES = [
     "fit_options spectral",
     "data terms",
     "sighting",
-    "least_squares comparison problem estimates",
-    "first_look paper weak refined camera_record",
+    "least_squares comparison problem estimates solver_record",
+    "first_look paper weak refined thermal camera_record",
     "methods assessment kinetics",
+    "causes",
     "stepping_down",
     "identify inspection",
 ]
@@ -115,7 +116,7 @@ def test_only_related_modules_and_no_classes_share_a_name():
         "simulate": {"cli", "forward"},
         "npz": {"readers", "writers"},
         "pvd": {"readers", "writers"},
-        "method": {"paper", "weak", "refined"},
+        "method": {"paper", "weak", "refined", "thermal"},
         "forms": {"paper", "weak"},
     }
     classes = [x.name for tree in TREES.values() for x in tree.body if isinstance(x, ast.ClassDef)]

@@ -41,12 +41,9 @@ def what_to_try(problem: InverseProblem, grade: str, method: str) -> str:
             "fit a part of the run with --t-range",
             "record frames closer in time",
         ]
-        cause = (
-            "If none of that helps, the data may not follow a Cahn–Hilliard equation: flow, "
-            "elasticity, reactions and thermal noise are not in the model."
-        )
+        cause = ""
     bands = "The misfit is not in the bands, which may be too narrow. " * (grade == "fair")
-    return f"{bands}What to try: {'; '.join(steps)}. {cause}"
+    return f"{bands}What to try: {'; '.join(steps)}. {cause}".rstrip()
 
 
 def doubts(problem: InverseProblem, curvature: Array, identified: Mask) -> list[str]:

@@ -24,6 +24,7 @@ from .temperature import tempered
 from .verdict import judge
 
 WIDEST_BAND = 0.35  # The half-width, relative to a function's size, up to which it is identified.
+SHOWING = 0.025  # A forecast that misses more of the change does so by more than its own error.
 PROPERTY_DRAWS = 400  # Each costs a common tangent, and these give a standard error to 5%.
 MOST_PADDING = 50  # The entries added at each end of the table, however far the noise goes.
 PADDING_DOUBT = 5  # There, log b and log f′ err by this times the distance, in units of the range.
@@ -42,8 +43,10 @@ class _Table(NamedTuple):
     identified: Mask
 
 
-def assess(problem: InverseProblem, estimate: CurveEstimate, method: str, units: Units) -> Fit:
-    """Return the fit, where `method` is the one that the user asked for."""
+def assess(
+    problem: InverseProblem, estimate: CurveEstimate, method: str, units: Units
+) -> tuple[Fit, bool]:
+    """Return the fit by the `method` that the user asked for, and whether any misfit shows."""
     problem, estimate, thermal_energy, identified_gamma, gammas, notes = tempered(problem, estimate)
     options, runs = problem.options, problem.runs
     s, mobilities, curvatures, reactions, supported, seen, identified = _tabulate(problem, estimate)
@@ -51,7 +54,7 @@ def assess(problem: InverseProblem, estimate: CurveEstimate, method: str, units:
     mobility, curvature = _curve(s, mobilities), _curve(s, curvatures)
     reaction = None if reactions is None else _curve(s, reactions)
     curves = [*filter(None, (mobility, curvature, reaction))]
-    verdict = judge(problem, curves, identified[supported], estimate)
+    verdict, unexplained = judge(problem, curves, identified[supported], estimate)
     verdict = replace(verdict, advice=what_to_try(problem, verdict.grade, method))
     warnings = [*filter(None, [verdict.advice]), *problem.warnings, *estimate.warnings]
     if verdict.grade != "poor":
@@ -59,7 +62,7 @@ def assess(problem: InverseProblem, estimate: CurveEstimate, method: str, units:
     warnings += notes
     draws = curvatures[1 : 1 + PROPERTY_DRAWS] if len(curvatures) > 1 else None
     held_out = zip(runs, problem.held_out, strict=True)
-    return Fit(
+    fit = Fit(
         gamma=options.gamma,
         gamma_known=options.gamma_known,
         method=estimate.method,
@@ -83,14 +86,15 @@ def assess(problem: InverseProblem, estimate: CurveEstimate, method: str, units:
         scheme=estimate.scheme,
         thermal_energy=thermal_energy,
         identified_gamma=identified_gamma,
-        cell_size=thermal_energy and tuple(axis.spacing for axis in runs[0].series.axes),
+        cell_size=tuple(x.spacing for x in runs[0].series.axes) if thermal_energy else None,
         settings={
             **_record([data.scan for data in runs], [data.noise for data in runs], options),
             "held_out_times": [data.times[frames].tolist() for data, frames in held_out],
             "equilibrium": problem.at_rest,
             **estimate.settings,
         },
-    ).vouched()
+    )
+    return fit.vouched(), estimate.strained or unexplained > SHOWING
 
 
 def without_curves(

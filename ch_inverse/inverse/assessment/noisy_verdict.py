@@ -14,7 +14,7 @@ from ..data.prepared import PreparedSeries
 from ..estimates import Fluctuations
 from ..problem import InverseProblem
 from ..spectral.material import MaterialTable
-from ..thermal.forecasts import Bath, NoisyForecast
+from ..thermal.expectation import Bath, NoisyForecast
 from .trials import CHANCE, BreakdownError, Trial
 
 HORIZON = 0.08  # The share of a run that a forecast spans, so that the pattern moves beyond chance.
@@ -68,10 +68,6 @@ def _trial(forecast: NoisyForecast) -> Trial:
     unsure = np.sum(forecast.compared(shifts).var(axis=0, ddof=1)[core])
     white = forecast.bath.noise**2 * core.sum() / data.grid.outside.size
     allowed = np.mean(spreads) + unsure * (1 + 1 / PATHS) + carried + white
-    import os
-
-    if os.environ.get("DBG"):
-        print("trial", misfit / allowed, motion / allowed)
     allowed *= 1 + SPREAD_DOUBT + CHANCE * np.sqrt(2 * CORRELATED / core.sum())
     picture = forecast.basis.synthesise(forecast.material.unscaled(mean[None])[0])[data.grid.window]
     if (inside := forecast.simulator.compared(basis)) is not None:
@@ -80,5 +76,5 @@ def _trial(forecast: NoisyForecast) -> Trial:
     picture, last = np.where(np.isnan(picture + last), np.nan, [picture, last])
     times = data.times[[forecast.first, forecast.last]].tolist()
     shown = Forecast(times[0], times[1], data.series.length, thinned(last), thinned(picture))
-    squares = (float(np.nanmean((x - last) ** 2)) for x in (picture, first))
-    return Trial(shown, *squares, max(misfit - allowed, 0) / (motion + TINY))
+    missed, change = (float(np.nanmean((x - last) ** 2)) for x in (picture, first))
+    return Trial(shown, missed, change, max(misfit - allowed, 0) / (motion + TINY))

@@ -14,8 +14,8 @@ from ..problem import InverseProblem
 from .properties import spread_of
 
 NO_GAMMA = (
-    "γ was not given, and {reason}: γ = 1 is used, so the mobility stands for γb, and the potential "
-    "for F/γ{more}."
+    "γ was not given, and {reason}: γ = 1 is used, so the mobility stands for γb, and the "
+    "potential for F/γ{more}."
 )
 DISAGREEMENT = 3  # Standard errors between the given kT and that of the fluctuations.
 

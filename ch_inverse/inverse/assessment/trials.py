@@ -46,11 +46,13 @@ class Trial:
     unexplained: float
 
 
-def try_forecast(data: PreparedSeries, target: int, material: MaterialTable) -> Trial | SolverError:
-    """Return the forecast of the frame `target`, or the reason why there is none."""
+def try_forecast(
+    data: PreparedSeries, target: int, material: MaterialTable, errors: Array | None = None
+) -> Trial | SolverError:
+    """Return the forecast of the frame `target`, with a solver's `errors`, or why there is none."""
     try:
         with np.errstate(all="ignore"):  # A model may overflow, and `_trial` looks for that.
-            return _trial(_simulator(data, target, material), material)
+            return _trial(_simulator(data, target, material), material, errors)
     except SolverError as error:
         return error
 
@@ -85,7 +87,7 @@ def _scheme(simulator: Simulator, material: MaterialTable) -> Discretization:
         raise
 
 
-def _trial(simulator: Simulator, material: MaterialTable) -> Trial:
+def _trial(simulator: Simulator, material: MaterialTable, errors: Array | None) -> Trial:
     data, start, target = simulator.data, simulator.frames[0], simulator.frames[-1]
     scheme = _scheme(simulator, material)
     initial, basis = simulator.start(scheme.basis, material), scheme.basis
@@ -93,7 +95,10 @@ def _trial(simulator: Simulator, material: MaterialTable) -> Trial:
         simulator, initial = unclipped(simulator, scheme, material)
     propagator = simulator.propagator(scheme, material)
     observation = Observation(simulator, basis, material)
-    states = propagator.run(initial).astype(float)
+    states = plain = propagator.run(initial, record=errors is not None).astype(float)
+    if errors is not None:
+        still, truncation = np.zeros((len(errors), *basis.shape)), simulator.truncation(scheme, 0)
+        states = plain + np.tensordot(errors, propagator.tangent(still, truncation=truncation), 1)
     core = basis.squared_wavenumbers <= data.scales.core_band**2
     if data.camera.shifts is not None and np.isfinite(states).all():  # The target's is not fitted.
         effects = observation.own_effects(observation.scene(states))
@@ -113,7 +118,7 @@ def _trial(simulator: Simulator, material: MaterialTable) -> Trial:
     if data.noisy:
         gains = low_pass(basis.squared_wavenumbers, max(data.cutoffs[start], data.scales.core_band))
         gains *= 1 if data.sharpening is None else basis.adopt(data.sharpening)
-        carried = (propagator.run(initial + gains * noise) - states for noise in noises)
+        carried = (propagator.run(initial + gains * noise) - plain for noise in noises)
         # A model that amplifies noise beyond the whole change predicts nothing.
         allowed += min(2 * sum(power(observation.apply(x)) for x in carried), draws * motion / 2)
     allowed *= (1 + CHANCE * np.sqrt(2 / core.sum())) / draws

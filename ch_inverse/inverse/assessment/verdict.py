@@ -26,21 +26,22 @@ KEPT_FORECASTS = 4  # For the report, which needs no more.
 
 def judge(
     problem: InverseProblem, curves: list[Curve], determined: Mask, estimate: CurveEstimate
-) -> Verdict:
+) -> tuple[Verdict, float]:
     """Simulate the fitted model towards the held-out frames, or else towards frames it has seen.
 
     Where that cannot be done, the fit has still failed if the method found no model, or if the
-    `curves`, which are b, f′ and any r, are hardly `determined`.
+    `curves`, which are b, f′ and any r, are hardly `determined`. Also return the share of the
+    change that stays unexplained, or 0 if none was measured.
     """
     mobility, curvature, *reaction = curves
     noise = float(np.sqrt(np.mean([data.noise.deviation**2 for data in problem.runs])))
     if problem.at_rest:
-        return _judge_equilibrium(problem, curvature, noise)
+        return _judge_equilibrium(problem, curvature, noise), 0.0
     negative = np.mean(mobility.value < 0)
     if negative >= NEGATIVE_SHARE or mobility.value.max() <= 0:
         fault = f"negative on {negative:.0%} of the range of φ" if negative else "zero"
         text = f"The fitted mobility is {fault}, so the model cannot be simulated."
-        return Verdict("poor", text, noise)
+        return Verdict("poor", text, noise), 0.0
     floor = MOBILITY_FLOOR * mobility.value.max()
     material = MaterialTable.tabulate(
         problem.interval,
@@ -53,26 +54,32 @@ def judge(
         outcomes = noisy_trials(problem, targets, material, thermal)
     else:
         task = partial(problem.options.progress, "Checking the fit")
-        outcomes = divide(problem.options.comm, lambda x: try_forecast(*x, material), targets, task)
+        outcomes = divide(
+            problem.options.comm,
+            lambda x: try_forecast(*x, material, estimate.solver_errors),
+            targets,
+            task,
+        )
     trials = sorted((x for x in outcomes if isinstance(x, Trial)), key=lambda x: x.forecast.time)
     errors = [one for one in outcomes if isinstance(one, SolverError)]
     if trials:
-        verdict = _verdict(trials, errors, noise, any(problem.held_out), bool(thermal))
+        verdict, unexplained = _verdict(trials, errors, noise, any(problem.held_out), bool(thermal))
         if thermal:
-            return _by_spreads(verdict, thermal.mismatch)
+            return _by_spreads(verdict, thermal.mismatch), unexplained
         verdict = _by_own_equation(verdict, estimate.equation_error)
-        return replace(verdict, replays=replay_runs(problem, material))
+        unexplained = min(unexplained, estimate.equation_error or np.inf)
+        return replace(verdict, replays=replay_runs(problem, material)), unexplained
     if any(isinstance(one, BreakdownError) for one in errors):
         text = "No frame could be predicted: a simulation of the fitted model broke down."
-        return Verdict("poor", text, noise)
+        return Verdict("poor", text, noise), 0.0
     reason = f"with the fitted curves, {errors[0]}" if errors else "no frame is left to predict"
     if estimate.no_model:
         finding = "No model was found that follows the frames"
     elif (share := determined.sum() / max(len(determined), 1)) < LEAST_DETERMINED:
         finding = f"No model was found: the curves are undetermined on {1 - share:.0%} of the range"
     else:
-        return Verdict("unchecked", f"The model could not be checked: {reason}.", noise)
-    return Verdict("poor", f"{finding}. Nor could a forecast be made: {reason}.", noise)
+        return Verdict("unchecked", f"The model could not be checked: {reason}.", noise), 0.0
+    return Verdict("poor", f"{finding}. Nor could a forecast be made: {reason}.", noise), 0.0
 
 
 def _targets(problem: InverseProblem) -> list[tuple[PreparedSeries, int]]:
@@ -88,7 +95,7 @@ def _targets(problem: InverseProblem) -> list[tuple[PreparedSeries, int]]:
 
 def _verdict(
     trials: list[Trial], errors: list[SolverError], noise: float, held_out: bool, thermal: bool
-) -> Verdict:
+) -> tuple[Verdict, float]:
     """A forecast that broke down explains nothing. One that was not made counts neither way."""
     broken = sum(isinstance(one, BreakdownError) for one in errors)
     untried = [str(one) for one in errors if not isinstance(one, BreakdownError)]
@@ -116,7 +123,7 @@ def _verdict(
             f"{'; or '.join(dict.fromkeys(untried))}."
         )
     forecasts = tuple(one.forecast for one in trials[-KEPT_FORECASTS:])
-    return Verdict(grade, summary, noise, misfit, change, held_out, forecasts)
+    return Verdict(grade, summary, noise, misfit, change, held_out, forecasts), unexplained
 
 
 def _by_spreads(verdict: Verdict, mismatch: float) -> Verdict:

@@ -17,6 +17,8 @@ from ..spectral.filters import low_pass
 from ..spectral.material import MaterialTable
 from ..spectral.modes import DENSITY, Basis, weigh
 from ..spectral.propagator import Discretization, Propagator, Rim
+from ..spectral.stencils import Collocation
+from ..spectral.truncation import Truncation
 
 RIM_MARGIN = MARGIN + 1  # In working steps from an open edge: where the equation takes over,
 COMPARED_MARGIN = MARGIN + 3.5  # and where the comparison starts, clear of the rim's pull.
@@ -29,6 +31,7 @@ SMALL_GRID = 1000  # On fewer points, double precision costs nothing.
 MOST_STEPS = 10_000  # From one frame to the next.
 UNCOUNTABLE = 1e9  # Far more steps than that, and still a whole number that cannot overflow.
 LEAST_CHANGE = 0.1  # Of the whole run's, so that frames that hardly move ask for no great accuracy.
+TURNOVERS = 10  # A run lasts about this many times as long as its pattern takes to change.
 SHORTENING = 1.6  # The factor on the steps from one scheme to the next,
 WIDENING = 1.25  # and that on the modes along each axis.
 MOST_WIDENINGS = 3  # A model that needs more has far sharper fields than the data.
@@ -111,6 +114,12 @@ class Simulator:
         weight = np.minimum((1 - interior) / (1 - RIM_CUT), 1)
         rate = 0.5 / np.max(np.diff(scheme.times) / self.first_scheme(scheme.damping).steps)
         return Propagator(scheme, material, Rim(weight, CubicSpline(self.times, data), float(rate)))
+
+    def truncation(self, scheme: Discretization, first: int) -> Truncation:
+        """Return another solver's errors, as the columns of a tangent from the `first` on."""
+        scales, space = self.data.scales, (scheme.stencil or Collocation)(scheme.basis)
+        share = np.ptp(self.data.times) / np.ptp(self.times) / TURNOVERS
+        return Truncation(first, space, scales.wavenumber, scales.core_band, share)
 
     @cached_property
     def _denoised(self) -> Array:

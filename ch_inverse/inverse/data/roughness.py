@@ -10,16 +10,27 @@ from numpy.polynomial import chebyshev
 from ...grid import Array
 from ...parallel import divide
 from ..spectral.stencils import Stencil
-from .noise import high_differences, white_noise
+from .noise import DEPTH, divided_difference, high_differences, white_noise
 from .prepared import PreparedSeries
 
 DEGREE = 14  # Of the polynomial that stands for f, which must follow a logarithm to many digits.
+LASTING = 0.1  # Detail lasts if fourth differences in time keep less than this share of its power.
 LATE_FRAMES = 2  # In those, μ has evened out the most.
 
 
 def roughness(data: PreparedSeries, index: int = -1) -> float:
     """Return the deviation of the white noise that would be as rough as a frame."""
     return white_noise(data.series.frame(index)[None])
+
+
+def is_rough_by_chance(data: PreparedSeries) -> bool:
+    """Whether the finest detail is new in every frame, as noise is, or may be for all one knows."""
+    frames = range(len(data))[-DEPTH:]
+    rough = high_differences(np.array([data.series.frame(index) for index in frames]))
+    if len(frames) < DEPTH or rough is None:
+        return True
+    fourth = divided_difference(rough, data.times[frames])
+    return not np.nanmean(fourth**2) < LASTING * np.nanmean(rough**2)
 
 
 def noise_beside_stencil(data: PreparedSeries, stencil: Stencil) -> float:

@@ -56,8 +56,8 @@ def focus(
         stages.offer(on_trial(every, stages.unknowns.camera_terms))
         best, segments = stages.attempt(segments, task, CRUDE)
         if is_hopeless(best):  # Only a drift of the stage is left that could explain it.
-            found = needed(every, stages.probe(stages.unknowns), [])
-            moving = [term for term in found if isinstance(term, ShiftTerm) and not term.certain]
+            terms = needed(every, stages.probe(stages.unknowns), [])
+            moving = [term for term in terms if isinstance(term, ShiftTerm) and not term.certain]
             if not moving:
                 promising(best)
             stages.offer([*stages.unknowns.camera_terms, *moving])
@@ -81,6 +81,9 @@ def focus(
             assert trial.reaction is not None
             added.add(trial.reaction.key)
             stages.unknowns = fitted.with_reaction(trial.reaction.with_degree(fitted.degree))
+        elif fitted.reaction and not found.reaction:  # What it stood for may show without it.
+            added.add(fitted.reaction.key)
+            stages.unknowns = fitted.with_reaction(None)
         if not added:
             promising(best)
         stages.offer(terms)

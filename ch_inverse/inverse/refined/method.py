@@ -15,8 +15,7 @@ from ..terms.unknowns import Unknowns
 from .focusing import camera_terms, focus, hidden_biases, prune, stray_light, within_budget
 from .iterate import Iterate
 from .plan import MOST_WORK, Segment, joined, plan, work_of
-from .rivals import GRID_LEFT, without_grid_error
-from .selection import UNDETECTED_SHARE
+from .rivals import beside_grid_error
 from .stages import CHEAP, Stages, corrected
 from .start import starting_point
 from .stopping import EXPLAINED, FINE
@@ -102,17 +101,11 @@ def refine(
             "may stand in for something else, such as a reaction or a flow.",
         )
     mean, draws = best.posterior.average(DRAWS, best.unknowns.patterns())
-    scheme = start.scheme if whole.runs[0].shot.stencil else None
-    exact = not any(data.noisy for data in whole.runs)
-    if settled and (stages.computed or whole.solver or exact) and not mean.camera_terms:
-        other, own, shift, found = without_grid_error(stages)
-        mean, draws, scheme = (other, own, found) if found else (mean, draws, scheme)
-        hidden.append((GRID_LEFT if found else UNDETECTED_SHARE) * shift)
     hidden += stray_light(stages.problem, mean, draws)
     whole = replace(whole, reached=stages.problem.reached)
     if present or mean.camera_terms:
         whole = corrected(whole, stages.with_nudges(mean))
-    return whole, ParameterEstimate(
+    estimate = ParameterEstimate(
         "refined",
         mean,
         draws,
@@ -130,8 +123,13 @@ def refine(
         },
         least_error=LEAST_ERROR if stages.problem.closed else RIM_ERROR,
         dropped=_spans(whole, stages.problem, dropped),
-        scheme=scheme,
+        strained=best.scatter > SAME_SCATTER and any(data.noisy for data in whole.runs),
+        scheme=start.scheme if whole.runs[0].shot.stencil else None,
     )
+    computed = stages.computed or whole.solver or not any(data.noisy for data in whole.runs)
+    if settled and computed and not mean.camera_terms:
+        estimate = beside_grid_error(stages, estimate)
+    return whole, estimate
 
 
 def _is_cut_short(last: Iterate) -> bool:

@@ -6,16 +6,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...grid import Array
-from ...results import SchemeRecord
-from ..estimates import DRAWS
+from ..estimates import DRAWS, ParameterEstimate
 from ..solver_record import scheme_record
-from ..spectral.truncation import IN_TIME
+from ..spectral.truncation import IN_SPACE, IN_TIME
 from ..terms.chebyshev import ReactionTerm
 from ..terms.grid_error import GridErrorTerm
 from ..terms.scene import CameraTerm
 from ..terms.unknowns import Unknowns
 from .iterate import Iterate
-from .selection import LIKELY_CHANCE, evidence_for, needed
+from .selection import LIKELY_CHANCE, UNDETECTED_SHARE, evidence_for, needed
 from .stages import Stages
 
 TRIAL_DEGREE = 2  # With this, a reaction on trial is a parabola. Any other has a share in one.
@@ -36,31 +35,33 @@ def with_rivals(stages: Stages, unknowns: Unknowns) -> Unknowns:
     if stages.problem.may_react and not unknowns.reaction:
         nothing = replace(stages.problem.no_reaction(), interval=unknowns.interval)
         unknowns = unknowns.with_reaction(nothing.with_degree(TRIAL_DEGREE))
-    return unknowns if stages.unknowns.camera_terms else _with_errors(stages, unknowns)
+    return unknowns if stages.unknowns.camera_terms else _with_errors(unknowns)
 
 
-def _with_errors(stages: Stages, unknowns: Unknowns) -> Unknowns:
-    errors = GridErrorTerm.of(all(data.shot.stencil for data in stages.problem.runs))
-    terms = [*unknowns.with_camera([]).terms, errors, *unknowns.camera_terms]
+def _with_errors(unknowns: Unknowns) -> Unknowns:
+    terms = [*unknowns.with_camera([]).terms, GridErrorTerm(), *unknowns.camera_terms]
     return replace(unknowns, terms=terms)
 
 
 def explain(every: Sequence[CameraTerm], probe: Iterate, fitted: Unknowns) -> Explanation:
     """Choose among the terms of a `probe`, of which some have been `fitted`.
 
-    A rival stays if it is needed beside all of the camera's terms, or if none of those is.
+    A rival stays if it is needed beside all the other terms, or beside those that are needed.
     """
-    had, beside = fitted.camera_terms, probe.without(GridErrorTerm)
-    if reacts(beside, fitted):
-        return Explanation(needed(every, beside, had), True, _shows(probe, LIKELY_CHANCE))
-    probe, beside = probe.without(ReactionTerm), beside
-    camera = needed(every, probe.without(GridErrorTerm), had)
-    if camera and not _shows(probe):
+    had = fitted.camera_terms
+    if reacts(probe, fitted):
+        solver = _shows(probe, LIKELY_CHANCE)
+        return Explanation(
+            needed(every, probe if solver else probe.without(GridErrorTerm), had), True, solver
+        )
+    plain = probe.without(ReactionTerm)
+    camera = needed(every, plain.without(GridErrorTerm), had)
+    if camera and not _shows(plain):
         return Explanation(camera, False)
     if camera:
-        return Explanation(needed(every, probe, had), False, True)
-    solver = _shows(probe.without(CameraTerm), LIKELY_CHANCE)
-    return Explanation([], reacts(beside.without(CameraTerm), fitted), solver)
+        return Explanation(needed(every, plain, had), False, True)
+    solver = _shows(plain.without(CameraTerm), LIKELY_CHANCE)
+    return Explanation([], reacts(probe.without(CameraTerm), fitted), solver)
 
 
 def reacts(now: Iterate, fitted: Unknowns) -> bool:
@@ -77,40 +78,24 @@ def _places(now: Iterate, kind: type) -> Array:
     return np.flatnonzero(now.unknowns.marked(kind))
 
 
-def without_grid_error(stages: Stages) -> tuple[Unknowns, Array, Array, SchemeRecord | None]:
-    """Return the unknowns and draws beside a solver's errors, their shift, and what was found.
-
-    If nothing was, they are what the bands must allow for. Collective.
-    """
-    now = stages.probe(_with_errors(stages, stages.unknowns))
+def beside_grid_error(stages: Stages, estimate: ParameterEstimate) -> ParameterEstimate:
+    """Take a solver's errors out of an estimate, or allow for them in its bands. Collective."""
+    now = stages.probe(_with_errors(stages.unknowns))
     own, plain = _places(now, GridErrorTerm), now.without(GridErrorTerm)
-    mean, draws = now.posterior.average(DRAWS, now.unknowns.patterns())
-    values = np.delete(mean.values, own)
     shift = np.delete(now.posterior.best.mean, own) - plain.posterior.best.mean
-    record = None
-    import os
-
-    if os.environ.get("DBG"):
-        print(
-            "final",
-            evidence_for(now, own, new=False),
-            mean.values[own],
-            [
-                evidence_for(now, part, new=False).excess()
-                for part in (own[:-IN_TIME], own[-IN_TIME:])
-                if len(part)
-            ],
-        )
-    if evidence_for(now, own, new=False).convinces():
-        in_space, in_time = (
-            bool(len(part)) and evidence_for(now, part, new=False).convinces(LIKELY_CHANCE)
-            for part in (own[:-IN_TIME], own[-IN_TIME:])
-        )
-        problem = stages.problem
-        space = (
-            problem.solver if len(own) == IN_TIME else "other" if in_space or not in_time else None
-        )
-        record = scheme_record(
-            space, in_time or len(own) == IN_TIME, len(problem.runs[0].series.axes)
-        )
-    return stages.unknowns.at(values), np.delete(draws, own, axis=1), shift, record
+    if not evidence_for(now, own, new=False).convinces():
+        return replace(estimate, biases=(*estimate.biases, UNDETECTED_SHARE * shift))
+    in_space, in_time = (
+        evidence_for(now, own[x], new=False).convinces() for x in (IN_SPACE, IN_TIME)
+    )
+    known = estimate.scheme.space if estimate.scheme else None
+    space = "other" if in_space or not (in_time or known) else known
+    mean, draws = now.posterior.average(DRAWS, now.unknowns.patterns())
+    return replace(
+        estimate,
+        unknowns=stages.unknowns.at(np.delete(mean.values, own)),
+        draws=np.delete(draws, own, axis=1),
+        biases=(*estimate.biases, GRID_LEFT * shift),
+        scheme=scheme_record(space, in_time, len(stages.problem.runs[0].series.axes)),
+        solver_errors=mean.values[own],
+    )

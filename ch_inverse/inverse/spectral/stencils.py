@@ -27,9 +27,14 @@ class Collocation:
         return cls(Basis.complete(axes))
 
     @property
+    def line_squares(self) -> list[Array]:
+        """For each axis, the factor by which minus its second derivative multiplies each mode."""
+        return [k**2 for k in self.basis.wavenumbers]
+
+    @cached_property
     def squares(self) -> Array:
-        """The factor by which −Δ multiplies each mode."""
-        return self.basis.squared_wavenumbers
+        """The same for −Δ."""
+        return reduce(np.add.outer, self.line_squares)
 
     def gradient(self, modes: Array) -> list[Array]:
         return self.basis.gradient(modes)
@@ -71,10 +76,10 @@ class Differences(Collocation):
     def on(cls, axes: Sequence[Axis]) -> Self:
         return cls(Basis(tuple(AxisModes(axis, axis.size) for axis in axes)))
 
-    @cached_property
-    def squares(self) -> Array:
+    @property
+    def line_squares(self) -> list[Array]:
         lines = ((line.wavenumbers, line.axis.spacing) for line in self.basis.lines)
-        return reduce(np.add.outer, [(2 / h * np.sin(k * h / 2)) ** 2 for k, h in lines])
+        return [(2 / h * np.sin(k * h / 2)) ** 2 for k, h in lines]
 
     def gradient(self, modes: Array) -> list[Array]:
         return self.slopes(self.basis.synthesise(modes))
@@ -133,7 +138,7 @@ class Differences(Collocation):
         return np.add(*self._pairs(right - left, along)) / 2
 
     def _pairs(self, values: Array, along: int) -> tuple[Array, Array]:
-        rest = (slice(None),) * (len(self.basis.lines) - 1 - along)
+        rest: tuple = (slice(None),) * (len(self.basis.lines) - 1 - along)
         return values[(..., slice(-1), *rest)], values[(..., slice(1, None), *rest)]
 
 

@@ -11,43 +11,48 @@ import numpy as np
 from ...grid import Array
 from .filters import low_pass
 from .modes import Basis
+from .stencils import Collocation
 
-IN_SPACE, IN_TIME = 3, 3  # The errors of the grid, and those of first-order steps.
+IN_SPACE, IN_TIME = slice(3), slice(3, 7)
+"""Which errors are the grid's, and which those of first-order steps."""
+
+ERROR_COUNT = IN_TIME.stop
 
 
 class Truncation:
-    """The errors as `columns` of a tangent on `basis`: those in time, after any in space.
+    """The errors as the `columns` of a tangent from the `first` on, beside the `stencil`'s own.
 
     An unknown of 1 changes the equation by about its own size, for a pattern of this `wavenumber`
     that changes over a `share` of the tangent's run. Velocities are smoothed at `cutoff`.
     """
 
     def __init__(
-        self, columns: slice, basis: Basis, wavenumber: float, cutoff: float, share: float
+        self, first: int, stencil: Collocation, wavenumber: float, cutoff: float, share: float
     ) -> None:
-        self.columns, self._basis = columns, basis.in_units(basis.spacing)
+        basis: Basis = stencil.basis
+        self.columns, self._share = slice(first, first + ERROR_COUNT), share
+        self._space = space = type(stencil)(basis.in_units(basis.spacing))
         self._scale = (wavenumber * basis.spacing) ** 2
-        self._squares = squares = self._basis.squared_wavenumbers
-        axial = reduce(np.add.outer, [k**4 for k in self._basis.wavenumbers])
-        self._symbols = np.array([axial, squares**2 - axial]) / self._scale
-        self._smoothing, self._share = low_pass(basis.squared_wavenumbers, cutoff), share
+        axial = reduce(np.add.outer, [line**2 for line in space.line_squares])
+        self._symbols = np.array([axial, space.squares**2 - axial]) / self._scale
+        self._smoothing = low_pass(basis.squared_wavenumbers, cutoff)
 
     def errors(self, state: Array, velocity: Array, curvature: Array) -> tuple[Array, Array]:
         """Return the changes of μ/γ and of ∂ₜu, as [error, modes], given the field of f′/γ.
 
         They are: a Laplacian that errs along the axes, or across them; an f that is averaged over
-        elements; and a step that takes Δu, f(u) or a stabilizing multiple of u at its end.
+        elements or faces; and a step that takes Δu, f(u) or a stabilizing multiple of u or
+        of Δ²u at its end.
         """
-        basis, velocity = self._basis, self._smoothing * velocity
-        inner, outer = np.zeros(
-            (2, self.columns.stop - self.columns.start, *state.shape), state.dtype
+        space, basis, velocity = self._space, self._space.basis, self._smoothing * velocity
+        inner, outer = np.zeros((2, ERROR_COUNT, *state.shape), state.dtype)
+        steepness = space.from_faces(
+            [*map(np.multiply, space.gradient(state), space.slopes(curvature))]
         )
+        inner[IN_SPACE] = *(self._symbols * state), basis.analyse(steepness) / self._scale
+        outer[:2] = self._symbols * velocity / np.where(space.squares > 0, space.squares, 1)
         lag = (self._share * velocity).astype(state.dtype)
         late = basis.analyse(curvature * basis.synthesise(lag))
-        inner[-IN_TIME:] = self._squares * lag, late, self._scale * lag
-        if len(inner) > IN_TIME:
-            slopes = map(basis.gradient, (state, basis.analyse(curvature)))
-            steepness = basis.analyse(reduce(np.add, map(np.multiply, *slopes)))
-            inner[:IN_SPACE] = *(self._symbols * state), steepness / self._scale
-            outer[:2] = self._symbols * velocity / np.where(self._squares > 0, self._squares, 1)
+        inner[IN_TIME][:-1] = space.squares * lag, late, self._scale * lag
+        outer[-1] = (space.squares / self._scale) ** 2 * velocity
         return inner, outer

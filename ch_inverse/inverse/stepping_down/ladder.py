@@ -13,6 +13,7 @@ from ...results import CameraRecord, Quantity
 from ...series import Series
 from ..assessment.conclusion import assess, without_curves
 from ..assessment.verdict import LEAST_DETERMINED
+from ..causes.diagnosis import OF_THE_DATA, diagnosed
 from ..estimates import CurveEstimate
 from ..first_look import first_look
 from ..fit_options import FitOptions
@@ -63,12 +64,12 @@ class Ladder:
             return self._kinetics_alone(error)
         if self.phases and (fit := self._on_the_scale(outcome, self.phases)):
             return fit
-        fit = assess(outcome.solved, outcome.estimate, self.method, self.units)
+        fit = self._assessed(outcome)
         well = self._double_well(outcome, fit)
         if well and self.phases:
             scale = GreyScale(self.phases, well.wells)
             outcome, well = self._relabelled(outcome, scale, options), well.rescaled(scale)
-            fit = assess(outcome.solved, outcome.estimate, self.method, self.units)
+            fit = self._assessed(outcome)
             return self._finished(fit, outcome, well, scale)
         return self._finished(fit, outcome, well, None)
 
@@ -80,19 +81,27 @@ class Ladder:
             try:
                 return _Outcome(fluctuating, *solve(fluctuating, self.method))
             except (SolverError, UnfittableError) as error:
-                remark = f"φ seems to fluctuate, but that could not be fitted: {str(error).rstrip('.')}."
+                remark = (
+                    f"φ seems to fluctuate, but that could not be fitted: {str(error).rstrip('.')}."
+                )
                 first = replace(first, remarks=[*first.remarks, remark])
         first = recognised(first)
         solved = solve_if_promising(first) if self.method == "auto" else solve(first, self.method)
         return _Outcome(first, *solved)
+
+    def _assessed(self, outcome: _Outcome) -> Fit:
+        """A camera that was fitted to frames which it does not explain may hide the true cause."""
+        fit, strained = assess(outcome.solved, outcome.estimate, self.method, self.units)
+        followed = fit.verdict and fit.verdict.grade == "good"
+        return diagnosed(fit, outcome.solved if followed else outcome.first, strained)
 
     def _on_the_scale(self, free: _Outcome, phases: tuple[float, float]) -> Fit | None:
         """Return the fit in units of φ, unless the `free` one in grey values gives no scale."""
         if not (scale := find_scale(free.solved, free.estimate, phases)):
             return None
         outcome = self._relabelled(free, scale, free.first.options)
-        fit = assess(outcome.solved, outcome.estimate, self.method, self.units)
-        if fit.failed:
+        fit = self._assessed(outcome)
+        if fit.failed or _is_other_physics(fit):
             return None
         if free.first.options is self.options:
             fit = replace(fit, properties=pinned(fit.properties, scale))
@@ -100,7 +109,7 @@ class Ladder:
         _ = replace(outcome.solved, options=self.options).interval  # It refuses in units of φ.
         outcome = self._relabelled(self._solve(scale.in_grey(self.options)), scale, self.options)
         estimate = with_formulas_in_place(outcome.estimate, outcome.solved.laws, scale)
-        fit = assess(outcome.solved, estimate, self.method, self.units)
+        fit = self._assessed(replace(outcome, estimate=estimate))
         if self.options.potential is None:
             fit = replace(fit, properties=pinned(fit.properties, scale))
         return self._finished(fit, outcome, None, scale)
@@ -117,6 +126,8 @@ class Ladder:
         problem, estimate = outcome.first if fit.failed else outcome.solved, outcome.estimate
         if self.method not in ("auto", "refined") or problem.laws or _has_curves(fit):
             return None
+        if _is_other_physics(fit):
+            return None
         if estimate.method != "refined" and (fit.failed or needs_refining(problem)):
             return None
         return fit_quartic(problem, estimate, self.method)
@@ -126,7 +137,7 @@ class Ladder:
     ) -> Fit:
         """Add the step and the kinetics. The camera of a fit that failed is not believed."""
         prepared = outcome.solved.runs
-        if fit.failed:
+        if fit.failed or _is_other_physics(fit):
             first = outcome.first
             cameras = [sighting.likely for sighting in first.sightings]
             record = self._unfitted(cameras, fit.camera.grey_scale)
@@ -135,6 +146,7 @@ class Ladder:
         if well or not fit.identified.any():
             numbers = well.record(fit.gamma) if well else None
             fit = replace(fit.unclaimed(), step=2 if well else 3, double_well=numbers)
+            fit = replace(fit, reaction=None) if well else fit
         return self._with_portraits(fit, portray(self.runs, self.options, prepared, scale), scale)
 
     def _kinetics_alone(self, error: Exception) -> Fit:
@@ -174,6 +186,10 @@ class Ladder:
             kinetics=tuple(one.kinetics for one in portraits),
             next_recording=next_recording(fit, portraits),
         )
+
+
+def _is_other_physics(fit: Fit) -> bool:
+    return bool(fit.verdict and {*fit.verdict.causes} - {*OF_THE_DATA})
 
 
 def _has_curves(fit: Fit) -> bool:

@@ -90,7 +90,7 @@ def fit_quartic(problem: InverseProblem, free: CurveEstimate, method: str) -> Qu
     if not (found := _numbers(estimate)):
         return None
     curves = [Curve(estimate.s, values) for values in estimate.curves]
-    verdict = judge(problem, curves, estimate.supported, replace(estimate, no_model=False))
+    verdict, _ = judge(problem, curves, estimate.supported, replace(estimate, no_model=False))
     misfit, change = (np.divide(x or 0, verdict.noise) for x in (verdict.misfit, verdict.change))
     if verdict.grade != "good" or change < LEAST_CHANGE * misfit:
         return None

@@ -33,7 +33,7 @@ def next_recording(fit: FitData, portraits: Sequence[Portrait]) -> tuple[str, ..
         limits = _coverage(one) if wanting and not fit.equilibrium else ()
         found += [prefix + x for x in (*_sharpness(one), *limits, *_exposure(one))]
     flat = any(len(one.scan.series.shape) < 3 for one in portraits)
-    if fit.failed and flat and not fit.equilibrium:
+    if fit.failed and flat and not fit.equilibrium and not (fit.verdict and fit.verdict.causes):
         found.append(
             "These frames do not tell how thick the sample is. If it is thicker than a domain, "
             "record stacks that resolve its depth, or use a film that is thinner: no section or "

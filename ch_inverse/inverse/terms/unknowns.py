@@ -19,7 +19,7 @@ from .term import REACTION, Term
 
 @dataclass(frozen=True)
 class Unknowns:
-    """The `terms` of a fit, which set b, f′ and perhaps r on the `interval` of φ, and then the camera."""
+    """The `terms` of a fit, which set the curves on the `interval` of φ, and then the camera."""
 
     interval: Interval
     terms: Sequence[Term]
@@ -134,7 +134,7 @@ class Unknowns:
         return (low + high) / 2 + (high - low) / 2 * chebyshev.chebpts1(count)[trim : count - trim]
 
     def curves(self, s: Array, values: Array | None = None) -> Array:
-        """Return the curves as [..., row, s], at the current values or at `values[..., unknown]`."""
+        """Return the curves as [..., row, s], at its own values or at `values[..., unknown]`."""
         values = self.values if values is None else values
         result = np.empty((*values.shape[:-1], self.rows, len(s)))
         for term, own in self.places():

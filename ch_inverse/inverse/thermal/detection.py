@@ -6,9 +6,10 @@ does not. And it fills the phases too, which the motion or the shaking of interf
 
 import math
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from ...grid import TINY, Array
 from ...parallel import divide
@@ -18,7 +19,9 @@ from ..data.roughness import noise_beside_stencil, roughness
 from ..data.scan import spread_out
 from ..problem import InverseProblem
 from ..spectral.filters import low_pass
-from ..spectral.stencils import Stencil, stencils_for
+from ..spectral.stencils import stencils_for
+from .expectation import Bath
+from .spreads import nonnegative
 
 SAMPLES = 6e4  # Differences in time are taken until they hold this many samples,
 PLACES = (3, 24)  # within these limits on their number.
@@ -30,9 +33,12 @@ CONSERVED = 1.25  # and this many times the most that the longest waves can have
 CHANCE = 1e-4  # but for this chance.
 LASTING = 0.5  # Fourth differences keep this share of the power of second ones. Of motion, less.
 TAIL = 0.01  # Of what equipartition gives the shortest waves. Implicit steps damp them, not more.
-RANDOM = 0.6  # The share of a frame's roughness that no stencil may explain.
+RANDOM = 0.4  # The share of a frame's roughness that no stencil may explain.
 REACHED = (2e-4, 1 - 2e-4)  # The quantiles of the samples between which the curves are fitted.
-SCREENINGS = (0.0, 0.3, 1.0, 3.0)  # The values of f′/γ that are tried, over the band's least k².
+SCREENINGS = (0.0, 0.3, 1.0, 3.0)  # The values of f′/γ that are tried, over the band's least k²,
+DAMPINGS = (-0.7, -0.3, 0.0, 1.0, 5.0, 30.0)  # and those of a, as `Spreads` has it.
+UNDECIDED = 10  # A stencil is out if its log likelihood is lower by this much.
+MOST_MODES = 20_000  # A sample of so many tells the stencils apart.
 
 
 def with_fluctuations(problem: InverseProblem) -> InverseProblem | None:
@@ -94,12 +100,6 @@ def _fluctuates(data: PreparedSeries) -> bool:
     longest = np.cumsum(power[1:]) / counts * freedoms / special.chdtri(freedoms, 1 - CHANCE)
     short = shells.wavenumbers > high
     tail = power[short] @ shells.wavenumbers[short] ** 2 / (shells.counts[short].sum() + TINY)
-    import os
-
-    if os.environ.get("DBG"):
-        print(
-            f"thermal even {flat / steep:.2g} conserved {flat / longest.min():.3g} lasting {whole / lower:.2g} tail {tail / (flat * low * high):.2g}"
-        )
     return bool(
         flat > EVEN * steep
         and flat > CONSERVED * longest.min()
@@ -115,10 +115,11 @@ def _is_determined(data: PreparedSeries) -> bool:
     return min(noise_beside_stencil(data, one) for one in stencils) < RANDOM * roughness(data)
 
 
-def grid_of(data: PreparedSeries) -> tuple[Stencil, float, float]:
-    """Return the stencil whose equipartition best fits the short waves, kT/γ and the white noise.
+def first_baths(data: PreparedSeries) -> list[Bath]:
+    """Return one for each stencil whose equipartition may be that of the short waves. Collective.
 
-    Both numbers are rough, since f′ is not known yet. Collective.
+    A stencil shows in how the spectrum depends on the direction, so a line leaves all possible.
+    kT is rough, since f′ is not known yet.
     """
 
     def squares(frames: range) -> Array:
@@ -126,16 +127,19 @@ def grid_of(data: PreparedSeries) -> tuple[Stencil, float, float]:
 
     volume, (low, _) = math.prod(axis.length for axis in data.basis.axes), _band(data)
     short = data.basis.squared_wavenumbers > low**2
+    short.flat[np.random.default_rng(0).permutation(short.size)[MOST_MODES:]] = False
     power = np.mean(divide(data.comm, squares, _places(data)), axis=0)[short]
-    fits = []
+    baths, costs = [], []
     for stencil in stencils_for(data.basis.axes, closed=True):
-        symbol = data.basis.adopt(stencil.on(data.basis.axes).squares)[short]
-        for screening in SCREENINGS:
-            design = np.c_[1 / (volume * (symbol + screening * low**2)), np.ones(len(symbol))]
+        symbol, fits = data.basis.adopt(stencil.on(data.basis.axes).squares)[short], []
+        for screening, damping in product(SCREENINGS, DAMPINGS):
+            divisor = (symbol + screening * low**2) * (1 + damping * (symbol / symbol.max()) ** 2)
+            design = np.c_[1 / divisor, np.ones(len(symbol))]
             expected = design[:, 0]
             for _ in range(3):
-                found = optimize.nnls(design / expected[:, None], power / expected)[0]
-                expected = design @ found + TINY
-            fits.append((float(np.sum(np.log(expected) + power / expected)), stencil, *found))
-    _, stencil, energy, white = min(fits, key=lambda fit: fit[0])
-    return stencil, float(energy), float(np.sqrt(white * data.grid.outside.size))
+                expected = design @ nonnegative(design / expected[:, None], power / expected) + TINY
+            fits.append(np.sum(np.log(expected) + power / expected))
+        costs.append(min(fits))
+        baths.append(Bath(stencil, volume * float(np.median(power * (symbol + low**2))), 0.0))
+    most = min(costs) + (UNDECIDED if len(data.basis.axes) > 1 else np.inf)
+    return [bath for bath, cost in zip(baths, costs, strict=True) if cost <= most]

@@ -1,5 +1,6 @@
-"""The thermal method: b, f′ and kT, so that each frame is what the one before it leads to expect."""
+"""The thermal method: b, f′ and kT, so that each frame is what the last one leads to expect."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
@@ -16,21 +17,20 @@ from ..least_squares.significance import Evidence
 from ..problem import InverseProblem
 from ..terms.chebyshev import ReactionTerm
 from ..terms.unknowns import Unknowns
-from .detection import grid_of
-from .forecasts import Bath, NoisyForecast
+from .detection import first_baths
+from .expectation import Bath, NoisyForecast
 from .scores import Surprise, likelihood
 from .spreads import Spreads
 
 DEGREE = 8  # Of the series. Fluctuations hide what more terms would show.
-SAMPLES = (
-    2e6  # Intervals are fitted until they hold this many samples: about a minute an iteration.
-)
+SAMPLES = 2e6  # Intervals are fitted until they hold this many samples: 15 s an iteration.
 FEWEST_INTERVALS = 6  # However large they are.
 MOST_ITERATIONS = 14  # Twice what a start from the weak form takes.
 REACH = 0.3  # The change of b and f′, relative to their sizes, that a step may make.
 CONVERGED = (0.05, 0.01)  # A step's squared deviations for each unknown, and its change of kT.
 HOPELESS = 0.6  # Variances that are off by more, wave by wave, are no thermal noise.
 NODES = (30, 2)  # A step is sized at these Chebyshev points, less these at each end.
+TELLING = 1.5  # The waves that tell most lie at this multiple of the pattern's wave number.
 LEAST_ERROR = 0.007  # Of the forecasts' steps, and of what another solver's shortest waves do to f.
 
 
@@ -56,9 +56,7 @@ def solve_thermal(problem: InverseProblem, start: Unknowns) -> ParameterEstimate
     Raises:
         SolverError: No model was found.
     """
-    baths = [Bath(*grid_of(data)) for data in problem.runs]
-    unknowns = start.with_reaction(None).with_degree(DEGREE)
-    point, iterations = _converge(problem, unknowns, baths)
+    point, iterations = _on_best_grid(problem, start.with_reaction(None).with_degree(DEGREE))
     if problem.may_react and (richer := _with_reaction(problem, point)):
         point, more = _converge(problem, richer, [one.bath for one in point.spreads])
         iterations += more
@@ -73,6 +71,7 @@ def solve_thermal(problem: InverseProblem, start: Unknowns) -> ParameterEstimate
         tuple(bath.stencil for bath in baths),
         max(one.mismatch for one in spreads),
     )
+    damping = max(one.damping_at(TELLING * problem.wavenumber) for one in spreads)
     settings = {
         "degree": mean.degree,
         "iterations": iterations,
@@ -86,9 +85,22 @@ def solve_thermal(problem: InverseProblem, start: Unknowns) -> ParameterEstimate
         draws,
         regularization=posterior.regularization(),
         settings=settings,
-        least_error=float(np.hypot(LEAST_ERROR, thermal.mismatch / 2)),
+        least_error=math.hypot(LEAST_ERROR, thermal.mismatch / 2, damping),
         thermal=thermal,
     )
+
+
+def _on_best_grid(problem: InverseProblem, start: Unknowns) -> tuple[_Point, int]:
+    """Fit with each stencil that is possible, and keep the one that is surprised least."""
+    possible, fits, errors = [first_baths(data) for data in problem.runs], [], []
+    for choice in range(max(map(len, possible))):
+        try:
+            fits.append(_converge(problem, start, [x[min(choice, len(x) - 1)] for x in possible]))
+        except SolverError as error:
+            errors.append(error)
+    if not fits:
+        raise errors[0]
+    return min(fits, key=lambda fit: sum(one.surprise for one in fit[0].spreads))
 
 
 def _converge(problem: InverseProblem, unknowns: Unknowns, baths: list[Bath]) -> tuple[_Point, int]:
@@ -98,13 +110,6 @@ def _converge(problem: InverseProblem, unknowns: Unknowns, baths: list[Bath]) ->
         point = _evaluate(problem, unknowns, baths)
         before, baths = baths[0].energy, _next_baths(point.spreads)
         small = point.gain < CONVERGED[0] * len(last) / share**2
-        import os
-
-        if os.environ.get("DBG"):
-            print(
-                f"gain {point.gain:.1f} share {share} kT/g {baths[0].energy:.5f} noise {baths[0].noise:.4f} {baths[0].stencil.name} mismatch {point.spreads[0].mismatch:.3f}",
-                point.spreads[0]._fit()[0],
-            )
         if count > 1 and min(one.mismatch for one in point.spreads) > HOPELESS:
             raise SolverError("their spectrum is not that of thermal noise")
         if small and abs(baths[0].energy / before - 1) < CONVERGED[1]:
@@ -134,10 +139,6 @@ def _with_reaction(problem: InverseProblem, point: _Point) -> Unknowns | None:
     evidence = Evidence(
         best.squared_deviations(own := np.flatnonzero(trial.marked(ReactionTerm))), len(own), 0
     )
-    import os
-
-    if os.environ.get("DBG"):
-        print("thermal reaction", evidence)
     return trial.with_degree(DEGREE) if evidence.convinces() else None
 
 

@@ -15,9 +15,10 @@ from ...errors import SolverError
 from ...grid import Array
 from ..least_squares.normal_equations import Quadratic
 from ..spectral.material import MaterialTable
-from .forecasts import NoisyForecast
+from .expectation import NoisyForecast
 
 TILE_WAVES = 2  # A tile is this many of the pattern's waves wide, so that tiles hardly correlate.
+BETWEEN_TILES = 1.25  # The factor on the variance for the correlation that is left between them.
 LEANING = 2  # The scatter of the scores leans on their weights as on this many for each unknown.
 DEPENDENT = 1e-9  # Single precision leaves nothing of combinations that are this much weaker.
 
@@ -27,7 +28,7 @@ class Surprise:
     """A frame less its forecast, as modes of φ, with the `powers` by shell that `Spreads` needs.
 
     Attributes:
-        columns: [unknown, …]: the forecast's derivatives, and last the surprise, in its coarse basis.
+        columns: [unknown, …]: the forecast's derivatives and then the surprise, on few modes.
     """
 
     forecast: NoisyForecast
@@ -52,7 +53,7 @@ class Surprise:
         return cls(forecast, columns.astype(np.float32), powers)
 
     def products(self, variances: Array) -> tuple[Array, Array]:
-        """Return the weighted products of the columns, and the scores of tiles, as [tile, unknown]."""
+        """Return the columns' weighted products, and the scores of tiles as [tile, unknown]."""
         data, basis = self.forecast.data, self.forecast.coarse.basis
         sizes = np.sqrt(basis.squared_wavenumbers)
         white = self.columns / np.sqrt(np.interp(sizes, data.grid.shells.wavenumbers, variances))
@@ -82,6 +83,7 @@ def likelihood(parts: list[tuple[Array, Array]]) -> Quadratic:
     scatter, leaning = white.T @ white, LEANING * kept.sum()
     usual = max(np.median(scatter.diagonal()), 1) * np.eye(len(scatter))
     scatter = (len(white) * scatter + leaning * usual) / (len(white) + leaning)
+    scatter *= BETWEEN_TILES
     root = np.linalg.solve(np.linalg.cholesky(scatter), whitening)
     rows, gap = root @ curvature, root @ pull
     return Quadratic(rows.T @ rows, -rows.T @ gap, float(gap @ gap))

@@ -2,20 +2,42 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize
 
-from ...grid import TINY, Array
+from ...grid import TINY, Array, Indices
 from ..data.prepared import PreparedSeries
 from ..terms.unknowns import Unknowns
-from .forecasts import Bath
+from .expectation import Bath
 
-# How far the variance of a shell may differ from equipartition: always, and at the grid's highest
-# wave number, where each solver and each way of averaging has a spectrum of its own.
-DOUBT = (0.01, 0.05)
-DAMPING_POWER = 4  # Of k, in that spectrum's leading departure, which is fitted.
+DOUBT = 0.01  # How far the variance of any shell may differ from the simulated one.
+FINEST_DOUBT = 0.05  # The same at the grid's highest wave number, where each code has its own.
+DAMPING_DOUBT = 0.2  # And that as a share of what the time steps of the frames' solver did to it.
+# A solver's steps divide the variance by about 1 + a (Δ / its largest)², with a below zero if they
+# are explicit. These values of 1 + a are tried.
+DAMPINGS = np.geomspace(0.1, 300, 81)
+LEAST_FACTOR = 0.05  # On kT in one iteration.
+STEADYING = 20  # A shell's variance leans on the fitted one as on this many modes.
+POOL = 2000  # So many modes give a variance to 3%,
+POOL_WIDTH = 0.1  # and over this share of the wave number it is about straight.
 LEVELS = (0.1, 0.3, 0.5, 0.7, 0.9)  # The quantiles of φ that stand for a frame's phases.
+
+
+class _Spectrum(NamedTuple):
+    """Fitted `variances` with their relative `errors`, and the `cost` of the fit.
+
+    They are `factor` times the simulated ones over their `damping`, plus the `white` variance.
+    """
+
+    cost: float
+    factor: float
+    white: float
+    damping: Array
+    variances: Array
+    errors: Array
 
 
 @dataclass(frozen=True)
@@ -35,73 +57,96 @@ class Spreads:
     simulated: Array
     carried: Array
 
-    @property
-    def _used(self) -> Array:
+    @cached_property
+    def _used(self) -> Indices:
         return np.flatnonzero(self.data.grid.shells.counts)[1:]
 
-    @property
-    def _highest(self) -> Array:
-        return self.data.grid.shells.wavenumbers * self.data.basis.spacing / np.pi
+    @cached_property
+    def _modes(self) -> Array:
+        return self.forecasts * self.data.grid.shells.counts[self._used]
 
-    def _design(self, damped: bool) -> tuple[Array, Array]:
-        """Return [shell, unknown] and its target, over their errors. The unknowns are positive."""
-        counts, used = self.data.grid.shells.counts, self._used
-        errors = np.hypot(np.sqrt(4 / (self.forecasts * counts[used])), DOUBT[0])
-        errors = self.seen[used] * np.hypot(errors, DOUBT[1] * self._highest[used] ** 2)
-        damping = self.simulated * self._highest**DAMPING_POWER * damped
-        white = np.full_like(damping, 1 / self.data.grid.outside.size)
-        columns = np.array([self.simulated, white, damping, -damping])[:, used]
-        return (columns / errors).T, (self.seen - self.carried)[used] / errors
+    @cached_property
+    def _wavenumbers(self) -> Array:
+        return self.data.grid.shells.wavenumbers[self._used]
 
-    def _fit(self, damped: bool = True) -> tuple[Array, Array, Array]:
-        design, target = self._design(damped)
-        sizes = np.linalg.norm(design, axis=0) + TINY
-        found = optimize.nnls(design / sizes, target)[0] / sizes
-        return found, design, target - design @ found
+    @cached_property
+    def _simulated(self) -> Array:
+        """The simulated variances, less most of their own scatter where shells have few modes."""
+        return _pooled(self.simulated[self._used], self._wavenumbers, self._modes)
+
+    @cached_property
+    def _fits(self) -> list[_Spectrum]:
+        data, shells = self.data, self.data.grid.shells
+        symbol = data.basis.adopt(self.bath.stencil.on(data.basis.axes).squares)
+        stiffness = shells.power(symbol / symbol.max())[self._used] / shells.counts[self._used]
+        return [self._fit(1 + (damping - 1) * stiffness) for damping in DAMPINGS]
+
+    def _fit(self, damping: Array) -> _Spectrum:
+        seen, carried = self.seen[self._used], self.carried[self._used]
+        finest = FINEST_DOUBT * (self._wavenumbers * self.data.basis.spacing / np.pi) ** 2
+        squares = 4 / self._modes + DOUBT**2 + finest**2 + (DAMPING_DOUBT * np.log(damping)) ** 2
+        design = np.c_[self._simulated / damping, np.ones(len(seen))]
+        variances = _pooled(seen, self._wavenumbers, self._modes)
+        for _ in range(2):
+            scales = 1 / (variances * np.sqrt(squares) + TINY)
+            found = nonnegative(design * scales[:, None], (seen - carried) * scales)
+            variances = design @ found + carried + TINY
+        cost = np.sum((seen / variances - 1) ** 2 / squares + np.log(squares))
+        return _Spectrum(float(cost), found[0], found[1], damping, variances, np.sqrt(squares))
+
+    @cached_property
+    def _best(self) -> _Spectrum:
+        return min(self._fits, key=lambda fit: fit.cost)
 
     def next_bath(self) -> Bath:
         """Return the bath that would give these variances."""
-        factor, white = self._fit()[0][:2]
-        share = white / self.data.grid.outside.size / (self.expected + TINY)
-        trust = np.clip(1 - share, 0, 1) if white else None
-        energy = self.bath.energy * max(factor, DOUBT[1])
-        return replace(self.bath, energy=energy, noise=math.sqrt(white), trust=trust)
+        best = self._best
+        trust = np.clip(1 - best.white / self.expected, 0, 1) if best.white else None
+        energy = self.bath.energy * max(best.factor, LEAST_FACTOR)
+        noise = math.sqrt(best.white * self.data.grid.outside.size)
+        return replace(self.bath, energy=energy, noise=noise, trust=trust)
 
     @property
     def expected(self) -> Array:
         """The variances as they are seen, but steadier. The mean goes with the longest waves."""
-        used, counts = self._used, self.data.grid.shells.counts
-        own = self.forecasts * counts[used]
-        fitted = self.seen[used] * np.maximum(1 - self._fit()[2] * self._errors, DOUBT[1])
-        steadied = (own * self.seen[used] + fitted / DOUBT[1]) / (own + 1 / DOUBT[1])
-        return np.interp(np.arange(len(counts)), used, steadied)
-
-    @property
-    def _errors(self) -> Array:
-        return (
-            self.simulated[self._used]
-            / self.seen[self._used]
-            / (self._design(True)[0][:, 0] + TINY)
-        )
+        steadied = self._modes * self.seen[self._used] + STEADYING * self._best.variances
+        shells = np.arange(len(self.seen))
+        return np.interp(shells, self._used, steadied / (self._modes + STEADYING))
 
     @property
     def mismatch(self) -> float:
-        """How far the fitted variances are off beyond chance, in the waves that the grid resolves."""
-        inside = self.data.grid.shells.wavenumbers[self._used] <= self.data.grid.resolved_band
-        gaps, errors = self._fit()[2][inside], self._errors[inside]
-        return float(np.sqrt(max(np.mean((gaps**2 - 1) * errors**2), 0)))
+        """How far the fitted variances are off beyond chance, in the waves that the fit uses."""
+        best, inside = self._best, self._wavenumbers <= self.data.grid.resolved_band
+        gaps = (self.seen[self._used] / best.variances - 1) ** 2 - best.errors**2
+        return float(
+            np.sqrt(max(np.average(gaps, weights=inside * np.minimum(self._modes, POOL)), 0))
+        )
+
+    @property
+    def surprise(self) -> float:
+        """Twice the negative log likelihood of the frames, in the waves that the fit uses."""
+        inside = self._wavenumbers <= self.data.grid.resolved_band
+        return float(self._modes[inside] @ np.log(self.seen[self._used][inside]))
+
+    def damping_at(self, wavenumber: float) -> float:
+        """Return the share by which the steps of the frames' solver changed such a wave."""
+        return abs(math.log(np.interp(wavenumber, self._wavenumbers, self._best.damping)))
 
     def log_errors(self, unknowns: Unknowns, draws: Array, gamma: float) -> Array:
         """Return, for each draw of the curves, a draw of the error of log(kT/γ).
 
-        It is that of the variances, that of their departure from equipartition, and the curves' own.
+        It is that of the variances, that of their damping, and what the curves' own error does.
         """
-        found, design, gaps = self._fit()
-        active = design[:, (found > 0) | (np.arange(len(found)) == 0)]
-        response = np.linalg.pinv(active)[0]
-        scatter = max(np.sqrt(np.mean(gaps**2)), 1) * np.linalg.norm(response) / found[0]
-        departure = math.log(max(self._fit(damped=False)[0][0], TINY) / found[0])
-        own = np.hypot(np.hypot(scatter, departure), DOUBT[0])
+        best, seen = self._best, self.seen[self._used]
+        design = np.c_[best.factor * self._simulated / best.damping, np.full(len(seen), best.white)]
+        design /= (best.variances * best.errors)[:, None]
+        response = np.linalg.pinv(design)[0]
+        scatter = max(np.mean(((seen / best.variances - 1) / best.errors) ** 2), 1)
+        chances = np.exp([(best.cost - fit.cost) / 2 / scatter for fit in self._fits])
+        others = np.average(
+            [(fit.factor / best.factor - 1) ** 2 for fit in self._fits], weights=chances
+        )
+        own = math.sqrt(scatter * response @ response + others + DOUBT**2)
         plain = self._uniform(unknowns, unknowns.values, gamma)
         shifts = (self._uniform(unknowns, draws, gamma) / plain - 1) @ (response * design[:, 0])
         chance = np.random.default_rng([4, self.data.shot.run]).standard_normal(len(draws))
@@ -109,12 +154,22 @@ class Spreads:
 
     def _uniform(self, unknowns: Unknowns, values: Array, gamma: float) -> Array:
         """Return the variances as [..., shell], for uniform phases and one unit of kT/γ."""
-        data = self.data
+        data, squares = self.data, self._wavenumbers**2
         curves = unknowns.curves(np.nanquantile(data.series.frame(-1), LEVELS), values)[..., None]
-        squares, step = (
-            data.grid.shells.wavenumbers[self._used] ** 2,
-            np.median(np.diff(data.times)),
-        )
-        mobility = 2 * step * gamma * curves[..., 0, :, :] * squares
+        mobility = 2 * np.median(np.diff(data.times)) * gamma * curves[..., 0, :, :] * squares
         decay = mobility * (squares + np.maximum(curves[..., 1, :, :], 0) / gamma)
         return np.mean(mobility * -np.expm1(-decay) / (decay + TINY), axis=-2)
+
+
+def nonnegative(design: Array, target: Array) -> Array:
+    """Return the least squares solution that is not negative, whatever the columns' sizes."""
+    sizes = np.linalg.norm(design, axis=0) + TINY
+    return optimize.nnls(design / sizes, target)[0] / sizes
+
+
+def _pooled(variances: Array, wavenumbers: Array, modes: Array) -> Array:
+    """Average each shell with its neighbours until it has `POOL` modes, or they differ too much."""
+    places = np.arange(len(modes))
+    reach = np.minimum(POOL / modes / 2, POOL_WIDTH * wavenumbers / np.gradient(wavenumbers))
+    reach = np.minimum(reach.astype(int), np.minimum(places, places[::-1]))
+    return np.array([variances[n - far : n + far + 1].mean() for n, far in enumerate(reach)])

@@ -11,7 +11,7 @@ from ..data.prepared import PreparedSeries
 from ..data.scan import spread_out
 from ..data.trajectory import unbroken
 from ..estimates import Spans
-from ..problem import MESHES, InverseProblem
+from ..problem import InverseProblem
 from ..terms.term import REACTION
 from .columns import DEGREE
 from .equations import Equation, moving, resting
@@ -120,7 +120,7 @@ def assemble(problem: InverseProblem, run: int, make: Maker) -> RunMoments:
         _, (cruder,) = moments(CRUDER_FILTER * sharpness, ORDERS[1])
     else:
         operator, (main, cruder) = moments(sharpness, *ORDERS)
-    by_forms = problem.options.assembly == "ufl" or problem.solver in MESHES
+    by_forms = problem.options.assembly == "ufl" or (problem.solver and problem.solver.meshed)
     settings = {
         "assembly": "ufl" if by_forms else "voxel",
         "filter_cutoff": sharpness * float(np.median(data.cutoffs)) if data.noisy else None,

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,8 +17,9 @@ from ..terms.unknowns import Unknowns
 from .assembly import Maker, RunMoments, assemble, continuum
 from .columns import COLUMNS
 from .formula_fit import formula_warnings, with_formulas
-from .grids.discrete import Laws
-from .grids.findings import NEGLIGIBLE, Allowance, held_out_share
+from .grids.discrete import GRID
+from .grids.findings import CLEAR, NEGLIGIBLE, Allowance, held_out_share
+from .grids.guess import Guess
 from .grids.recognition import operators
 from .pilot import WELL_DEPTH, Pilot
 from .regression import Regression, WeightedEquations, first_weights
@@ -28,13 +30,15 @@ BACKWARDS_MISFIT = 0.3  # provided that it leaves less than this share of the ch
 OUTLIER = 25  # A stretch is dropped if its squared residuals are this many times the median,
 OUTLIER_SHARE = 0.1  # and this share of its squared change.
 BIAS_SHARE = 0.4  # Of the change that a cruder variant makes; see the benchmark of calibration.
-MOST_PASSES = 4  # Over a solver's frames, each with further columns from the last one's curves.
-CARRIED_OVER = 0.05  # The share of those curves' error that a pass keeps.
+DOUBT_SHARE = 0.7  # Of the change that other terms of a solver would make: it is scatter too.
+MOST_PASSES = 6  # Over a solver's frames, each linearized about the last one's curves.
+CARRIED_OVER = 0.3  # The share of those curves' error that a pass keeps.
+SETTLED = 1e-3  # So a pass that changes them by less is the last.
 
 
 @dataclass(frozen=True)
 class _Equations:
-    """The moments of all runs, with a reaction or none, and with what a solver's `allowance` has."""
+    """The moments of all runs, with a reaction or none, and with a solver's `allowance`."""
 
     runs: Sequence[RunMoments]
     reaction: bool
@@ -45,43 +49,51 @@ class _Equations:
         return [(x.cruder if cruder else x.moments).only(self.reaction, *groups) for x in self.runs]
 
 
+class _Solution(NamedTuple):
+    """An estimate, and the changes of the `grid`'s errors that go with it, if any were fitted."""
+
+    estimate: ParameterEstimate
+    grid: Array | None
+
+
 def solve_weak(problem: InverseProblem) -> ParameterEstimate:
     """Fit the equation error in weak form, as the solver that made the frames had it, if any."""
     if not problem.solver:
-        return _solve(problem, continuum(problem))
-    unknowns = problem.first_curves
-    assert unknowns is not None
+        return _solve(problem, continuum(problem)).estimate
+    guess, other = Guess(problem.solver.curves.on(problem.interval), problem.options.gamma), False
     for _ in range(MOST_PASSES):
-        laws = Laws.of(unknowns, problem.options.gamma)
-        estimate = _solve(problem, operators(problem, problem.solver, laws))
-        before, unknowns = unknowns, estimate.unknowns
-        if (
-            estimate.undersampled
-            or CARRIED_OVER * estimate.distance(before) < estimate.relative_error / 2
-        ):
-            break
-    return estimate
+        make = operators(problem, problem.solver, guess)
+        estimate, grid = _solve(problem, make, guess.grid is not None)
+        change, noisy = estimate.distance(guess.unknowns), any(x.noisy for x in problem.runs)
+        if estimate.undersampled or change < max(SETTLED, noisy * estimate.relative_error):
+            return estimate
+        if guess.grid is not None:
+            grid = guess.grid + grid
+        # A poor guess can pass for an unknown stencil, so that must show twice.
+        guess, other = (
+            Guess(estimate.unknowns, guess.gamma, grid if other else None),
+            grid is not None,
+        )
+    return replace(estimate, least_error=max(estimate.least_error, CARRIED_OVER * change))
 
 
-def _solve(problem: InverseProblem, make: Maker) -> ParameterEstimate:
+def _solve(problem: InverseProblem, make: Maker, other: bool = False) -> _Solution:
     runs = [assemble(problem, run, make) for run in range(len(problem.runs))]
-    allowance = Allowance.of(problem, runs)
+    allowance = Allowance.of(problem, runs, other)
     equations = _Equations(runs, REACTION in problem.laws, allowance)
     if problem.may_react and not any(run.undersampled for run in runs):
         richer = replace(equations, reaction=True)
         fewer = [run.moments.only(False, *allowance.groups, mean=True) for run in runs]
         evidence = Pilot.of(richer.moments(), problem.wavenumber, NEGLIGIBLE).evidence(fewer)
-        import os
-
-        if os.environ.get("DBG"):
-            print("reaction", evidence, evidence.excess())
-        equations = richer if evidence.convinces() else equations
+        # Without noise, what is left is all error of the model, and some of that fits any term.
+        least = 1 if any(data.noisy for data in problem.runs) else CLEAR
+        equations = richer if evidence.excess() > least and not problem.not_conserved else equations
     system, unknowns = _start(problem, equations)
     system, outliers = _without_outliers(problem, system, unknowns)
-    estimate = _finish(problem, system, equations, unknowns, make)
+    estimate = _finish(problem, system, equations, unknowns)
     if constants_of(*problem.laws.values()):
         unknowns = with_formulas(estimate, problem.laws, problem.options.guesses)
-        free, estimate = estimate, _finish(problem, system, equations, unknowns, make)
+        free, estimate = estimate, _finish(problem, system, equations, unknowns)
         estimate = replace(estimate, warnings=formula_warnings(free, estimate))
     dropped = [sorted(run.unresolved + more) for run, more in zip(runs, outliers, strict=True)]
     undersampled = any(run.undersampled for run in runs)
@@ -91,7 +103,19 @@ def _solve(problem: InverseProblem, make: Maker) -> ParameterEstimate:
         "frames_too_far_apart": undersampled,
         "degree": unknowns.degree,
     }
-    return replace(estimate, dropped=dropped, undersampled=undersampled, settings=settings)
+    estimate = replace(estimate, dropped=dropped, undersampled=undersampled, settings=settings)
+    if not problem.solver:
+        return _Solution(estimate, None)
+    columns, regression = system.moments[0].columns, Regression(problem.options, system.fitted)
+    coefficients = system.completed(regression.coefficients(estimate.unknowns))
+    estimate = replace(
+        estimate,
+        scheme=allowance.record,
+        equation_error=held_out_share(problem, make, columns, coefficients),
+        simulable=allowance.simulable,
+    )
+    grid = coefficients[columns.of(GRID)] if GRID in allowance.groups else None
+    return _Solution(estimate, grid)
 
 
 def _start(problem: InverseProblem, equations: _Equations) -> tuple[WeightedEquations, Unknowns]:
@@ -136,11 +160,7 @@ def _without_outliers(
 
 
 def _finish(
-    problem: InverseProblem,
-    system: WeightedEquations,
-    equations: _Equations,
-    unknowns: Unknowns,
-    make: Maker,
+    problem: InverseProblem, system: WeightedEquations, equations: _Equations, unknowns: Unknowns
 ) -> ParameterEstimate:
     if not len(unknowns.values):  # Only the constants of a formula will be unknown.
         return ParameterEstimate("weak", unknowns, np.zeros((DRAWS, 0)))
@@ -157,13 +177,11 @@ def _finish(
         (BIAS_SHARE, replace(system, moments=equations.moments(cruder=True)).whole),
         (BIAS_SHARE, system.smoother_part().whole),
         (2, system.whole + system.leak()),
-        *((x, replace(system, moments=equations.moments(y)).whole) for x, y in allowance.doubts),
+        *(
+            (DOUBT_SHARE, replace(system, moments=equations.moments(x)).whole)
+            for x in allowance.doubts
+        ),
     )
     plain = step(system.whole)
     biases = tuple(share * (step(products) - plain) for share, products in variants)
-    estimate = ParameterEstimate("weak", mean, draws, biases, posterior.regularization())
-    if not problem.solver:
-        return estimate
-    coefficients = system.completed(regression.coefficients(mean))
-    share = held_out_share(problem, make, system.moments[0].columns, coefficients)
-    return replace(estimate, scheme=allowance.record, equation_error=share)
+    return ParameterEstimate("weak", mean, draws, biases, posterior.regularization())

@@ -1,4 +1,4 @@
-"""A linear fit of γb and c, which starts the regression and tells which further terms are needed."""
+"""A linear fit of γb and c, which starts the regression and tells which terms are needed."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace

@@ -21,7 +21,6 @@ from ...comparison.simulator import Simulator, more_modes, shorter_steps
 from ...least_squares.normal_equations import Quadratic
 from ...spectral.material import MaterialTable
 from ...spectral.propagator import Discretization, Propagator
-from ...spectral.truncation import Truncation
 from ...terms.grid_error import GridErrorTerm
 from ...terms.unknowns import Unknowns
 from .elimination import CHUNK, products, without
@@ -33,7 +32,6 @@ MOST_FIRST_WEIGHT = 10  # and so counts for more, up to this factor.
 LEAST_MISFIT = 3e-4  # Relative to the change. It keeps a lucky window from outweighing the others.
 TILES = {1: 3, 2: 3, 3: 2}  # Along each axis: several to compare, each still wider than a domain.
 FINE_MODES = 1.35  # The fine scheme has this many times the modes along each axis.
-TURNOVERS = 10  # A run lasts about this many times as long as its pattern takes to change.
 OUTRUN = (1.5, 4)  # Steps are added once a model asks for this many times more, up to this factor.
 NOISE_SLACK = 1.02  # Over a whole window, the noise's variance is known to a few per cent,
 CHANCE = 3  # and its squares stay within this many standard deviations of the mean.
@@ -215,17 +213,10 @@ class Window:
             if propagator.rim:
                 edges = self.simulator.smoothed(-camera.seeming.swapaxes(0, 1), self.basis)
                 edges = edges.astype(self.scheme.dtype)
-        changes = propagator.tangent(
-            self._field.moves[:-1], derivatives, edges, self._truncation(unknowns)
-        )
+        errors = np.flatnonzero(unknowns.marked(GridErrorTerm))
+        truncation = self.simulator.truncation(self.scheme, errors[0]) if len(errors) else None
+        changes = propagator.tangent(self._field.moves[:-1], derivatives, edges, truncation)
         return self._field.rows(observation.apply(changes, direct), seeming)
-
-    def _truncation(self, unknowns: Unknowns) -> Truncation | None:
-        data, times = self.simulator.data, self.simulator.times
-        for own in (own for term, own in unknowns.places() if isinstance(term, GridErrorTerm)):
-            share = np.ptp(data.times) / np.ptp(times) / TURNOVERS
-            return Truncation(own, self.basis, data.scales.wavenumber, data.scales.core_band, share)
-        return None
 
     def _tiles(self, columns: Array) -> Array:
         """Return the products among `columns`, summed over each of a few tiles of the box."""

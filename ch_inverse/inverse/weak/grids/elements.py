@@ -21,13 +21,16 @@ from ....grid import Array, Indices
 from ...data.prepared import PreparedSeries
 from ..columns import Group
 from ..operator import TestFunctions
-from .discrete import FLUXES, Laws
+from .discrete import FACES, linearized
+from .guess import Guess
 
 DIGITS = 6  # Nodes that agree to this many, in pixels, are duplicates of one another.
 MOST_ENTRIES = 2**27  # Of an intermediate array in a sum over a mesh's nodes: one GiB.
 QUADRATURE = 4  # The degree that integrates a cubic f against a test function exactly.
-RULES = 4  # The forms of the flux that `further` knows.
 TOLERANCE = 1e-12  # Of a solve with the mass matrix, whose result is differentiated twice more.
+RULES = GALERKIN, NODAL, LUMPED = range(3)
+"""f is integrated over the cells, or taken at the nodes, or the masses are lumped as well."""
+
 SIMPLICES = ("interval", "triangle", "tetrahedron")
 BOXES = ("interval", "quadrilateral", "hexahedron")
 
@@ -72,9 +75,10 @@ class Cells:
 class ElementNodes:
     """A load is a vector over the nodes. Those on the two sides of a periodic seam are one."""
 
-    groups = (Group(FLUXES, RULES), Group(FLUXES, 1, lagged=True))
+    groups: tuple[Group, ...] = (Group(FACES, 1),)
 
-    def __init__(self, data: PreparedSeries, tests: TestFunctions, cells: Cells) -> None:
+    def __init__(self, data: PreparedSeries, tests: TestFunctions, cells: Cells, rule: int) -> None:
+        self._rule = rule
         self._tests, self._read, axes = tests, cells.read, data.series.axes
         used, corners = np.unique(cells.corners, return_inverse=True)
         geometry = basix.ufl.element("Lagrange", cells.shape, 1, shape=(len(axes),))
@@ -128,25 +132,22 @@ class ElementNodes:
         return self._projected(self.diffusion(None, field))
 
     def source(self, field: Array) -> Array:
-        return self._mass @ field
+        return self._lumped * field if self._rule == LUMPED else self._mass @ field
 
     def diffusion(self, factor: Array | None, potential: Array) -> Array:
         if factor is None:
             return -(self._stiffness @ potential)
         return self._assembled(self._diffusion, self._within(factor), potential)
 
-    def further(self, phi: Array, laws: Laws, plain: Array) -> list[Array]:
-        """Return the flux with b and f taken inside the cells or at the nodes, and lumped masses."""
-        inside, bending = self._within(phi), -self.laplacian(phi)
-        b, f = laws("b", inside), laws("f", phi)
-        mu = bending + self._projected(self._assembled(self._source, laws("f", inside), phi))
-        loads = (
-            self._assembled(self._diffusion, b, mu),
-            self._assembled(self._diffusion, b, bending + f),
-            self._assembled(self._diffusion, b, self._stiffness @ phi / self._lumped + f),
-            self.diffusion(laws("b", phi), mu),
-        )
-        return [*(load - plain for load in loads), self._lumped * phi - self.source(phi)]
+    def loads(self, phi: Array, guess: Guess) -> tuple[list[Array], list[Array]]:
+        """b is taken at the nodes, and its group is what taking it inside the cells adds."""
+        inside, f = self._within(phi), guess("f", phi)
+        if self._rule == GALERKIN:
+            f = self._projected(self._assembled(self._source, guess("f", inside), phi))
+        mu, change = f - self.laplacian(phi), guess("b", inside) - self._within(guess("b", phi))
+        return list(linearized(self, phi, mu, guess)), [
+            self._assembled(self._diffusion, change, mu)
+        ]
 
     def tested(self, loads: list[Array]) -> Array:
         weighted = self._weight * np.array(loads) / self._volume
@@ -162,6 +163,8 @@ class ElementNodes:
         return np.bincount(self._node, fem.assemble_vector(form).array)
 
     def _projected(self, load: Array) -> Array:
+        if self._rule == LUMPED:
+            return load / self._lumped
         size = np.abs(load).max() or 1.0
         scaling = diags_array(1 / self._lumped)
         return size * linalg.cg(self._mass, load / size, rtol=TOLERANCE, M=scaling)[0]

@@ -7,69 +7,64 @@ import numpy as np
 
 from ....grid import TINY, Array
 from ....results import SchemeRecord
-from ...problem import MESHES, InverseProblem
+from ...problem import InverseProblem
 from ...solver_record import scheme_record
 from ..assembly import ORDERS, Maker, RunMoments, moments_of, sharpness_of
 from ..columns import Columns
 from ..equations import Equation, integration_weights
 from ..pilot import Pilot
 from ..regression import level_of
-from .discrete import FINER, FLUXES, GRID, STABILIZERS, STEPS
+from .discrete import FACES, FINER, GRID, STABILIZERS, STEPS
 
 NEGLIGIBLE = 1e-4  # An error of this share of the terms is no sign of anything: rounding gives it.
 BETTER = 2.0  # A scheme must leave this many times less than a simpler one.
 CLEAR = 5  # Steps show if they gain this many times the least: if they take off 40% of residuals.
-STEPS_LEFT = 0.1  # Of the correction for first-order steps: what their second order may add.
 
 
 @dataclass(frozen=True)
 class Allowance:
-    """The `groups` that are fitted. Each of the `doubts` is a share of what other groups change."""
+    """The `groups` that are fitted, and other choices of them as `doubts` for the bands.
+
+    If it is `simulable`, the refined method's simulations have all that was found.
+    """
 
     groups: tuple[str, ...] = ()
-    doubts: tuple[tuple[float, tuple[str, ...]], ...] = ()
+    doubts: tuple[tuple[str, ...], ...] = ()
     record: SchemeRecord | None = None
+    simulable: bool = True
 
     @classmethod
-    def of(cls, problem: InverseProblem, runs: Sequence[RunMoments]) -> "Allowance":
+    def of(cls, problem: InverseProblem, runs: Sequence[RunMoments], other: bool) -> "Allowance":
+        """Choose them. The stencil may be known to be an `other` one."""
         solver, moments = problem.solver, [run.moments for run in runs]
         if not solver:
             return cls()
-        space, dimension = (
-            "elements" if solver in MESHES else solver,
-            len(problem.runs[0].series.axes),
-        )
+        space = "elements" if solver.meshed else solver.name
+        dimension = len(problem.runs[0].series.axes)
         if any(run.undersampled for run in runs):  # Any term would fit the error in time.
             return cls(record=scheme_record(space, False, dimension))
 
         def pilot(*groups: str) -> Pilot:
-            chosen = [one.only(True, FLUXES, *groups) for one in moments]
+            chosen = [one.only(True, FACES, *groups) for one in moments]
             return Pilot.of(chosen, problem.wavenumber, NEGLIGIBLE)
 
-        # Noise in the change would be fitted by the columns that are changes too.
-        exact = solver in MESHES or not any(data.noisy for data in problem.runs)
-        steps, grid = (STEPS, STABILIZERS) * exact, (GRID,) * (solver not in MESHES)
-        richest = pilot(*steps)
-        loose = pilot(*steps[:1], *grid)
-        if other := BETTER * loose.unexplained < richest.unexplained:
-            richest, steps = loose, steps[:1]
-        fewer = [one.only(True, FLUXES, *(grid * other)) for one in moments]
-        lagging = exact and richest.evidence(fewer).excess() > CLEAR
-        import os
+        def needs(richer: Pilot, *others: str) -> bool:
+            return richer.evidence([one.only(True, *others) for one in moments]).excess() > CLEAR
 
-        if os.environ.get("DBG"):
-            print(
-                "allow",
-                pilot().unexplained,
-                richest.unexplained,
-                loose.unexplained,
-                exact and richest.evidence(fewer).excess(),
-            )
-        in_space, in_time = (FLUXES, *((GRID, FINER) * other)), steps * lagging
-        doubts = [(STEPS_LEFT, in_space) if lagging else (1.0, in_space + steps)]
-        doubts += [(1.0, (FLUXES, *grid, *in_time[:1]))] if grid else []
+        # The columns of steps and of unknown stencils would filter noise, and so seem to fit.
+        exact = solver.meshed or not any(data.noisy for data in problem.runs)
+        steps, grid = (STEPS, STABILIZERS) * exact, (GRID,) * exact
+        richest, loose = pilot(*steps), pilot(*steps[:1], *grid)
+        if other := other or BETTER * loose.unexplained < richest.unexplained:
+            richest, steps = loose, steps[:1]
+        lagging = exact and needs(richest, FACES, *grid * other)
+        in_space, in_time = (FACES, *(GRID, FINER) * other), steps * lagging
+        plain = not (solver.meshed or solver.rule or other or lagging)
+        simulable = plain and not needs(richest, *steps)
         record = scheme_record("other" if other else space, lagging, dimension)
-        return cls(in_space + in_time, tuple(doubts), record)
+        return cls(
+            in_space + in_time, (in_space + steps, (FACES, *grid, *in_time)), record, simulable
+        )
 
 
 def held_out_share(

@@ -10,46 +10,48 @@ from numpy.linalg import LinAlgError
 from ....errors import InputError
 from ...data.checks import interface_pixels
 from ...data.prepared import PreparedSeries
-from ...data.roughness import noise_beside_stencil, roughness
-from ...problem import MESHES, InverseProblem
-from ...spectral.stencils import STENCILS, Stencil, stencils_for
+from ...data.roughness import is_rough_by_chance, noise_beside_stencil, roughness
+from ...problem import MESHES, InverseProblem, Solver
+from ...spectral.stencils import STENCILS, Collocation, Stencil, stencils_for
 from ..assembly import Maker, Timeline, continuum, moments_of, reaction_columns, sharpness_of
 from ..moments import Moments
 from ..operator import Operator, TestFunctions
 from ..pilot import Pilot
-from .discrete import FLUXES, GRID, STABILIZERS, STEPS, DiscreteOperator, Laws, Nodes
+from .discrete import FACES, GRID, STABILIZERS, STEPS, DiscreteOperator, Nodes
 from .findings import BETTER, NEGLIGIBLE
-from .sampled import SampledNodes
+from .guess import Guess
+from .sampled import RULES, SampledNodes
 
 EXACT = 5e-4  # If the equation leaves less of its terms, no grid error is worth a search.
-DECISIVE = (
-    10  # A stencil that leaves this many times less of the finest detail needs no other test.
-)
+DECISIVE = 10  # A solver is sure if it leaves this many times less of the detail, or of the motion.
 COARSE_PIXELS = 4.5  # Across an interface. With fewer, a solver's own detail can look like noise.
+LATER = 1.3  # A less likely solver must leave this many times less than a likelier one.
 NOT_NOISE = 0.5  # What seemed noise is detail, if the residuals show less than this share of it.
 
 
 class _Candidate(NamedTuple):
-    solver: str
+    solver: Solver
     pilot: Pilot
-    known: bool  # Its stencil is taken as exact.
+    known: bool = True  # Its stencil is taken as exact.
 
 
-def operators(problem: InverseProblem, solver: str, laws: Laws, filtered: bool = True) -> Maker:
-    """Return those of a `solver`, whose further columns rest on `laws`."""
+def operators(
+    problem: InverseProblem, solver: Solver, guess: Guess, filtered: bool = True
+) -> Maker:
+    """Return those of a `solver`, linearized about a `guess`."""
 
     def make(data: PreparedSeries, sharpness: float) -> Operator:
         tests = TestFunctions(data)
         nodes: Nodes
-        if solver in MESHES:
+        if solver.meshed:
             from .elements import Cells, ElementNodes
 
-            cells = Cells.of_mesh(data) if solver == MESHES[0] else Cells.of_lattice(data)
-            nodes = ElementNodes(data, tests, cells)
+            cells = Cells.of_mesh(data) if solver.name == MESHES[0] else Cells.of_lattice(data)
+            nodes = ElementNodes(data, tests, cells, solver.rule)
         else:
             smoothing = sharpness if filtered and data.noisy else None
-            nodes = SampledNodes(data, tests, STENCILS[solver], smoothing)
-        return DiscreteOperator(nodes, tests, problem.interval, reaction_columns(problem), laws)
+            nodes = SampledNodes(data, tests, STENCILS[solver.name], solver.rule, smoothing)
+        return DiscreteOperator(nodes, tests, reaction_columns(problem), guess)
 
     return make
 
@@ -64,12 +66,15 @@ def recognised(problem: InverseProblem) -> InverseProblem:
         return problem
     if found is None:
         return problem
-    stencil, noises = STENCILS.get(found.solver), [data.noise.deviation for data in problem.runs]
+    stencil, noises = (
+        STENCILS.get(found.solver.name),
+        [data.noise.deviation for data in problem.runs],
+    )
     if stencil:
         shares = zip(problem.runs, _residual_noises(found.pilot), strict=True)
         noises = [_noise(data, share, stencil) for data, share in shares]
     solved = problem.made_by(stencil if found.known else None, noises)
-    return replace(solved, solver=found.solver, first_curves=found.pilot.unknowns(problem))
+    return replace(solved, solver=found.solver)
 
 
 def _may_show(data: PreparedSeries) -> bool:
@@ -95,49 +100,45 @@ class _Trials:
         some = [one.only(True, *groups) for one in moments]
         return Pilot.of(some, self._problem.wavenumber, NEGLIGIBLE)
 
-    def beside(self, solver: str, last: Pilot) -> list[Moments]:
-        """Return a solver's moments, with further columns from the curves of the `last` pilot."""
-        laws = Laws.of(last.unknowns(self._problem), self._problem.options.gamma)
-        return self.moments(operators(self._problem, solver, laws, filtered=False))
+    def candidates(self, name: str, rule: int, last: Pilot, exact: bool) -> list[_Candidate]:
+        """Return a solver, linearized about the `last` pilot, as it is and with grid errors."""
+        problem, steps = self._problem, (STEPS, STABILIZERS) * exact
+        for _ in range(2):
+            solver, before = Solver(name, rule, last.unknowns(problem)), last
+            guess = Guess(solver.curves, problem.options.gamma)
+            moments = self.moments(operators(problem, solver, guess, filtered=False))
+            if (last := self.pilot(moments, FACES, *steps)).unexplained > before.unexplained:
+                break
+        found = [_Candidate(replace(solver, curves=last.unknowns(problem)), last)]
+        if exact and moments[0].columns.of(GRID).any():
+            loose = self.pilot(moments, FACES, STEPS, GRID)
+            found.append(_Candidate(replace(solver, curves=loose.unknowns(problem)), loose, False))
+        return found
 
 
 def _best(problem: InverseProblem) -> _Candidate | None:
     trials = _Trials(problem)
     plain = trials.pilot(trials.moments(continuum(problem)))
-    import os
-
-    if os.environ.get("DBG"):
-        print(
-            f"plain {plain.unexplained:.2g}",
-            [
-                f"{noise_beside_stencil(problem.runs[0], x) / roughness(problem.runs[0]):.2g}"
-                for x in stencils_for(problem.runs[0].basis.axes, problem.closed)
-            ],
-        )
     if plain.unexplained < EXACT:
         return None
-    if solver := _by_finest_detail(problem):
-        return _Candidate(solver, trials.pilot(trials.beside(solver, plain)), known=True)
+    if name := _by_finest_detail(problem):
+        return trials.candidates(name, 0, plain, exact=False)[0]
     if any(one.undersampled for one in trials.timelines):
         return None
-    candidates = []
-    for solver in _solvers(problem):
-        moments = trials.beside(solver, plain)
+    # The columns of steps and of unknown stencils would filter noise, and so seem to fit.
+    exact = not any(data.noisy and is_rough_by_chance(data) for data in problem.runs)
+    best, least = None, plain.unexplained / BETTER
+    for name, rule in _solvers(problem):
+        for one in trials.candidates(name, rule, plain, exact):
+            if (left := one.pilot.unexplained * (1 if one.known else BETTER)) < least:
+                best, least = one, left / (LATER if one.known else 1)
         if (
-            own := trials.pilot(moments, FLUXES, STEPS, STABILIZERS)
-        ).unexplained < plain.unexplained:
-            own = trials.pilot(moments := trials.beside(solver, own), FLUXES, STEPS, STABILIZERS)
-        candidates.append(_Candidate(solver, own, known=True))
-        if own.unexplained < min(EXACT, plain.unexplained / BETTER**2):
+            best
+            and best.known
+            and best.pilot.unexplained < max(EXACT, plain.unexplained / DECISIVE)
+        ):
             break
-        if solver in STENCILS:
-            loose = trials.pilot(moments, FLUXES, STEPS, GRID)
-            candidates.append(_Candidate(solver, loose, known=False))
-    if os.environ.get("DBG"):
-        print([(x.solver, x.known, f"{x.pilot.unexplained:.2g}") for x in candidates])
-    best = min(candidates, key=lambda one: one.pilot.unexplained * (1 if one.known else BETTER))
-    needed = BETTER if best.known else BETTER**2
-    return best if needed * best.pilot.unexplained < plain.unexplained else None
+    return best
 
 
 def _by_finest_detail(problem: InverseProblem) -> str | None:
@@ -156,16 +157,16 @@ def _explains_detail(data: PreparedSeries, stencil: Stencil) -> bool:
     return DECISIVE * noise_beside_stencil(data, stencil) < min([roughness(data), *rivals])
 
 
-def _solvers(problem: InverseProblem) -> Iterator[str]:
-    """Yield those that can have made every run, the likeliest first."""
-    runs = problem.runs
+def _solvers(problem: InverseProblem) -> list[tuple[str, int]]:
+    """Return the name and the rule of those that can have made every run, the likeliest first."""
+    runs, names = problem.runs, list[str]()
     if problem.options.assembly != "voxel" and all(data.series.mesh for data in runs):
-        yield MESHES[0]
-        if all(map(_on_nodes, runs)):
-            yield MESHES[1]
+        names += MESHES[: 1 + all(map(_on_nodes, runs))]
     for name, stencil in STENCILS.items():
         if all(stencil in stencils_for(data.basis.axes, data.grid.closed) for data in runs):
-            yield name
+            names.append(name)
+    faceless = Collocation.name, RULES[-1]
+    return [(name, rule) for rule in RULES for name in names if (name, rule) != faceless]
 
 
 def _on_nodes(data: PreparedSeries) -> bool:

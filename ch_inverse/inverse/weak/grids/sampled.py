@@ -1,18 +1,21 @@
 """The samples of a frame as the grid points of a solver: differences, or spectral derivatives."""
 
+from collections.abc import Iterable
 from itertools import combinations
 
 import numpy as np
 
-from ....grid import TINY, Array
+from ....grid import Array
 from ...data.prepared import PreparedSeries
 from ...spectral.stencils import Differences, Stencil
 from ..columns import Group
 from ..operator import TestFunctions
-from .discrete import FINER, FLUXES, GRID, Laws
+from .discrete import FACES, FINER, GRID, linearized
+from .guess import Guess
 
-FACE_RULES = 5  # The fluxes that `_fluxes` knows for differences,
-POINT_RULES = 2  # and for spectral derivatives.
+RULES = WHOLE, SPLIT, SPLIT_AT_FACES = range(3)
+"""The flux is b ∇μ, or −γ b ∇Δφ + c ∇φ with b and c averaged, or with φ averaged onto the faces."""
+
 LEADING_ERRORS = (6, 4)  # Of an unknown stencil: always, and for each pair of axes.
 FINER_ERRORS = 6  # Of its next order.
 
@@ -21,17 +24,23 @@ class SampledNodes:
     """A load is a field's modes, once it is multiplied by the weight of the test functions."""
 
     def __init__(
-        self, data: PreparedSeries, tests: TestFunctions, stencil: Stencil, sharpness: float | None
+        self,
+        data: PreparedSeries,
+        tests: TestFunctions,
+        stencil: Stencil,
+        rule: int,
+        sharpness: float | None,
     ) -> None:
         self._data, self._tests, self._sharpness = data, tests, sharpness
         self._space, self._steps = stencil.on(data.basis.axes), Differences.on(data.basis.axes)
         self._modes, self._weight = data.basis.truncated(tests.reach), data.interior(data.basis)
         self._pairs = list(combinations(range(len(data.basis.axes)), 2))
-        self.groups = (
-            Group(FLUXES, FACE_RULES if stencil is Differences else POINT_RULES),
+        self._rule = rule
+        self.groups: tuple[Group, ...] = (
+            Group(FACES, 2 * (stencil is Differences)),
             Group(GRID, int(np.dot(LEADING_ERRORS, [1, len(self._pairs)]))),
             Group(FINER, FINER_ERRORS),
-        )
+        ) * (rule == WHOLE)
 
     def frame(self, index: int) -> tuple[Array, Array]:
         data, basis = self._data, self._data.basis
@@ -59,40 +68,53 @@ class SampledNodes:
             return self.source(self._space.divergence(flux))
         return -self._modes.analyse_flux(flux)
 
-    def further(self, phi: Array, laws: Laws, plain: Array) -> list[Array]:
-        bending = -self.laplacian(phi)
-        fluxes = [self._divergence(flux) - plain for flux in self._fluxes(phi, bending, laws)]
-        return [*fluxes, *self._errors(phi, bending, laws)]
+    def loads(self, phi: Array, guess: Guess) -> tuple[list[Array], list[Array]]:
+        bending, b = -self.laplacian(phi), guess("b", phi)
+        if self._rule != WHOLE:
+            return self._split(phi, bending, guess), []
+        mu, (inner, outer, finer) = bending + guess("f", phi), self._errors(phi, bending, guess)
+        if guess.grid is not None:
+            mu = mu + np.tensordot(guess.grid[: len(inner)], inner, 1)
+        return list(linearized(self, phi, mu, guess)), [
+            *self._other_means(phi, mu, guess),
+            *(self.diffusion(b, change) for change in inner),
+            *map(self.source, outer),
+            *(self.diffusion(b, change) for change in finer[:-2]),
+            *map(self.source, finer[-2:]),
+        ]
 
     def tested(self, loads: list[Array]) -> Array:
         return self._tests.pick(self._tests.modes.adopt(np.array(loads)))
 
-    def _fluxes(self, phi: Array, bending: Array, laws: Laws) -> list[list[Array]]:
-        """Return b ∇μ and −b ∇Δφ + c ∇φ, with each usual way to put b and c on a face."""
-        space, b = self._space, laws("b", phi)
-        force, third, first = map(space.slopes, (bending + laws("f", phi), bending, phi))
-        means = [(space.faces(b), space.faces(laws("c", phi)))]
-        mobilities = [means[0][0]]
-        if isinstance(space, Differences):
-            middles = space.faces(phi)
-            means.append(([laws("b", x) for x in middles], [laws("c", x) for x in middles]))
-            harmonic = [2 * left * right / (left + right + TINY) for left, right in space.sides(b)]
-            mobilities += [means[1][0], harmonic]
-        whole = [[*map(np.multiply, mobility, force)] for mobility in mobilities]
-        split = [
-            [p * x + q * y for p, q, x, y in zip(*pair, third, first, strict=True)]
-            for pair in means
-        ]
-        return whole + split
+    def _split(self, phi: Array, bending: Array, guess: Guess) -> list[Array]:
+        """Return the loads of the flux −b ∇Δφ + c ∇φ, which is linear in them."""
+        space, slopes, loads = self._space, [*map(self._space.slopes, (bending, phi))], []
+        if self._rule == SPLIT_AT_FACES:
+            powers: Iterable = zip(*map(guess.polynomials, space.faces(phi)), strict=True)
+        else:
+            powers = map(space.faces, guess.polynomials(phi))
+        for faces in powers:
+            loads.append([self._divergence([*map(np.multiply, faces, x)]) for x in slopes])
+        return [load for part in zip(*loads, strict=True) for load in part]
 
-    def _errors(self, phi: Array, bending: Array, laws: Laws) -> list[Array]:
-        """Return the terms by which the modified equations of other schemes differ.
+    def _other_means(self, phi: Array, mu: Array, guess: Guess) -> list[Array]:
+        """Return the change if a face has b of the mean φ, or the harmonic mean of b."""
+        if not isinstance(space := self._space, Differences):
+            return []
+        b, force = guess("b", phi), space.slopes(mu)
+        middle = [guess("b", x) for x in space.faces(phi)]
+        harmonic = [2 * left * right / (left + right) for left, right in space.sides(b)]
+        changes = (map(np.subtract, other, space.faces(b)) for other in (middle, harmonic))
+        return [self._divergence([*map(np.multiply, change, force)]) for change in changes]
+
+    def _errors(self, phi: Array, bending: Array, guess: Guess) -> tuple[list[Array], ...]:
+        """Return what other schemes add to μ and to ∂ₜφ, and then the next order of both.
 
         The Laplacian in μ may err, f may be averaged over elements, and the flux or ∂ₜφ may be
         smoothed. A mesh whose diagonals all lean one way also mixes the axes.
         """
         steps, axes = self._steps, range(phi.ndim)
-        b, f, curvature = (laws(name, phi) for name in ("b", "f", "f'"))
+        b, f, curvature = (guess(name, phi) for name in ("b", "f", "f'"))
         mu, areas = bending + f, [axis.spacing**2 for axis in steps.basis.axes]
         rate = steps.divergence([*map(np.multiply, steps.faces(b), steps.slopes(mu))])
 
@@ -110,9 +132,4 @@ class SampledNodes:
             inner += [mixed[0], mixed[1], curvature * mixed[2]]
             outer += [mixed[3]]
         finer = [summed(inner[0]), summed(inner[1]), axial(f), summed(inner[2])]
-        return [
-            *(self.diffusion(b, change) for change in inner),
-            *map(self.source, outer),
-            *(self.diffusion(b, change) for change in finer),
-            *(self.source(summed(change)) for change in outer[:2]),
-        ]
+        return inner, outer, [*finer, *map(summed, outer[:2])]

@@ -1,4 +1,4 @@
-"""What a noisy model expects of a frame, given an earlier one: its mean, and the spread about it."""
+"""What a noisy model expects of a frame, given an earlier one: its mean, and its spread."""
 
 import math
 from dataclasses import dataclass, replace

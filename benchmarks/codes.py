@@ -1,0 +1,188 @@
+"""Small solvers as people write them, which share no code with the product.
+
+Each returns a movie of a `Material`, with `pixels` samples to its fastest-growing wavelength.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import fft
+
+import ch_inverse as ch
+
+from .materials import Material
+
+Field = np.ndarray
+TABLE = 20001  # Formulas are slow to evaluate, so the solvers interpolate so many values.
+
+
+@dataclass(frozen=True)
+class Run:
+    """What all the solvers share: a box, its start and its frames' times."""
+
+    material: Material
+    shape: tuple[int, ...]
+    pixels: float
+    frames: int = 41
+    duration: float = 16.0
+    seed: int = 0
+
+    @cached_property
+    def spacing(self) -> float:
+        return self.material.wavelength / self.pixels
+
+    @cached_property
+    def times(self) -> Field:
+        return np.linspace(0, self.duration * self.material.growth_time, self.frames)
+
+    @cached_property
+    def waves(self) -> list[Field]:
+        lines = [2 * np.pi * fft.fftfreq(n, self.spacing) for n in self.shape[:-1]]
+        lines.append(2 * np.pi * fft.rfftfreq(self.shape[-1], self.spacing))
+        return np.meshgrid(*lines, indexing="ij")
+
+    def start(self, walls: bool = False) -> Field:
+        noise = np.random.default_rng(self.seed).normal(size=self.shape)
+        grids = np.meshgrid(
+            *[np.arange(n) * self.pixels / n / 2 for n in self.shape], indexing="ij"
+        )
+        field = fft.idctn(fft.dctn(noise) * np.exp(-(sum(k**2 for k in grids) ** 2) / 4))
+        if not walls:
+            cycles = sum(k**2 for k in self.waves) * (self.material.wavelength / 2 / np.pi) ** 2
+            field = fft.irfftn(fft.rfftn(noise) * np.exp(-(cycles**2) / 4), self.shape)
+        field -= field.mean()
+        return self.material.mean + 0.05 * self.material.gap * field / field.std()
+
+    def law(self, name: str) -> Callable[[Field], Field]:
+        """Return a function of the model. Beyond where it is defined, it keeps its end values."""
+        s = self.material.mean + 1.5 * self.material.gap * np.linspace(-1, 1, TABLE)
+        law = getattr(self.material.model, name)
+        values = law(s) if law else 0 * s
+        known = np.isfinite(values) & np.isfinite(self.material.model.potential(s))
+        s, values, step = s[known], values[known], s[1] - s[0]
+        rises = np.r_[np.diff(values), 0]
+
+        def evaluate(phi: Field) -> Field:
+            place = np.clip((phi - s[0]) / step, 0, len(s) - 1)
+            below = place.astype(np.intp)
+            return values[below] + (place - below) * rises[below]
+
+        return evaluate
+
+    @cached_property
+    def fastest(self) -> tuple[float, float]:
+        """The largest b and f′ between the phases."""
+        s = self.material.mean + 0.6 * self.material.gap * np.linspace(-1, 1, 41)
+        return self.law("mobility")(s).max(), self.law("potential_curvature")(s).max()
+
+    def movie(
+        self, phi: Field, step: Callable[[Field, float], Field], most: float, **series
+    ) -> ch.Series:
+        """March with steps of at most `most`."""
+        count, frames = int(np.ceil(self.times[1] / most)), [phi]
+        for _ in self.times[1:]:
+            for _ in range(count):
+                phi = step(phi, self.times[1] / count)
+            frames.append(phi)
+        return ch.Series(
+            np.array(frames), self.times, np.multiply(self.shape, self.spacing), **series
+        )
+
+
+def differences(run: Run, walls: bool = False, scheme: str = "plain") -> ch.Series:
+    """Finite differences with explicit Euler steps.
+
+    `scheme` is "plain", with the mean of b on a face; "harmonic"; "faces", which puts φ on a face
+    and writes the flux as −γ b ∇Δφ + b f′ ∇φ; or "wide", whose Laplacian in μ is of fourth order.
+    """
+    h, gamma, axes = run.spacing, run.material.model.gamma, range(len(run.shape))
+    b, f, slope, r = map(
+        run.law, ("mobility", "potential_slope", "potential_curvature", "reaction")
+    )
+    energy, generator = run.material.model.thermal_energy, np.random.default_rng([run.seed, 1])
+
+    def after(field: Field, axis: int) -> Field:
+        other = np.roll(field, -1, axis)
+        if walls:
+            np.moveaxis(other, axis, 0)[-1] = np.moveaxis(field, axis, 0)[-1]
+        return other
+
+    def outflow(flux: Field, axis: int) -> Field:
+        if walls:
+            np.moveaxis(flux, axis, 0)[-1] = 0
+        return (flux - np.roll(flux, 1, axis)) / h
+
+    def second(field: Field, axis: int) -> Field:
+        return outflow((after(field, axis) - field) / h, axis)
+
+    def step(phi: Field, dt: float) -> Field:
+        bends = [second(phi, axis) for axis in axes]
+        if scheme == "wide":
+            bends = [x - h**2 / 12 * second(x, axis) for axis, x in enumerate(bends)]
+        bending, own = -gamma * sum(bends), b(phi)
+        mu, rate = bending + f(phi), r(phi)
+        for axis in axes:
+            beside, other = after(phi, axis), after(own, axis)
+            face, rise = (own + other) / 2, after(mu, axis) - mu
+            if scheme == "harmonic":
+                face = own * other / face
+            if scheme == "faces":
+                face = b((phi + beside) / 2)
+                rise = after(bending, axis) - bending + slope((phi + beside) / 2) * (beside - phi)
+            flux = face * rise / h
+            if energy:
+                flux += np.sqrt(2 * energy * face / dt / h**phi.ndim) * generator.normal(
+                    size=phi.shape
+                )
+            rate += outflow(flux, axis)
+        return phi + dt * rate
+
+    highest, (mobility, curvature) = 4 * len(run.shape) / h**2, run.fastest
+    most = (0.2 if energy else 1.2) / (mobility * highest * (gamma * highest + curvature))
+    return run.movie(run.start(walls), step, most, boundary="no-flux" if walls else "periodic")
+
+
+def fourier(
+    run: Run, steps: float = 30, first_order: bool = False, viscosity: float = 0, stretch: float = 1
+) -> ch.Series:
+    """A spectral solver on a periodic box, with so many semi-implicit `steps` to a growth time.
+
+    They are extrapolated to second order, unless they are of `first_order` or have thermal noise.
+    With a `viscosity`, in units of 1/(b k²) at the fastest wave, φ drives a creeping flow.
+    `stretch` multiplies γ along the first axis.
+    """
+    model, waves, shape, material = run.material.model, run.waves, run.shape, run.material
+    b, f, r = map(run.law, ("mobility", "potential_slope", "reaction"))
+    squares, generator = sum(k**2 for k in waves), np.random.default_rng([run.seed, 1])
+    bending = model.gamma * (squares + (stretch - 1) * waves[0] ** 2)
+    turns = [1j * np.where(np.isclose(abs(k) * run.spacing, np.pi), 0, k) for k in waves]
+    stiffness = run.fastest[0] * squares * bending
+    fluidity = viscosity and b(np.array(material.mean)) * (2 * np.pi / material.wavelength) ** 2
+    fluidity = viscosity and fluidity / viscosity / material.gap**2
+
+    def euler(phi: Field, dt: float) -> Field:
+        modes, mobility = fft.rfftn(phi), b(phi)
+        mu = bending * modes + fft.rfftn(f(phi))
+        force = [fft.irfftn(turn * mu, shape) for turn in turns]
+        flux = [mobility * part for part in force]
+        if model.thermal_energy:
+            size = np.sqrt(2 * model.thermal_energy * mobility / dt / run.spacing**phi.ndim)
+            flux = [part + size * generator.normal(size=shape) for part in flux]
+        if viscosity:
+            push = [fft.rfftn(-phi * part) for part in force]
+            inverse = 1 / np.where(squares > 0, squares, np.inf)
+            along = sum(k * part for k, part in zip(waves, push, strict=True)) * inverse
+            for n, k in enumerate(waves):
+                flux[n] -= phi * fft.irfftn(fluidity * inverse * (push[n] - k * along), shape)
+        rate = sum(turn * fft.rfftn(part) for turn, part in zip(turns, flux, strict=True))
+        rate += fft.rfftn(r(phi)) if model.reaction else 0
+        return fft.irfftn(modes + dt * rate / (1 + dt * stiffness * damping), shape)
+
+    def extrapolated(phi: Field, dt: float) -> Field:
+        return 2 * euler(euler(phi, dt / 2), dt / 2) - euler(phi, dt)
+
+    damping = 0.55 if model.thermal_energy else 1.0  # A half keeps the variance of short waves.
+    step = euler if first_order or model.thermal_energy else extrapolated
+    return run.movie(run.start(), step, material.growth_time / steps)

@@ -1,0 +1,1 @@
+"""Why a model misfits: tests that tell other physics, and faults of the data, apart."""

@@ -1,0 +1,151 @@
+"""Which other physics explains what the equation leaves of the change between frames."""
+
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+from numpy.linalg import LinAlgError
+
+from ...grid import TINY
+from ..data.checks import FEWEST_INTERFACE_PIXELS, interface_pixels
+from ..problem import InverseProblem
+from ..weak.assembly import Timeline, moments_of
+from ..weak.grids.findings import NEGLIGIBLE
+from ..weak.moments import Moments
+from ..weak.pilot import Pilot
+from .layers import PROJECTION, SECTION, many_layers
+from .suspects import ANISOTROPY, CREEPING, ELASTICITY, POROUS, SHEAR, SUSPECTS, SuspectOperator
+
+SAMPLES = 1.5e6  # A run that has more is tested on a few stretches.
+MOST = 3  # A cause gains this many times the least: it explains more of the misfit than it leaves.
+SURE = 10  # With this gain, no search by simulation is worth its time.
+DRIVEN = CREEPING, POROUS  # Their sizes cannot be negative.
+PART = 0.5  # One that gains less than this share of the best one's gain only resembles it.
+PATTERN = 1.5  # The pattern's own waves lie below this multiple of its wave number.
+MISSED = 0.05  # An equation that leaves this share of their squared change does not describe them.
+LEAKING = (0.01, 0.3)  # The mean's squared change over theirs that no sealed, and no open view has.
+
+
+class Cause(NamedTuple):
+    """A `word` of `verdict.causes`, with what was found and what to do about it."""
+
+    word: str
+    finding: str
+
+
+FLOW = (
+    "The material flows: {what} explains most of what the equation misses. Use a thinner or a more "
+    "viscous sample, or fit the early frames alone, with --t-range."
+)
+CAUSES = {
+    CREEPING: Cause("flow", FLOW.format(what="a creeping flow that the interfaces drive")),
+    POROUS: Cause("flow", FLOW.format(what="a flow against friction that the interfaces drive")),
+    SHEAR: Cause("flow", FLOW.format(what="a steady shear")),
+    ANISOTROPY: Cause(
+        "anisotropy",
+        "A γ or a mobility that depends on the direction explains most of what the equation "
+        "misses. If the material is isotropic, check the length of each axis (--length).",
+    ),
+    ELASTICITY: Cause(
+        "elasticity",
+        "The strain energy of a cubic crystal explains most of what the equation misses. The model "
+        "has no elasticity.",
+    ),
+}
+REACTION = Cause(
+    "reaction",
+    "A reaction r(φ) explains most of what the equation misses. Fit it with --reaction auto and "
+    "the method 'auto'.",
+)
+SLICE = (
+    "The frames seem to be a section or a projection of a thicker sample: {why}. Record stacks "
+    "that resolve its depth, or use a film that is thinner than a domain."
+)
+
+
+class _Suspects:
+    """The equations of all runs with the suspects' columns: all of them, or just `some`."""
+
+    def __init__(self, problem: InverseProblem, some: bool = False) -> None:
+        self._wavenumber, self.moments = problem.wavenumber, []
+        for run, data in enumerate(problem.runs):
+            timeline, large = (
+                Timeline.of(problem, run),
+                len(data) * data.scan.sample_count > SAMPLES,
+            )
+            equations = timeline.some(pairs=True) if some or large else timeline.equations()
+            self.moments.append(
+                moments_of(SuspectOperator(data, problem.interval), data, equations)
+            )
+
+    def pilot(self, *groups: str) -> Pilot:
+        return Pilot.of(
+            [one.only(True, *groups) for one in self.moments], self._wavenumber, NEGLIGIBLE
+        )
+
+    def excess(self, richer: Pilot, reaction: bool, *groups: str) -> float:
+        return richer.evidence(
+            [x.only(reaction, *groups, mean=True) for x in self.moments]
+        ).excess()
+
+    def gain(self, name: str) -> float:
+        """Return what one suspect gains over the least that is needed."""
+        if not all(one.columns.groups for one in self.moments):
+            return 0.0
+        richer = self.pilot(name)
+        negative = name in DRIVEN and richer.system.completed(richer.coefficients)[-1] < 0
+        return 0.0 if negative else self.excess(richer, True)
+
+
+def driven_flow(problem: InverseProblem) -> bool:
+    """Whether a few equations show a flow that the interfaces drive, which no camera imitates."""
+    if {len(data.basis.axes) for data in problem.runs} not in ({2}, {3}):
+        return False
+    with suppress(LinAlgError):
+        return max(map(_Suspects(problem, some=True).gain, DRIVEN)) > SURE
+    return False
+
+
+def other_physics(problem: InverseProblem, reacts: bool) -> list[Cause]:
+    """Return the causes that show, the likeliest first. The fit `reacts` or not. Collective."""
+    if len({len(data.basis.axes) for data in problem.runs}) > 1:
+        return []
+    suspects = _Suspects(problem)
+    gains, whole = (
+        {CAUSES[name]: suspects.gain(name) for name in SUSPECTS},
+        suspects.pilot(*SUSPECTS),
+    )
+    described = _missed(whole) < MISSED
+    if described and not reacts:  # Otherwise it would stand for whatever changes the mean.
+        gains[REACTION] = suspects.excess(whole, False, *SUSPECTS)
+    least = max(MOST, PART * max(gains.values()))
+    found = sorted((one for one in gains if gains[one] > least), key=lambda one: -gains[one])
+    if not (described or found) and (why := _thick(problem, suspects.moments)):
+        found.append(Cause("slice", SLICE.format(why=why)))
+    return [one for n, one in enumerate(found) if one.word not in [x.word for x in found[:n]]]
+
+
+def _missed(pilot: Pilot) -> float:
+    """Return the share of the pattern's squared change that is left beyond the noise."""
+    coefficients, sums = pilot.system.completed(pilot.coefficients), np.zeros(2)
+    for one in pilot.system.moments:
+        own = one.wavenumbers <= max(PATTERN * pilot.wavenumber, one.wavenumbers[0])
+        for place, squares in enumerate((one.squared_residuals(coefficients), one.squared_changes)):
+            sums[place] += np.sum((squares - one.noise)[:, own])
+    return float(sums[0] / max(sums[1], TINY))
+
+
+def _thick(problem: InverseProblem, moments: list[Moments]) -> str | None:
+    """Say why frames that the equation does not describe show a thicker sample, if they do."""
+    for data, own in zip(problem.runs, moments, strict=True):
+        if len(data.basis.axes) == 3:
+            continue
+        *waves, mean = (own.squared_changes - 2 * own.noise).sum(axis=0) / own.counts.sum(axis=0)
+        leaks = mean > LEAKING[not data.grid.closed] * max(*waves, 0)
+        if not leaks and (interface_pixels(data) or 0) < FEWEST_INTERFACE_PIXELS:
+            continue  # Coarse pixels alone spoil Δφ.
+        if why := many_layers(data.scan, data.comm, SECTION if leaks else PROJECTION):
+            return (
+                "material comes and goes, which no reaction accounts for; and " * bool(leaks) + why
+            )
+    return None

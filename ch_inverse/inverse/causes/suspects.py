@@ -1,0 +1,99 @@
+"""Terms of other physics, each as a few more columns of the weak form.
+
+They only have to show, not to be fitted well, so b is taken as constant in them.
+"""
+
+from collections.abc import Iterator
+from itertools import combinations, permutations
+
+import numpy as np
+from scipy import fft
+
+from ...grid import Array, Interval
+from ..data.prepared import PreparedSeries
+from ..spectral.modes import Basis
+from ..weak.assembly import REACTION_DEGREE, sharpness_of
+from ..weak.columns import Columns, Group
+from ..weak.operator import VoxelOperator
+
+CREEPING, POROUS, SHEAR, ANISOTROPY, ELASTICITY = SUSPECTS = (
+    "creeping",
+    "porous",
+    "shear",
+    "anisotropy",
+    "elasticity",
+)
+"""Flow that φ drives, against viscosity or friction; steady flow from outside; a γ or a b that
+depends on the direction; and the strain of a cubic crystal. A line has none of them."""
+
+
+class SuspectOperator:
+    """The columns of the equation with a reaction, and then a group for each of the `SUSPECTS`."""
+
+    def __init__(self, data: PreparedSeries, interval: Interval) -> None:
+        self._plain = VoxelOperator(data, interval, sharpness_of(data), REACTION_DEGREE + 1)
+        self.tests, dimension = self._plain.tests, len(data.basis.axes)
+        pairs = dimension * (dimension - 1) // 2
+        sizes = 1, 1, 4 * pairs, 3 * (pairs + dimension - 1), 1
+        groups = tuple(map(Group, SUSPECTS, sizes)) if dimension > 1 else ()
+        self.columns = Columns(REACTION_DEGREE + 1, groups)
+
+    def rows(self, index: int) -> tuple[Array, Array]:
+        plain, basis = self._plain, self.tests.basis
+        mass, columns = plain.rows(index)
+        if not self.columns.groups:
+            return mass, columns
+        modes = plain.data.smooth(index, basis, plain.sharpness)
+        fluxes = [*_flows(basis, modes), *_directions(basis, modes), _strain(basis, modes)]
+        return mass, np.vstack([columns, *map(plain.convergence, fluxes)])
+
+
+def _flows(basis: Basis, modes: Array) -> Iterator[list[Array]]:
+    """Yield φ v for the two flows that the interfaces drive, and for the smoothest steady ones."""
+    phi, axes = basis.synthesise(modes), basis.axes
+    phi, bending = phi - phi.mean(), basis.synthesise(basis.squared_wavenumbers * modes)
+    forces = []
+    for along, slope in enumerate(basis.gradient(modes)):
+        force = bending * slope  # The rest of μ ∇φ is a gradient, which the pressure takes.
+        for other in (n for n, axis in enumerate(axes) if not axis.periodic):
+            mirrored = np.flip(force, other) * (-1 if other == along else 1)
+            force = np.concatenate([force, mirrored], other)
+        forces.append(fft.fftn(force))
+    lines = [fft.fftfreq(n, axis.spacing) for n, axis in zip(forces[0].shape, axes, strict=True)]
+    waves = np.array(np.meshgrid(*lines, indexing="ij"))
+    squares = np.sum(waves**2, axis=0)
+    squares.flat[0] = np.inf
+    free = forces - waves * np.sum(waves * forces, axis=0) / squares
+    for velocity in (free / squares, free * np.isfinite(squares)):
+        yield [phi * fft.ifftn(part).real[tuple(map(slice, phi.shape))] for part in velocity]
+    places = np.meshgrid(*(x.coordinates / x.length for x in axes), indexing="ij", sparse=True)
+    for along, across in permutations(range(len(axes)), 2):
+        x = 2 * places[across] - 1
+        for profile in (
+            (np.sin(np.pi * x), np.cos(np.pi * x)) if axes[across].periodic else (x, x**2)
+        ):
+            yield [phi * profile * (n == along) for n in range(len(axes))]
+
+
+def _directions(basis: Basis, modes: Array) -> Iterator[list[Array]]:
+    """Yield, for each tensor without a trace, what it does as γ, and as b on the parts of μ."""
+    size, unit = len(basis.axes), np.eye(len(basis.axes))
+    tensors = [np.diag(unit[0] - unit[n]) for n in range(1, size)]
+    tensors += [
+        np.outer(unit[i], unit[j]) + np.outer(unit[j], unit[i])
+        for i, j in combinations(range(size), 2)
+    ]
+    first, third = (np.array(basis.gradient(x)) for x in (modes, basis.squared_wavenumbers * modes))
+    phi = basis.synthesise(modes)
+    for tensor in tensors:
+        turned = np.tensordot(tensor, first, 1)
+        yield basis.gradient(basis.analyse_flux(list(turned)))
+        yield list(np.tensordot(tensor, third, 1))
+        yield list(turned * (phi - phi.mean()) ** 2)
+
+
+def _strain(basis: Basis, modes: Array) -> list[Array]:
+    squares = np.meshgrid(*(k**2 for k in basis.wavenumbers), indexing="ij")
+    cubic = np.sum([a * b for a, b in combinations(squares, 2)], axis=0)
+    whole = basis.squared_wavenumbers
+    return basis.gradient(modes * cubic / np.where(whole > 0, whole, 1) ** 2)
