@@ -47,7 +47,8 @@ def with_fluctuations(problem: InverseProblem) -> InverseProblem | None:
         return None
     if not all(_fluctuates(data) for data in problem.runs):
         return None
-    if not problem.distorted:  # Sample by sample, fluctuations resemble photon noise.
+    # Sample by sample, fluctuations resemble photon noise, and full cells resemble clipping.
+    if not any(replace(data.camera, limits=None).distorts for data in problem.runs):
         problem = problem.made_by(None, [data.noise.deviation for data in problem.runs])
     ends = [
         np.nanquantile(data.series.frame(index), REACHED)

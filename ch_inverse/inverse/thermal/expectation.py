@@ -18,10 +18,16 @@ from .langevin import Langevin
 
 FINER = 3  # The mean takes this many times the steps of the first scheme, and the noise too,
 LEAST_STEPS = 12  # but at least these, in which the shortest waves forget their start.
+PATTERN = 2  # Its waves reach this multiple of its wave number.
 MOST_STEPS = 3000  # Frames that are further apart have forgotten one another.
 SIGNS = np.array(
     [1.0, -1.0, 0.0]
 )  # Two mirrored paths, whose mean has little noise, and a quiet one.
+
+
+def fitted_band(data: PreparedSeries) -> float:
+    """Return the wave number up to which frames are compared: a pattern may reach the grid's."""
+    return max(data.grid.resolved_band, PATTERN * data.scales.wavenumber)
 
 
 @dataclass(frozen=True)
@@ -62,9 +68,12 @@ class NoisyForecast:
 
     @cached_property
     def coarse(self) -> Discretization:
+        """A scheme that is good enough for derivatives, on the frames' grid at the finest."""
         scheme = self.simulator.first_scheme(self.material)
         if scheme.steps.sum() * FINER > MOST_STEPS:
             raise SolverError("the frames lie too far apart to simulate their fluctuations")
+        if math.prod(scheme.basis.grid_shape) > math.prod(self.basis.grid_shape):
+            return replace(scheme, basis=self.basis, stencil=self.bath.stencil)
         return scheme
 
     def frame(self, index: int) -> Array:

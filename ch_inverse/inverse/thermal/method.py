@@ -8,8 +8,10 @@ from itertools import pairwise
 import numpy as np
 
 from ...errors import SolverError
-from ...grid import Array
+from ...grid import Array, Mask
 from ...parallel import from_all, gather, share
+from ..data.checks import CLIPPED_SHARE
+from ..data.prepared import PreparedSeries
 from ..data.scan import spread_out
 from ..estimates import DRAWS, Fluctuations, ParameterEstimate
 from ..least_squares.posterior import Posterior
@@ -25,13 +27,20 @@ from .spreads import Spreads
 DEGREE = 8  # Of the series. Fluctuations hide what more terms would show.
 SAMPLES = 2e6  # Intervals are fitted until they hold this many samples: 15 s an iteration.
 FEWEST_INTERVALS = 6  # However large they are.
-MOST_ITERATIONS = 14  # Twice what a start from the weak form takes.
-REACH = 0.3  # The change of b and f′, relative to their sizes, that a step may make.
-CONVERGED = (0.05, 0.01)  # A step's squared deviations for each unknown, and its change of kT.
+MOST_ITERATIONS = 20  # Twice what a start takes whose b is tenfold off.
+REACH = 0.5  # The change of b and f′, relative to their sizes, that a step may make.
+CONVERGED = 0.05  # A step's squared deviations for each unknown, if it is the last,
+STALLED = 1.0  # and if the steps have ceased to shrink, as where b nearly vanishes.
+SAME_ENERGY = 0.015  # The change of kT that the last may make.
 HOPELESS = 0.6  # Variances that are off by more, wave by wave, are no thermal noise.
 NODES = (30, 2)  # A step is sized at these Chebyshev points, less these at each end.
 TELLING = 1.5  # The waves that tell most lie at this multiple of the pattern's wave number.
 LEAST_ERROR = 0.007  # Of the forecasts' steps, and of what another solver's shortest waves do to f.
+
+CLIPPED = (
+    "The frames seem clipped at their least or largest value. The fit takes that for φ itself, "
+    "which spoils b and f′ near those values. Record or save with more room."
+)
 
 
 @dataclass(frozen=True)
@@ -83,11 +92,20 @@ def solve_thermal(problem: InverseProblem, start: Unknowns) -> ParameterEstimate
         "thermal",
         mean,
         draws,
+        biases=(point.step,),
         regularization=posterior.regularization(),
+        warnings=tuple(
+            CLIPPED for x, y in zip(problem.runs, baths, strict=True) if _is_clipped(x, y)
+        )[:1],
         settings=settings,
         least_error=math.hypot(LEAST_ERROR, thermal.mismatch / 2, damping),
         thermal=thermal,
     )
+
+
+def _is_clipped(data: PreparedSeries, bath: Bath) -> bool:
+    """Full cells of a lattice have no white noise on them, as a camera's pixels have."""
+    return data.scan.clipped > CLIPPED_SHARE and bath.noise > data.scan.grey_step / 2
 
 
 def _on_best_grid(problem: InverseProblem, start: Unknowns) -> tuple[_Point, int]:
@@ -105,14 +123,15 @@ def _on_best_grid(problem: InverseProblem, start: Unknowns) -> tuple[_Point, int
 
 def _converge(problem: InverseProblem, unknowns: Unknowns, baths: list[Bath]) -> tuple[_Point, int]:
     """Take steps of Fisher scoring, and shorter ones whenever a step turns back on the last."""
-    last, share = np.zeros(len(unknowns.values)), 1.0
+    last, share, gains = np.zeros(len(unknowns.values)), 1.0, [np.inf]
     for count in range(1, MOST_ITERATIONS + 1):
         point = _evaluate(problem, unknowns, baths)
         before, baths = baths[0].energy, _next_baths(point.spreads)
-        small = point.gain < CONVERGED[0] * len(last) / share**2
+        gains.append(point.gain / len(last))
+        small = gains[-1] < (STALLED if gains[-1] > gains[-2] / 2 else CONVERGED)
         if count > 1 and min(one.mismatch for one in point.spreads) > HOPELESS:
             raise SolverError("their spectrum is not that of thermal noise")
-        if small and abs(baths[0].energy / before - 1) < CONVERGED[1]:
+        if small and abs(baths[0].energy / before - 1) < SAME_ENERGY:
             return point, count
         if point.step @ point.posterior.likelihood.matrix @ last < -point.gain / 2:
             share /= 2
@@ -133,12 +152,14 @@ def _next_baths(spreads: list[Spreads]) -> list[Bath]:
 
 
 def _with_reaction(problem: InverseProblem, point: _Point) -> Unknowns | None:
-    """Return the unknowns with a reaction, if the data need one."""
+    """Return the unknowns with a reaction, if the longest waves need one.
+
+    Among the others, it would also take up what the model lacks at the scale of a cell.
+    """
     trial = point.posterior.unknowns.with_reaction(problem.no_reaction().with_degree(2))
-    best = _evaluate(problem, trial, [one.bath for one in point.spreads]).posterior.best
-    evidence = Evidence(
-        best.squared_deviations(own := np.flatnonzero(trial.marked(ReactionTerm))), len(own), 0
-    )
+    own, baths = trial.marked(ReactionTerm), [one.bath for one in point.spreads]
+    best = _evaluate(problem, trial, baths, own).posterior.best
+    evidence = Evidence(best.squared_deviations(np.flatnonzero(own)), own.sum(), 0)
     return trial.with_degree(DEGREE) if evidence.convinces() else None
 
 
@@ -152,7 +173,9 @@ def _intervals(problem: InverseProblem) -> list[tuple[int, int, int]]:
     return found
 
 
-def _evaluate(problem: InverseProblem, unknowns: Unknowns, baths: list[Bath]) -> _Point:
+def _evaluate(
+    problem: InverseProblem, unknowns: Unknowns, baths: list[Bath], long: Mask | None = None
+) -> _Point:
     options, intervals = problem.options, _intervals(problem)
     material, slopes = (
         unknowns.material(options.gamma),
@@ -172,5 +195,5 @@ def _evaluate(problem: InverseProblem, unknowns: Unknowns, baths: list[Bath]) ->
         own = [power for owner, power in powers if owner == run]
         spreads.append(Spreads(data, bath, len(own), *np.mean(own, axis=0)))
     variances = [one.expected for one in spreads]
-    parts = from_all(options.comm, [one.products(variances[run]) for run, one in mine])
+    parts = from_all(options.comm, [one.products(variances[run], long) for run, one in mine])
     return _Point(Posterior(unknowns, likelihood(parts), options.alpha), spreads)

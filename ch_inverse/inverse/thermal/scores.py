@@ -12,13 +12,14 @@ from functools import reduce
 import numpy as np
 
 from ...errors import SolverError
-from ...grid import Array
+from ...grid import Array, Mask
 from ..least_squares.normal_equations import Quadratic
 from ..spectral.material import MaterialTable
-from .expectation import NoisyForecast
+from .expectation import NoisyForecast, fitted_band
 
 TILE_WAVES = 2  # A tile is this many of the pattern's waves wide, so that tiles hardly correlate.
 BETWEEN_TILES = 1.25  # The factor on the variance for the correlation that is left between them.
+LONG_WAVES = 0.5  # Below this share of the pattern's wave number, little but a reaction acts.
 LEANING = 2  # The scatter of the scores leans on their weights as on this many for each unknown.
 DEPENDENT = 1e-9  # Single precision leaves nothing of combinations that are this much weaker.
 
@@ -52,12 +53,17 @@ class Surprise:
         columns = scheme.basis.adopt(np.concatenate([slopes, surprise[None]]))
         return cls(forecast, columns.astype(np.float32), powers)
 
-    def products(self, variances: Array) -> tuple[Array, Array]:
-        """Return the columns' weighted products, and the scores of tiles as [tile, unknown]."""
+    def products(self, variances: Array, long: Mask | None = None) -> tuple[Array, Array]:
+        """Return the columns' weighted products, and the scores of tiles as [tile, unknown].
+
+        The unknowns that are marked as `long` are judged by the longest waves alone.
+        """
         data, basis = self.forecast.data, self.forecast.coarse.basis
         sizes = np.sqrt(basis.squared_wavenumbers)
         white = self.columns / np.sqrt(np.interp(sizes, data.grid.shells.wavenumbers, variances))
-        white *= sizes <= data.grid.resolved_band
+        white *= sizes <= fitted_band(data)
+        if long is not None:
+            white[:-1][long] *= sizes <= LONG_WAVES * data.scales.wavenumber
         rows, fields = white.reshape(len(white), -1), basis.synthesise(white)
         scores = fields[:-1] * fields[-1] / fields[-1].size
         for along, axis in enumerate(basis.axes, 1):

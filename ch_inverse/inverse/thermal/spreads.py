@@ -11,7 +11,7 @@ from scipy import optimize
 from ...grid import TINY, Array, Indices
 from ..data.prepared import PreparedSeries
 from ..terms.unknowns import Unknowns
-from .expectation import Bath
+from .expectation import Bath, fitted_band
 
 DOUBT = 0.01  # How far the variance of any shell may differ from the simulated one.
 FINEST_DOUBT = 0.05  # The same at the grid's highest wave number, where each code has its own.
@@ -116,7 +116,7 @@ class Spreads:
     @property
     def mismatch(self) -> float:
         """How far the fitted variances are off beyond chance, in the waves that the fit uses."""
-        best, inside = self._best, self._wavenumbers <= self.data.grid.resolved_band
+        best, inside = self._best, self._wavenumbers <= fitted_band(self.data)
         gaps = (self.seen[self._used] / best.variances - 1) ** 2 - best.errors**2
         return float(
             np.sqrt(max(np.average(gaps, weights=inside * np.minimum(self._modes, POOL)), 0))
@@ -125,7 +125,7 @@ class Spreads:
     @property
     def surprise(self) -> float:
         """Twice the negative log likelihood of the frames, in the waves that the fit uses."""
-        inside = self._wavenumbers <= self.data.grid.resolved_band
+        inside = self._wavenumbers <= fitted_band(self.data)
         return float(self._modes[inside] @ np.log(self.seen[self._used][inside]))
 
     def damping_at(self, wavenumber: float) -> float:
