@@ -10,6 +10,7 @@ BENCHMARKS = {
     "noise": "Error against noise",
     "calibration": "Coverage of the 95% bands",
     "camera_calibration": "Coverage of the 95% bands behind a camera",
+    "physics_calibration": "Solvers, fluctuations, reactions and other physics",
     "inverse_peers": "Identification beside PySINDy",
     "inverse_scaling": "Identification: size, memory and ranks",
     "forward_textbook": "Simulation beside the textbook solver",

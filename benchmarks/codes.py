@@ -1,4 +1,4 @@
-"""Small solvers as people write them, which share no code with the product.
+"""Small solvers as people write them, which share no numerics with the product.
 
 Each returns a movie of a `Material`, with `pixels` samples to its fastest-growing wavelength.
 """
@@ -6,11 +6,15 @@ Each returns a movie of a `Material`, with `pixels` samples to its fastest-growi
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 
+import basix
 import numpy as np
-from scipy import fft
+from scipy import fft, sparse
 
 import ch_inverse as ch
+from ch_inverse.frames import Frames, MeshFrames
+from ch_inverse.io.resample import sample_mesh
 
 from .materials import Material
 
@@ -186,3 +190,52 @@ def fourier(
     damping = 0.55 if model.thermal_energy else 1.0  # A half keeps the variance of short waves.
     step = euler if first_order or model.thermal_energy else extrapolated
     return run.movie(run.start(), step, material.growth_time / steps)
+
+
+def elements(run: Run, boxes: bool = False, steps: float = 400) -> ch.Series:
+    """Linear elements between walls, on a line or on triangles with jittered nodes; or bilinear.
+
+    The steps are semi-implicit, and the matrices dense, so the mesh must be small.
+    """
+    model, shape, h = run.material.model, run.shape, run.spacing
+    numbers = np.arange(np.prod(shape)).reshape(shape)
+    points = h * np.indices(shape).reshape(len(shape), -1).T.astype(float)
+    ends = product((slice(-1), slice(1, None)), repeat=len(shape))
+    cells = simplices = np.transpose([numbers[end[::-1]].ravel() for end in ends])
+    if len(shape) == 2:
+        simplices = np.vstack([cells[:, [0, 1, 3]], cells[:, [0, 2, 3]]])
+    if not boxes:
+        inside = ((points > 0) & (points < points.max(axis=0))).all(axis=1)
+        points[inside] += h * np.random.default_rng(run.seed).uniform(
+            -0.2, 0.2, points[inside].shape
+        )
+        cells = simplices
+    kind = basix.CellType[("interval", "quadrilateral" if boxes else "triangle")[len(shape) - 1]]
+    places, weights = basix.make_quadrature(kind, 5)
+    table = basix.create_element(basix.ElementFamily.P, kind, 1).tabulate(1, places)[..., 0]
+    jacobians = np.einsum("rqn,cnx->cqrx", table[1:], points[cells])
+    sizes = (weights * abs(np.linalg.det(jacobians))).ravel()
+    slopes = np.einsum("cqxr,rqn->xcqn", np.linalg.inv(jacobians), table[1:])
+    rows, columns = np.broadcast_arrays(
+        np.arange(len(sizes)).reshape(len(cells), -1, 1), cells[:, None]
+    )
+    values, *gradient = (
+        sparse.csr_array((np.broadcast_to(x, rows.shape).ravel(), (rows.ravel(), columns.ravel())))
+        for x in (table[0], *slopes)
+    )
+    mass, stiffness = (
+        sum((x.T * sizes) @ x for x in parts).toarray() for parts in ([values], gradient)
+    )
+    inverse, dt = np.linalg.inv(mass), run.times[1] / np.ceil(steps * run.duration / run.frames)
+    bending = model.gamma * inverse @ stiffness
+    implicit = np.linalg.inv(mass + dt * run.fastest[0] * stiffness @ bending)
+    b, f, frames = run.law("mobility"), run.law("potential_slope"), [run.start(True).ravel()]
+    for _ in run.times[1:]:
+        phi = frames[-1]
+        for _ in range(round(run.times[1] / dt)):
+            inner = values @ phi
+            mu = bending @ phi + inverse @ (values.T @ (sizes * f(inner)))
+            phi = phi - dt * implicit @ sum(x.T @ (sizes * b(inner) * (x @ mu)) for x in gradient)
+        frames.append(phi)
+    mesh = MeshFrames(points, simplices, Frames((len(frames), len(points)), frames.__getitem__))
+    return sample_mesh(mesh, run.times, boundary="no-flux")

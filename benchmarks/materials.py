@@ -1,6 +1,6 @@
 """Materials with known b and F, each in units of its own, and movies of them made by DOLFINx."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
@@ -126,3 +126,23 @@ def score(fit: ch.Fit, model: ch.Model, clean: ch.Series) -> Score:
         size = np.linalg.norm(truth)
         rows.append((error / size, np.mean((lower <= truth) & (truth <= upper)), width / size))
     return Score(*np.transpose(rows))
+
+
+def heated(material: Material, dimension: int, level: float = 0.02) -> Material:
+    """Return it with kT at a `level` of the well's energy in a cell of a twelfth wavelength."""
+    depth = -float(material.model.potential_curvature(material.mean)) * (material.gap / 2) ** 2
+    return _with(material, thermal_energy=level * depth * (material.wavelength / 12) ** dimension)
+
+
+def reacting(
+    material: Material, rate: float = 0.01, shift: float = 0.2, bend: float = 0.5
+) -> Material:
+    """Return it with a reaction, at a `rate` relative to that of the separation."""
+    unit = f"((s - {material.mean!r}) / {material.gap!r})"
+    size = rate * material.gap / material.growth_time
+    return _with(material, reaction=f"{size!r} * ({shift!r} - {unit} - {bend!r} * {unit}^2)")
+
+
+def _with(material: Material, **more: Any) -> Material:
+    old = material.model
+    return replace(material, model=ch.Model(old.gamma, old.mobility, old.potential, **more))

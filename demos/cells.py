@@ -15,7 +15,7 @@ REACH = 1.5  # The laws are tabulated for φ up to this size.
 
 
 def forecast(model, frame, cell, times, seed):
-    """Return φ at `times` after a periodic `frame`, by five-point differences with thermal noise."""
+    """Return φ at `times` after a periodic `frame`, by five-point differences with noise."""
     s, generator = np.linspace(-REACH, REACH, 3001), np.random.default_rng(seed)
     laws = np.array([model.mobility(s).clip(0), model.potential_slope(s)])
     highest = 8 / cell**2

@@ -217,6 +217,4 @@ def _tabulate(problem: InverseProblem, estimate: ParameterEstimate) -> Solved:
             "often, or use the method 'refined'."
         )
     curves = replace(estimate, warnings=(*estimate.warnings, *found)).tabulated()
-    if curves.reaction is not None:
-        problem = replace(problem, reacts=True)
     return problem, with_camera(problem, curves, estimate if estimate.method == "refined" else None)

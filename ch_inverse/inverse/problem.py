@@ -64,7 +64,7 @@ class InverseProblem:
             own range, it is neither stretched by noise nor narrowed by a blur.
         solver: What computed the frames, if that shows.
         fluctuates: φ has thermal fluctuations.
-        reacts: A reaction was fitted, so that the mass need not stay.
+        reacts: A reaction explains the frames, so that their mass need not stay.
     """
 
     options: FitOptions

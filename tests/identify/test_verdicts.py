@@ -31,7 +31,7 @@ def solved():
 
 def assessed(**changes):
     problem, estimate = solved()
-    return assess(problem, replace(estimate, **changes), "auto", line().units)
+    return assess(problem, replace(estimate, **changes), "auto", line().units)[0]
 
 
 def named(*units):

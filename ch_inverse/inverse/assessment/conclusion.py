@@ -55,6 +55,10 @@ def assess(
     reaction = None if reactions is None else _curve(s, reactions)
     curves = [*filter(None, (mobility, curvature, reaction))]
     verdict, unexplained = judge(problem, curves, identified[supported], estimate)
+    if reaction and verdict.grade == "good":
+        problem = replace(problem, reacts=True)
+    elif reaction and not options.reaction:
+        notes.append("Even with a reaction the fit is not good, so r may stand for something else.")
     verdict = replace(verdict, advice=what_to_try(problem, verdict.grade, method))
     warnings = [*filter(None, [verdict.advice]), *problem.warnings, *estimate.warnings]
     if verdict.grade != "poor":

@@ -95,8 +95,9 @@ def _trial(simulator: Simulator, material: MaterialTable, errors: Array | None) 
         simulator, initial = unclipped(simulator, scheme, material)
     propagator = simulator.propagator(scheme, material)
     observation = Observation(simulator, basis, material)
-    states = plain = propagator.run(initial, record=errors is not None).astype(float)
+    states = plain = propagator.run(initial).astype(float)
     if errors is not None:
+        propagator.run(initial, record=True)
         still, truncation = np.zeros((len(errors), *basis.shape)), simulator.truncation(scheme, 0)
         states = plain + np.tensordot(errors, propagator.tangent(still, truncation=truncation), 1)
     core = basis.squared_wavenumbers <= data.scales.core_band**2

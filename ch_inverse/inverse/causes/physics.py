@@ -3,16 +3,14 @@
 from contextlib import suppress
 from typing import NamedTuple
 
-import numpy as np
 from numpy.linalg import LinAlgError
 
-from ...grid import TINY
 from ..data.checks import FEWEST_INTERFACE_PIXELS, interface_pixels
 from ..problem import InverseProblem
 from ..weak.assembly import Timeline, moments_of
 from ..weak.grids.findings import NEGLIGIBLE
 from ..weak.moments import Moments
-from ..weak.pilot import Pilot
+from ..weak.pilot import MISSED, Pilot
 from .layers import PROJECTION, SECTION, many_layers
 from .suspects import ANISOTROPY, CREEPING, ELASTICITY, POROUS, SHEAR, SUSPECTS, SuspectOperator
 
@@ -21,9 +19,7 @@ MOST = 3  # A cause gains this many times the least: it explains more of the mis
 SURE = 10  # With this gain, no search by simulation is worth its time.
 DRIVEN = CREEPING, POROUS  # Their sizes cannot be negative.
 PART = 0.5  # One that gains less than this share of the best one's gain only resembles it.
-PATTERN = 1.5  # The pattern's own waves lie below this multiple of its wave number.
-MISSED = 0.05  # An equation that leaves this share of their squared change does not describe them.
-LEAKING = (0.01, 0.3)  # The mean's squared change over theirs that no sealed, and no open view has.
+LEAKING = (0.01, 0.3)  # The mean's squared change over a wave's: too much if sealed, and if open.
 
 
 class Cause(NamedTuple):
@@ -115,7 +111,7 @@ def other_physics(problem: InverseProblem, reacts: bool) -> list[Cause]:
         {CAUSES[name]: suspects.gain(name) for name in SUSPECTS},
         suspects.pilot(*SUSPECTS),
     )
-    described = _missed(whole) < MISSED
+    described = whole.missed < MISSED
     if described and not reacts:  # Otherwise it would stand for whatever changes the mean.
         gains[REACTION] = suspects.excess(whole, False, *SUSPECTS)
     least = max(MOST, PART * max(gains.values()))
@@ -123,16 +119,6 @@ def other_physics(problem: InverseProblem, reacts: bool) -> list[Cause]:
     if not (described or found) and (why := _thick(problem, suspects.moments)):
         found.append(Cause("slice", SLICE.format(why=why)))
     return [one for n, one in enumerate(found) if one.word not in [x.word for x in found[:n]]]
-
-
-def _missed(pilot: Pilot) -> float:
-    """Return the share of the pattern's squared change that is left beyond the noise."""
-    coefficients, sums = pilot.system.completed(pilot.coefficients), np.zeros(2)
-    for one in pilot.system.moments:
-        own = one.wavenumbers <= max(PATTERN * pilot.wavenumber, one.wavenumbers[0])
-        for place, squares in enumerate((one.squared_residuals(coefficients), one.squared_changes)):
-            sums[place] += np.sum((squares - one.noise)[:, own])
-    return float(sums[0] / max(sums[1], TINY))
 
 
 def _thick(problem: InverseProblem, moments: list[Moments]) -> str | None:

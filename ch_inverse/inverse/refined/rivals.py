@@ -7,8 +7,10 @@ import numpy as np
 
 from ...grid import Array
 from ..estimates import DRAWS, ParameterEstimate
+from ..sighting.proposals import blur_terms
 from ..solver_record import scheme_record
 from ..spectral.truncation import IN_SPACE, IN_TIME
+from ..terms.blur import BlurTerm
 from ..terms.chebyshev import ReactionTerm
 from ..terms.grid_error import GridErrorTerm
 from ..terms.scene import CameraTerm
@@ -35,7 +37,17 @@ def with_rivals(stages: Stages, unknowns: Unknowns) -> Unknowns:
     if stages.problem.may_react and not unknowns.reaction:
         nothing = replace(stages.problem.no_reaction(), interval=unknowns.interval)
         unknowns = unknowns.with_reaction(nothing.with_degree(TRIAL_DEGREE))
-    return unknowns if stages.unknowns.camera_terms else _with_errors(unknowns)
+    if stages.unknowns.camera_terms:
+        return unknowns
+    runs, terms = stages.problem.runs, unknowns.camera_terms
+    if not _has_blur(terms) and any(x.noisy and not x.shot.computed for x in runs):
+        # A blur that may not be fitted must still not pass for a grid.
+        unknowns = unknowns.with_camera([*blur_terms(runs, None)[:1], *terms])
+    return _with_errors(unknowns)
+
+
+def _has_blur(terms: Sequence[CameraTerm]) -> bool:
+    return any(isinstance(term, BlurTerm) for term in terms)
 
 
 def _with_errors(unknowns: Unknowns) -> Unknowns:
@@ -60,6 +72,8 @@ def explain(every: Sequence[CameraTerm], probe: Iterate, fitted: Unknowns) -> Ex
         return Explanation(camera, False)
     if camera:
         return Explanation(needed(every, plain, had), False, True)
+    if not _has_blur(every):
+        return Explanation([], False, _shows(plain, LIKELY_CHANCE))
     solver = _shows(plain.without(CameraTerm), LIKELY_CHANCE)
     return Explanation([], reacts(probe.without(CameraTerm), fitted), solver)
 

@@ -47,15 +47,15 @@ class Moments:
         own = np.r_[own, width, width + 1 + own] if self.paired else np.r_[own, width]
 
         def folded(cells: Array) -> Array:
-            kept = cells[:, :-1].copy()
-            kept[:, 0] += cells[:, -1] * bool(mean or columns.reaction)
-            return kept
+            if mean or columns.reaction:
+                cells[:, 0] += cells[:, -1]
+            return cells[:, :-1]
 
         return replace(
             self,
             products=folded(self.products[..., own[:, None], own]),
-            counts=folded(self.counts),
-            noise=folded(self.noise),
+            counts=folded(self.counts.copy()),
+            noise=folded(self.noise.copy()),
             wavenumbers=self.wavenumbers[:-1],
             columns=columns,
         )

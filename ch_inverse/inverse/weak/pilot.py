@@ -26,6 +26,8 @@ WELL_DEPTH = 3  # The size of f′, relative to γk² at the pattern's wave numb
 TRUSTED_DEGREE = 6  # The pilot is trusted up to this degree,
 TRUSTED_NODES = (40, 4)  # at this many Chebyshev points, less this many at each end,
 FLOOR = 0.2  # and where b is above this share of its mean, since f′ is c over b.
+PATTERN = 1.5  # The pattern's own waves lie below this multiple of its wave number.
+MISSED = 0.05  # An equation that leaves this share of their squared change does not describe them.
 LEVEL = level_of(np.eye(COLUMNS))
 
 
@@ -70,6 +72,16 @@ class Pilot:
             ]
         )
         return float(np.exp(np.average(np.log(ratios), weights=counts) / 2))
+
+    @property
+    def missed(self) -> float:
+        """The share of the pattern's squared change that is left beyond the noise."""
+        coefficients, sums = self.system.completed(self.coefficients), np.zeros(2)
+        for one in self.system.moments:
+            own = one.wavenumbers <= max(PATTERN * self.wavenumber, one.wavenumbers[0])
+            squares = np.array([one.squared_residuals(coefficients), one.squared_changes])
+            sums += np.sum((squares - one.noise)[..., own], axis=(1, 2))
+        return float(sums[0] / max(sums[1], TINY))
 
     def unknowns(self, problem: InverseProblem, laws: Mapping[int, Law] | None = None) -> Unknowns:
         """Return series of a low degree that resemble it, beside any given `laws`."""

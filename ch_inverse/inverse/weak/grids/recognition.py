@@ -16,7 +16,7 @@ from ...spectral.stencils import STENCILS, Collocation, Stencil, stencils_for
 from ..assembly import Maker, Timeline, continuum, moments_of, reaction_columns, sharpness_of
 from ..moments import Moments
 from ..operator import Operator, TestFunctions
-from ..pilot import Pilot
+from ..pilot import MISSED, Pilot
 from .discrete import FACES, GRID, STABILIZERS, STEPS, DiscreteOperator, Nodes
 from .findings import BETTER, NEGLIGIBLE
 from .guess import Guess
@@ -26,6 +26,7 @@ EXACT = 5e-4  # If the equation leaves less of its terms, no grid error is worth
 DECISIVE = 10  # A solver is sure if it leaves this many times less of the detail, or of the motion.
 COARSE_PIXELS = 4.5  # Across an interface. With fewer, a solver's own detail can look like noise.
 LATER = 1.3  # A less likely solver must leave this many times less than a likelier one.
+LEAST_MISSED = 0.002  # Of the squared change: noise in the columns alone leaves about this much.
 NOT_NOISE = 0.5  # What seemed noise is detail, if the residuals show less than this share of it.
 
 
@@ -138,7 +139,12 @@ def _best(problem: InverseProblem) -> _Candidate | None:
             and best.pilot.unexplained < max(EXACT, plain.unexplained / DECISIVE)
         ):
             break
-    return best
+    if not best or best.pilot.missed > MISSED:
+        return None
+    # Differences amplify noise less than exact derivatives do, so only the pattern's waves tell.
+    return (
+        best if exact or max(best.pilot.missed, LEAST_MISSED) < plain.missed / BETTER**2 else None
+    )
 
 
 def _by_finest_detail(problem: InverseProblem) -> str | None:

@@ -1,0 +1,32 @@
+"""The Ising demo: its lattice and its transfer matrix against Onsager, and a small run."""
+
+import runpy
+
+import numpy as np
+import pytest
+from scipy import special
+from test_identifying_demos import DEMOS, colourful, start, table
+
+
+def test_the_lattice_keeps_its_spins_and_reaches_onsagers_energy():
+    spins = runpy.run_path(DEMOS / "kawasaki.py")["frames"](64, 3.5, range(100, 400, 5), 0)
+    assert not spins.sum(axis=(1, 2)).any()
+    double = 2 / 3.5
+    integral = special.ellipk((2 * np.sinh(double) / np.cosh(double) ** 2) ** 2)
+    exact = (1 + 2 / np.pi * (2 * np.tanh(double) ** 2 - 1) * integral) / np.tanh(double)
+    for axis in (1, 2):
+        assert 2 * np.mean(spins * np.roll(spins, 1, axis)) == pytest.approx(exact, rel=0.02)
+
+
+def test_the_transfer_matrix_of_two_values_is_the_ising_model():
+    equilibrium = runpy.run_path(DEMOS / "cells.py")["equilibrium"]
+    binodal, energy = equilibrium(np.array([-1.0, 1.0]), np.zeros(2), 1, 1, 2, width=14)
+    assert (binodal, energy) == pytest.approx((0.911, 0.456), abs=0.015)
+
+
+def test_a_small_lattice_gives_a_model_that_coarsens_like_it(tmp_path):
+    done = start("ising.py", "--size 128 --end 400 --cell 4", tmp_path)
+    columns = table(done, tmp_path / "output/ising")
+    binodal, _, size = map(float, columns["error"][:3])
+    assert abs(binodal) < 0.1 and abs(size) < 0.15
+    assert colourful(tmp_path / "output/ising/ising.png") > 0.05

@@ -1,0 +1,84 @@
+"""The output of other codes, on grids of two or three samples to an interface."""
+
+import numpy as np
+import pytest
+from movies import assert_accurate, fit, line, warned
+
+import ch_inverse as ch
+from benchmarks.codes import Run, differences, elements, fourier
+from benchmarks.materials import MATERIALS, noisy, score
+
+ALLOY = MATERIALS["alloy"]
+
+
+def assert_recognised(result, clean, space, limit, first_order=False):
+    assert (result.scheme.space, result.scheme.first_order) == (space, first_order)
+    assert result.verdict.grade == "good" and not result.verdict.causes
+    assert not (result.reaction or result.thermal_energy or warned(result, "under-resolved"))
+    scored = score(result, ALLOY.model, clean)
+    assert scored.error.max() < limit and scored.coverage.mean() > 0.8
+
+
+@pytest.mark.parametrize(
+    ("scheme", "walls", "space"),
+    [("harmonic", True, "differences"), ("faces", False, "differences"), ("wide", True, "other")],
+)
+def test_each_form_of_differences_on_a_line(scheme, walls, space):
+    clean = differences(Run(ALLOY, (96,), 7), walls, scheme)
+    assert_recognised(fit(clean), clean, space, 0.003)
+
+
+@pytest.mark.parallel
+def test_five_points_between_walls():
+    clean = differences(Run(ALLOY, (28, 24), 7, 31, 12), walls=True)
+    result = fit(clean)
+    assert_recognised(result, clean, "differences", 0.002)
+    assert "five-point" in result.scheme.summary
+
+
+def test_frames_that_are_too_far_apart_for_the_weak_form_are_simulated_on_their_grid():
+    clean = differences(Run(ALLOY, (24, 24), 6, 6, 20))
+    result = fit(clean)
+    assert (result.method, result.scheme.space) == ("refined", "differences")
+    assert not result.thermal_energy and not result.camera.runs[0].faults
+    assert score(result, ALLOY.model, clean).error.max() < 0.005
+
+
+@pytest.mark.parametrize(("shape", "boxes"), [((80,), False), ((16, 14), False), ((16, 14), True)])
+def test_linear_elements_on_their_own_mesh(shape, boxes):
+    clean = elements(Run(ALLOY, shape, 8, 31, 12), boxes, steps=60)
+    result = fit(clean)
+    assert_recognised(result, clean, "elements", 0.005, first_order=True)
+    assert result.settings["assembly"] == ["ufl"]
+
+
+def test_long_semi_implicit_steps():
+    clean = fourier(Run(ALLOY, (128,), 12), 10, first_order=True)
+    assert_recognised(fit(clean), clean, "spectral", 0.005, first_order=True)
+
+
+def test_a_grid_error_under_noise_is_taken_out():
+    clean = differences(Run(ALLOY, (240,), 13))
+    result = fit(noisy(clean, 0.001 * ALLOY.gap, 0))
+    assert result.scheme.space in ("differences", "other") and result.verdict.grade == "good"
+    assert not result.camera.runs[0].faults
+    assert_accurate(result, clean, 0.02)
+
+
+def test_real_noise_on_a_coarse_grid_is_not_taken_for_detail():
+    clean = differences(Run(ALLOY, (28, 24), 7, 31, 12), walls=True)
+    result = fit(noisy(clean, 0.25, 0), method="weak")
+    assert result.scheme.space == "differences"
+    assert result.settings["noise"] == pytest.approx([0.25], rel=0.15)
+
+
+def test_a_resolved_series_has_no_scheme():
+    assert fit(line()).scheme is None
+
+
+def test_a_window_of_a_coarse_grid():
+    whole = differences(Run(ALLOY, (200,), 7))
+    clean = ch.Series(
+        whole.phi[:, 20:180], whole.times, np.multiply(whole.length, 0.8), boundary="open"
+    )
+    assert_recognised(fit(clean), clean, "differences", 0.005)
