@@ -67,7 +67,7 @@ def test_flow_gets_a_bad_verdict():
     phi = np.array([np.roll(frame, step) for step, frame in enumerate(line().phi)])
     result = fit(altered(line(), phi), method="weak")
     assert result.verdict.grade == "poor"
-    assert warned(result, "may not follow a Cahn–Hilliard equation")
+    assert warned(result, "What to try") and not result.identified.any()
 
 
 def test_under_resolved():

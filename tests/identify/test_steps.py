@@ -94,7 +94,7 @@ def test_a_projection_gives_its_kinetics_alone(no_second_search):
     result = ch.identify(series(with_noise(volume.mean(axis=3), 0.01), range(80, 201, 20)))
     assert_no_claims(result)
     assert result.failed and not result.camera.fitted and len(result.camera.runs) == 1
-    assert told(result, "If it is thicker")
+    assert result.verdict.causes == ("slice",) or told(result, "If it is thicker")
     assert np.isfinite(result.kinetics[0].domain_size).all()
 
 

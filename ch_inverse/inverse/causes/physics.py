@@ -123,14 +123,15 @@ def other_physics(problem: InverseProblem, reacts: bool) -> list[Cause]:
 
 def _thick(problem: InverseProblem, moments: list[Moments]) -> str | None:
     """Say why frames that the equation does not describe show a thicker sample, if they do."""
-    for data, own in zip(problem.runs, moments, strict=True):
+    for run, (data, own) in enumerate(zip(problem.runs, moments, strict=True)):
         if len(data.basis.axes) == 3:
             continue
         *waves, mean = (own.squared_changes - 2 * own.noise).sum(axis=0) / own.counts.sum(axis=0)
         leaks = mean > LEAKING[not data.grid.closed] * max(*waves, 0)
         if not leaks and (interface_pixels(data) or 0) < FEWEST_INTERFACE_PIXELS:
             continue  # Coarse pixels alone spoil Δφ.
-        if why := many_layers(data.scan, data.comm, SECTION if leaks else PROJECTION):
+        sharp = not (data.noisy or Timeline.of(problem, run).undersampled)  # No camera blurred it.
+        if why := many_layers(data.scan, data.comm, SECTION if leaks or sharp else PROJECTION):
             return (
                 "material comes and goes, which no reaction accounts for; and " * bool(leaks) + why
             )

@@ -31,12 +31,18 @@ class Iterate:
     """
 
     def __init__(
-        self, unknowns: Unknowns, windows: list[Linearization], options: FitOptions
+        self,
+        unknowns: Unknowns,
+        windows: list[Linearization],
+        options: FitOptions,
+        excess: float | None = None,
     ) -> None:
         self.unknowns, self.windows, self._options = unknowns, windows, options
         parts = [part for window in windows for part in window.parts]
-        first = Posterior(unknowns, total(parts), options.alpha)
-        self.excess = dispersion(parts, unknowns.values, first.best.deviations)
+        if excess is None:
+            first = Posterior(unknowns, total(parts), options.alpha)
+            excess = dispersion(parts, unknowns.values, first.best.deviations)
+        self.excess = excess
         self.posterior = Posterior(unknowns, total(parts) * (1 / self.excess), options.alpha)
         self.choice, self.deviations = self.posterior.choice, self.posterior.best.deviations
         self._objective = self.posterior.likelihood.with_prior(unknowns.values, self.deviations)
@@ -52,7 +58,7 @@ class Iterate:
         if not any(isinstance(term, kind) for term in self.unknowns.terms):
             return self
         windows = [window.only(~self.unknowns.marked(kind)) for window in self.windows]
-        return Iterate(self.unknowns.without(kind), windows, self._options)
+        return Iterate(self.unknowns.without(kind), windows, self._options, self.excess)
 
     @cached_property
     def step(self) -> Array:

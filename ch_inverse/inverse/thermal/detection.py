@@ -30,7 +30,10 @@ HIGHEST_BAND = (0.4, 0.8)  # but no higher than at these shares of the grid's hi
 FLAT_SHARE = 0.3  # The flattest samples stand for the phases, and the steepest for the interfaces.
 EVEN = 0.1  # The phases must hold this share of the power that the interfaces have,
 CONSERVED = 1.25  # and this many times the most that the longest waves can have,
-CHANCE = 1e-4  # but for this chance.
+CHANCE = 1e-3  # but for this chance.
+LEVEL = 0.8  # This many times is enough,
+FALLING = 1.05  # if they hold this many times what the shortest waves do,
+SURE = 4  # and this many standard deviations more.
 LASTING = 0.5  # Fourth differences keep this share of the power of second ones. Of motion, less.
 TAIL = 0.01  # Of what equipartition gives the shortest waves. Implicit steps damp them, not more.
 RANDOM = 0.4  # The share of a frame's roughness that no stencil may explain.
@@ -45,7 +48,7 @@ def with_fluctuations(problem: InverseProblem) -> InverseProblem | None:
     """Return the problem as that of a fluctuating φ, if every run has them. Collective."""
     if problem.at_rest or any(len(data) - data.first < 3 for data in problem.runs):
         return None
-    if not all(_fluctuates(data) for data in problem.runs):
+    if not all(_fluctuates(data, bool(problem.options.thermal_energy)) for data in problem.runs):
         return None
     # Sample by sample, fluctuations resemble photon noise, and full cells resemble clipping.
     if not any(replace(data.camera, limits=None).distorts for data in problem.runs):
@@ -73,7 +76,8 @@ def _band(data: PreparedSeries) -> Array:
     return np.minimum(data.scales.wavenumber * np.array(BAND), highest)
 
 
-def _fluctuates(data: PreparedSeries) -> bool:
+def _fluctuates(data: PreparedSeries, expected: bool) -> bool:
+    """If the user says that it is `expected`, it is enough that the noise is not white."""
     basis, shells, (low, high) = data.basis, data.grid.shells, _band(data)
     squares, weight = basis.squared_wavenumbers, data.interior(basis)
     gains = low_pass(squares, high) * (1 - low_pass(squares, low))
@@ -101,9 +105,14 @@ def _fluctuates(data: PreparedSeries) -> bool:
     longest = np.cumsum(power[1:]) / counts * freedoms / special.chdtri(freedoms, 1 - CHANCE)
     short = shells.wavenumbers > high
     tail = power[short] @ shells.wavenumbers[short] ** 2 / (shells.counts[short].sum() + TINY)
+    finest = shells.wavenumbers > (high + shells.wavenumbers[-1]) / 2
+    chance = SURE * np.sqrt(2 / (FLAT_SHARE * len(places) * np.sum(gains**2) + TINY))
+    falls = flat > (FALLING + chance) * power[finest].sum() / shells.counts[finest].sum()
+    # A blur makes a camera's noise fall too, but from the longest waves on.
+    conserved = flat > longest.min() * (LEVEL if falls else CONSERVED) or (falls and expected)
     return bool(
         flat > EVEN * steep
-        and flat > CONSERVED * longest.min()
+        and conserved
         and whole > LASTING * lower
         and tail > TAIL * flat * low * high
         and not _is_determined(data)

@@ -5,7 +5,8 @@ linearized about the curves of an earlier fit. What another form of the flux, th
 unknown stencil would change is evaluated with those curves too, as further columns.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Protocol
 
 from ....grid import Array
@@ -48,15 +49,22 @@ class Nodes(Protocol):
     def tested(self, loads: list[Array]) -> Array: ...
 
 
-def linearized(nodes: Nodes, phi: Array, mu: Array, guess: Guess) -> Iterator[Array]:
+def linearized(
+    nodes: Nodes,
+    phi: Array,
+    mu: Array,
+    guess: Guess,
+    primitives: Callable[[str | None], Iterator[Array]] | None = None,
+) -> Iterator[Array]:
     """Yield the loads of γb and c, where `mu` is the chemical potential of the `guess`.
 
     A change of b at a fixed f′ then does nothing where μ is uniform, as in the solver itself.
+    `primitives` yields those of the guess as parts of μ, if they are not just taken at the nodes.
     """
-    b = guess("b", phi)
-    for power, primitive in zip(guess.polynomials(phi), guess.primitives("f'", phi), strict=True):
+    b, primitives = guess("b", phi), primitives or partial(guess.primitives, phi=phi)
+    for power, primitive in zip(guess.polynomials(phi), primitives("f'"), strict=True):
         yield nodes.diffusion(power, mu) - nodes.diffusion(b, primitive)
-    for primitive in guess.primitives(None, phi):
+    for primitive in primitives(None):
         yield nodes.diffusion(b, primitive)
 
 

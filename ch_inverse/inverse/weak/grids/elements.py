@@ -4,7 +4,7 @@ Ranks divide the frames, so each builds the mesh on its own.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import product
 
@@ -27,6 +27,7 @@ from .guess import Guess
 DIGITS = 6  # Nodes that agree to this many, in pixels, are duplicates of one another.
 MOST_ENTRIES = 2**27  # Of an intermediate array in a sum over a mesh's nodes: one GiB.
 QUADRATURE = 4  # The degree that integrates a cubic f against a test function exactly.
+SWEEPS = 6  # Of Jacobi's method on the masses, which leave a per cent of the waves that matter.
 TOLERANCE = 1e-12  # Of a solve with the mass matrix, whose result is differentiated twice more.
 RULES = GALERKIN, NODAL, LUMPED = range(3)
 """f is integrated over the cells, or taken at the nodes, or the masses are lumped as well."""
@@ -141,13 +142,19 @@ class ElementNodes:
 
     def loads(self, phi: Array, guess: Guess) -> tuple[list[Array], list[Array]]:
         """b is taken at the nodes, and its group is what taking it inside the cells adds."""
-        inside, f = self._within(phi), guess("f", phi)
-        if self._rule == GALERKIN:
+        inside, f, galerkin = self._within(phi), guess("f", phi), self._rule == GALERKIN
+
+        def primitives(factor: str | None) -> Iterator[Array]:
+            loads = [
+                self._assembled(self._source, x, phi) for x in guess.primitives(factor, inside)
+            ]
+            return iter(self._roughly_projected(np.transpose(loads)).T)
+
+        if galerkin:
             f = self._projected(self._assembled(self._source, guess("f", inside), phi))
         mu, change = f - self.laplacian(phi), guess("b", inside) - self._within(guess("b", phi))
-        return list(linearized(self, phi, mu, guess)), [
-            self._assembled(self._diffusion, change, mu)
-        ]
+        material = linearized(self, phi, mu, guess, primitives if galerkin else None)
+        return list(material), [self._assembled(self._diffusion, change, mu)]
 
     def tested(self, loads: list[Array]) -> Array:
         weighted = self._weight * np.array(loads) / self._volume
@@ -168,6 +175,13 @@ class ElementNodes:
         size = np.abs(load).max() or 1.0
         scaling = diags_array(1 / self._lumped)
         return size * linalg.cg(self._mass, load / size, rtol=TOLERANCE, M=scaling)[0]
+
+    def _roughly_projected(self, loads: Array) -> Array:
+        """Do the same for [node, load], by a linear map that is good enough for a derivative."""
+        fields = loads / (lumped := self._lumped[:, None])
+        for _ in range(SWEEPS):
+            fields = fields + (loads - self._mass @ fields) / lumped
+        return fields
 
 
 def _contract(pattern: str, dimension: int, *arrays: Array) -> Array:
