@@ -56,7 +56,7 @@ def of_heat(material: Material, dimension: int, number: int) -> Movie:
 def of_reaction(material: Material, dimension: int, number: int) -> Movie:
     shift, bend = np.random.default_rng(number).uniform(-1, 1, 2).tolist()
     material = reacting(material, 0.01 * (1 + number % 3), 0.3 * shift, bend)
-    clean = fourier(Run(material, FINE[dimension], 14, duration=14, seed=number), 80)
+    clean = fourier(Run(material, FINE[dimension], 14, (41, 41, 81)[dimension - 1], 14, number), 80)
     return Movie(material, clean, {"reaction"}, NOISE * (number % 2) * (dimension < 3))
 
 
@@ -84,7 +84,7 @@ KINDS: dict[str, tuple[Callable[[Material, int, int], Movie], tuple[int, ...]]] 
     "Linear elements": (of_elements, (2, 2)),
     "First-order steps": (of_steps, (4, 1, 1)),
     "Thermal noise": (of_heat, (4, 4, 2)),
-    "Reaction": (of_reaction, (8, 2, 1)),
+    "Reaction": (of_reaction, (6, 2, 1)),
     "Flow": (of_flow, (0, 3, 1)),
     "Section or projection": (of_depth, (2, 4)),
     "Nothing more": (of_nothing, (24, 3)),

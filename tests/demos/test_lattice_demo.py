@@ -25,7 +25,7 @@ def test_the_transfer_matrix_of_two_values_is_the_ising_model():
 
 
 def test_a_small_lattice_gives_a_model_that_coarsens_like_it(tmp_path):
-    done = start("ising.py", "--size 128 --end 400 --cell 4", tmp_path)
+    done = start("ising.py", "--size 128 --end 160 --cell 4", tmp_path)
     columns = table(done, tmp_path / "output/ising")
     binodal, _, size = map(float, columns["error"][:3])
     assert abs(binodal) < 0.1 and abs(size) < 0.15

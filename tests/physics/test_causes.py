@@ -25,7 +25,6 @@ def assert_named(result, word):
     assert result.verdict.advice in result.warnings
 
 
-@pytest.mark.parallel
 def test_a_flow_is_named_without_a_long_search():
     result = fit(noisy(fourier(RUN, 20, viscosity=0.3), 0.1, 0))
     assert_named(result, "flow")

@@ -15,7 +15,7 @@ MATERIAL = reacting(MATERIALS["alloy"], 0.02)
 
 @cache
 def movie(material=MATERIAL):
-    return fourier(Run(material, (160,), 16, 61, 14), 100)
+    return fourier(Run(material, (96,), 16, 49, 12), 80)
 
 
 def assert_reacts(result, limit, material=MATERIAL):
@@ -34,7 +34,6 @@ def test_it_is_found_with_its_band(assembly):
     assert_accurate(result, movie(), 0.004)
 
 
-@pytest.mark.parallel
 def test_under_noise_it_is_not_taken_for_a_fading_lamp():
     result = fit(noisy(movie(), 0.2, 0))
     assert_reacts(result, 0.04)

@@ -64,4 +64,4 @@ class Guess:
         below = np.clip(place, 0, TABLE - 2).astype(np.intp)
         beyond = place - below
         for table in tables:
-            yield table[below] + beyond * np.diff(table)[below]
+            yield table[below] * (1 - beyond) + table[below + 1] * beyond
