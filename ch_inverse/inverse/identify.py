@@ -55,7 +55,7 @@ def identify(
 
     Args:
         series: One run, or several runs of one material, in the same units.
-        gamma: γ. Without it γ = 1, and the results stand for γb and f′/γ.
+        gamma: γ. Unless it is given or identified, it is 1, and the results stand for γb and f′/γ.
         mobility: b(s), if it is known. Names in a formula other than s are constants to fit.
         potential: F(s), likewise.
         guesses: Starting values for those constants.
