@@ -17,7 +17,10 @@ from .data.scan import scan_series
 from .data.shot import Shot
 from .first_look import least_corrected, sighted
 from .fit_options import FitOptions
+from .problem import InverseProblem
 from .sighting.remarks import corrections
+from .thermal.detection import with_fluctuations
+from .weak.grids.recognition import recognised
 
 
 @dataclass(frozen=True)
@@ -56,16 +59,20 @@ def inspect(series: Series, *, progress: Progress = silent, comm: Comm | None = 
     if reason := featureless(scan, noise, comm):
         return Inspection(*basics, None, (), None, (reason,))
     options, shot = FitOptions(1.0, comm, progress=progress), Shot.of(scan, noise)
-    data, refusal = least_corrected(shot, sighted(shot, options), options)
+    data, refusal = least_corrected(shot, sighting := sighted(shot, options), options)
     if refusal:
         return Inspection(*basics, None, (), None, (str(refusal),))
+    pixels = checks.interface_pixels(data)
+    if pixels and pixels < checks.FEWEST_INTERFACE_PIXELS and not checks.is_static(data):
+        problem = InverseProblem(options, [data], [[]], False, [], [sighting])
+        (data,) = (with_fluctuations(problem) or recognised(problem)).runs  # These need no more.
     cautions = [*map(Caution, corrections(data)), *checks.cautions(data), *_on_motion(data)]
     seen = measure_observability([data], (data.ranges.min(), data.ranges.max()))
     both = observable(seen, mobility=True, potential=True)
     both &= not any(caution.hopeless for caution in cautions)
     found = tuple((low, high) for low, high in intervals(seen.s, both) if low < high)
     warnings = tuple(caution.text for caution in cautions)
-    return Inspection(*basics, checks.interface_pixels(data), found, seen, warnings)
+    return Inspection(*basics, pixels, found, seen, warnings)
 
 
 def _on_motion(data: PreparedSeries) -> list[Caution]:

@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 
 SPACES = ("differences", "spectral", "elements", "other")
-"""Three-, five- or seven-point differences or finite volumes on the samples; linear elements on
-the series' own mesh; and any other scheme, whose grid error was fitted."""
+"""Three-, five- or seven-point differences or finite volumes on the samples; spectral
+derivatives there; linear elements on the series' own mesh; and any other scheme, whose grid error
+was fitted."""
 
 
 @dataclass(frozen=True)

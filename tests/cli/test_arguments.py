@@ -43,7 +43,8 @@ def test_every_flag_arrives(calls):
         --potential '-o*s^2 + k' --guess o=-2 k=1e-3 --method weak --alpha 1e-9 --t-range -1 -1e-3
         --boundary no-flux periodic c.npz --centering=node cell --dt .5 --times t.txt --field c
         --mask m.png --mask-edge open --pixel-size 2 --axes t,y,x --phi-range -1 1
-        --grey-range 10 240 --equilibrium --reaction -k*s --thermal-energy 0.03 --assembly ufl --phases 0.9 -0.9 --blur 0.2 --camera none
+        --grey-range 10 240 --equilibrium --assembly ufl --phases 0.9 -0.9 --blur 0.2 --camera none
+        --reaction -k*s --thermal-energy 0.03
         --petsc '-ksp_rtol 1e-12 -ksp_monitor -shift -1' --petsc pc_type=none"""
     assert run(shlex.split(line)) == 0
     assert calls["paths"] == ["a.npz", "b.npz", "c.npz"]

@@ -33,6 +33,8 @@ def test_five_points_between_walls():
     result = fit(clean)
     assert_recognised(result, clean, "differences", 0.002)
     assert "five-point" in result.scheme.summary
+    seen = ch.inspect(clean)
+    assert seen.identifiable and not any("under-resolved" in text for text in seen.warnings)
 
 
 def test_frames_that_are_too_far_apart_for_the_weak_form_are_simulated_on_their_grid():
