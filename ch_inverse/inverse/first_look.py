@@ -106,9 +106,7 @@ def _at_rest(options: FitOptions) -> list[str]:
     cause = "" if options.equilibrium else " do not change beyond the noise, so they"
     cause = f"The frames{cause} are taken as an equilibrium, which "
     if options.reaction:
-        raise InputError(
-            cause + "has no reaction. Leave out --reaction, or give frames that change."
-        )
+        raise InputError(cause + "has no reaction. Leave out --reaction, or give moving frames.")
     if (options.potential and not options.potential.constants) or constants_of(options.mobility):
         raise InputError(cause + "says nothing about the mobility. Give frames that change.")
     warning = cause + "cannot separate b from f′: only f′ can be found, and b = 1 stands in."

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from movies import line, plane, prepared
+from taylor import assert_derivatives_hold
 
 from benchmarks.materials import MATERIALS, altered, noisy
 from ch_inverse.functions.laws import as_law
@@ -71,23 +72,7 @@ def test_tangent_passes_the_taylor_test_and_the_adjoint_is_its_transpose(case):
     tables = unknowns.material(MODEL.gamma)
     simulator = Simulator(prepared(make()), [10, 11, 13])
     scheme = replace(simulator.first_scheme(tables), dtype=np.float64)
-    start, generator = simulator.start(scheme.basis, tables), np.random.default_rng(1)
-    turn = generator.normal(size=len(unknowns.values)) / 5
-    push = generator.normal(size=start.shape) / np.sqrt(start.size) / 5
-    propagator = simulator.propagator(scheme, tables)
-    frames = propagator.run(start, record=True)
-    response = propagator.tangent(push[None])
-    by_unknowns = propagator.tangent(
-        np.zeros((len(turn), *start.shape)), unknowns.material_derivatives(MODEL.gamma)
-    )
-    slope = response[0] + np.tensordot(turn, by_unknowns, 1)
-    remainders = []
-    for size in (0.08, 0.04, 0.02):
-        moved = simulator.propagator(scheme, unknowns.moved(size * turn).material(MODEL.gamma))
-        remainders.append(np.linalg.norm(moved.run(start + size * push) - frames - size * slope))
-    assert np.log2(np.divide(remainders[:-1], remainders[1:])).min() > 1.9
-    loads = generator.normal(size=response.shape)
-    assert np.sum(propagator.adjoint(loads) * push) == pytest.approx(np.sum(loads * response))
+    assert_derivatives_hold(simulator, scheme, unknowns, MODEL.gamma)
 
 
 def test_a_window_predicts_its_misfit_with_the_initial_field_eliminated():

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from movies import plane, prepared
+from taylor import assert_derivatives_hold
 
 from benchmarks.materials import MATERIALS
 from ch_inverse.grid import make_axes, sample_weights
@@ -58,20 +59,8 @@ def test_the_tangent_and_the_adjoint_hold_with_a_reaction_and_a_stencil(boundary
     scheme = replace(simulator.first_scheme(material), dtype=np.float64)
     if stencil:
         scheme = replace(scheme, basis=stencil.on(data.basis.axes).basis, stencil=stencil)
-    start, generator = simulator.start(scheme.basis, material), np.random.default_rng(1)
-    turn = generator.normal(size=len(unknowns.values)) / 5
-    push = generator.normal(size=start.shape) / np.sqrt(start.size) / 5
-    propagator = simulator.propagator(scheme, material)
-    frames, response = propagator.run(start, record=True), propagator.tangent(push[None])
-    assert abs(frames[-1].flat[0] - start.flat[0]) > 1e-3
-    still, changes = np.zeros((len(turn), *start.shape)), unknowns.material_derivatives(MODEL.gamma)
-    slope, remainders = response[0] + np.tensordot(turn, propagator.tangent(still, changes), 1), []
-    for size in (0.08, 0.04, 0.02):
-        moved = simulator.propagator(scheme, unknowns.moved(size * turn).material(MODEL.gamma))
-        remainders.append(np.linalg.norm(moved.run(start + size * push) - frames - size * slope))
-    assert np.log2(np.divide(remainders[:-1], remainders[1:])).min() > 1.9
-    loads = generator.normal(size=response.shape)
-    assert np.sum(propagator.adjoint(loads) * push) == pytest.approx(np.sum(loads * response))
+    frames = assert_derivatives_hold(simulator, scheme, unknowns, MODEL.gamma)
+    assert abs(frames[-1].flat[0] - frames[0].flat[0]) > 1e-3
 
 
 def test_the_leading_error_of_five_points_is_a_twelfth_of_the_squared_spacing():
