@@ -80,11 +80,11 @@ def of_nothing(material: Material, dimension: int, number: int) -> Movie:
 
 # The draws in 1D, 2D and 3D.
 KINDS: dict[str, tuple[Callable[[Material, int, int], Movie], tuple[int, ...]]] = {
-    "Differences": (of_differences, (10, 4, 2)),
+    "Differences": (of_differences, (10, 3, 2)),
     "Linear elements": (of_elements, (2, 2)),
     "First-order steps": (of_steps, (4, 1, 1)),
-    "Thermal noise": (of_heat, (4, 4, 2)),
-    "Reaction": (of_reaction, (6, 2, 1)),
+    "Thermal noise": (of_heat, (4, 4, 1)),
+    "Reaction": (of_reaction, (8, 2, 1)),
     "Flow": (of_flow, (0, 3, 1)),
     "Section or projection": (of_depth, (2, 4)),
     "Nothing more": (of_nothing, (24, 3)),
