@@ -122,10 +122,14 @@ def _best(problem: InverseProblem) -> _Candidate | None:
     plain = trials.pilot(trials.moments(continuum(problem)))
     if plain.unexplained < EXACT:
         return None
-    if name := _by_finest_detail(problem):
-        return trials.candidates(name, 0, plain, exact=False)[0]
-    if any(one.undersampled for one in trials.timelines):
-        return None
+    undersampled = any(one.undersampled for one in trials.timelines)
+    if not undersampled and (best := _by_motion(problem, trials, plain)):
+        return best
+    name = _by_finest_detail(problem)
+    return trials.candidates(name, 0, plain, exact=False)[0] if name else None
+
+
+def _by_motion(problem: InverseProblem, trials: _Trials, plain: Pilot) -> _Candidate | None:
     # The columns of steps and of unknown stencils would filter noise, and so seem to fit.
     exact = not any(data.noisy and is_rough_by_chance(data) for data in problem.runs)
     best, least = None, plain.unexplained / BETTER
