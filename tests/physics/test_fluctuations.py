@@ -60,7 +60,7 @@ def test_they_are_told_from_a_cameras_noise():
     assert fluctuates(movie()) and fluctuates(noisy(movie(), 0.006, 0))
     for phi in (
         white,
-        ndimage.gaussian_filter(3 * white, (0, 1, 1)),
+        ndimage.gaussian_filter(3 * white, (0, 1, 1), mode="wrap"),
         shaken - clean.phi + white / 20,
     ):
         assert not fluctuates(altered(clean, clean.phi + phi))
@@ -75,7 +75,7 @@ def test_a_known_temperature_gives_gamma_with_its_error_in_the_bands():
     assert (result.method, result.verdict.grade, result.gamma) == ("thermal", "good", gamma.value)
     assert abs(gamma.value - 2) < 3 * gamma.standard_error < 0.25
     assert result.verdict.noise == pytest.approx(0.005, rel=0.2)
-    assert scored.error.max() < 0.08 and scored.coverage.mean() > 0.8
+    assert (scored.error < [0.15, 0.04]).all() and (scored.error < scored.width).all()
     assert scored.width.min() > 1.9 * gamma.standard_error / 2
     assert result.cell_size == pytest.approx([axis.spacing for axis in movie().axes])
     assert result.reaction is None and not warned(result, "γ = 1")

@@ -55,7 +55,8 @@ def _physics(fit: Fit, problem: InverseProblem) -> Iterator[Cause]:
         yield THERMAL
     else:
         with suppress(LinAlgError, InputError):  # Frames that no equation fits tell no cause.
-            yield from other_physics(problem, fit.reaction is not None)
+            tried = problem.may_react and fit.method != "paper"
+            yield from other_physics(problem, tried or fit.reaction is not None)
 
 
 def _of_the_data(fit: Fit, problem: InverseProblem) -> Iterator[str]:

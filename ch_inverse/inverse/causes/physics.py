@@ -103,7 +103,10 @@ def driven_flow(problem: InverseProblem) -> bool:
 
 
 def other_physics(problem: InverseProblem, reacts: bool) -> list[Cause]:
-    """Return the causes that show, the likeliest first. The fit `reacts` or not. Collective."""
+    """Return the causes that show, the likeliest first. A fit that `reacts` could have r.
+
+    Collective.
+    """
     if len({len(data.basis.axes) for data in problem.runs}) > 1:
         return []
     suspects = _Suspects(problem)

@@ -112,4 +112,5 @@ def beside_grid_error(stages: Stages, estimate: ParameterEstimate) -> ParameterE
         biases=(*estimate.biases, GRID_LEFT * shift),
         scheme=scheme_record(space, in_time, len(stages.problem.runs[0].series.axes)),
         solver_errors=mean.values[own],
+        strained=False,
     )

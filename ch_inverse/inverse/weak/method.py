@@ -21,7 +21,8 @@ from .grids.discrete import GRID
 from .grids.findings import CLEAR, NEGLIGIBLE, Allowance, held_out_share
 from .grids.guess import Guess
 from .grids.recognition import operators
-from .pilot import WELL_DEPTH, Pilot
+from .moments import Moments
+from .pilot import MISSED, WELL_DEPTH, Pilot
 from .regression import Regression, WeightedEquations, first_weights
 
 DEGREE = 20  # Of the series. The prior silences the coefficients that the data do not need.
@@ -38,15 +39,44 @@ SETTLED = 1e-3  # So a pass that changes them by less is the last.
 
 @dataclass(frozen=True)
 class _Equations:
-    """The moments of all runs, with a reaction or none, and with a solver's `allowance`."""
+    """The moments of all runs in the columns that are needed, and variants of them for the bands.
+
+    Attributes:
+        doubts: With the other choices of a solver's `allowance`.
+    """
 
     runs: Sequence[RunMoments]
-    reaction: bool
     allowance: Allowance
+    doubts: Sequence[list[Moments]]
 
-    def moments(self, groups: Sequence[str] | None = None, cruder: bool = False) -> list:
-        groups = self.allowance.groups if groups is None else groups
-        return [(x.cruder if cruder else x.moments).only(self.reaction, *groups) for x in self.runs]
+    @classmethod
+    def of(cls, problem: InverseProblem, make: Maker, other: bool) -> "_Equations":
+        runs = [assemble(problem, run, make) for run in range(len(problem.runs))]
+        allowance = Allowance.of(problem, runs, other)
+        groups = allowance.groups
+        reaction = REACTION in problem.laws or _reacts(problem, runs, groups)
+        doubts = [[run.moments.only(reaction, *x) for run in runs] for x in allowance.doubts]
+        runs = [
+            replace(
+                x,
+                moments=x.moments.only(reaction, *groups),
+                cruder=x.cruder.only(reaction, *groups),
+            )
+            for x in runs
+        ]
+        return cls(runs, allowance, doubts)
+
+
+def _reacts(problem: InverseProblem, runs: Sequence[RunMoments], groups: Sequence[str]) -> bool:
+    if not problem.may_react or any(run.undersampled for run in runs):
+        return False
+    richer, fewer = ([x.moments.only(r, *groups, mean=True) for x in runs] for r in (True, False))
+    pilot = Pilot.of(richer, problem.wavenumber, NEGLIGIBLE)
+    if pilot.missed > MISSED:  # It would stand for whatever else is wrong.
+        return False
+    # Without noise, what is left is all error of the model, and some of that fits any term.
+    least = 1 if any(data.noisy for data in problem.runs) else CLEAR
+    return pilot.evidence(fewer).excess() > least and not problem.not_conserved
 
 
 class _Solution(NamedTuple):
@@ -78,16 +108,8 @@ def solve_weak(problem: InverseProblem) -> ParameterEstimate:
 
 
 def _solve(problem: InverseProblem, make: Maker, other: bool = False) -> _Solution:
-    runs = [assemble(problem, run, make) for run in range(len(problem.runs))]
-    allowance = Allowance.of(problem, runs, other)
-    equations = _Equations(runs, REACTION in problem.laws, allowance)
-    if problem.may_react and not any(run.undersampled for run in runs):
-        richer = replace(equations, reaction=True)
-        fewer = [run.moments.only(False, *allowance.groups, mean=True) for run in runs]
-        evidence = Pilot.of(richer.moments(), problem.wavenumber, NEGLIGIBLE).evidence(fewer)
-        # Without noise, what is left is all error of the model, and some of that fits any term.
-        least = 1 if any(data.noisy for data in problem.runs) else CLEAR
-        equations = richer if evidence.excess() > least and not problem.not_conserved else equations
+    equations = _Equations.of(problem, make, other)
+    runs, allowance = equations.runs, equations.allowance
     system, unknowns = _start(problem, equations)
     system, outliers = _without_outliers(problem, system, unknowns)
     estimate = _finish(problem, system, equations, unknowns)
@@ -120,7 +142,7 @@ def _solve(problem: InverseProblem, make: Maker, other: bool = False) -> _Soluti
 
 def _start(problem: InverseProblem, equations: _Equations) -> tuple[WeightedEquations, Unknowns]:
     """Return better weights, and unknowns to start from, with series in place of formulas."""
-    moments = equations.moments()
+    moments = [run.moments for run in equations.runs]
     laws = {row: law for row, law in problem.laws.items() if not law.constants}
     if problem.at_rest:
         sizes = 1.0, WELL_DEPTH * problem.options.gamma * problem.wavenumber**2
@@ -164,7 +186,7 @@ def _finish(
 ) -> ParameterEstimate:
     if not len(unknowns.values):  # Only the constants of a formula will be unknown.
         return ParameterEstimate("weak", unknowns, np.zeros((DRAWS, 0)))
-    regression, allowance = Regression(problem.options, system.fitted), equations.allowance
+    regression = Regression(problem.options, system.fitted)
     system, posterior, excess = regression.solve(system, unknowns, rounds=3)
     mean, draws = posterior.average(DRAWS)
     unknowns, deviations = posterior.unknowns, posterior.best.deviations
@@ -174,13 +196,10 @@ def _finish(
         return misfit.with_prior(unknowns.values, deviations).step(problem.options.petsc_options)
 
     variants = (
-        (BIAS_SHARE, replace(system, moments=equations.moments(cruder=True)).whole),
+        (BIAS_SHARE, replace(system, moments=[x.cruder for x in equations.runs]).whole),
         (BIAS_SHARE, system.smoother_part().whole),
         (2, system.whole + system.leak()),
-        *(
-            (DOUBT_SHARE, replace(system, moments=equations.moments(x)).whole)
-            for x in allowance.doubts
-        ),
+        *((DOUBT_SHARE, replace(system, moments=x).whole) for x in equations.doubts),
     )
     plain = step(system.whole)
     biases = tuple(share * (step(products) - plain) for share, products in variants)

@@ -27,6 +27,7 @@ DECISIVE = 10  # A solver is sure if it leaves this many times less of the detai
 COARSE_PIXELS = 4.5  # Across an interface. With fewer, a solver's own detail can look like noise.
 LATER = 1.3  # A less likely solver must leave this many times less than a likelier one.
 LEAST_MISSED = 0.002  # Of the squared change: noise in the columns alone leaves about this much.
+HOLDS = 0.009  # A solver's own equation leaves less of its terms, from the spacing of the frames.
 NOT_NOISE = 0.5  # What seemed noise is detail, if the residuals show less than this share of it.
 
 
@@ -143,7 +144,7 @@ def _by_motion(problem: InverseProblem, trials: _Trials, plain: Pilot) -> _Candi
             and best.pilot.unexplained < max(EXACT, plain.unexplained / DECISIVE)
         ):
             break
-    if not best or best.pilot.missed > MISSED:
+    if not best or best.pilot.missed > MISSED or (exact and best.pilot.unexplained > HOLDS):
         return None
     # Differences amplify noise less than exact derivatives do, so only the pattern's waves tell.
     return (
