@@ -100,9 +100,10 @@ def _fluctuates(data: PreparedSeries, expected: bool) -> bool:
     (flat, steep, whole, lower), power = (
         np.mean(x, axis=0) for x in zip(*divide(data.comm, measure, places), strict=True)
     )
-    counts = np.cumsum(shells.counts[1:])
+    long = slice(1, max(int(low / shells.width), 2))
+    counts = np.cumsum(shells.counts[long])
     freedoms = np.maximum(len(places) * counts * inside.mean(), 1)
-    longest = np.cumsum(power[1:]) / counts * freedoms / special.chdtri(freedoms, 1 - CHANCE)
+    longest = np.cumsum(power[long]) / counts * freedoms / special.chdtri(freedoms, 1 - CHANCE)
     short = shells.wavenumbers > high
     tail = power[short] @ shells.wavenumbers[short] ** 2 / (shells.counts[short].sum() + TINY)
     finest = shells.wavenumbers > (high + shells.wavenumbers[-1]) / 2

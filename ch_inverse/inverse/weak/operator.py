@@ -108,8 +108,8 @@ class VoxelOperator:
         scales = [float(np.linalg.norm(term)) / basis.spacing or 1.0 for term in terms]
         gradients = (basis.gradient(x / scale) for x, scale in zip(terms, scales, strict=True))
         fluxes = [self._parts(gradient, dtype) for gradient in gradients]
-        columns = np.empty((2, DEGREE + 1, len(tests.rows)))
-        sources = np.empty((self.columns.reaction, len(tests.rows)))
+        rows = np.empty((self.columns.count, len(tests.rows)))
+        columns, sources = rows[:COLUMNS].reshape(2, DEGREE + 1, -1), rows[COLUMNS:]
         for order, polynomial in enumerate(polynomials(unit.astype(dtype))):
             for which, parts in enumerate(fluxes):
                 columns[which, order] = self._tested(parts, polynomial)
