@@ -132,6 +132,7 @@ def accumulate(
                 _add(sums[key], equations[key], frame, mass, columns, lagged)
                 if frame == ends[key][1] and owner[ends[key][0]] == comm.rank:
                     close(key, sums.pop(key))
+            del columns  # Before the next frame's are made.
             task(done, len(mine))
     straddling = [key for key, (first, last) in ends.items() if owner[first] != owner[last]]
     for turn, key in enumerate(straddling):

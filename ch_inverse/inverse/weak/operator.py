@@ -118,9 +118,7 @@ class VoxelOperator:
                 sources[order] = tests.pick(self._modes.analyse(weight * polynomial))
         columns *= np.reshape(scales, (2, 1, 1)) / basis.spacing
         raw = weigh(basis, tests.weight, basis.adopt(self.data.coefficients(index)))
-        return tests.pick(tests.modes.adopt(raw)), np.vstack(
-            [columns.reshape(COLUMNS, -1), sources]
-        )
+        return tests.pick(tests.modes.adopt(raw)), rows
 
     def convergence(self, flux: list[Array]) -> Array:
         """Return (flux, ∇v), which tests −div flux, for a flux on the grid of the tests."""
