@@ -138,8 +138,9 @@ class Differences(Collocation):
         return np.add(*self._pairs(right - left, along)) / 2
 
     def _pairs(self, values: Array, along: int) -> tuple[Array, Array]:
-        rest: tuple = (slice(None),) * (len(self.basis.lines) - 1 - along)
-        return values[(..., slice(-1), *rest)], values[(..., slice(1, None), *rest)]
+        rest = (slice(None),) * (len(self.basis.lines) - 1 - along)
+        cuts: list[tuple] = [(..., part, *rest) for part in (slice(-1), slice(1, None))]
+        return values[cuts[0]], values[cuts[1]]
 
 
 type Stencil = type[Collocation]

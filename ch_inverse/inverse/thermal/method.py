@@ -159,7 +159,7 @@ def _with_reaction(problem: InverseProblem, point: _Point) -> Unknowns | None:
     trial = point.posterior.unknowns.with_reaction(problem.no_reaction().with_degree(2))
     own, baths = trial.marked(ReactionTerm), [one.bath for one in point.spreads]
     best = _evaluate(problem, trial, baths, own).posterior.best
-    evidence = Evidence(best.squared_deviations(np.flatnonzero(own)), own.sum(), 0)
+    evidence = Evidence(best.squared_deviations(np.flatnonzero(own)), int(own.sum()), 0)
     return trial.with_degree(DEGREE) if evidence.convinces() else None
 
 

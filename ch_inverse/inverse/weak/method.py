@@ -33,6 +33,7 @@ OUTLIER_SHARE = 0.1  # and this share of its squared change.
 BIAS_SHARE = 0.4  # Of the change that a cruder variant makes; see the benchmark of calibration.
 DOUBT_SHARE = 0.7  # Of the change that other terms of a solver would make: it is scatter too.
 MOST_PASSES = 6  # Over a solver's frames, each linearized about the last one's curves.
+USUAL_PASSES = 3  # After these, curves that move by less than their error only wander.
 CARRIED_OVER = 0.3  # The share of those curves' error that a pass keeps.
 SETTLED = 1e-3  # So a pass that changes them by less is the last.
 
@@ -91,12 +92,14 @@ def solve_weak(problem: InverseProblem) -> ParameterEstimate:
     if not problem.solver:
         return _solve(problem, continuum(problem)).estimate
     guess, other = Guess(problem.solver.curves.on(problem.interval), problem.options.gamma), False
-    for _ in range(MOST_PASSES):
+    for done in range(1, MOST_PASSES + 1):
         make = operators(problem, problem.solver, guess)
         estimate, grid = _solve(problem, make, guess.grid is not None)
         change, noisy = estimate.distance(guess.unknowns), any(x.noisy for x in problem.runs)
         if estimate.undersampled or change < max(SETTLED, noisy * estimate.relative_error):
             return estimate
+        if done >= USUAL_PASSES and change < estimate.relative_error:
+            break
         if guess.grid is not None:
             grid = guess.grid + grid
         # A poor guess can pass for an unknown stencil, so that must show twice.
