@@ -84,8 +84,8 @@ KINDS: dict[str, tuple[Callable[[Material, int, int], Movie], tuple[int, ...]]] 
     "Linear elements": (of_elements, (2, 2)),
     "First-order steps": (of_steps, (4, 1, 1)),
     "Thermal noise": (of_heat, (4, 4, 1)),
-    "Reaction": (of_reaction, (8, 2, 1)),
-    "Flow": (of_flow, (0, 3, 1)),
+    "Reaction": (of_reaction, (8, 2)),
+    "Flow": (of_flow, (0, 3)),
     "Section or projection": (of_depth, (2, 4)),
     "Nothing more": (of_nothing, (24, 3)),
 }
@@ -124,7 +124,15 @@ def run(quick: bool, output: Path, seed: int = SEED) -> str:
                 log.flush()
             rows.append(_row(kind, results))
             everything += results
-    header = ["Draws", "Coverage", "Error", "Band", "Graded good", "Missed", "Found falsely"]
+    header = [
+        "Draws in 1D, 2D, 3D",
+        "Coverage",
+        "Error",
+        "Band",
+        "Graded good",
+        "Missed",
+        "Found falsely",
+    ]
     return markdown(["Movies", *header], [*rows, _row("All", everything)])
 
 
@@ -137,9 +145,15 @@ def result(movie: Movie, fit: ch.Fit) -> tuple:
 
 
 def _row(title: str, results: list[tuple]) -> list:
+    kinds = [(*counts, 0)[:3] for kind, (_, counts) in KINDS.items() if title in (kind, "All")]
+    count = (
+        ", ".join(map(str, np.sum(kinds, axis=0)))
+        if len(results) == np.sum(kinds)
+        else len(results)
+    )
     scores, cells = [one for one, *_ in results if one], ["", "", ""]
     if scores:
         coverage = np.mean([one.coverage for one in scores], axis=0)
         error, width = (np.median([getattr(one, x) for one in scores]) for x in ("error", "width"))
         cells = [f"{coverage[0]:.0%} / {coverage[1]:.0%}", f"{error:.2%}", f"±{width:.2%}"]
-    return [title, len(results), *cells, *np.sum([counts for _, *counts in results], axis=0)]
+    return [title, count, *cells, *np.sum([counts for _, *counts in results], axis=0)]
