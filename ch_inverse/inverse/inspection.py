@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from ..errors import InputError
 from ..parallel import Comm, world
 from ..progress import Progress, silent
@@ -19,6 +21,7 @@ from .first_look import least_corrected, sighted
 from .fit_options import FitOptions
 from .problem import InverseProblem
 from .sighting.remarks import corrections
+from .spectral.stencils import Differences
 from .thermal.detection import with_fluctuations
 from .weak.grids.recognition import recognised
 
@@ -65,7 +68,10 @@ def inspect(series: Series, *, progress: Progress = silent, comm: Comm | None = 
     pixels = checks.interface_pixels(data)
     if pixels and pixels < checks.FEWEST_INTERFACE_PIXELS and not checks.is_static(data):
         problem = InverseProblem(options, [data], [[]], False, [], [sighting])
-        (data,) = (with_fluctuations(problem) or recognised(problem)).runs  # These need no more.
+        with np.errstate(all="ignore"):
+            known = with_fluctuations(problem) or recognised(problem)
+        if known.fluctuates or known.runs[0].shot.stencil is Differences:  # These need no more.
+            (data,) = known.runs
     cautions = [*map(Caution, corrections(data)), *checks.cautions(data), *_on_motion(data)]
     seen = measure_observability([data], (data.ranges.min(), data.ranges.max()))
     both = observable(seen, mobility=True, potential=True)

@@ -131,8 +131,9 @@ def _thick(problem: InverseProblem, moments: list[Moments]) -> str | None:
             continue
         *waves, mean = (own.squared_changes - 2 * own.noise).sum(axis=0) / own.counts.sum(axis=0)
         leaks = mean > LEAKING[not data.grid.closed] * max(*waves, 0)
-        if not leaks and (interface_pixels(data) or 0) < FEWEST_INTERFACE_PIXELS:
-            continue  # Coarse pixels alone spoil Δφ.
+        coarse = (interface_pixels(data) or 0) < FEWEST_INTERFACE_PIXELS
+        if not leaks and (coarse or problem.fluctuates):
+            continue  # Either alone spoils Δφ.
         sharp = not (data.noisy or Timeline.of(problem, run).undersampled)  # No camera blurred it.
         if why := many_layers(data.scan, data.comm, SECTION if leaks or sharp else PROJECTION):
             return (

@@ -20,6 +20,7 @@ from .selection import LIKELY_CHANCE, UNDETECTED_SHARE, evidence_for, needed
 from .stages import Stages
 
 TRIAL_DEGREE = 2  # With this, a reaction on trial is a parabola. Any other has a share in one.
+MARGIN = 10  # The squared misfit by which the rivals, with about as many unknowns, must do better.
 GRID_LEFT = 0.15  # Of the correction for a solver's errors: what their next order may add.
 
 
@@ -61,6 +62,14 @@ def explain(every: Sequence[CameraTerm], probe: Iterate, fitted: Unknowns) -> Ex
     A rival stays if it is needed beside all the other terms, or beside those that are needed.
     """
     had = fitted.camera_terms
+    if not had and probe.unknowns.camera_terms:
+        # One linear step follows a strong fault only roughly, and any rival fits some of the rest.
+        alone = probe.without(GridErrorTerm)
+        alone = alone if fitted.reaction else alone.without(ReactionTerm)
+        if _misfit(alone) < _misfit(probe.without(CameraTerm)) + MARGIN:
+            camera = needed(every, alone, had)
+            if camera or not _has_blur(every):
+                return Explanation(camera, bool(fitted.reaction))
     if reacts(probe, fitted):
         solver = _shows(probe, LIKELY_CHANCE)
         return Explanation(
@@ -76,6 +85,10 @@ def explain(every: Sequence[CameraTerm], probe: Iterate, fitted: Unknowns) -> Ex
         return Explanation([], False, _shows(plain, LIKELY_CHANCE))
     solver = _shows(plain.without(CameraTerm), LIKELY_CHANCE)
     return Explanation([], reacts(probe.without(CameraTerm), fitted), solver)
+
+
+def _misfit(now: Iterate) -> float:
+    return now.posterior.likelihood.after(now.posterior.best.mean - now.unknowns.values).misfit
 
 
 def reacts(now: Iterate, fitted: Unknowns) -> bool:

@@ -149,7 +149,8 @@ def accumulate(
         counts = np.outer(np.bincount(block), sizes).astype(float)
         gains = [sum(weight**2 for weight in equation.change.values()) for equation in scheme]
         noise = np.outer(np.bincount(block, gains), tests.noise)
-        cells = comm.allreduce(local), counts, noise, np.array(limits)
+        comm.Allreduce(local.copy(), local)
+        cells = local, counts, noise, np.array(limits)
         results.append(Moments(*cells, tests.wavenumbers, operator.columns))
     return results
 

@@ -95,7 +95,15 @@ class WeightedEquations:
 
     def _reduced(self, products: Array, by: Array | None = None) -> Array:
         matrix = self._completion(products if by is None else by)
-        return matrix.T @ products @ matrix
+        reduced = matrix.T @ products @ matrix
+        if len(reduced) == len(products):
+            return reduced
+        sizes = np.sqrt(np.abs(reduced.diagonal())) + np.sqrt(TINY)
+        values, vectors = np.linalg.eigh(reduced / np.outer(sizes, sizes))
+        root = (
+            sizes[:, None] * vectors * np.sqrt(values.clip(0))
+        )  # Rounding can make some negative.
+        return root @ root.T
 
     @cached_property
     def whole(self) -> Array:

@@ -31,7 +31,7 @@ HOLDS = 0.009  # A solver's own equation leaves less of its terms, from the spac
 NOT_NOISE = 0.5  # What seemed noise is detail, if the residuals show less than this share of it.
 
 
-class _Candidate(NamedTuple):
+class _Attempt(NamedTuple):
     solver: Solver
     pilot: Pilot
     known: bool = True  # Its stencil is taken as exact.
@@ -102,7 +102,7 @@ class _Trials:
         some = [one.only(True, *groups) for one in moments]
         return Pilot.of(some, self._problem.wavenumber, NEGLIGIBLE)
 
-    def candidates(self, name: str, rule: int, last: Pilot, exact: bool) -> list[_Candidate]:
+    def candidates(self, name: str, rule: int, last: Pilot, exact: bool) -> list[_Attempt]:
         """Return a solver, linearized about the `last` pilot, as it is and with grid errors."""
         problem, steps = self._problem, (STEPS, STABILIZERS) * exact
         for _ in range(2):
@@ -111,14 +111,14 @@ class _Trials:
             moments = self.moments(operators(problem, solver, guess, filtered=False))
             if (last := self.pilot(moments, FACES, *steps)).unexplained > before.unexplained:
                 break
-        found = [_Candidate(replace(solver, curves=last.unknowns(problem)), last)]
+        found = [_Attempt(replace(solver, curves=last.unknowns(problem)), last)]
         if exact and moments[0].columns.of(GRID).any():
             loose = self.pilot(moments, FACES, STEPS, GRID)
-            found.append(_Candidate(replace(solver, curves=loose.unknowns(problem)), loose, False))
+            found.append(_Attempt(replace(solver, curves=loose.unknowns(problem)), loose, False))
         return found
 
 
-def _best(problem: InverseProblem) -> _Candidate | None:
+def _best(problem: InverseProblem) -> _Attempt | None:
     trials = _Trials(problem)
     plain = trials.pilot(trials.moments(continuum(problem)))
     if plain.unexplained < EXACT:
@@ -130,7 +130,7 @@ def _best(problem: InverseProblem) -> _Candidate | None:
     return trials.candidates(name, 0, plain, exact=False)[0] if name else None
 
 
-def _by_motion(problem: InverseProblem, trials: _Trials, plain: Pilot) -> _Candidate | None:
+def _by_motion(problem: InverseProblem, trials: _Trials, plain: Pilot) -> _Attempt | None:
     # The columns of steps and of unknown stencils would filter noise, and so seem to fit.
     exact = not any(data.noisy and is_rough_by_chance(data) for data in problem.runs)
     best, least = None, plain.unexplained / BETTER
