@@ -75,6 +75,7 @@ class CurveEstimate:
     equation_error: float | None = None
     solver_errors: Array | None = None
     strained: bool = False
+    flows: bool = False
     thermal: Fluctuations | None = None
 
     @property
@@ -98,6 +99,7 @@ class ParameterEstimate:
         equation_error: The share of the held-out change that this solver's own equation misses.
         solver_errors: The sizes of its errors in a `Truncation`, if they were fitted.
         strained: Its simulations miss noisy frames by more than the noise.
+        flows: A faint flow shows. It was taken out, and the errors allow for it.
         simulable: Simulations can have all that was found of that solver.
     """
 
@@ -116,6 +118,7 @@ class ParameterEstimate:
     equation_error: float | None = None
     solver_errors: Array | None = None
     strained: bool = False
+    flows: bool = False
     simulable: bool = True
     thermal: Fluctuations | None = None
 
@@ -185,6 +188,7 @@ class ParameterEstimate:
             reaction=self.curves[REACTION] if len(self.curves) > REACTION else None,
             scheme=self.scheme,
             strained=self.strained,
+            flows=self.flows,
             solver_errors=self.solver_errors,
             thermal=self.thermal,
             equation_error=self.equation_error,

@@ -21,7 +21,6 @@ from .weak.method import solve_weak
 
 GOOD_ENOUGH = 0.003  # The expected relative error below which `auto` does not refine.
 GOOD_ENOUGH_OPEN = 0.01  # The same with open edges, which limit a simulation's accuracy.
-VAGUE = 0.03  # Beyond this expected error, other physics is worth a look before a long search.
 TELLING = 0.25  # A weak estimate that errs by more is no argument against a suspected fault.
 LARGE = 5e6  # So many samples, from a camera that is known to have faults, leave no doubt of more.
 
@@ -63,17 +62,17 @@ def refined(problem: InverseProblem) -> Solved:
 
 
 def auto(problem: InverseProblem, obstacle: Obstacle = lambda _: None) -> Solved:
-    """Refine the weak estimate where that is worth it. A vague one may meet an `obstacle`."""
+    """Refine the weak estimate where that is worth it, and there is no `obstacle`."""
     plain, (problem, start) = _starts(problem)
     if problem.at_rest or (start.relative_error > TRUSTED and _relaxes(plain[0], problem)):
         return _tabulate(*plain)
-    if start.relative_error > VAGUE and (reason := obstacle(plain[0])):
-        return _tabulate(plain[0], not_refined(plain[1], reason))
     suspect, lacking = problem.distorted, False
     if not suspect and _is_good_enough(problem, start):
         suspect, lacking = _hidden(problem, start)
         if not lacking:
             return _tabulate(problem, start)
+    if reason := obstacle(plain[0]):
+        return _tabulate(plain[0], not_refined(plain[1], reason))
     corrected, best = _try_refining((problem, start), plain, insist=False, suspect=suspect)
     if suspect and best.method == "weak" and not corrected.distorted:
         curves = _tabulate(corrected, best)[1]

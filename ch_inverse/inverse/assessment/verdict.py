@@ -22,6 +22,11 @@ GOOD, FAIR = 0.06, 0.25  # The share of the change between frames that may stay 
 LEAST_DETERMINED = 0.25  # On less of the range, curves that cannot be tried either are no model.
 SAME_SPREADS = 0.12  # Variances that differ by less are those of another solver or another cell.
 KEPT_FORECASTS = 4  # For the report, which needs no more.
+FINDINGS = {
+    "good": "The model predicts the frames well.",
+    "fair": "The model predicts the frames only roughly.",
+    "poor": "The model fails to predict the frames.",
+}
 
 
 def judge(
@@ -103,16 +108,12 @@ def _verdict(
     unexplained = float(np.sqrt(np.mean([one.unexplained for one in trials] + [1] * broken)))
     grade = _grade(unexplained)
     frames = "that were kept out of the fit" if held_out else "that it was fitted to"
-    finding = {
-        "good": "The model predicts the frames well.",
-        "fair": "The model predicts the frames only roughly.",
-        "poor": "The model fails to predict the frames.",
-    }[grade]
     share = f"{unexplained:.0%} of that change is un" if unexplained < 1 else "none of it is "
     chance = "the noise and its own fluctuations" if thermal else "the noise"
     summary = (
-        f"{finding} On frames {frames}, its misfit is {misfit:.2g}, beside noise of {noise:.2g} "
-        f"and a change of {change:.2g} between the frames; beyond {chance}, {share}explained."
+        f"{FINDINGS[grade]} On frames {frames}, its misfit is {misfit:.2g}, beside noise of "
+        f"{noise:.2g} and a change of {change:.2g} between the frames; beyond {chance}, "
+        f"{share}explained."
     )
     count = len(trials) + len(errors)
     if broken:
@@ -131,9 +132,14 @@ def _by_spreads(verdict: Verdict, mismatch: float) -> Verdict:
     if mismatch < SAME_SPREADS:
         return verdict
     finding = f" Wave by wave, the variance of the fluctuations is {mismatch:.0%} off the model's."
-    if verdict.grade != "good":
-        return replace(verdict, summary=verdict.summary + finding)
-    summary = verdict.summary.replace("frames well.", "frames only roughly.") + finding
+    return at_best_fair(replace(verdict, summary=verdict.summary + finding))
+
+
+def at_best_fair(verdict: Verdict) -> Verdict:
+    """Return the verdict on a model that is known to lack something."""
+    if verdict.grade == "poor":
+        return verdict
+    summary = verdict.summary.replace(FINDINGS["good"], FINDINGS["fair"])
     return replace(verdict, grade="fair", summary=summary)
 
 
@@ -142,7 +148,7 @@ def _by_own_equation(verdict: Verdict, error: float | None) -> Verdict:
     if error is None or verdict.grade == "good" or _grade(error) != "good":
         return verdict
     summary = (
-        "The model predicts the frames well. On frames that were kept out of the fit, the equation "
+        f"{FINDINGS['good']} On frames that were kept out of the fit, the equation "
         f"of the solver that made them misses {error:.1%} of the change. A simulation without that "
         f"solver's errors has a misfit of {verdict.misfit:.2g}, beside a change of "
         f"{verdict.change:.2g} between the frames."

@@ -1,62 +1,72 @@
 """The causes of a misfit in its verdict, and what is still claimed beside them."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import replace
 
 from numpy.linalg import LinAlgError
 
 from ...errors import InputError
 from ...fit import Fit
+from ..assessment.verdict import at_best_fair
 from ..data import checks
 from ..problem import InverseProblem
 from ..thermal.detection import with_fluctuations
 from ..weak.assembly import Timeline
-from .physics import Cause, other_physics
+from .physics import Cause, Findings, other_physics
 
 OF_THE_DATA = RESOLUTION, SAMPLING, CAMERA = "resolution", "sampling", "camera"
 """The causes that lie in the recording, and not in the material."""
 
-NONE_FOUND = "No test found flow, a reaction, anisotropy, thermal noise or a thicker sample."
 THERMAL = Cause(
     "thermal",
     "φ has thermal fluctuations, which this fit took for a camera's noise. The method 'auto' fits "
     "them, if the frames lie close enough in time.",
 )
+FAINT_FLOW = Cause(
+    "flow",
+    "The material flows a little: a creeping flow that the interfaces drive explains most of what "
+    "the equation misses. Its effect was taken out of the curves, and the bands allow for it.",
+)
 
 
-def diagnosed(fit: Fit, problem: InverseProblem, strained: bool) -> Fit:
+def diagnosed(fit: Fit, problem: InverseProblem, strained: bool, flows: bool) -> Fit:
     """Name the causes, if the fit is not good or is `strained`. Collective.
 
-    The bands allow for no other physics, so beside any, nothing is identified.
+    The bands allow for no other physics but the faint flow of a fit that `flows`. Beside any other,
+    nothing is identified.
     """
-    verdict = fit.verdict
-    if problem.at_rest or not verdict or (verdict.grade == "good" and not strained):
+    if problem.at_rest or not (verdict := fit.verdict):
         return fit
-    physics = [*_physics(fit, problem)]
-    if verdict.grade in ("good", "unchecked") and not physics:
+    found, tested = _physics(fit, problem) if strained or verdict.grade != "good" else ([], [])
+    named = found or [FAINT_FLOW] * (flows and not fit.failed)
+    if named:
+        verdict, causes = at_best_fair(verdict), [one.word for one in named]
+        advice = " ".join(one.finding for one in named)
+    elif verdict.grade in ("good", "unchecked"):
         return fit
-    findings = [one.finding for one in physics if one.finding != verdict.advice]
-    advice = " ".join(findings or [verdict.advice, *[NONE_FOUND] * (not physics)])
-    causes = (*(one.word for one in physics), *([] if physics else _of_the_data(fit, problem)))
-    warnings = (advice, *(text for text in fit.warnings if text != verdict.advice))
-    verdict = replace(verdict, advice=advice, causes=causes)
-    if verdict.grade in ("good", "unchecked"):
-        summary = verdict.summary.replace("frames well.", "frames only roughly.")
-        verdict = replace(verdict, grade="fair", summary=summary)
-    fit = replace(fit, verdict=verdict, warnings=warnings)
-    return fit.unclaimed() if physics else fit
-
-
-def _physics(fit: Fit, problem: InverseProblem) -> Iterator[Cause]:
-    if problem.not_conserved:
-        yield Cause("relaxation", problem.not_conserved)
-    elif not problem.fluctuates and with_fluctuations(problem):
-        yield THERMAL
     else:
-        with suppress(LinAlgError, InputError):  # Frames that no equation fits tell no cause.
-            tried = problem.may_react and fit.method != "paper"
-            yield from other_physics(problem, tried or fit.reaction is not None)
+        causes, advice = [*_of_the_data(fit, problem)], verdict.advice
+        advice += f" No test found {_either(tested)}." if tested else ""
+    warnings = (advice, *(text for text in fit.warnings if text != verdict.advice))
+    verdict = replace(verdict, advice=advice, causes=tuple(causes))
+    fit = replace(fit, verdict=verdict, warnings=warnings)
+    return fit.unclaimed() if found else fit
+
+
+def _either(things: list[str]) -> str:
+    return " or ".join(filter(None, [", ".join(things[:-1]), things[-1]]))
+
+
+def _physics(fit: Fit, problem: InverseProblem) -> Findings:
+    if problem.not_conserved:
+        return Findings([Cause("relaxation", problem.not_conserved)], [])
+    if not problem.fluctuates and with_fluctuations(problem):
+        return Findings([THERMAL], [])
+    reacts = (problem.may_react and fit.method != "paper") or fit.reaction is not None
+    try:
+        return other_physics(problem, reacts)
+    except (LinAlgError, InputError):  # Frames that no equation fits tell no cause.
+        return Findings([], [])
 
 
 def _of_the_data(fit: Fit, problem: InverseProblem) -> Iterator[str]:

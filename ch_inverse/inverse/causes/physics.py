@@ -16,7 +16,8 @@ from .suspects import ANISOTROPY, CREEPING, ELASTICITY, POROUS, SHEAR, SUSPECTS,
 
 SAMPLES = 1.5e6  # A run that has more is tested on a few stretches.
 MOST = 3  # A cause gains this many times the least: it explains more of the misfit than it leaves.
-SURE = 10  # With this gain, no search by simulation is worth its time.
+SURE = 10  # With this gain, no search by simulation is worth its time,
+STRONG = 1e-3  # unless less of the squared change is missed: a refinement takes such a flow out.
 DRIVEN = CREEPING, POROUS  # Their sizes cannot be negative.
 PART = 0.5  # One that gains less than this share of the best one's gain only resembles it.
 LEAKING = (0.01, 0.3)  # The mean's squared change over a wave's: too much if sealed, and if open.
@@ -27,6 +28,13 @@ class Cause(NamedTuple):
 
     word: str
     finding: str
+
+
+class Findings(NamedTuple):
+    """The `causes` that show, the likeliest first, and in plain words all that was `tested`."""
+
+    causes: list[Cause]
+    tested: list[str]
 
 
 FLOW = (
@@ -79,10 +87,9 @@ class _Suspects:
             [one.only(True, *groups) for one in self.moments], self._wavenumber, NEGLIGIBLE
         )
 
-    def excess(self, richer: Pilot, reaction: bool, *groups: str) -> float:
-        return richer.evidence(
-            [x.only(reaction, *groups, mean=True) for x in self.moments]
-        ).excess()
+    def excess(self, richer: Pilot, reaction: bool, *groups: str, local: bool) -> float:
+        fewer = [one.only(reaction, *groups, mean=True) for one in self.moments]
+        return richer.evidence(fewer, local).excess()
 
     def gain(self, name: str) -> float:
         """Return what one suspect gains over the least that is needed."""
@@ -90,38 +97,40 @@ class _Suspects:
             return 0.0
         richer = self.pilot(name)
         negative = name in DRIVEN and richer.system.completed(richer.coefficients)[-1] < 0
-        return 0.0 if negative else self.excess(richer, True)
+        return 0.0 if negative else self.excess(richer, True, local=name in DRIVEN)
 
 
 def driven_flow(problem: InverseProblem) -> bool:
-    """Whether a few equations show a flow that the interfaces drive, which no camera imitates."""
+    """Whether a few equations show a strong flow that interfaces drive. No camera imitates that."""
     if {len(data.basis.axes) for data in problem.runs} not in ({2}, {3}):
         return False
     with suppress(LinAlgError):
-        return max(map(_Suspects(problem, some=True).gain, DRIVEN)) > SURE
+        suspects = _Suspects(problem, some=True)
+        return suspects.pilot().missed > STRONG and max(map(suspects.gain, DRIVEN)) > SURE
     return False
 
 
-def other_physics(problem: InverseProblem, reacts: bool) -> list[Cause]:
-    """Return the causes that show, the likeliest first. A fit that `reacts` could have r.
+def other_physics(problem: InverseProblem, reacts: bool) -> Findings:
+    """Test for each cause that the frames can show. A fit that `reacts` could have r.
 
     Collective.
     """
-    if len({len(data.basis.axes) for data in problem.runs}) > 1:
-        return []
-    suspects = _Suspects(problem)
-    gains, whole = (
-        {CAUSES[name]: suspects.gain(name) for name in SUSPECTS},
-        suspects.pilot(*SUSPECTS),
-    )
+    dimension, *others = {len(data.basis.axes) for data in problem.runs}
+    if others:
+        return Findings([], [])
+    suspects, tested = _Suspects(problem), ["flow", "anisotropy", "elasticity"] * (dimension > 1)
+    gains = {CAUSES[name]: suspects.gain(name) for name in SUSPECTS}
+    whole = suspects.pilot(*SUSPECTS)
     described = whole.missed < MISSED
     if described and not reacts:  # Otherwise it would stand for whatever changes the mean.
-        gains[REACTION] = suspects.excess(whole, False, *SUSPECTS)
+        gains[REACTION] = suspects.excess(whole, False, *SUSPECTS, local=True)
+        tested.append("a reaction")
     least = max(MOST, PART * max(gains.values()))
     found = sorted((one for one in gains if gains[one] > least), key=lambda one: -gains[one])
     if not (described or found) and (why := _thick(problem, suspects.moments)):
         found.append(Cause("slice", SLICE.format(why=why)))
-    return [one for n, one in enumerate(found) if one.word not in [x.word for x in found[:n]]]
+    once = [one for n, one in enumerate(found) if one.word not in [x.word for x in found[:n]]]
+    return Findings(once, tested)
 
 
 def _thick(problem: InverseProblem, moments: list[Moments]) -> str | None:

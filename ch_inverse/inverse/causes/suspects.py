@@ -7,10 +7,10 @@ from collections.abc import Iterator
 from itertools import combinations, permutations
 
 import numpy as np
-from scipy import fft
 
 from ...grid import Array, Interval
 from ..data.prepared import PreparedSeries
+from ..spectral.flow import driven_flux
 from ..spectral.modes import Basis
 from ..weak.assembly import REACTION_DEGREE, sharpness_of
 from ..weak.columns import Columns, Group
@@ -50,22 +50,10 @@ class SuspectOperator:
 
 def _flows(basis: Basis, modes: Array) -> Iterator[list[Array]]:
     """Yield φ v for the two flows that the interfaces drive, and for the smoothest steady ones."""
+    yield driven_flux(basis, modes)
+    yield driven_flux(basis, modes, viscous=False)
     phi, axes = basis.synthesise(modes), basis.axes
-    phi, bending = phi - phi.mean(), basis.synthesise(basis.squared_wavenumbers * modes)
-    forces = []
-    for along, slope in enumerate(basis.gradient(modes)):
-        force = bending * slope  # The rest of μ ∇φ is a gradient, which the pressure takes.
-        for other in (n for n, axis in enumerate(axes) if not axis.periodic):
-            mirrored = np.flip(force, other) * (-1 if other == along else 1)
-            force = np.concatenate([force, mirrored], other)
-        forces.append(fft.fftn(force))
-    lines = [fft.fftfreq(n, axis.spacing) for n, axis in zip(forces[0].shape, axes, strict=True)]
-    waves = np.array(np.meshgrid(*lines, indexing="ij"))
-    squares = np.sum(waves**2, axis=0)
-    squares.flat[0] = np.inf
-    free = forces - waves * np.sum(waves * forces, axis=0) / squares
-    for velocity in (free / squares, free * np.isfinite(squares)):
-        yield [phi * fft.ifftn(part).real[tuple(map(slice, phi.shape))] for part in velocity]
+    phi = phi - phi.mean()
     places = np.meshgrid(*(x.coordinates / x.length for x in axes), indexing="ij", sparse=True)
     for along, across in permutations(range(len(axes)), 2):
         x = 2 * places[across] - 1

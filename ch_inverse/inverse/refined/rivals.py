@@ -9,7 +9,7 @@ from ...grid import Array
 from ..estimates import DRAWS, ParameterEstimate
 from ..sighting.proposals import blur_terms
 from ..solver_record import scheme_record
-from ..spectral.truncation import IN_SPACE, IN_TIME
+from ..spectral.truncation import FLOW, IN_SPACE, IN_TIME
 from ..terms.blur import BlurTerm
 from ..terms.chebyshev import ReactionTerm
 from ..terms.grid_error import GridErrorTerm
@@ -22,6 +22,7 @@ from .stages import Stages
 TRIAL_DEGREE = 2  # With this, a reaction on trial is a parabola. Any other has a share in one.
 MARGIN = 10  # The squared misfit by which the rivals, with about as many unknowns, must do better.
 GRID_LEFT = 0.15  # Of the correction for a solver's errors: what their next order may add.
+FLOW_LEFT = 0.5  # Of that for a flow. The band then holds the fit without it, as a real one differs.
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,7 @@ def _has_blur(terms: Sequence[CameraTerm]) -> bool:
 
 
 def _with_errors(unknowns: Unknowns) -> Unknowns:
-    terms = [*unknowns.with_camera([]).terms, GridErrorTerm(), *unknowns.camera_terms]
+    terms = [*unknowns.without(CameraTerm).terms, GridErrorTerm(), *unknowns.camera_terms]
     return replace(unknowns, terms=terms)
 
 
@@ -106,24 +107,28 @@ def _places(now: Iterate, kind: type) -> Array:
 
 
 def beside_grid_error(stages: Stages, estimate: ParameterEstimate) -> ParameterEstimate:
-    """Take a solver's errors out of an estimate, or allow for them in its bands. Collective."""
+    """Take a solver's errors and a faint flow out of an estimate, or allow for them. Collective."""
     now = stages.probe(_with_errors(stages.unknowns))
     own, plain = _places(now, GridErrorTerm), now.without(GridErrorTerm)
     shift = np.delete(now.posterior.best.mean, own) - plain.posterior.best.mean
     if not evidence_for(now, own, new=False).convinces():
         return replace(estimate, biases=(*estimate.biases, UNDETECTED_SHARE * shift))
-    in_space, in_time = (
-        evidence_for(now, own[x], new=False).convinces() for x in (IN_SPACE, IN_TIME)
+    in_space, in_time, flows = (
+        evidence_for(now, own[x], new=False).convinces() for x in (IN_SPACE, IN_TIME, FLOW)
     )
+    flows = flows and now.posterior.best.mean[own[FLOW]].item() > 0
+    computed = not flows or evidence_for(now, np.delete(own, FLOW), new=False).convinces()
     known = estimate.scheme.space if estimate.scheme else None
     space = "other" if in_space or not (in_time or known) else known
+    scheme = scheme_record(space, in_time, len(stages.problem.runs[0].series.axes))
     mean, draws = now.posterior.average(DRAWS, now.unknowns.patterns())
     return replace(
         estimate,
         unknowns=stages.unknowns.at(np.delete(mean.values, own)),
         draws=np.delete(draws, own, axis=1),
-        biases=(*estimate.biases, GRID_LEFT * shift),
-        scheme=scheme_record(space, in_time, len(stages.problem.runs[0].series.axes)),
+        biases=(*estimate.biases, (FLOW_LEFT if flows else GRID_LEFT) * shift),
+        scheme=scheme if computed else estimate.scheme,
         solver_errors=mean.values[own],
-        strained=False,
+        strained=flows and estimate.strained,
+        flows=flows,
     )

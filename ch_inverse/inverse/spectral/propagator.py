@@ -174,6 +174,10 @@ class Propagator:
                 previous = size
         return steps
 
+    @cached_property
+    def _middle_mobility(self) -> float:
+        return look_up(self._table, *locate(np.zeros(1)))[0][0].item()
+
     def _gain(self, step: _Step) -> Array:
         return 1 / ((1 + 2 * step.ratio) / (1 + step.ratio) + step.size * self._damping)
 
@@ -221,7 +225,8 @@ class Propagator:
         mobility, potential, *reaction = parts
         chemical = self._squares * state + basis.analyse(potential)
         if truncation:
-            inner, outer = truncation.errors(stage.state, self._velocity(place), stage.slopes[1])
+            motion = stage.state, self._velocity(place)
+            inner, outer = truncation.errors(*motion, stage.slopes[1], self._middle_mobility)
             chemical[truncation.columns] += inner
         flux = space.gradient(chemical)
         for part, own, change, force in zip(

@@ -1,7 +1,7 @@
 """The leading errors of a solver's grid and time steps, as terms of its modified equation.
 
 Each is a change of μ/γ, of ∂ₜu, or of both, for one unit of its unknown. Lengths and times are in
-the units of a `Propagator`.
+the units of a `Propagator`. A faint flow stands beside them, since it would pass for them.
 """
 
 from functools import reduce
@@ -10,13 +10,14 @@ import numpy as np
 
 from ...grid import Array
 from .filters import low_pass
+from .flow import driven_flux
 from .modes import Basis
-from .stencils import Collocation
+from .stencils import Collocation, Differences
 
-IN_SPACE, IN_TIME = slice(3), slice(3, 7)
-"""Which errors are the grid's, and which those of first-order steps."""
+IN_SPACE, IN_TIME, FLOW = slice(3), slice(3, 7), slice(7, 8)
+"""Which errors are the grid's, which those of first-order steps, and which a creeping flow."""
 
-ERROR_COUNT = IN_TIME.stop
+ERROR_COUNT = FLOW.stop
 
 
 class Truncation:
@@ -37,12 +38,14 @@ class Truncation:
         self._symbols = np.array([axial, space.squares**2 - axial]) / self._scale
         self._smoothing = low_pass(basis.squared_wavenumbers, cutoff)
 
-    def errors(self, state: Array, velocity: Array, curvature: Array) -> tuple[Array, Array]:
+    def errors(
+        self, state: Array, velocity: Array, curvature: Array, mobility: float
+    ) -> tuple[Array, Array]:
         """Return the changes of μ/γ and of ∂ₜu, as [error, modes], given the field of f′/γ.
 
         They are: a Laplacian that errs along the axes, or across them; an f that is averaged over
-        elements or faces; and a step that takes Δu, f(u) or a stabilizing multiple of u or
-        of Δ²u at its end.
+        elements or faces; a step that takes Δu, f(u) or a stabilizing multiple of u or of Δ²u at
+        its end; and the flow, which is sized by a typical `mobility`.
         """
         space, basis, velocity = self._space, self._space.basis, self._smoothing * velocity
         inner, outer = np.zeros((2, ERROR_COUNT, *state.shape), state.dtype)
@@ -54,5 +57,7 @@ class Truncation:
         lag = (self._share * velocity).astype(state.dtype)
         late = basis.analyse(curvature * basis.synthesise(lag))
         inner[IN_TIME][:-1] = space.squares * lag, late, self._scale * lag
-        outer[-1] = (space.squares / self._scale) ** 2 * velocity
+        outer[IN_TIME][-1] = (space.squares / self._scale) ** 2 * velocity
+        if len(basis.lines) > 1 and not isinstance(space, Differences):
+            outer[FLOW] = mobility * self._scale * basis.analyse_flux(driven_flux(basis, state))
         return inner, outer

@@ -93,7 +93,8 @@ class Ladder:
         """A camera that was fitted to frames which it does not explain may hide the true cause."""
         fit, strained = assess(outcome.solved, outcome.estimate, self.method, self.units)
         followed = fit.verdict and fit.verdict.grade == "good"
-        return diagnosed(fit, outcome.solved if followed else outcome.first, strained)
+        problem = outcome.solved if followed else outcome.first
+        return diagnosed(fit, problem, strained, outcome.estimate.flows)
 
     def _on_the_scale(self, free: _Outcome, phases: tuple[float, float]) -> Fit | None:
         """Return the fit in units of φ, unless the `free` one in grey values gives no scale."""
@@ -189,7 +190,9 @@ class Ladder:
 
 
 def _is_other_physics(fit: Fit) -> bool:
-    return bool(fit.verdict and {*fit.verdict.causes} - {*OF_THE_DATA})
+    """Whether a cause was found that the bands do not allow for."""
+    causes = fit.verdict.causes if fit.verdict else ()
+    return bool({*causes} - {*OF_THE_DATA}) and not fit.identified.any()
 
 
 def _has_curves(fit: Fit) -> bool:

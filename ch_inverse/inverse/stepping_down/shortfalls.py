@@ -96,7 +96,7 @@ def _coverage(one: Portrait) -> Sentences:
 
 def _exposure(one: Portrait) -> Sentences:
     scan, camera = one.scan, one.camera
-    if scan.clipped > checks.CLIPPED_SHARE:
+    if scan.clipped > checks.CLIPPED_SHARE and not (one.data and one.data.shot.computed):
         yield (
             f"{scan.clipped:.1%} of the samples are clipped. Set the exposure and the offset so "
             "that neither phase reaches black or white."

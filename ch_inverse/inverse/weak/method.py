@@ -18,10 +18,11 @@ from .assembly import Maker, RunMoments, assemble, continuum
 from .columns import COLUMNS
 from .formula_fit import formula_warnings, with_formulas
 from .grids.discrete import GRID
-from .grids.findings import CLEAR, NEGLIGIBLE, Allowance, held_out_share
+from .grids.findings import BETTER, CLEAR, NEGLIGIBLE, Allowance, held_out_share
 from .grids.guess import Guess
 from .grids.recognition import operators
 from .moments import Moments
+from .operator import FEWEST_SHELLS
 from .pilot import MISSED, WELL_DEPTH, Pilot
 from .regression import Regression, WeightedEquations, first_weights
 
@@ -77,7 +78,7 @@ def _reacts(problem: InverseProblem, runs: Sequence[RunMoments], groups: Sequenc
         return False
     # Without noise, what is left is all error of the model, and some of that fits any term.
     least = 1 if any(data.noisy for data in problem.runs) else CLEAR
-    return pilot.evidence(fewer).excess() > least and not problem.not_conserved
+    return pilot.evidence(fewer, local=True).excess() > least and not problem.not_conserved
 
 
 class _Solution(NamedTuple):
@@ -115,7 +116,7 @@ def _solve(problem: InverseProblem, make: Maker, other: bool = False) -> _Soluti
     runs, allowance = equations.runs, equations.allowance
     system, unknowns = _start(problem, equations)
     system, outliers = _without_outliers(problem, system, unknowns)
-    estimate = _finish(problem, system, equations, unknowns)
+    system, estimate = _on_best_shells(problem, system, equations, unknowns)
     if constants_of(*problem.laws.values()):
         unknowns = with_formulas(estimate, problem.laws, problem.options.guesses)
         free, estimate = estimate, _finish(problem, system, equations, unknowns)
@@ -182,6 +183,25 @@ def _without_outliers(
         weights.append(old * ~bad[:, None])
         spans.append(moments.spans[bad].tolist())
     return replace(system, weights=weights), spans
+
+
+def _on_best_shells(
+    problem: InverseProblem, system: WeightedEquations, equations: _Equations, unknowns: Unknowns
+) -> tuple[WeightedEquations, ParameterEstimate]:
+    """Leave out rough test functions for as long as that clearly lessens the error.
+
+    What a solver's exact frames leave in them is no chance, so their number does not average it
+    out. In 3D they far outnumber the others.
+    """
+    estimate = _finish(problem, system, equations, unknowns)
+    if not problem.solver or any(data.noisy for data in problem.runs):
+        return system, estimate
+    while estimate.relative_error > SETTLED and min(system.shells) > FEWEST_SHELLS:
+        other = _finish(problem, smoother := system.smoother_part(), equations, unknowns)
+        if BETTER * other.relative_error > estimate.relative_error:
+            break
+        system, estimate = smoother, other
+    return system, estimate
 
 
 def _finish(

@@ -112,18 +112,32 @@ class Pilot:
                 )
         return unknowns.with_degree(TRUSTED_DEGREE).resembling(np.array(curves), s)
 
-    def evidence(self, fewer: Sequence[Moments]) -> Evidence:
-        """Return what speaks for the columns that are in its own moments, and not in `fewer`."""
-        system = self.system
-        without, whole = (
-            _solve(one, self.wavenumber, FREEDOMS[-1], system.growth)[1]
-            for one in (replace(system, moments=fewer), system)
+    def evidence(self, fewer: Sequence[Moments], local: bool = False) -> Evidence:
+        """Return what speaks for the columns that are in its own moments, and not in `fewer`.
+
+        If `local`, what they gain is set against what is left in the shells where they gain it.
+        """
+        system, poorer = self.system, replace(self.system, moments=fewer)
+        (rival, without, _), (own, whole, _) = (
+            _solve(one, self.wavenumber, FREEDOMS[-1], system.growth) for one in (poorer, system)
         )
         count = system.moments[0].columns.count - fewer[0].columns.count
-        equations = sum(one.counts.sum() for one in system.moments)
         # Instruments have taken the noise out of the misfit. Otherwise all but that of y counts.
-        paired = all(one.paired for one in system.moments)
-        return Evidence(without - whole, count, whole if paired else system.growth * equations)
+        if all(one.paired for one in system.moments):
+            return Evidence(without - whole, count, whole)
+        equations = np.concatenate([one.counts.sum(axis=0) for one in system.moments])
+        gains = np.maximum(_by_shell(poorer, rival) - _by_shell(system, own), 0)
+        if not (local and gains.any()):
+            gains = equations
+        sharing = gains.sum() ** 2 / np.sum(gains**2 / equations)  # All, if they gain alike.
+        return Evidence(without - whole, count, system.growth * sharing)
+
+
+def _by_shell(system: WeightedEquations, solution: Array) -> Array:
+    """Return the weighted squares of the residuals, for each shell of each run."""
+    coefficients = system.completed(solution[:-1] / -solution[-1])
+    pairs = zip(system.moments, system.weights, strict=True)
+    return np.concatenate([np.sum(w * x.squared_residuals(coefficients), axis=0) for x, w in pairs])
 
 
 def _solve(

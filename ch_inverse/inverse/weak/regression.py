@@ -138,9 +138,15 @@ class WeightedEquations:
         parts = [x[own, own] * min(m.paired * width / m.counts.sum(), 1) for x, m in pairs]
         return self._reduced(np.sum(parts, axis=0), self._all)
 
+    @property
+    def shells(self) -> list[int]:
+        """For each run, the number of shells that have any weight."""
+        return [int(weights.any(axis=0).sum()) for weights in self.weights]
+
     def smoother_part(self) -> "WeightedEquations":
         """Return the system without its roughest test functions."""
-        weights = [w * (np.arange(w.shape[1]) <= 2 * (w.shape[1] - 1) / 3) for w in self.weights]
+        pairs = zip(self.weights, self.shells, strict=True)
+        weights = [w * (np.arange(w.shape[1]) <= 2 * (count - 1) / 3) for w, count in pairs]
         return replace(self, weights=weights)
 
     def reweighted(self, coefficients: Array) -> "WeightedEquations":

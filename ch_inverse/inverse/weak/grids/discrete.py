@@ -18,14 +18,15 @@ FACES = "faces"
 """The group of other ways to take b between the nodes."""
 
 STEPS, STABILIZERS = "steps", "stabilizers"
-"""Those of first-order steps, which take each of Δφ, f and r early or late, and of the multiples of
-φ and Δφ that such steps add on both sides."""
+"""Those of first-order steps, which take each of Δφ and f early or late, and of the multiples of φ
+and Δφ that such steps add on both sides. r goes with f: if it is linear, its own change is that of
+φ, and as a column it would explain any frames by rescaling time."""
 
 GRID, FINER = "grid", "finer"
 """Those of two orders of an unknown stencil. They smooth the whole equation as stabilizers do, and
 beside those would only filter its residual."""
 
-LAGGED = Group(STEPS, 3, lagged=True), Group(STABILIZERS, 2, lagged=True)
+LAGGED = Group(STEPS, 2, lagged=True), Group(STABILIZERS, 2, lagged=True)
 
 
 class Nodes(Protocol):
@@ -81,8 +82,8 @@ class DiscreteOperator:
         material, further = nodes.loads(phi, guess)
         reaction = map(nodes.source, guess.polynomials(phi, self.columns.reaction - 1))
         b, bending = guess("b", phi), -nodes.laplacian(phi)
-        steps = [nodes.diffusion(b, bending), nodes.diffusion(b, guess("f", phi))]
-        steps.append(nodes.source(guess("r", phi)))
+        local = nodes.diffusion(b, guess("f", phi)) + nodes.source(guess("r", phi))
+        steps = nodes.diffusion(b, bending), local
         stabilizers = nodes.diffusion(None, phi), nodes.diffusion(None, bending)
         tested = nodes.tested(
             [nodes.source(raw), *material, *reaction, *steps, *stabilizers, *further]

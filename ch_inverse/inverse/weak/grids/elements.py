@@ -15,6 +15,7 @@ import numpy as np
 import ufl
 from dolfinx import fem
 from mpi4py import MPI
+from numpy.linalg import LinAlgError
 from scipy.sparse import csr_array, diags_array, linalg
 
 from ....grid import Array, Indices
@@ -174,7 +175,10 @@ class ElementNodes:
             return load / self._lumped
         size = np.abs(load).max() or 1.0
         scaling = diags_array(1 / self._lumped)
-        return size * linalg.cg(self._mass, load / size, rtol=TOLERANCE, M=scaling)[0]
+        field, failed = linalg.cg(self._mass, load / size, rtol=TOLERANCE, M=scaling)
+        if failed:
+            raise LinAlgError("the mesh's mass matrix is singular")
+        return size * field
 
     def _roughly_projected(self, loads: Array) -> Array:
         """Do the same for [node, load], by a linear map that is good enough for a derivative."""
