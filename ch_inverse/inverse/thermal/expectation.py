@@ -93,6 +93,11 @@ class NoisyForecast:
         )
         return expected + trust * (frame - expected)
 
+    def last_change(self) -> Array:
+        """Return the change that led up to the first frame, over as many frames as are forecast."""
+        before = max(2 * self.first - self.last, self.data.first)
+        return self.frame(self.first) - self.frame(before)
+
     @cached_property
     def _trust(self) -> Array:
         shells, trust = self.data.grid.shells, self.bath.trust

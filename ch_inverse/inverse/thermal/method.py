@@ -36,10 +36,17 @@ HOPELESS = 0.6  # Variances that are off by more, wave by wave, are no thermal n
 NODES = (30, 2)  # A step is sized at these Chebyshev points, less these at each end.
 TELLING = 1.5  # The waves that tell most lie at this multiple of the pattern's wave number.
 LEAST_ERROR = 0.007  # Of the forecasts' steps, and of what another solver's shortest waves do to f.
+MEMORY = 0.06  # White noise beside the fluctuations leaves correlations of up to 0.04.
 
 CLIPPED = (
     "The frames seem clipped at their least or largest value. The fit takes that for φ itself, "
     "which spoils b and f′ near those values. Record or save with more room."
+)
+REMEMBERS = (
+    "The fluctuations have a memory, as where particles hop back between small cells: what a "
+    "forecast misses correlates by {memory:.2f} with the change before it. So b, F and γ belong to "
+    "frames that lie {interval:.3g} apart, and the bands do not say how they would differ for "
+    "others. Fit frames further apart too, until the results settle."
 )
 
 
@@ -85,6 +92,7 @@ def solve_thermal(problem: InverseProblem, start: Unknowns) -> ParameterEstimate
         "degree": mean.degree,
         "iterations": iterations,
         "intervals": [one.forecasts for one in spreads],
+        "memory": [one.memory for one in spreads],
         "noise": [*thermal.noises],
         "stencil": [bath.stencil.name for bath in baths],
     }
@@ -94,13 +102,19 @@ def solve_thermal(problem: InverseProblem, start: Unknowns) -> ParameterEstimate
         draws,
         biases=(point.step,),
         regularization=posterior.regularization(),
-        warnings=tuple(
-            CLIPPED for x, y in zip(problem.runs, baths, strict=True) if _is_clipped(x, y)
-        )[:1],
+        warnings=_warnings(spreads),
         settings=settings,
         least_error=math.hypot(LEAST_ERROR, thermal.mismatch / 2, damping),
         thermal=thermal,
     )
+
+
+def _warnings(spreads: list[Spreads]) -> tuple[str, ...]:
+    found = [CLIPPED] * any(_is_clipped(one.data, one.next_bath()) for one in spreads)
+    if (worst := min(spreads, key=lambda one: one.memory)).memory < -MEMORY:
+        interval = np.median(np.diff(worst.data.times))
+        found.append(REMEMBERS.format(memory=worst.memory, interval=interval))
+    return tuple(found)
 
 
 def _is_clipped(data: PreparedSeries, bath: Bath) -> bool:
@@ -122,7 +136,7 @@ def _on_best_grid(problem: InverseProblem, start: Unknowns) -> tuple[_Point, int
 
 
 def _converge(problem: InverseProblem, unknowns: Unknowns, baths: list[Bath]) -> tuple[_Point, int]:
-    """Take steps of Fisher scoring, and shorter ones whenever a step turns back on the last."""
+    """Take steps of Fisher scoring, which shorten while they turn back on the last one."""
     last, share, gains = np.zeros(len(unknowns.values)), 1.0, [np.inf]
     for count in range(1, MOST_ITERATIONS + 1):
         point = _evaluate(problem, unknowns, baths)
@@ -133,8 +147,11 @@ def _converge(problem: InverseProblem, unknowns: Unknowns, baths: list[Bath]) ->
             raise SolverError("their spectrum is not that of thermal noise")
         if small and abs(baths[0].energy / before - 1) < SAME_ENERGY:
             return point, count
-        if point.step @ point.posterior.likelihood.matrix @ last < -point.gain / 2:
+        onward = point.step @ point.posterior.likelihood.matrix @ last
+        if onward < -point.gain / 2:
             share /= 2
+        elif onward > share * point.gain / 2:
+            share = min(2 * share, 1.0)
         s = unknowns.nodes(*NODES)
         old, new = (x.curves(s)[:2] for x in (unknowns, unknowns.moved(point.step)))
         size = np.max(np.linalg.norm(new - old, axis=1) / np.linalg.norm(old, axis=1))

@@ -15,6 +15,7 @@ from ...errors import SolverError
 from ...grid import Array, Mask
 from ..least_squares.normal_equations import Quadratic
 from ..spectral.material import MaterialTable
+from ..weak.moments import inverse_root
 from .expectation import NoisyForecast, fitted_band
 
 TILE_WAVES = 2  # A tile is this many of the pattern's waves wide, so that tiles hardly correlate.
@@ -48,7 +49,8 @@ class Surprise:
         if not (np.isfinite(surprise).all() and np.isfinite(slopes).all()):
             raise SolverError("a simulation of the trial model broke down")
         carried = forecast.carried() if forecast.bath.noise else 0 * deviation
-        fields = surprise, forecast.compared(deviation), forecast.compared(carried)
+        earlier = forecast.compared(forecast.last_change())
+        fields = surprise, *map(forecast.compared, (deviation, carried)), earlier, earlier + surprise
         powers = np.array([*map(shells.power, fields)]) / np.maximum(shells.counts, 1)
         columns = scheme.basis.adopt(np.concatenate([slopes, surprise[None]]))
         return cls(forecast, columns.astype(np.float32), powers)
@@ -80,13 +82,9 @@ def likelihood(parts: list[tuple[Array, Array]]) -> Quadratic:
     """
     products, scores = reduce(np.add, (x for x, _ in parts)), np.vstack([x for _, x in parts])
     curvature, pull = products[:-1, :-1], products[:-1, -1]
-    scales = np.sqrt(curvature.diagonal())
-    scales[scales == 0] = 1
-    values, vectors = np.linalg.eigh(curvature / np.outer(scales, scales))
-    kept = values > DEPENDENT * values[-1]
-    whitening = (vectors[:, kept] / np.sqrt(values[kept])).T / scales
+    whitening = inverse_root(curvature, DEPENDENT)
     white = (scores - scores.mean(axis=0)) @ whitening.T
-    scatter, leaning = white.T @ white, LEANING * kept.sum()
+    scatter, leaning = white.T @ white, LEANING * len(whitening)
     usual = max(np.median(scatter.diagonal()), 1) * np.eye(len(scatter))
     scatter = (len(white) * scatter + leaning * usual) / (len(white) + leaning)
     scatter *= BETWEEN_TILES

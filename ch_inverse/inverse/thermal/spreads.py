@@ -48,6 +48,8 @@ class Spreads:
         seen: Of the frames about their forecasts.
         simulated: Of the noisy paths about those, in the `bath`.
         carried: Of the noise that the forecasts took from their starts.
+        earlier: Of the changes that led up to those starts.
+        joint: Of the sum of such a change and the next frame's distance from its forecast.
     """
 
     data: PreparedSeries
@@ -56,6 +58,8 @@ class Spreads:
     seen: Array
     simulated: Array
     carried: Array
+    earlier: Array
+    joint: Array
 
     @cached_property
     def _used(self) -> Indices:
@@ -121,6 +125,14 @@ class Spreads:
         return float(
             np.sqrt(max(np.average(gaps, weights=inside * np.minimum(self._modes, POOL)), 0))
         )
+
+    @property
+    def memory(self) -> float:
+        """The correlation of what a forecast misses with the change before it. A model has none."""
+        seen, earlier, joint = (x[self._used] for x in (self.seen, self.earlier, self.joint))
+        correlations = (joint - seen - earlier) / (2 * np.sqrt(seen * earlier) + TINY)
+        inside = self._wavenumbers <= fitted_band(self.data)
+        return float(np.average(correlations, weights=inside * self._modes))
 
     @property
     def surprise(self) -> float:

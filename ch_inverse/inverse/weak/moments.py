@@ -92,11 +92,11 @@ def projected(products: Array, width: int) -> Array:
     return root.T @ root
 
 
-def inverse_root(products: Array) -> Array:
+def inverse_root(products: Array, dependent: float = DEPENDENT) -> Array:
     """Return the combinations of some columns that are orthonormal, given their `products`."""
     scales = 1 / np.sqrt(products.diagonal() + TINY)
     values, vectors = np.linalg.eigh(products * np.outer(scales, scales))
-    kept = values > DEPENDENT * values.max(initial=0)
+    kept = values > dependent * values.max(initial=0)
     return (vectors[:, kept] / np.sqrt(values[kept])).T * scales
 
 
