@@ -4,16 +4,17 @@ The spins are averaged over blocks, the known temperature gives γ, and the fitt
 four times the last fitted time, beside the lattice itself.
 """
 
-import cells
 import common
+import equilibrium
 import kawasaki
 import numpy as np
 
 import ch_inverse as ch
 
 TEMPERATURE = 2.0
-INTERVALS = 100  # The fitted ones, which lead up to the last fitted time.
-VALUES = np.linspace(-1.25, 1.25, 21)  # Of a cell, in the transfer matrix.
+INTERVALS = 60  # The fitted ones, which lead up to the last fitted time.
+STEPS = 5  # Of the forecast, to one such interval. Automatic ones take ten times as long.
+VALUES = np.linspace(-1.3, 1.3, 53)  # Those that a cell can take in the model's equilibrium.
 
 
 def main(options):
@@ -32,14 +33,26 @@ def main(options):
             progress=progress,
         )
     fit.save(options.output / "fit")
+    if not fit.identified_gamma:
+        raise ch.SolverError("The lattice's fluctuations gave no γ. Try another --end or --cell.")
 
     ch.say("Running the fitted model")
     model, cell, lattice = fit.model, fit.cell_size[0], blocks.take(times.searchsorted(later))
-    frames = cells.forecast(model, lattice.frame(0), cell, later, options.seed)
-    forecast = ch.Series(frames, later, blocks.length)
+    with ch.progress_bars() as progress:
+        forecast = ch.simulate(
+            model,
+            ch.Domain.like(lattice),
+            lattice.take([0]),
+            end=later[-1],
+            save_at=later,
+            step=options.interval / STEPS,
+            seed=options.seed,
+            progress=progress,
+        )
     sizes = [domain_sizes(series) for series in (lattice, forecast)]
     even = (model.potential(VALUES) + model.potential(-VALUES)) / 2
-    binodal, energy = cells.equilibrium(VALUES, even, model.gamma, cell, TEMPERATURE)
+    differences = fit.settings["stencil"] == ["differences"]
+    binodal, energy = equilibrium.phases(VALUES, even, model.gamma, cell, TEMPERATURE, differences)
     own = {name: quantity.value for name, quantity in fit.properties.items()}
     half_gap = (own["binodal_high"] - own["binodal_low"]) / 2 if "binodal_low" in own else None
     exact = kawasaki.binodal(TEMPERATURE), kawasaki.interface_energy(TEMPERATURE)
@@ -92,8 +105,8 @@ if __name__ == "__main__":
     arguments.add_argument(
         "--size", type=int, default=256, help="sites along an axis: a multiple of 4"
     )
-    arguments.add_argument("--end", type=int, default=2000, help="the last fitted time")
-    arguments.add_argument("--interval", type=int, default=10, help="between the fitted frames")
+    arguments.add_argument("--end", type=int, default=10000, help="the last fitted time")
+    arguments.add_argument("--interval", type=int, default=100, help="between the fitted frames")
     arguments.add_argument("--cell", type=float, help="sites along a block; by default, chosen")
     arguments.add_argument("--seed", type=int, default=0)
     common.run(main, arguments.parse_args())

@@ -63,7 +63,8 @@ class InverseProblem:
         reached: The range of φ in simulations that follow some of the frames. Unlike the frames'
             own range, it is neither stretched by noise nor narrowed by a blur.
         solver: What computed the frames, if that shows.
-        fluctuates: φ has thermal fluctuations.
+        fluctuates: φ has thermal fluctuations, and they are fitted.
+        unfitted_fluctuations: It has them, and the fit takes them for a camera's noise.
         reacts: A reaction explains the frames, so that their mass need not stay.
     """
 
@@ -76,6 +77,7 @@ class InverseProblem:
     reached: Interval | None = None
     solver: Solver | None = None
     fluctuates: bool = False
+    unfitted_fluctuations: bool = False
     reacts: bool = False
 
     @cached_property
@@ -85,6 +87,10 @@ class InverseProblem:
         cautions = [(data, one) for data in self.runs for one in checks.cautions(data, self.reacts)]
         texts = [f"{data.series.name}: " * several + one.text for data, one in cautions]
         return [*texts, *self.remarks]
+
+    @property
+    def two_valued(self) -> bool:
+        return any(data.scan.two_valued for data in self.runs)
 
     def through(self, cameras: Sequence[Camera]) -> "InverseProblem":
         """Return the problem with the runs corrected by other cameras. Collective."""

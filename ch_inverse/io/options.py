@@ -22,6 +22,7 @@ class Options:
     Attributes:
         crop: The pixels to keep along x, y and z. It may have fewer entries than a frame has axes.
         as_stored: --bin 1 was given, which keeps spins as they are.
+        to_fit: The series goes straight to a fit, so spins are averaged even if they were saved.
         usual_cell: The cell size that was chosen for an earlier run, and so serves this one too.
         several: The file is one of several.
     """
@@ -43,6 +44,7 @@ class Options:
     crop: tuple[slice, ...] | None = None
     bin: int = 1
     as_stored: bool = False
+    to_fit: bool = False
     species: tuple[str, ...] = ()
     cell_size: float | None = None
     usual_cell: float | None = None

@@ -30,6 +30,7 @@ class Recording:
         closed: The periodic axes whose ends were already made one, on a mesh.
         meshed: The samples come from a mesh, whose cells span the box.
         pictured: The file is a picture, a video or a microscope's.
+        saved: This package wrote the file, from a series.
         cell_size: The size of the cells, if the frames were coarse-grained from particles or spins.
         white: The largest grey level, if the values are grey levels.
         units: Those of all the lengths and of all the times, as `unit_name` spells them.
@@ -55,6 +56,7 @@ class Recording:
     closed: tuple[int, ...] = ()
     meshed: bool = False
     pictured: bool = False
+    saved: bool = False
     cell_size: float | None = None
     white: int | None = None
     units: Units = NO_UNITS

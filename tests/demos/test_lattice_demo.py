@@ -1,4 +1,4 @@
-"""The Ising demo: its lattice and its transfer matrix against Onsager, and a small run."""
+"""The Ising demo: its lattice and its Monte Carlo against Onsager, and a small run."""
 
 import runpy
 
@@ -18,14 +18,15 @@ def test_the_lattice_keeps_its_spins_and_reaches_onsagers_energy():
         assert 2 * np.mean(spins * np.roll(spins, 1, axis)) == pytest.approx(exact, rel=0.02)
 
 
-def test_the_transfer_matrix_of_two_values_is_the_ising_model():
-    equilibrium = runpy.run_path(DEMOS / "cells.py")["equilibrium"]
-    binodal, energy = equilibrium(np.array([-1.0, 1.0]), np.zeros(2), 1, 1, 2, width=14)
-    assert (binodal, energy) == pytest.approx((0.911, 0.456), abs=0.015)
+def test_the_equilibrium_of_two_values_is_that_of_the_ising_model():
+    phases = runpy.run_path(DEMOS / "equilibrium.py")["phases"]
+    # At T = 1.5 an interface across the box costs 6 kT, about as in the demo.
+    found = phases(np.array([-1.0, 1.0]), np.zeros(2), 1, 1, 1.5, differences=True)
+    assert found == pytest.approx((0.9865, 1.190), rel=0.03)
 
 
 def test_a_small_lattice_gives_a_model_that_coarsens_like_it(tmp_path):
-    done = start("ising.py", "--size 128 --end 160 --cell 4", tmp_path)
+    done = start("ising.py", "--size 128 --end 160 --interval 10 --cell 4", tmp_path)
     columns = table(done, tmp_path / "output/ising")
     assert abs(float(columns["error"][2])) < 0.15  # The phases have not formed so early.
     assert colourful(tmp_path / "output/ising/ising.png") > 0.05

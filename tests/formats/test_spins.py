@@ -6,6 +6,7 @@ import pytest
 import tifffile
 
 import ch_inverse as ch
+from ch_inverse.cli.reading import Reading
 
 GIVEN = {"pixel_size": 0.5, "dt": 1}
 
@@ -134,3 +135,11 @@ def test_segmented_pictures_stay_as_they_are_unless_cells_are_asked_for(tmp_path
     np.testing.assert_allclose(loaded(tmp_path, segmented, cell_size=2).phi, means(segmented, 4))
     tifffile.imwrite(tmp_path / "a.tif", (SPINS > 0).astype(np.uint8), photometric="minisblack")
     assert ch.load(tmp_path / "a.tif", **GIVEN).shape == (72, 96)
+
+
+@pytest.mark.parametrize("name", ["a.npz", "a.pvd"])
+def test_a_saved_series_opens_unchanged_and_the_commands_average_it(tmp_path, name):
+    ch.Series(SPINS, range(4), (48, 36)).save(tmp_path / name)
+    np.testing.assert_array_equal(ch.load(tmp_path / name).phi, SPINS)
+    np.testing.assert_allclose(ch.load(tmp_path / name, cell_size=2).phi, means(SPINS, 4))
+    np.testing.assert_allclose(Reading().load([tmp_path / name])[0].phi, means(SPINS, 3))

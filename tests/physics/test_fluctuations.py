@@ -107,3 +107,20 @@ def test_a_formula_cannot_wait_for_gamma():
 def test_the_papers_method_is_told_of_them():
     result = fit(movie(), "classic", method="paper")
     assert result.verdict.causes == ("thermal",) and not result.identified.any()
+
+
+def test_a_fit_that_fails_on_them_is_not_good_without_them(monkeypatch):
+    monkeypatch.setattr("ch_inverse.inverse.thermal.method.MOST_ITERATIONS", 0)
+    faint = fourier(Run(heated(MATERIALS["classic"], 1, 0.001), (256,), 9, 41, 12), 300)
+    result = fit(faint, "classic", method="weak")
+    assert result.verdict.causes == ("thermal",) and not result.identified.any()
+    assert result.verdict.grade == "fair" and warned(result, "could not be fitted")
+
+
+def test_spins_that_were_not_averaged_get_the_cure_and_no_false_cause():
+    clean = movie().take(range(8, 21))
+    draws = np.random.default_rng(0).uniform(*np.quantile(clean.phi, [0.1, 0.9]), clean.phi.shape)
+    result = ch.identify(altered(clean, np.sign(clean.phi - draws)), thermal_energy=1.0)
+    assert (result.step, result.verdict.causes) == (3, ("resolution",))
+    assert "coarse_grain" in result.verdict.advice and len(result.kinetics[0].times) == 13
+    assert result.next_recording == (result.verdict.advice,)

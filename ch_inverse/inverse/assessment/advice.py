@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...grid import Array, Mask
+from ..data.checks import TWO_VALUES
 from ..problem import InverseProblem
 from ..terms.term import CURVATURE
 
@@ -23,6 +24,8 @@ def what_to_try(problem: InverseProblem, grade: str, method: str) -> str:
             "Simulate the model and compare it with the frames, or fit frames that lie closer in "
             "time."
         )
+    if problem.two_valued:
+        return TWO_VALUES
     if not problem.at_rest and problem.not_conserved:
         return problem.not_conserved
     steps = ["see whether a warning names the fault"] * bool(problem.warnings)
@@ -34,16 +37,15 @@ def what_to_try(problem: InverseProblem, grade: str, method: str) -> str:
         if options.equilibrium:
             steps.append("give frames that change, without --equilibrium")
         steps.append("check --field and --boundary")
-        cause = "The frames may not be at equilibrium, or may be too noisy to show it."
     else:
         steps += [
             "check the times, --field and --boundary",
             "fit a part of the run with --t-range",
             "record frames closer in time",
         ]
-        cause = ""
     bands = "The misfit is not in the bands, which may be too narrow. " * (grade == "fair")
-    return f"{bands}What to try: {'; '.join(steps)}. {cause}".rstrip()
+    restless = " The frames may not be at equilibrium, or may be too noisy to show it."
+    return f"{bands}What to try: {'; '.join(steps)}.{restless * problem.at_rest}"
 
 
 def doubts(problem: InverseProblem, curvature: Array, identified: Mask) -> list[str]:

@@ -10,7 +10,6 @@ from ...fit import Fit
 from ..assessment.verdict import at_best_fair
 from ..data import checks
 from ..problem import InverseProblem
-from ..thermal.detection import with_fluctuations
 from ..weak.assembly import Timeline
 from .physics import Cause, Findings, other_physics
 
@@ -37,7 +36,8 @@ def diagnosed(fit: Fit, problem: InverseProblem, strained: bool, flows: bool) ->
     """
     if problem.at_rest or not (verdict := fit.verdict):
         return fit
-    found, tested = _physics(fit, problem) if strained or verdict.grade != "good" else ([], [])
+    suspect = strained or verdict.grade != "good" or problem.unfitted_fluctuations
+    found, tested = _physics(fit, problem) if suspect else ([], [])
     named = found or [FAINT_FLOW] * (flows and not fit.failed)
     if named:
         verdict, causes = at_best_fair(verdict), [one.word for one in named]
@@ -60,8 +60,10 @@ def _either(things: list[str]) -> str:
 def _physics(fit: Fit, problem: InverseProblem) -> Findings:
     if problem.not_conserved:
         return Findings([Cause("relaxation", problem.not_conserved)], [])
-    if not problem.fluctuates and with_fluctuations(problem):
+    if problem.unfitted_fluctuations:
         return Findings([THERMAL], [])
+    if problem.two_valued:  # They have no derivatives to test.
+        return Findings([], [])
     reacts = (problem.may_react and fit.method != "paper") or fit.reaction is not None
     try:
         return other_physics(problem, reacts)
@@ -74,8 +76,11 @@ def _of_the_data(fit: Fit, problem: InverseProblem) -> Iterator[str]:
     pixels = [checks.interface_pixels(data) for data in problem.runs if not data.shot.computed]
     if any(one and one < checks.FEWEST_INTERFACE_PIXELS for one in pixels):
         yield RESOLUTION
-    if fit.method != "refined" and any(
-        Timeline.of(problem, run).undersampled for run in range(len(problem.runs))
+    timelines = (Timeline.of(problem, run) for run in range(len(problem.runs)))
+    if (
+        fit.method != "refined"
+        and not problem.two_valued
+        and any(x.undersampled for x in timelines)
     ):
         yield SAMPLING
     if problem.distorted and not fit.camera.fitted:

@@ -32,6 +32,12 @@ ALLEN_CAHN_SHARE = 0.93  # That equation must explain this much of the change,
 EXACT_SHARE = 0.99  # or this much if the mean of φ stays, which speaks against it;
 CAHN_HILLIARD_SHARE = 0.8  # and its rival less than this, since both explain a mere smoothing.
 
+TWO_VALUES = (
+    "The samples take only two values, and b and F need those between. If they are spins, average "
+    "them over blocks, with --cell-size or coarse_grain. If they are a segmented picture, give the "
+    "grey one."
+)
+
 
 class Caution(NamedTuple):
     """What should make a user doubt a fit. If it is `hopeless`, no fit is to be expected."""
@@ -88,7 +94,9 @@ def _faults(data: PreparedSeries, reacts: bool = False) -> Iterator[Caution]:
             lasting > HOPELESS_DRIFT * data.trajectory.extent(),
         )
     pixels = None if data.shot.computed else interface_pixels(data)
-    if pixels is not None and pixels < FEWEST_INTERFACE_PIXELS:
+    if scan.two_valued:
+        yield Caution(TWO_VALUES, hopeless=True)
+    elif pixels is not None and pixels < FEWEST_INTERFACE_PIXELS:
         yield Caution(
             "The data are under-resolved: at its steepest, φ crosses its range in "
             f"{math.floor(10 * pixels) / 10} pixels, and the derivatives need "

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import ndimage
@@ -57,6 +57,12 @@ class Scan:
     @property
     def missing_share(self) -> float:
         return float(self.missing.mean())
+
+    @cached_property
+    def two_valued(self) -> bool:
+        """Whether the last frame is one of spins, or a segmented picture."""
+        frame = self.series.frame(-1)
+        return len(np.unique(frame[np.isfinite(frame)])) == 2
 
     @property
     def sample_count(self) -> int:

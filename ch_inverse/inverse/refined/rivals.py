@@ -22,7 +22,7 @@ from .stages import Stages
 TRIAL_DEGREE = 2  # With this, a reaction on trial is a parabola. Any other has a share in one.
 MARGIN = 10  # The squared misfit by which the rivals, with about as many unknowns, must do better.
 GRID_LEFT = 0.15  # Of the correction for a solver's errors: what their next order may add.
-FLOW_LEFT = 0.5  # Of that for a flow. The band then holds the fit without it, as a real one differs.
+FLOW_LEFT = 0.5  # Of that for a flow, since a real one differs. The band holds the fit without it.
 
 
 @dataclass(frozen=True)

@@ -20,6 +20,7 @@ from ..fit_options import FitOptions
 from ..methods import solve
 from ..problem import InverseProblem
 from ..thermal.detection import with_fluctuations
+from ..thermal.method import NotThermalError
 from ..weak.grids.recognition import recognised
 from .grey_scale import GreyScale
 from .phases import (
@@ -75,16 +76,19 @@ class Ladder:
 
     def _solve(self, options: FitOptions) -> _Outcome:
         first = first_look(self.runs, options, hold_out=self.method != "paper")
+        fluctuating = with_fluctuations(first)
         if self.method == "paper":
+            first = replace(first, unfitted_fluctuations=bool(fluctuating))
             return _Outcome(first, *solve(first, self.method))
-        if fluctuating := with_fluctuations(first):
+        if fluctuating:
             try:
                 return _Outcome(fluctuating, *solve(fluctuating, self.method))
             except (SolverError, UnfittableError) as error:
                 remark = (
                     f"φ seems to fluctuate, but that could not be fitted: {str(error).rstrip('.')}."
                 )
-                first = replace(first, remarks=[*first.remarks, remark])
+                remarks, real = [*first.remarks, remark], not isinstance(error, NotThermalError)
+                first = replace(first, remarks=remarks, unfitted_fluctuations=real)
         first = recognised(first)
         solved = solve_if_promising(first) if self.method == "auto" else solve(first, self.method)
         return _Outcome(first, *solved)

@@ -33,6 +33,8 @@ def _flow(problem: InverseProblem) -> str | None:
 
 
 def _obstacle(data: PreparedSeries) -> str | None:
+    if data.scan.two_valued:
+        return "the samples take only two values"
     if data.shot.computed:
         return None
     if reason := many_layers(data.scan, data.comm):

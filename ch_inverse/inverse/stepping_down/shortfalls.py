@@ -30,6 +30,9 @@ def next_recording(fit: FitData, portraits: Sequence[Portrait]) -> tuple[str, ..
     found = []
     for one in portraits:
         prefix = f"{one.kinetics.name}: " * (len(portraits) > 1)
+        if one.scan.two_valued:  # Their steps are no sharpness, noise or motion.
+            found.append(prefix + checks.TWO_VALUES)
+            continue
         limits = _coverage(one) if wanting and not fit.equilibrium else ()
         found += [prefix + x for x in (*_sharpness(one), *limits, *_exposure(one))]
     flat = any(len(one.scan.series.shape) < 3 for one in portraits)

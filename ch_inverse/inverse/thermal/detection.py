@@ -48,6 +48,8 @@ def with_fluctuations(problem: InverseProblem) -> InverseProblem | None:
     """Return the problem as that of a fluctuating φ, if every run has them. Collective."""
     if problem.at_rest or any(len(data) - data.first < 3 for data in problem.runs):
         return None
+    if problem.two_valued:
+        return None
     if not all(_fluctuates(data, bool(problem.options.thermal_energy)) for data in problem.runs):
         return None
     # Sample by sample, fluctuations resemble photon noise, and full cells resemble clipping.

@@ -50,6 +50,10 @@ REMEMBERS = (
 )
 
 
+class NotThermalError(SolverError):
+    """What seemed to be thermal fluctuations is something else."""
+
+
 @dataclass(frozen=True)
 class _Point:
     """What the intervals say at some unknowns, and the `spreads` of each run."""
@@ -144,7 +148,7 @@ def _converge(problem: InverseProblem, unknowns: Unknowns, baths: list[Bath]) ->
         gains.append(point.gain / len(last))
         small = gains[-1] < (STALLED if gains[-1] > gains[-2] / 2 else CONVERGED)
         if count > 1 and min(one.mismatch for one in point.spreads) > HOPELESS:
-            raise SolverError("their spectrum is not that of thermal noise")
+            raise NotThermalError("their spectrum is not that of thermal noise")
         if small and abs(baths[0].energy / before - 1) < SAME_ENERGY:
             return point, count
         onward = point.step @ point.posterior.likelihood.matrix @ last

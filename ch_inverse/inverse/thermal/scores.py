@@ -50,7 +50,8 @@ class Surprise:
             raise SolverError("a simulation of the trial model broke down")
         carried = forecast.carried() if forecast.bath.noise else 0 * deviation
         earlier = forecast.compared(forecast.last_change())
-        fields = surprise, *map(forecast.compared, (deviation, carried)), earlier, earlier + surprise
+        own = map(forecast.compared, (deviation, carried))
+        fields = surprise, *own, earlier, earlier + surprise
         powers = np.array([*map(shells.power, fields)]) / np.maximum(shells.counts, 1)
         columns = scheme.basis.adopt(np.concatenate([slopes, surprise[None]]))
         return cls(forecast, columns.astype(np.float32), powers)

@@ -23,7 +23,8 @@ _NOT_FIELDS = {*TIME_NAMES, *SPACE_NAMES, "length", "mask", "mesh_points", "mesh
 
 def from_arrays(arrays: Mapping[str, Stored], options: Options, habit: str = "first") -> Recording:
     """Return the series among a file's arrays. `habit` is as in `Clues`."""
-    if "ch_inverse_format" in arrays and arrays["ch_inverse_format"].size == 1:
+    saved = "ch_inverse_format" in arrays
+    if saved and arrays["ch_inverse_format"].size == 1:
         check_format(arrays["ch_inverse_format"].whole())
     name, notes = _choose(arrays, options.field)
     field, near = arrays[name], Neighbours(arrays, name, options)
@@ -54,7 +55,8 @@ def from_arrays(arrays: Mapping[str, Stored], options: Options, habit: str = "fi
         centering=near.words("centering"),
         mask=near.mask(recording) if name.lower() != "mask" else None,
         mask_edge=mask_edge[0] if mask_edge else None,
-        may_repeat="ch_inverse_format" not in arrays,
+        may_repeat=not saved,
+        saved=saved,
         units=Units(length_unit, unit_name(time_unit)),
         epoch=time_unit.partition(" since ")[2].strip(),
         notes=notes + recording.notes + near.notes,

@@ -75,7 +75,8 @@ def coarse_grain(series: Series, cell_size: float | None = None) -> Series:
 def from_lattice(recording: Recording, options: Options) -> Recording | None:
     """Return frames of settled geometry as φ, or None if they are pixels and need no note."""
     asked = bool(options.species) or options.cell_size is not None
-    if not asked and (options.as_stored or recording.pictured or recording.meshed):
+    kept = options.as_stored or (recording.saved and not options.to_fit)
+    if not asked and (kept or recording.pictured or recording.meshed):
         return None
     if recording.mask is not None and recording.mask.shape != recording.frames.shape[1:]:
         return None  # The series will refuse it.

@@ -55,6 +55,7 @@ def grid_recording(
         length=about["length"].tolist() if own else None,
         mask=None if inside.all() else inside,
         may_repeat=not own,
+        saved=own,
         white=white,
         notes=() if own else notes,
         **stated,
