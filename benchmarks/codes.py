@@ -6,7 +6,7 @@ Each returns a movie of a `Material`, with `pixels` samples to its fastest-growi
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import product
+from itertools import permutations, product
 
 import basix
 import numpy as np
@@ -149,22 +149,40 @@ def differences(run: Run, walls: bool = False, scheme: str = "plain") -> ch.Seri
 
 
 def fourier(
-    run: Run, steps: float = 30, first_order: bool = False, viscosity: float = 0, stretch: float = 1
+    run: Run,
+    steps: float = 30,
+    first_order: bool = False,
+    *,
+    viscosity: float = 0,
+    friction: float = 0,
+    shear: float = 0,
+    stretch: float = 1,
+    strain: float = 0,
 ) -> ch.Series:
     """A spectral solver on a periodic box, with so many semi-implicit `steps` to a growth time.
 
     They are extrapolated to second order, unless they are of `first_order` or have thermal noise.
-    With a `viscosity`, in units of 1/(b k²) at the fastest wave, φ drives a creeping flow.
-    `stretch` multiplies γ along the first axis.
+
+    Args:
+        viscosity: φ drives a creeping flow. It is in units of gap² k⁻² / b, at the fastest wave.
+        friction: Or it drives a flow against this, in units of gap² / b.
+        shear: The speed of a steady flow along x that is a sine in y, in wavelengths a growth time.
+        stretch: It multiplies γ along the first axis.
+        strain: The elastic energy of diagonal waves in a cubic crystal, in units of γ k².
     """
     model, waves, shape, material = run.material.model, run.waves, run.shape, run.material
     b, f, r = map(run.law, ("mobility", "potential_slope", "reaction"))
     squares, generator = sum(k**2 for k in waves), np.random.default_rng([run.seed, 1])
-    bending = model.gamma * (squares + (stretch - 1) * waves[0] ** 2)
+    inverse = 1 / np.where(squares > 0, squares, np.inf)
+    fastest = (2 * np.pi / material.wavelength) ** 2
+    diagonal = 2 * (1 - sum(k**4 for k in waves) * inverse**2)
+    bending = model.gamma * (squares + (stretch - 1) * waves[0] ** 2 + strain * fastest * diagonal)
     turns = [1j * np.where(np.isclose(abs(k) * run.spacing, np.pi), 0, k) for k in waves]
     stiffness = run.fastest[0] * squares * bending
-    fluidity = viscosity and b(np.array(material.mean)) * (2 * np.pi / material.wavelength) ** 2
-    fluidity = viscosity and fluidity / viscosity / material.gap**2
+    drag = (viscosity * squares / fastest + friction) * material.gap**2 / b(np.array(material.mean))
+    drag.flat[0] = np.inf
+    across = shear and np.sin(2 * np.pi * np.indices(shape)[1] / shape[1])
+    wind = shear * across * material.wavelength / material.growth_time
 
     def euler(phi: Field, dt: float) -> Field:
         modes, mobility = fft.rfftn(phi), b(phi)
@@ -174,12 +192,12 @@ def fourier(
         if model.thermal_energy:
             size = np.sqrt(2 * model.thermal_energy * mobility / dt / run.spacing**phi.ndim)
             flux = [part + size * generator.normal(size=shape) for part in flux]
-        if viscosity:
+        if viscosity or friction:
             push = [fft.rfftn(-phi * part) for part in force]
-            inverse = 1 / np.where(squares > 0, squares, np.inf)
             along = sum(k * part for k, part in zip(waves, push, strict=True)) * inverse
             for n, k in enumerate(waves):
-                flux[n] -= phi * fft.irfftn(fluidity * inverse * (push[n] - k * along), shape)
+                flux[n] -= phi * fft.irfftn((push[n] - k * along) / drag, shape)
+        flux[0] -= wind * phi
         rate = sum(turn * fft.rfftn(part) for turn, part in zip(turns, flux, strict=True))
         rate += fft.rfftn(r(phi)) if model.reaction else 0
         return fft.irfftn(modes + dt * rate / (1 + dt * stiffness * damping), shape)
@@ -193,7 +211,7 @@ def fourier(
 
 
 def elements(run: Run, boxes: bool = False, steps: float = 400) -> ch.Series:
-    """Linear elements between walls, on a line or on triangles with jittered nodes; or bilinear.
+    """Linear elements between walls, on simplices with jittered nodes; or multilinear, on `boxes`.
 
     The steps are semi-implicit, and the matrices dense, so the mesh must be small.
     """
@@ -201,16 +219,17 @@ def elements(run: Run, boxes: bool = False, steps: float = 400) -> ch.Series:
     numbers = np.arange(np.prod(shape)).reshape(shape)
     points = h * np.indices(shape).reshape(len(shape), -1).T.astype(float)
     ends = product((slice(-1), slice(1, None)), repeat=len(shape))
-    cells = simplices = np.transpose([numbers[end[::-1]].ravel() for end in ends])
-    if len(shape) == 2:
-        simplices = np.vstack([cells[:, [0, 1, 3]], cells[:, [0, 2, 3]]])
+    cells = np.transpose([numbers[end[::-1]].ravel() for end in ends])
+    paths = permutations(2 ** np.arange(len(shape)))  # Along the edges, to the opposite corner.
+    simplices = np.vstack([cells[:, np.cumsum([0, *path])] for path in paths])
     if not boxes:
         inside = ((points > 0) & (points < points.max(axis=0))).all(axis=1)
         points[inside] += h * np.random.default_rng(run.seed).uniform(
             -0.2, 0.2, points[inside].shape
         )
         cells = simplices
-    kind = basix.CellType[("interval", "quadrilateral" if boxes else "triangle")[len(shape) - 1]]
+    kinds = ("quadrilateral", "hexahedron") if boxes else ("triangle", "tetrahedron")
+    kind = basix.CellType[("interval", *kinds)[len(shape) - 1]]
     places, weights = basix.make_quadrature(kind, 5)
     table = basix.create_element(basix.ElementFamily.P, kind, 1).tabulate(1, places)[..., 0]
     jacobians = np.einsum("rqn,cnx->cqrx", table[1:], points[cells])

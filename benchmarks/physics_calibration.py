@@ -17,6 +17,13 @@ SEED = 1
 COARSE = {1: (128,), 2: (44, 40), 3: (20, 20, 18)}  # Of grids with few pixels to an interface.
 FINE = {1: (200,), 2: (48, 48), 3: (28, 28, 28)}
 NOISE = 0.005  # Of the distance between the phases, where there is any.
+FLOWS = (
+    {"viscosity": 0.3},
+    {"friction": 0.3},
+    {"shear": 0.05},
+    {"viscosity": 30},
+    {"viscosity": 3},
+)
 
 
 class Movie(NamedTuple):
@@ -37,8 +44,10 @@ def of_differences(material: Material, dimension: int, number: int) -> Movie:
 
 
 def of_elements(material: Material, dimension: int, number: int) -> Movie:
-    run = Run(material, ((120,), (26, 24))[dimension - 1], 9, seed=number)
-    return Movie(material, elements(run, boxes=number % 2 == 1), {"scheme"})
+    run = Run(material, ((120,), (26, 24), (14, 13, 12))[dimension - 1], 9, seed=number)
+    return Movie(
+        material, elements(run, number % 2 == 1, 400 if dimension < 3 else 100), {"scheme"}
+    )
 
 
 def of_steps(material: Material, dimension: int, number: int) -> Movie:
@@ -62,7 +71,16 @@ def of_reaction(material: Material, dimension: int, number: int) -> Movie:
 
 def of_flow(material: Material, dimension: int, number: int) -> Movie:
     run = Run(material, FINE[dimension], 14, 31, 12, number)
-    return Movie(material, fourier(run, 60, viscosity=0.3), {"flow"}, NOISE * (number % 2))
+    clean = fourier(run, 60, **FLOWS[number % len(FLOWS)])
+    return Movie(material, clean, {"flow"}, NOISE * (number % 2))
+
+
+def of_crystal(material: Material, dimension: int, number: int) -> Movie:
+    cause, size = (
+        ("anisotropy", {"stretch": 1.3}) if number < 2 else ("elasticity", {"strain": 0.3})
+    )
+    clean = fourier(Run(material, FINE[dimension], 14, 31, 12, number), 60, **size)
+    return Movie(material, clean, {cause}, NOISE * (number % 2))
 
 
 def of_depth(material: Material, dimension: int, number: int) -> Movie:
@@ -73,6 +91,9 @@ def of_depth(material: Material, dimension: int, number: int) -> Movie:
 
 
 def of_nothing(material: Material, dimension: int, number: int) -> Movie:
+    if dimension == 3:
+        clean = fourier(Run(material, (24, 24, 24), 14, 31, 12, number), 200)
+        return Movie(material, clean, set(), NOISE)
     shape, walls = ((160,), (48, 48))[dimension - 1], ("periodic", "no-flux")[number % 2]
     clean = movie_of(material, shape, 41, boundary=walls, pixels=18.0, seed=number)
     return Movie(material, clean, set(), NOISE * (0.2, 1, 4)[number % 3])
@@ -81,13 +102,14 @@ def of_nothing(material: Material, dimension: int, number: int) -> Movie:
 # The draws in 1D, 2D and 3D.
 KINDS: dict[str, tuple[Callable[[Material, int, int], Movie], tuple[int, ...]]] = {
     "Differences": (of_differences, (10, 3, 2)),
-    "Linear elements": (of_elements, (2, 2)),
+    "Linear elements": (of_elements, (2, 2, 2)),
     "First-order steps": (of_steps, (4, 1, 1)),
     "Thermal noise": (of_heat, (4, 4, 1)),
-    "Reaction": (of_reaction, (8, 2)),
-    "Flow": (of_flow, (0, 3)),
+    "Reaction": (of_reaction, (8, 2, 1)),
+    "Flow": (of_flow, (0, 6, 1)),
+    "Anisotropy or elasticity": (of_crystal, (0, 4)),
     "Section or projection": (of_depth, (2, 4)),
-    "Nothing more": (of_nothing, (24, 3)),
+    "Nothing more": (of_nothing, (24, 3, 1)),
 }
 
 

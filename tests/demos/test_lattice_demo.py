@@ -29,4 +29,5 @@ def test_a_small_lattice_gives_a_model_that_coarsens_like_it(tmp_path):
     done = start("ising.py", "--size 128 --end 160 --interval 10 --cell 4", tmp_path)
     columns = table(done, tmp_path / "output/ising")
     assert abs(float(columns["error"][2])) < 0.15  # The phases have not formed so early.
+    assert "have a memory" in (tmp_path / "output/ising/fit/result.json").read_text("utf-8")
     assert colourful(tmp_path / "output/ising/ising.png") > 0.05

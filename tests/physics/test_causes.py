@@ -4,12 +4,12 @@ from functools import cache
 
 import numpy as np
 import pytest
-from movies import fit, plane
+from movies import fit, line, plane
 from scipy import ndimage
 
 import ch_inverse as ch
 from benchmarks.codes import Run, fourier
-from benchmarks.materials import MATERIALS, altered, noisy
+from benchmarks.materials import MATERIALS, altered, noisy, score
 
 RUN = Run(MATERIALS["alloy"], (36, 36), 14, 25, 11)
 
@@ -56,3 +56,30 @@ def test_a_blur_or_sparse_frames_are_no_other_physics():
         verdict = fit(series, method="weak").verdict
         assert {*verdict.causes} <= {"sampling"}
         assert ("No test found flow" in verdict.advice) == (verdict.grade != "good")
+
+
+@pytest.mark.parametrize(
+    ("physics", "word", "words"),
+    [
+        ({"friction": 0.3}, "flow", "against friction"),
+        ({"shear": 0.05}, "flow", "steady shear"),
+        ({"strain": 0.3}, "elasticity", "cubic crystal"),
+    ],
+)
+def test_each_further_term_is_told_from_the_others(physics, word, words):
+    result = fit(fourier(RUN, 60, **physics), method="weak")
+    assert_named(result, word)
+    assert len(result.verdict.causes) == 1 and words in result.verdict.advice
+
+
+def test_a_faint_flow_is_named_and_taken_out():
+    clean = fourier(RUN, 60, viscosity=30)
+    result = fit(noisy(clean, 0.05, 0))
+    assert (result.verdict.causes, result.verdict.grade, result.step) == (("flow",), "fair", 1)
+    assert result.scheme is None and "bands allow for it" in result.verdict.advice
+    assert score(result, RUN.material.model, clean).coverage.min() > 0.8
+
+
+def test_a_line_is_not_said_to_have_been_tested_for_flow():
+    verdict = fit(line().take([0, 1, 20, 40, 60]), method="weak").verdict
+    assert verdict.grade != "good" and "flow" not in verdict.advice

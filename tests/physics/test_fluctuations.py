@@ -79,6 +79,7 @@ def test_a_known_temperature_gives_gamma_with_its_error_in_the_bands():
     assert scored.width.min() > 1.9 * gamma.standard_error / 2
     assert result.cell_size == pytest.approx([axis.spacing for axis in movie().axes])
     assert result.reaction is None and not warned(result, "γ = 1")
+    assert not warned(result, "have a memory")
 
 
 def test_the_stencil_and_the_temperature_of_a_line_between_walls():

@@ -47,6 +47,22 @@ def test_one_that_keeps_the_mean_is_found_too():
     assert_reacts(fit(movie(material)), 0.003, material)
 
 
+def test_it_is_found_in_a_volume_whose_short_waves_far_outnumber_the_long():
+    material = reacting(MATERIALS["alloy"], 0.01)
+    clean = fourier(Run(material, (20, 20, 20), 12, 41, 12), 40)
+    result = fit(clean, method="weak")
+    assert result.reaction is not None and result.verdict.grade == "good"
+    assert_accurate(result, clean, 0.02)
+
+
+def test_a_linear_one_does_not_rescale_the_time_of_a_solvers_steps():
+    material = reacting(MATERIALS["alloy"], 0.03, bend=0)
+    clean = fourier(Run(material, (96,), 9, 41, 12), 30, first_order=True)
+    result = fit(clean, method="weak")
+    assert result.scheme.first_order and result.reaction is not None
+    assert_accurate(result, clean, 0.005)
+
+
 def test_a_formula_gives_its_constants():
     result = fit(movie(), reaction="a - k*(s - 42) - q*(s - 42)^2")
     rate = 0.02 / MATERIAL.growth_time

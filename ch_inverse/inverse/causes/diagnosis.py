@@ -50,6 +50,8 @@ def diagnosed(fit: Fit, problem: InverseProblem, strained: bool, flows: bool) ->
     warnings = (advice, *(text for text in fit.warnings if text != verdict.advice))
     verdict = replace(verdict, advice=advice, causes=tuple(causes))
     fit = replace(fit, verdict=verdict, warnings=warnings)
+    if found and fit.scheme and fit.scheme.space == "other":  # It stood for that physics.
+        fit = replace(fit, scheme=None)
     return fit.unclaimed() if found else fit
 
 

@@ -117,7 +117,6 @@ def beside_grid_error(stages: Stages, estimate: ParameterEstimate) -> ParameterE
         evidence_for(now, own[x], new=False).convinces() for x in (IN_SPACE, IN_TIME, FLOW)
     )
     flows = flows and now.posterior.best.mean[own[FLOW]].item() > 0
-    computed = not flows or evidence_for(now, np.delete(own, FLOW), new=False).convinces()
     known = estimate.scheme.space if estimate.scheme else None
     space = "other" if in_space or not (in_time or known) else known
     scheme = scheme_record(space, in_time, len(stages.problem.runs[0].series.axes))
@@ -127,7 +126,7 @@ def beside_grid_error(stages: Stages, estimate: ParameterEstimate) -> ParameterE
         unknowns=stages.unknowns.at(np.delete(mean.values, own)),
         draws=np.delete(draws, own, axis=1),
         biases=(*estimate.biases, (FLOW_LEFT if flows else GRID_LEFT) * shift),
-        scheme=scheme if computed else estimate.scheme,
+        scheme=estimate.scheme if flows else scheme,  # The others take up the rest of a flow.
         solver_errors=mean.values[own],
         strained=flows and estimate.strained,
         flows=flows,

@@ -18,6 +18,8 @@ FEWEST_PIXELS = 1.5  # Across an interface. Under this, φ jumps from one phase 
 
 def solve_if_promising(problem: InverseProblem) -> tuple[InverseProblem, CurveEstimate]:
     """Use the method `auto`, but end at a vague weak result if no simulation is like the frames."""
+    if problem.unfitted_fluctuations:  # They would bias a refinement, and nothing is claimed.
+        return solve(problem, "weak")
     obstacles = (_obstacle(data) for data in problem.runs)
     if not problem.at_rest and (obstacle := next(obstacles)) and all(obstacles):
         solved, weak = solve(problem, "weak")

@@ -27,7 +27,7 @@ from .spreads import Spreads
 DEGREE = 8  # Of the series. Fluctuations hide what more terms would show.
 SAMPLES = 2e6  # Intervals are fitted until they hold this many samples: 15 s an iteration.
 FEWEST_INTERVALS = 6  # However large they are.
-MOST_ITERATIONS = 20  # Twice what a start takes whose b is tenfold off.
+MOST_ITERATIONS = 30  # Twice what a start takes whose b is tenfold off.
 REACH = 0.5  # The change of b and f′, relative to their sizes, that a step may make.
 CONVERGED = 0.05  # A step's squared deviations for each unknown, if it is the last,
 STALLED = 1.0  # and if the steps have ceased to shrink, as where b nearly vanishes.
@@ -142,13 +142,17 @@ def _on_best_grid(problem: InverseProblem, start: Unknowns) -> tuple[_Point, int
 def _converge(problem: InverseProblem, unknowns: Unknowns, baths: list[Bath]) -> tuple[_Point, int]:
     """Take steps of Fisher scoring, which shorten while they turn back on the last one."""
     last, share, gains = np.zeros(len(unknowns.values)), 1.0, [np.inf]
+    mismatches = []
     for count in range(1, MOST_ITERATIONS + 1):
         point = _evaluate(problem, unknowns, baths)
         before, baths = baths[0].energy, _next_baths(point.spreads)
         gains.append(point.gain / len(last))
         small = gains[-1] < (STALLED if gains[-1] > gains[-2] / 2 else CONVERGED)
-        if count > 1 and min(one.mismatch for one in point.spreads) > HOPELESS:
+        mismatches.append(min(one.mismatch for one in point.spreads))
+        if count > 1 and min(mismatches) > HOPELESS:
             raise NotThermalError("their spectrum is not that of thermal noise")
+        if count > 1 and mismatches[-1] > HOPELESS:
+            raise SolverError("a trial model ran away from the frames")
         if small and abs(baths[0].energy / before - 1) < SAME_ENERGY:
             return point, count
         onward = point.step @ point.posterior.likelihood.matrix @ last
