@@ -13,7 +13,7 @@ from .codes import Run, differences, elements, fourier
 from .materials import Material, heated, movie_of, noisy, reacting, score
 from .simulation_cases import markdown
 
-SEED = 1
+SEED = 11
 COARSE = {1: (128,), 2: (44, 40), 3: (20, 20, 18)}  # Of grids with few pixels to an interface.
 FINE = {1: (200,), 2: (48, 48), 3: (28, 28, 28)}
 NOISE = 0.005  # Of the distance between the phases, where there is any.
@@ -85,7 +85,7 @@ def of_crystal(material: Material, dimension: int, number: int) -> Movie:
 
 def of_depth(material: Material, dimension: int, number: int) -> Movie:
     """Return a section, or the mean over a depth of one wavelength."""
-    whole = fourier(Run(material, ((96, 24), (40, 40, 24))[dimension - 1], 10, 31, seed=number), 12)
+    whole = fourier(Run(material, ((96, 24), (40, 40, 24))[dimension - 1], 10, 31, seed=number), 40)
     phi = whole.phi[..., : 10 if number % 2 else 1].mean(axis=-1)
     return Movie(material, ch.Series(phi, whole.times, whole.length[:-1]), {"slice"})
 

@@ -66,6 +66,13 @@ class Iterate:
         return self._objective.step(self._options.petsc_options)
 
     @property
+    def least_misfit(self) -> float:
+        """The squared misfit that is left at the most probable unknowns."""
+        return self.posterior.likelihood.after(
+            self.posterior.best.mean - self.unknowns.values
+        ).misfit
+
+    @property
     def gain(self) -> float:
         """The fall of the cost that it promises: its square, in standard deviations."""
         return float(self.step @ -self._objective.slope)

@@ -67,7 +67,7 @@ def explain(every: Sequence[CameraTerm], probe: Iterate, fitted: Unknowns) -> Ex
         # One linear step follows a strong fault only roughly, and any rival fits some of the rest.
         alone = probe.without(GridErrorTerm)
         alone = alone if fitted.reaction else alone.without(ReactionTerm)
-        if _misfit(alone) < _misfit(probe.without(CameraTerm)) + MARGIN:
+        if alone.least_misfit < probe.without(CameraTerm).least_misfit + MARGIN:
             camera = needed(every, alone, had)
             if camera or not _has_blur(every):
                 return Explanation(camera, bool(fitted.reaction))
@@ -86,10 +86,6 @@ def explain(every: Sequence[CameraTerm], probe: Iterate, fitted: Unknowns) -> Ex
         return Explanation([], False, _shows(plain, LIKELY_CHANCE))
     solver = _shows(plain.without(CameraTerm), LIKELY_CHANCE)
     return Explanation([], reacts(probe.without(CameraTerm), fitted), solver)
-
-
-def _misfit(now: Iterate) -> float:
-    return now.posterior.likelihood.after(now.posterior.best.mean - now.unknowns.values).misfit
 
 
 def reacts(now: Iterate, fitted: Unknowns) -> bool:

@@ -40,8 +40,7 @@ def evidence_for(now: Iterate, own: Indices, new: bool, gap: Array | None = None
 
 
 def _evidence(now: Iterate, gain: float, count: int, new: bool) -> Evidence:
-    left = now.posterior.likelihood.after(now.posterior.best.mean - now.unknowns.values).misfit
-    left -= sum(window.noise_cost for window in now.windows) / now.excess
+    left = now.least_misfit - sum(window.noise_cost for window in now.windows) / now.excess
     return Evidence(gain, count, left, UNSETTLED * now.slack * new)
 
 
