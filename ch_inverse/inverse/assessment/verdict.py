@@ -27,6 +27,7 @@ FINDINGS = {
     "fair": "The model predicts the frames only roughly.",
     "poor": "The model fails to predict the frames.",
 }
+INCOMPLETE = "The model follows the frames, but lacks something that shows in them."
 
 
 def judge(
@@ -139,7 +140,7 @@ def at_best_fair(verdict: Verdict) -> Verdict:
     """Return the verdict on a model that is known to lack something."""
     if verdict.grade == "poor":
         return verdict
-    summary = verdict.summary.replace(FINDINGS["good"], FINDINGS["fair"])
+    summary = verdict.summary.replace(FINDINGS["good"], INCOMPLETE)
     return replace(verdict, grade="fair", summary=summary)
 
 
