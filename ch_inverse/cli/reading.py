@@ -68,4 +68,4 @@ class Reading:
         from ..io.load import load_runs
 
         given = {name: value for name, value in asdict(self).items() if value is not None}
-        return load_runs(list(data), to_fit=True, **given)
+        return load_runs(list(data), **given)

@@ -116,8 +116,9 @@ def load_runs(paths: PathLike | Iterable[PathLike], **keywords: Any) -> list[Ser
     Files that each hold a whole series are separate runs, as are folders of frames. Files that
     each hold one frame form one series. Stage positions in a file are separate runs too. All are
     converted to the units of the first, and particles and spins get the cell size of the first.
+    The runs are ready for a fit: unlike `load`, this also averages spins that a series saved.
     """
-    options = _options(**keywords)
+    options = replace(_options(**keywords), to_fit=True)
     runs = find_runs(
         find_files(paths, options, besides=(options.mask, keywords.get("times"))), options
     )

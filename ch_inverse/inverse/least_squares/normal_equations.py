@@ -8,10 +8,19 @@ from scipy.sparse import csr_array
 
 from ...errors import SolverError
 from ...fem.petsc import PetscOptions
-from ...grid import Array, Mask
+from ...grid import TINY, Array, Mask
 from .krylov import Krylov, sequential_matrix
 
 RIDGE = 1e-13  # This share of its diagonal keeps a matrix of products definite despite rounding.
+DEPENDENT = 1e-11  # Combinations of columns that are this much weaker are rounding alone.
+
+
+def inverse_root(products: Array, dependent: float = DEPENDENT) -> Array:
+    """Return the combinations of some columns that are orthonormal, given their `products`."""
+    scales = 1 / np.sqrt(products.diagonal() + TINY)
+    values, vectors = np.linalg.eigh(products * np.outer(scales, scales))
+    kept = values > dependent * values.max(initial=0)
+    return (vectors[:, kept] / np.sqrt(values[kept])).T * scales
 
 
 @dataclass(frozen=True)

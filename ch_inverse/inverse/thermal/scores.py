@@ -13,9 +13,8 @@ import numpy as np
 
 from ...errors import SolverError
 from ...grid import Array, Mask
-from ..least_squares.normal_equations import Quadratic
+from ..least_squares.normal_equations import Quadratic, inverse_root
 from ..spectral.material import MaterialTable
-from ..weak.moments import inverse_root
 from .expectation import NoisyForecast, fitted_band
 
 TILE_WAVES = 2  # A tile is this many of the pattern's waves wide, so that tiles hardly correlate.

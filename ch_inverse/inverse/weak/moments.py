@@ -5,16 +5,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...grid import TINY, Array, Mask
+from ...grid import Array, Mask
 from ...parallel import Comm, share, together
 from ...progress import Tally
+from ..least_squares.normal_equations import inverse_root
 from .columns import Columns
 from .equations import Equation
 from .operator import Operator
 
 MOST_BLOCKS = 48  # Of time, each with variances of its own, so that memory does not grow.
 ROUNDING = 1e-14  # A squared residual is known to this share of the squares that cancel in it.
-DEPENDENT = 1e-11  # Combinations of columns that are this much weaker are rounding alone.
 
 
 @dataclass(frozen=True)
@@ -90,14 +90,6 @@ def projected(products: Array, width: int) -> Array:
         return products
     root = inverse_root(products[own:, own:]) @ products[own:, :own]
     return root.T @ root
-
-
-def inverse_root(products: Array, dependent: float = DEPENDENT) -> Array:
-    """Return the combinations of some columns that are orthonormal, given their `products`."""
-    scales = 1 / np.sqrt(products.diagonal() + TINY)
-    values, vectors = np.linalg.eigh(products * np.outer(scales, scales))
-    kept = values > dependent * values.max(initial=0)
-    return (vectors[:, kept] / np.sqrt(values[kept])).T * scales
 
 
 def accumulate(

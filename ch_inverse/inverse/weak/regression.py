@@ -9,12 +9,12 @@ from numpy.polynomial import chebyshev
 
 from ...grid import TINY, Array
 from ..fit_options import FitOptions
-from ..least_squares.normal_equations import Quadratic
+from ..least_squares.normal_equations import Quadratic, inverse_root
 from ..least_squares.posterior import Posterior, dispersion
 from ..terms.unknowns import Unknowns
 from .columns import COLUMNS, DEGREE
 from .equations import PARTS
-from .moments import Moments, inverse_root, projected
+from .moments import Moments, projected
 
 NODES = 64  # The points at which γb and c are expanded: enough that their products do not alias.
 PROJECTION = np.linalg.pinv(chebyshev.chebvander(chebyshev.chebpts1(NODES), DEGREE)).T
