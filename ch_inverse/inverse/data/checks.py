@@ -90,7 +90,8 @@ def _faults(data: PreparedSeries, reacts: bool = False) -> Iterator[Caution]:
         yield Caution(
             f"The mass drifts: the mean of φ changes by {scan.mass_drift:.2g}, and the "
             "Cahn–Hilliard equation conserves it. Changing light, a reaction or coarse pixels can "
-            f"do that. If material crosses the edges, use {flag} open.",
+            "do that, and so can a section of a thicker sample. If material crosses the edges, use "
+            f"{flag} open.",
             lasting > HOPELESS_DRIFT * data.trajectory.extent(),
         )
     pixels = None if data.shot.computed else interface_pixels(data)
