@@ -64,12 +64,6 @@ class Scan:
         frame = self.series.frame(-1)
         return len(np.unique(frame[np.isfinite(frame)])) == 2
 
-    def quantiles(self, share: float) -> Interval:
-        """Return the values beyond each of which no typical frame has over a `share` of samples."""
-        frames = map(self.series.frame, spread_out(len(self.series)))
-        ends = [np.nanquantile(frame, [share, 1 - share]) for frame in frames]
-        return float(np.min(ends)), float(np.max(ends))
-
     @property
     def sample_count(self) -> int:
         """The samples that a frame has, on average."""

@@ -16,6 +16,7 @@ from ...parallel import divide
 from ..data.noise import DEPTH, divided_difference
 from ..data.prepared import PreparedSeries
 from ..data.roughness import noise_beside_stencil, roughness
+from ..data.scan import spread_out
 from ..problem import InverseProblem
 from ..spectral.filters import low_pass
 from ..spectral.stencils import stencils_for
@@ -36,7 +37,7 @@ SURE = 4  # and this many standard deviations more.
 LASTING = 0.5  # Fourth differences keep this share of the power of second ones. Of motion, less.
 TAIL = 0.01  # Of what equipartition gives the shortest waves. Implicit steps damp them, not more.
 RANDOM = 0.4  # The share of a frame's roughness that no stencil may explain.
-REACHED = 2e-4  # The curves are fitted on all values but this share at each end.
+REACHED = (2e-4, 1 - 2e-4)  # The quantiles of the samples between which the curves are fitted.
 SCREENINGS = (0.0, 0.3, 1.0, 3.0)  # The values of f′/γ that are tried, over the band's least k²,
 DAMPINGS = (-0.7, -0.3, 0.0, 1.0, 5.0, 30.0)  # and those of a, as `Spreads` has it.
 UNDECIDED = 10  # A stencil is out if its log likelihood is lower by this much.
@@ -54,7 +55,11 @@ def with_fluctuations(problem: InverseProblem) -> InverseProblem | None:
     # Sample by sample, fluctuations resemble photon noise, and full cells resemble clipping.
     if not any(replace(data.camera, limits=None).distorts for data in problem.runs):
         problem = problem.made_by(None, [data.noise.deviation for data in problem.runs])
-    ends = [data.scan.quantiles(REACHED) for data in problem.runs]
+    ends = [
+        np.nanquantile(data.series.frame(index), REACHED)
+        for data in problem.runs
+        for index in spread_out(len(data))
+    ]
     return replace(problem, fluctuates=True, reached=(float(np.min(ends)), float(np.max(ends))))
 
 
