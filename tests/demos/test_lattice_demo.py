@@ -18,11 +18,13 @@ def test_the_lattice_keeps_its_spins_and_reaches_onsagers_energy():
         assert 2 * np.mean(spins * np.roll(spins, 1, axis)) == pytest.approx(exact, rel=0.02)
 
 
-def test_the_equilibrium_of_two_values_is_that_of_the_ising_model():
+@pytest.mark.parametrize(
+    ("temperature", "width", "exact"), [(2, 16, (0.911, 0.456)), (1.5, 8, (0.9865, 1.190))]
+)
+def test_the_equilibrium_of_two_values_is_that_of_the_ising_model(temperature, width, exact):
     phases = runpy.run_path(DEMOS / "equilibrium.py")["phases"]
-    # At T = 1.5 an interface across the box costs 6 kT, about as in the demo.
-    found = phases(np.array([-1.0, 1.0]), np.zeros(2), 1, 1, 1.5, differences=True)
-    assert found == pytest.approx((0.9865, 1.190), rel=0.03)
+    found = phases(np.array([-1.0, 1.0]), np.zeros(2), 1, 1, temperature, True, width)
+    assert found == pytest.approx(exact, abs=0.015)
 
 
 def test_a_small_lattice_gives_a_model_that_coarsens_like_it(tmp_path):
