@@ -24,7 +24,7 @@ TREES = {name: ast.parse(path.read_text("utf-8")) for name, path in FILES.items(
 # A part may import from itself and from the rows above its own.
 LAYERS = [
     "errors progress",
-    "grid parallel",
+    "grid parallel compiler",
     "frames files functions camera",
     "model results fem io.recording",
     "io.writers report",

@@ -15,8 +15,8 @@ from ..comparison.simulator import MOST_STEPS, Simulator, shorter_steps
 from ..data.prepared import PreparedSeries
 from ..spectral.filters import low_pass
 from ..spectral.material import MaterialTable
-from ..spectral.modes import weigh
 from ..spectral.propagator import Discretization
+from ..spectral.weighing import weigh
 from .unclipping import unclipped
 
 REACH_OVER_NOISE = 15  # A forecast spans this many times the noise, so that a good fit can show,

@@ -4,7 +4,8 @@ import numpy as np
 
 from ...grid import Array, Interval
 from ..spectral.material import MaterialTable
-from ..spectral.modes import Basis, weigh
+from ..spectral.modes import Basis
+from ..spectral.weighing import Weighing
 from ..terms.scene import Scene
 from .exposure import sample_weights_of
 from .nudges import Nudges
@@ -38,7 +39,8 @@ class Observation:
         self.dimming = camera.blur.transfer(basis.wavenumbers) if camera.blur else np.ones(())
         self._transfer = (self.seen * self.dimming).astype(np.float32)
         self.nudges: Nudges | None = None
-        self._uneven: Array | None = None
+        self._uneven: Weighing | None = None
+        self._inside = None if self._weight is None else Weighing(basis, self._weight)
         area = 1.0 if self._weight is None else float(np.mean(self._weight**2))
         self.count = np.count_nonzero(self.seen) * (1 + area * (len(self.frames) - 1))
         if camera.light or camera.grain or camera.limits:
@@ -46,17 +48,18 @@ class Observation:
             self.count *= 1 - data.scan.clipped if camera.limits else 1
             uneven[0] = np.maximum(uneven[0], LEAST_FIRST * uneven[0].max())
             uneven[1:] *= 1 if self._weight is None else self._weight
-            self._uneven = uneven
+            self._uneven = Weighing(basis, uneven)
 
     def weighted(self, differences: Array) -> Array:
         """Weigh differences of frames. The map is its own transpose."""
         result = differences * self.seen
         by_time = np.moveaxis(result, -self.frames.ndim, 0)
         by_time[0] *= self._first_weight
-        if self._uneven is not None:
-            return weigh(self._basis, self._uneven, result) * self.seen
-        if self._weight is not None:
-            by_time[1:] = weigh(self._basis, self._weight, by_time[1:]) * self.seen
+        if self._uneven:
+            return self._uneven(result) * self.seen
+        if self._inside:
+            later = (..., slice(1, None), *[slice(None)] * self.seen.ndim)
+            result[later] = self._inside(result[later]) * self.seen
         return result
 
     def apply(self, changes: Array, direct: Array | None = None) -> Array:

@@ -6,7 +6,6 @@ from functools import cached_property
 
 import numpy as np
 from numpy.polynomial import chebyshev
-from scipy.interpolate import CubicSpline
 
 from ...camera.instrument import Camera
 from ...errors import InputError, SolverError
@@ -15,10 +14,11 @@ from ..data.prepared import MARGIN, PreparedSeries
 from ..data.scales import HARMONICS
 from ..spectral.filters import low_pass
 from ..spectral.material import MaterialTable
-from ..spectral.modes import DENSITY, Basis, weigh
+from ..spectral.modes import DENSITY, Basis
 from ..spectral.propagator import Discretization, Propagator, Rim
 from ..spectral.stencils import Collocation
 from ..spectral.truncation import Truncation
+from ..spectral.weighing import weigh
 
 RIM_MARGIN = MARGIN + 1  # In working steps from an open edge: where the equation takes over,
 COMPARED_MARGIN = MARGIN + 3.5  # and where the comparison starts, clear of the rim's pull.
@@ -113,7 +113,7 @@ class Simulator:
         data = [material.scaled(scheme.basis.adopt(modes)) for modes in self._denoised]
         weight = np.minimum((1 - interior) / (1 - RIM_CUT), 1)
         rate = 0.5 / np.max(np.diff(scheme.times) / self.first_scheme(scheme.damping).steps)
-        return Propagator(scheme, material, Rim(weight, CubicSpline(self.times, data), float(rate)))
+        return Propagator(scheme, material, Rim(weight, np.array(data, scheme.dtype), float(rate)))
 
     def truncation(self, scheme: Discretization, first: int) -> Truncation:
         """Return another solver's errors, as the columns of a tangent from the `first` on."""

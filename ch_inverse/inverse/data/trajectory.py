@@ -8,7 +8,8 @@ from itertools import pairwise
 import numpy as np
 
 from ...grid import TINY, Array
-from ..spectral.modes import Basis, weigh
+from ..spectral.modes import Basis
+from ..spectral.weighing import weigh
 from .noise import NoiseLevel
 
 SAMPLED_MODES = 1000  # Enough for distances to a few per cent, and few enough to keep them all.

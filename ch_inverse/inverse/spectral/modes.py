@@ -206,10 +206,3 @@ class Basis:
     def analyse_flux(self, flux: Sequence[Array]) -> Array:
         """Return the mean of flux · ∇e for each mode e: the adjoint of `gradient`."""
         return reduce(np.add, (self.analyse(part, index) for index, part in enumerate(flux)))
-
-
-def weigh(basis: Basis, weight: Array | None, modes: Array) -> Array:
-    """Return the modes of a field times `weight`. The map is its own transpose."""
-    if weight is None:
-        return modes
-    return basis.analyse(weight.astype(modes.dtype) * basis.synthesise(modes))

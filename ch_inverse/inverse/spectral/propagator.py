@@ -14,16 +14,19 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
-from scipy.interpolate import CubicSpline, PPoly
+from scipy.interpolate import CubicSpline
 
 from ...grid import Array, Indices
-from .material import TABLE_DENSITY, MaterialTable, locate, look_up
-from .modes import Basis, weigh
+from .material import MaterialTable, locate, look_up
+from .modes import Basis
+from .rates import rates_on
 from .stencils import Collocation, Stencil
 from .truncation import Truncation
+from .weighing import Weighing
 
 LONGEST_RATIO = 4  # Extrapolating from a step this much shorter is unsafe, so BDF2 starts afresh.
 STEP_OVERHEAD = 2500  # What a step costs on the smallest grid, in the units of `work`.
@@ -53,26 +56,15 @@ class Discretization:
 
 @dataclass(frozen=True)
 class Rim:
-    """Where the domain is open, the state follows `data`, a spline in time, and not the equation.
+    """Where the domain is open, the state follows `data`, and not the equation.
 
+    The data are [time, modes], with a spline between the times.
     There ∂ₜu = (1 − weight) R(u) + weight (∂ₜdata − rate (u − data)).
     """
 
     weight: Array
-    data: PPoly
+    data: Array
     rate: float
-
-
-@dataclass(frozen=True)
-class _Stage:
-    """What the derivatives need of one evaluation of R. `slopes` are those of b, f and any r."""
-
-    state: Array
-    cell: Indices
-    fraction: Array
-    mobility: list[Array]
-    slopes: Array
-    force: list[Array]
 
 
 @dataclass(frozen=True)
@@ -93,22 +85,28 @@ class Propagator:
         # Lengths in grid steps and times in runs keep all numbers within single precision.
         self._length, self._time = scheme.basis.spacing, float(np.ptp(scheme.times))
         self.basis = scheme.basis.in_units(self._length)
-        self._space = (scheme.stencil or Collocation)(self.basis)
-        self._squares = self._space.squares.astype(scheme.dtype)
-        rates = scheme.damping.rates(self._space.squares / self._length**2)
+        space = (scheme.stencil or Collocation)(self.basis)
+        rates = scheme.damping.rates(space.squares / self._length**2)
         self._damping = (STABILIZER * self._time * rates).astype(scheme.dtype)
         self._table = material.entries(self._length, self._time, scheme.dtype)
-        self._tape: list[_Stage] = []
+        self._rates = rates_on(space, self._table)
+        self._in_rim = Weighing(self.basis, rim.weight) if rim else np.zeros_like
+        self._stiffness = self._time * rim.rate if rim else 0.0
+        self._tape: list[Any] = []
+        self._states: list[Array] = []
 
     def run(self, initial: Array, record: bool = False) -> Array:
         """Return the state at all the scheme's times, as [time, modes]. It may hold NaN."""
-        self._tape = []
+        self._tape, self._states = [], []
 
         def slope(state: Array, time: float) -> Array:
-            change, rim = self._slope(state, record), self.rim
-            if rim:
-                pull = rim.data(time, 1) + rim.rate * (rim.data(time) - state)
-                change += self._in_rim(self._time * pull - change)
+            change, stage = self._rates.at(state, record)
+            if record:
+                self._tape.append(stage)
+                self._states.append(state.copy())
+            if rim := self.rim:
+                pull = np.tensordot(self._pulls[time], rim.data, 1) - self._stiffness * state
+                change += self._in_rim(pull - change)
             return change
 
         with np.errstate(all="ignore"):
@@ -128,17 +126,23 @@ class Propagator:
         changes may be the errors of another solver's `truncation`.
         """
         places = iter(range(len(self._tape)))
-        table = changes.entries(self._length, self._time, self.scheme.dtype) if changes else None
-        times = self.scheme.times
-        shares = None if edges is None else CubicSpline(times, np.eye(len(times)))
+        units = self._length, self._time, self.scheme.dtype
+        table = self._rates.prepared(changes.entries(*units)) if changes else None
 
         def slope(state: Array, time: float) -> Array:
-            change = self._linear_slope(next(places), state, table, truncation)
+            place, forced = next(places), None
+            if truncation:
+                motion = self._states[place], self._velocity(place)
+                curvature = self._rates.curvature(self._tape[place])
+                inner, outer = truncation.errors(*motion, curvature, self._middle_mobility)
+                forced = truncation.columns.start, inner
+            change = self._rates.linear(self._tape[place], state, table, forced)
+            if truncation:
+                change[truncation.columns] += outer
             if self.rim:
-                lag = self._time * self.rim.rate * state + change
-                if shares and edges is not None:
-                    pulls = self._time * (shares(time, 1) + self.rim.rate * shares(time))
-                    lag[-edges.shape[1] :] -= np.tensordot(pulls.astype(edges.dtype), edges, 1)
+                lag = self._stiffness * state + change
+                if edges is not None:
+                    lag[-edges.shape[1] :] -= np.tensordot(self._pulls[time], edges, 1)
                 change -= self._in_rim(lag)
             return change
 
@@ -146,7 +150,7 @@ class Propagator:
 
     def adjoint(self, loads: Array) -> Array:
         """Apply the transpose of `tangent`, with the material held, to [change, time, …]."""
-        state = np.zeros_like(loads[:, 0], self.scheme.dtype)
+        state = np.zeros(loads[:, 0].shape, self.scheme.dtype)
         advance = np.zeros_like(state)
         for step, stage in zip(self._steps[::-1], self._tape[::-1], strict=True):
             if step.frame:
@@ -155,9 +159,9 @@ class Propagator:
             load = step.size * kick
             if self.rim:
                 inside = self._in_rim(load)
-                state -= self._time * self.rim.rate * inside
+                state -= self._stiffness * inside
                 load -= inside
-            state += self._adjoint_slope(stage, load)
+            state += self._rates.adjoint(stage, load)
             advance = step.ratio * (advance - kick + state)
         return state + loads[:, 0]
 
@@ -175,6 +179,15 @@ class Propagator:
         return steps
 
     @cached_property
+    def _pulls(self) -> dict[float, Array]:
+        """By the end of a step: the weights of the rim's data in ∂ₜdata + rate · data."""
+        assert self.rim is not None
+        times, ends = self.scheme.times, [step.end for step in self._steps]
+        shares = CubicSpline(times, np.eye(len(times)))
+        weights = self._time * shares(ends, 1) + self._stiffness * shares(ends)
+        return dict(zip(ends, weights.astype(self.scheme.dtype), strict=True))
+
+    @cached_property
     def _middle_mobility(self) -> float:
         return look_up(self._table, *locate(np.zeros(1)))[0][0].item()
 
@@ -182,7 +195,7 @@ class Propagator:
         return 1 / ((1 + 2 * step.ratio) / (1 + step.ratio) + step.size * self._damping)
 
     def _march(self, initial: Array, slope: Callable[[Array, float], Array]) -> Array:
-        state = initial.astype(self.scheme.dtype)
+        state = initial.astype(self.scheme.dtype, "C")
         advance = np.zeros_like(state)
         frames = np.empty((len(self.scheme.times), *state.shape), state.dtype)
         frames[0] = state
@@ -196,65 +209,8 @@ class Propagator:
                 frames[step.frame] = state
         return frames
 
-    def _in_rim(self, state: Array) -> Array:
-        assert self.rim is not None
-        return weigh(self.basis, self.rim.weight, state.astype(self.scheme.dtype, copy=False))
-
-    def _slope(self, state: Array, record: bool) -> Array:
-        basis, space = self.basis, self._space
-        where = locate(basis.synthesise(state))
-        (mobility, potential, *reaction), rises = look_up(self._table, *where)
-        force = space.gradient(self._squares * state + basis.analyse(potential))
-        if record:
-            kept = space.faces(mobility.copy())
-            self._tape.append(_Stage(state.copy(), *where, kept, TABLE_DENSITY * rises, force))
-        change = -space.analyse_flux([*map(np.multiply, space.faces(mobility), force)])
-        return change + basis.analyse(reaction[0]) if reaction else change
-
-    def _linear_slope(
-        self, place: int, state: Array, table: Array | None, truncation: Truncation | None
-    ) -> Array:
-        basis, space, stage = self.basis, self._space, self._tape[place]
-        field = basis.synthesise(state)
-        parts = [slope * field for slope in stage.slopes]
-        if table is not None:
-            for part, change in zip(
-                parts, look_up(table, stage.cell, stage.fraction)[0], strict=True
-            ):
-                part += change
-        mobility, potential, *reaction = parts
-        chemical = self._squares * state + basis.analyse(potential)
-        if truncation:
-            motion = stage.state, self._velocity(place)
-            inner, outer = truncation.errors(*motion, stage.slopes[1], self._middle_mobility)
-            chemical[truncation.columns] += inner
-        flux = space.gradient(chemical)
-        for part, own, change, force in zip(
-            flux, stage.mobility, space.faces(mobility), stage.force, strict=True
-        ):
-            part *= own
-            part += change * force
-        result = -space.analyse_flux(flux)
-        if truncation:
-            result[truncation.columns] += outer
-        return result + basis.analyse(reaction[0]) if reaction else result
-
     def _velocity(self, place: int) -> Array:
         """Return ∂ₜu at a step. The first state is the run's start, and not extrapolated."""
         before, after = max(place - 1, 0), min(place + 1, len(self._tape) - 1)
         ends = [self._steps[n].end if n else self.scheme.times[0] for n in (before, after)]
-        return (self._tape[after].state - self._tape[before].state) * float(
-            self._time / np.ptp(ends)
-        )
-
-    def _adjoint_slope(self, stage: _Stage, state: Array) -> Array:
-        basis, space = self.basis, self._space
-        mobility_slope, curvature, *reaction_slope = stage.slopes
-        flux = space.gradient(state)
-        chemical = space.analyse_flux([*map(np.multiply, stage.mobility, flux)])
-        for part, force in zip(flux, stage.force, strict=True):
-            part *= force
-        field = curvature * basis.synthesise(chemical) + mobility_slope * space.from_faces(flux)
-        if reaction_slope:
-            field -= reaction_slope[0] * basis.synthesise(state)
-        return -self._squares * chemical - basis.analyse(field)
+        return (self._states[after] - self._states[before]) * float(self._time / np.ptp(ends))

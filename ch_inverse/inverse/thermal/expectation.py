@@ -11,9 +11,10 @@ from ...grid import Array
 from ..comparison.simulator import Simulator, shorter_steps
 from ..data.prepared import PreparedSeries
 from ..spectral.material import MaterialTable
-from ..spectral.modes import Basis, weigh
+from ..spectral.modes import Basis
 from ..spectral.propagator import Discretization
 from ..spectral.stencils import Stencil
+from ..spectral.weighing import weigh
 from .langevin import Langevin
 
 FINER = 3  # The mean takes this many times the steps of the first scheme, and the noise too,

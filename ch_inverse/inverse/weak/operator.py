@@ -15,7 +15,8 @@ import numpy as np
 
 from ...grid import Array, Interval
 from ..data.prepared import PreparedSeries
-from ..spectral.modes import SLACK, Basis, weigh
+from ..spectral.modes import SLACK, Basis
+from ..spectral.weighing import weigh
 from ..terms.chebyshev import to_unit
 from .columns import COLUMNS, DEGREE, Columns
 

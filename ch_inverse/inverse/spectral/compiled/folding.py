@@ -1,0 +1,172 @@
+"""A basis as transforms.h takes it: modes sorted by parity, and a grid folded about its middle."""
+
+import ctypes
+import math
+from functools import cache, lru_cache
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from ....compiler import load_library
+from ....grid import Array, Indices
+from ..modes import AxisModes, Basis
+
+LARGEST_AXIS = 1200  # Beyond this many points along an axis, the FFT beats folded products.
+MOST_FIELDS = 4  # On the grid at once: a flux in three dimensions, and a reaction.
+KEPT_LAYOUTS = 12  # A window needs three, and neighbouring windows mostly share theirs.
+CACHE_LINE = 64  # In bytes. A vector that straddles two lines takes twice as long to load.
+C_TYPES = {np.dtype(np.float32): "float", np.dtype(np.float64): "double"}
+
+Pointer, Count = ctypes.c_void_p, ctypes.c_long
+SIGNATURES = {
+    "rate": [Pointer] * 4,
+    "linear_rates": [Pointer, Pointer, Count, *[Pointer] * 4, Count, Count],
+    "adjoint_rates": [Pointer, Pointer, Count, Pointer, Pointer],
+    "weigh": [Pointer, Pointer, Count, Count, Pointer, Pointer],
+}
+
+
+class _FoldedLine(ctypes.Structure):
+    _fields_ = (("even", Count), ("odd", Count), ("half", Count), ("matrix", Pointer * 8))
+
+
+class _FoldedBox(ctypes.Structure):
+    _fields_ = (
+        *((name, Count) for name in ("axes", "count", "sorted", "row", "plane", "chunk", "points")),
+        *((name, _FoldedLine) for name in ("first", "middle", "last")),
+        ("place", Pointer),
+        ("scratch", Pointer * (2 * MOST_FIELDS + 5)),
+    )
+
+
+@cache
+def kernels(dtype: np.dtype) -> ctypes.CDLL | None:
+    """Return the library for numbers of this type, unless it cannot be compiled."""
+    sources = [Path(__file__).with_name(name) for name in ("kernels.c", "transforms.h")]
+    if library := load_library(sources, f"-DREAL={C_TYPES[dtype]}"):
+        for name, arguments in SIGNATURES.items():
+            getattr(library, name).argtypes, getattr(library, name).restype = arguments, None
+    return library
+
+
+@lru_cache(KEPT_LAYOUTS)
+def folded(basis: Basis, dtype: np.dtype) -> "Folding | None":
+    """Return the layout of a basis, if the kernels serve it. A line is as fast in NumPy."""
+    plain = all(not line.zigzags and not line.axis.on_walls for line in basis.lines)
+    if not plain or len(basis.lines) == 1 or max(basis.grid_shape) > LARGEST_AXIS:
+        return None
+    library = kernels(dtype)
+    return library and Folding(basis, dtype, library)
+
+
+def aligned(shape: tuple[int, ...], dtype: DTypeLike) -> Array:
+    """Return an empty array that starts on a cache line."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    raw = np.empty(size + CACHE_LINE, np.uint8)
+    start = -raw.ctypes.data % CACHE_LINE
+    return raw[start : start + size].view(dtype).reshape(shape)
+
+
+class Folding:
+    """The matrices and places of one basis. They are constant, and so can be shared.
+
+    Attributes:
+        place: For each mode, where it stands among the sorted ones.
+        samples: For each point of the folded grid, the flat index of its sample.
+    """
+
+    def __init__(self, basis: Basis, dtype: np.dtype, library: ctypes.CDLL) -> None:
+        self.basis, self.dtype, self.library = basis, dtype, library
+        self._lanes, widest = (ctypes.c_int.in_dll(library, x).value for x in ("lanes", "widest"))
+        self._matrices: list[Array] = []
+        *leading, last = basis.lines
+        lines = [*(self._line(x, last=False) for x in leading), self._line(last, last=True)]
+        row = self._padded(lines[-1].even) + self._padded(lines[-1].odd)
+        starts = [*(line.even for line in lines[:-1]), self._padded(lines[-1].even)]
+        shape = (*basis.shape[:-1], row)
+        places = np.ix_(*map(_sorted_places, basis.lines, starts))
+        self.place = np.ravel_multi_index(places, shape).astype(np.int32).ravel()
+
+        halves = [_halves(line) for line in basis.lines]
+        orders = [x.T.ravel() if 0 < n < len(leading) else x.ravel() for n, x in enumerate(halves)]
+        grid = np.ravel_multi_index(np.ix_(*orders), basis.grid_shape).reshape(len(orders[0]), -1)
+        plane = self._padded(grid.shape[1])
+        grid = np.pad(grid, [(0, 0), (0, plane - grid.shape[1])], "edge")
+        vectors = plane // self._lanes
+        chunk = self._lanes * math.ceil(vectors / math.ceil(vectors / widest))
+        chunks = np.split(grid, range(chunk, plane, chunk), axis=1)
+        self.samples: Indices = np.concatenate([part.ravel() for part in chunks])
+        self._real = np.concatenate(
+            [np.tile(x, len(grid)) for x in np.split(np.arange(plane), range(chunk, plane, chunk))]
+        ) < math.prod(map(len, orders[1:]))
+
+        sizes = (len(lines), len(self.place), math.prod(shape), row, plane, chunk, grid.size)
+        middle = lines[1] if len(lines) == 3 else _FoldedLine()
+        self._box = _FoldedBox(*sizes, lines[0], middle, lines[-1], self.place.ctypes.data)
+        slab = max(*basis.shape[:-1], middle.half) * self._padded(2 * lines[-1].half)
+        planes, fields = basis.shape[0] * plane, len(grid) * chunk
+        self._scratch = [math.prod(shape)] * 2 + [planes] * MOST_FIELDS + [fields] * MOST_FIELDS
+        self._scratch += [slab] * 3
+
+    def workspace(self) -> tuple[ctypes.Structure, Array]:
+        """Return a box with scratch arrays of its own, and the memory that must outlive it."""
+        ends = np.cumsum([0, *(size + 2 * self._lanes for size in self._scratch)])
+        memory = aligned((ends[-1],), self.dtype)
+        memory[:] = 0
+        box = _FoldedBox.from_buffer_copy(self._box)
+        box.scratch[:] = (memory.ctypes.data + ends[:-1] * self.dtype.itemsize).tolist()
+        return box, memory
+
+    def sorted(self, modes: Array) -> Array:
+        result = aligned((self._box.sorted,), self.dtype)
+        result[:] = 0
+        result[self.place] = modes.ravel()
+        return result
+
+    def fold(self, fields: Array) -> Array:
+        """Return [..., grid] as [field, point] on the folded grid."""
+        rows = fields.reshape(-1, math.prod(self.basis.grid_shape)).astype(self.dtype, copy=False)
+        result = aligned((len(rows), len(self.samples)), self.dtype)
+        return rows.take(self.samples, 1, result, "clip")
+
+    def unfold(self, field: Array) -> Array:
+        result = np.empty(self.basis.grid_shape, self.dtype)
+        result.ravel()[self.samples[self._real]] = field[self._real]
+        return result
+
+    def _padded(self, size: int) -> int:
+        return -(-size // self._lanes) * self._lanes
+
+    def _line(self, line: AxisModes, last: bool) -> _FoldedLine:
+        (near, far), odd = _halves(line), _odd(line)
+        shares = np.where(near == far, 0.5, 1)[:, None] / line.axis.size
+        values = [line.synthesise(np.eye(line.count), -1, slope).T[near] for slope in (False, True)]
+        own = []
+        for back in (False, True):
+            for part in (value[:, chosen] for value in values for chosen in (~odd, odd)):
+                matrix = shares * part if back else part
+                matrix = matrix.T if back != last else matrix
+                width = self._padded(matrix.shape[1]) if last else matrix.shape[1]
+                own.append(aligned((len(matrix), width), self.dtype))
+                own[-1][:] = np.pad(matrix, [(0, 0), (0, width - matrix.shape[1])])
+        self._matrices += own
+        pointers = (Pointer * len(own))(*(matrix.ctypes.data for matrix in own))
+        return _FoldedLine(int(np.sum(~odd)), int(odd.sum()), len(near), pointers)
+
+
+def _halves(line: AxisModes) -> Indices:
+    """Return the samples of one half of an axis, and their mirror images."""
+    size, periodic = line.axis.size, line.axis.periodic
+    near = np.arange((size + 1 + periodic) // 2)
+    return np.array([near, -near % size if periodic else size - 1 - near])
+
+
+def _odd(line: AxisModes) -> Array:
+    index = np.arange(line.count)
+    return (index > 0) & (index % 2 != line.axis.periodic)
+
+
+def _sorted_places(line: AxisModes, first_odd: int) -> Indices:
+    odd = _odd(line)
+    return np.where(odd, first_odd + np.cumsum(odd), np.cumsum(~odd)) - 1

@@ -1,0 +1,182 @@
+/* The right-hand side of rates.py with its tangent and adjoint, and a weight on the grid. */
+#include "transforms.h"
+
+/* What a recorded evaluation keeps on the grid, in this order. FORCE has one field an axis. */
+enum { CELL, FRACTION, MOBILITY, MOBILITY_SLOPE, CURVATURE, REACTION_SLOPE, FORCE };
+
+struct equation {
+    const struct box *box;
+    long reacts, entries;
+    real density;
+    const real *squares;
+    const real *table; /* [b, f or r][entry][value, rise] */
+    real *between[2];  /* From the first pass over the grid to the second. */
+};
+
+struct call {
+    const struct equation *equation;
+    real *tape;
+    const real *changes[3]; /* Tables like those of the equation, or none where they are zero. */
+};
+
+#define TAPE(name) (call->tape + (name) * call->equation->box->points + offset)
+#define POINTWISE(name) \
+    static void name(const void *context, real *const *fields, long offset, long count)
+#define UNPACK \
+    const struct call *call = context; \
+    const struct equation *equation = call->equation; \
+    real *first = equation->between[0] + offset, *second = equation->between[1] + offset
+
+/* Interpolate one table. Its rises are kept if `slopes` is given. */
+ROUTINE look_up(const real *restrict table, const real *restrict cell, const real *restrict fraction,
+                long count, real *restrict values, real *restrict slopes, real density) {
+    EACH_VECTOR(i, count) {
+        vector value, rise;
+        _Pragma("GCC unroll 16") for (int lane = 0; lane < LANES; lane++) {
+            const real *entry = table + 2 * (int)cell[i + lane];
+            value[lane] = entry[0], rise[lane] = entry[1];
+        }
+        if (slopes) AT(values + i) = value + AT(fraction + i) * rise, AT(slopes + i) = density * rise;
+        else AT(values + i) += value + AT(fraction + i) * rise;
+    }
+}
+
+POINTWISE(material) {
+    UNPACK;
+    real *restrict cell = TAPE(CELL), *restrict fraction = TAPE(FRACTION), *restrict u = fields[0];
+    real density = equation->density, last = equation->entries - 1;
+    for (long i = 0; i < count; i++) {
+        real position = u[i] * density + (density + 1), inside = position > 0 ? position : 0;
+        cell[i] = (int)(inside < last ? inside : last);
+        fraction[i] = position - cell[i];
+    }
+    real *values[] = {TAPE(MOBILITY), fields[0], second};
+    for (int row = 0; row < 2 + equation->reacts; row++)
+        look_up(equation->table + 2 * row * equation->entries, cell, fraction, count, values[row],
+                TAPE(MOBILITY_SLOPE + row), density);
+}
+
+POINTWISE(flux) {
+    UNPACK;
+    long axes = equation->box->axes;
+    const real *mobility = TAPE(MOBILITY);
+    for (int axis = 0; axis < axes; axis++) {
+        real *field = fields[axis], *force = TAPE(FORCE + axis);
+        EACH_VECTOR(i, count) AT(force + i) = AT(field + i), AT(field + i) *= AT(mobility + i);
+    }
+    if (equation->reacts) EACH_VECTOR(i, count) AT(fields[axes] + i) = -AT(second + i);
+}
+
+POINTWISE(linear_material) {
+    UNPACK;
+    real *u = fields[0], *parts[] = {first, u, second};
+    const real *mobility = TAPE(MOBILITY_SLOPE), *curvature = TAPE(CURVATURE);
+    const real *reaction = TAPE(REACTION_SLOPE);
+    if (equation->reacts) EACH_VECTOR(i, count) AT(second + i) = AT(reaction + i) * AT(u + i);
+    EACH_VECTOR(i, count) AT(first + i) = AT(mobility + i) * AT(u + i), AT(u + i) *= AT(curvature + i);
+    for (int row = 0; row < 3; row++)
+        if (call->changes[row])
+            look_up(call->changes[row], TAPE(CELL), TAPE(FRACTION), count, parts[row], 0, 0);
+}
+
+POINTWISE(linear_flux) {
+    UNPACK;
+    long axes = equation->box->axes;
+    const real *mobility = TAPE(MOBILITY);
+    for (int axis = 0; axis < axes; axis++) {
+        real *field = fields[axis], *force = TAPE(FORCE + axis);
+        EACH_VECTOR(i, count)
+            AT(field + i) = AT(field + i) * AT(mobility + i) + AT(first + i) * AT(force + i);
+    }
+    if (equation->reacts) EACH_VECTOR(i, count) AT(fields[axes] + i) = -AT(second + i);
+}
+
+POINTWISE(adjoint_flux) {
+    UNPACK;
+    long axes = equation->box->axes;
+    const real *mobility = TAPE(MOBILITY), *slope = TAPE(MOBILITY_SLOPE), *force = TAPE(FORCE);
+    const real *reaction = TAPE(REACTION_SLOPE);
+    EACH_VECTOR(i, count) {
+        vector work = {0};
+        for (int axis = 0; axis < axes; axis++) {
+            work += AT(fields[axis] + i) * AT(force + axis * equation->box->points + i);
+            AT(fields[axis] + i) *= AT(mobility + i);
+        }
+        AT(first + i) = work * AT(slope + i);
+        if (equation->reacts) AT(first + i) -= AT(reaction + i) * AT(fields[axes] + i);
+    }
+}
+
+POINTWISE(adjoint_material) {
+    UNPACK;
+    real *field = fields[0], *curvature = TAPE(CURVATURE);
+    EACH_VECTOR(i, count) AT(field + i) = AT(field + i) * AT(curvature + i) + AT(first + i);
+}
+
+POINTWISE(scale) {
+    const real *weight = (const real *)context + offset;
+    EACH_VECTOR(i, count) AT(fields[0] + i) *= AT(weight + i);
+}
+
+static real *bent(const struct equation *equation, const real *from, real *to) {
+    EACH_VECTOR(i, equation->box->sorted) AT(to + i) = AT(equation->squares + i) * AT(from + i);
+    return to;
+}
+
+/* From u to the chemical potential, to which `forcing` is added, and on to the rate of change. */
+ROUTINE onwards(const struct call *call, pointwise *inner, pointwise *outer, const real *state,
+                const real *forcing, real *result) {
+    const struct box *box = call->equation->box;
+    real *own = box->modes[0], *chemical = box->modes[1];
+    sort(box, state, own);
+    struct side in = plain(own), out = plain(bent(call->equation, own, chemical));
+    for (long i = 0; forcing && i < box->count; i++) chemical[box->place[i]] += forcing[i];
+    through_grid(box, &in, inner, call, &out);
+    in = gradient(box, chemical, 0), out = gradient(box, cleared(box, own), call->equation->reacts);
+    through_grid(box, &in, outer, call, &out);
+    unsort(box, own, -1, result);
+}
+
+void rate(const struct equation *equation, real *tape, const real *state, real *result) {
+    onwards(&(struct call){equation, tape}, material, flux, state, 0, result);
+}
+
+/* `changes` holds three tables for each state. Those from `first` up to `end` have a `forcing`. */
+void linear_rates(const struct equation *equation, real *tape, long count, const real *states,
+                  real *results, const real **changes, const real *forcing, long first, long end) {
+    long size = equation->box->count;
+    for (long n = 0; n < count; n++) {
+        struct call call = {equation, tape};
+        if (changes) memcpy(call.changes, changes + 3 * n, sizeof call.changes);
+        const real *own = first <= n && n < end ? forcing + (n - first) * size : 0;
+        onwards(&call, linear_material, linear_flux, states + n * size, own, results + n * size);
+    }
+}
+
+void adjoint_rates(const struct equation *equation, real *tape, long count, const real *states,
+                   real *results) {
+    const struct box *box = equation->box;
+    const struct call call = {equation, tape};
+    real *own = box->modes[0], *chemical = box->modes[1];
+    for (; count--; states += box->count, results += box->count) {
+        sort(box, states, own);
+        struct side in = gradient(box, own, equation->reacts);
+        struct side out = gradient(box, cleared(box, chemical), 0);
+        through_grid(box, &in, adjoint_flux, &call, &out);
+        in = plain(chemical), out = plain(bent(equation, chemical, own));
+        through_grid(box, &in, adjoint_material, &call, &out);
+        unsort(box, own, -1, results);
+    }
+}
+
+/* `fields` is [batch][weight][mode]: each has the weight of its place in the batch. */
+void weigh(const struct box *box, const real *weights, long period, long count, const real *fields,
+           real *results) {
+    for (long place = 0; place < period; place++)
+        for (long n = place; n < count; n += period) {
+            sort(box, fields + n * box->count, box->modes[0]);
+            struct side in = plain(box->modes[0]), out = plain(cleared(box, box->modes[1]));
+            through_grid(box, &in, scale, weights + place * box->points, &out);
+            unsort(box, box->modes[1], 1, results + n * box->count);
+        }
+}
