@@ -27,6 +27,10 @@ MOST_BLUR_MARGIN = 0.1  # but by at most this share of the specimen's depth.
 RIM_CUT = 0.05  # Below this weight of the interior, frames are filled in, and the equation is off.
 RIM_SHARPNESS = 1.3  # On the rim's cutoff: a filter's bias drives a flow, worse than noise.
 FIRST_BAND = 1.6  # The first scheme has modes up to this multiple of the core band.
+# A step's error grows with the interface's rate of relaxation times the pattern's rate of change.
+# So late in coarsening, steps are this many times the geometric mean of the two counts.
+SLOW_STEPS = 20
+THRIFT = 0.25  # Of the first scheme's steps: where a thrifty search starts.
 SMALL_GRID = 1000  # On fewer points, double precision costs nothing.
 MOST_STEPS = 10_000  # From one frame to the next.
 UNCOUNTABLE = 1e9  # Far more steps than that, and still a whole number that cannot overflow.
@@ -34,6 +38,7 @@ LEAST_CHANGE = 0.1  # Of the whole run's, so that frames that hardly move ask fo
 TURNOVERS = 10  # A run lasts about this many times as long as its pattern takes to change.
 SHORTENING = 1.6  # The factor on the steps from one scheme to the next,
 WIDENING = 1.25  # and that on the modes along each axis.
+GROWTH = (1.15, 2.5)  # A search multiplies the steps by so much, since its errors are rough.
 MOST_WIDENINGS = 3  # A model that needs more has far sharper fields than the data.
 
 
@@ -150,20 +155,37 @@ class Simulator:
         cutoff = data.grid.shells.best_cutoff(power, noise * kept.shape[1] / count)
         return kept @ kept.T, RIM_SHARPNESS * cutoff
 
+    @cached_property
+    def first_basis(self) -> Basis:
+        data = self.data
+        if stencil := data.shot.stencil:
+            return stencil.on(data.basis.axes).basis
+        return data.basis.up_to(FIRST_BAND * data.scales.core_band, DENSITY, beyond=True)
+
+    def relaxations(self, material: MaterialTable) -> Array:
+        """Return, for each interval, the steps that follow the relaxation of an interface."""
+        rate = material.rates((HARMONICS * self.data.scales.wavenumber) ** 2)
+        return np.clip(np.diff(self.times) * rate * 2, 2, UNCOUNTABLE)
+
     def first_scheme(self, material: MaterialTable) -> Discretization:
         """Return a discretization from the scales of the problem alone."""
-        data, times = self.data, self.times
-        rate = material.rates((HARMONICS * data.scales.wavenumber) ** 2)
-        steps = np.ceil(np.clip(np.diff(times) * rate * 2, 2, UNCOUNTABLE)).astype(int)
-        basis = data.basis.up_to(FIRST_BAND * data.scales.core_band, DENSITY, beyond=True)
-        if stencil := data.shot.stencil:
-            basis = stencil.on(data.basis.axes).basis
+        basis, steps = self.first_basis, self.relaxations(material)
+        motion = max(self.change / self.data.scales.spread, LEAST_CHANGE)
+        steps = np.maximum(steps * min(SLOW_STEPS * np.sqrt(motion / steps.sum()), 1), 2)
         dtype = np.float64 if np.prod(basis.grid_shape) < SMALL_GRID else np.float32
-        return Discretization(basis, times, steps, material, dtype, stencil)
+        steps, stencil = np.ceil(steps).astype(int), self.data.shot.stencil
+        return Discretization(basis, self.times, steps, material, dtype, stencil, not self.data.noisy)
 
-    def resolve(self, material: MaterialTable, error: float, most_work: float) -> Discretization:
-        """Return a scheme whose errors in space and in time are below `error` times the change."""
+    def resolve(
+        self, material: MaterialTable, error: float, most_work: float, thrifty: bool = False
+    ) -> Discretization:
+        """Return a scheme whose errors in space and in time are below `error` times the change.
+
+        Unless it is `thrifty`, it is no coarser than the first scheme.
+        """
         scheme = self.first_scheme(material)
+        if thrifty:
+            scheme = shorter_steps(scheme, THRIFT)
         change = max(self.change, LEAST_CHANGE * self.data.trajectory.extent())
         allowed = error * change / material.half_range
 
@@ -175,19 +197,23 @@ class Simulator:
                 )
             return self.propagator(trial, material).run(self.start(trial.basis, material))[1:]
 
+        def gap(finer: Discretization) -> float:
+            """Return how far the frames of `scheme` lie from those, over what is allowed."""
+            basis = scheme.basis
+            difference = weigh(basis, self.compared(basis), basis.adopt(run(finer)) - frames)
+            size = np.linalg.norm(difference) / (allowed * np.sqrt(len(frames)))
+            return float(np.nan_to_num(size, nan=np.inf))
+
         frames = run(scheme)
-        widenings = 0 if scheme.stencil else MOST_WIDENINGS
-        for refine, rounds in ((shorter_steps, MOST_STEPS), (more_modes, widenings)):
-            for _ in range(rounds):
-                finer, basis = refine(scheme), scheme.basis
-                better = run(finer)
-                gap = weigh(basis, self.compared(basis), basis.adopt(better) - frames)
-                if np.linalg.norm(gap) <= allowed * np.sqrt(len(frames)):
-                    break
-                while not np.isfinite(better).all():
-                    finer = shorter_steps(finer)
-                    better = run(finer)
-                scheme, frames = finer, better
+        while (excess := gap(shorter_steps(scheme))) > 1:  # It falls as the square of the step.
+            scheme = shorter_steps(scheme, float(np.clip(np.sqrt(excess), *GROWTH)))
+            frames = run(scheme)
+        for _ in range(0 if scheme.stencil else MOST_WIDENINGS):
+            if gap(finer := more_modes(scheme)) <= 1:
+                break
+            while not np.isfinite(frames := run(finer)).all():
+                finer = shorter_steps(finer)
+            scheme = finer
         return scheme
 
 

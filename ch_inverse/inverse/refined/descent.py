@@ -24,6 +24,8 @@ from .windows.window import Window
 
 MOST_ITERATIONS = 25  # Several times what a descent that converges takes,
 USUAL_ITERATIONS = 4  # which is what a progress bar expects.
+STALE = 0.1  # Once the unknowns have changed by this share, the derivatives are taken anew,
+MOST_REUSES = 6  # and so they are after this many steps.
 SHARES = (1.0, 0.5, 0.2, 0.05, 0.01)  # Of a step, tried in turn. Each costs a simulation.
 
 
@@ -38,28 +40,35 @@ class Descent:
     def run(self, unknowns: Unknowns, accuracy: Accuracy) -> tuple[Iterate, int]:
         """Return the last iterate, which may be hopeless, and the number of iterations."""
         earlier: list[Iterate] = []
+        drift = np.inf  # How far the unknowns have moved since the derivatives were taken.
         for count in range(1, MOST_ITERATIONS + 1):
             self.options.progress(self.task, count - 1, max(count + 1, USUAL_ITERATIONS))
-            now = self.linearize(unknowns, accuracy)
             before = earlier[-1] if earlier else None
+            now = self.linearize(unknowns, accuracy, fresh=drift > STALE)
             if count > PATIENCE and (is_hopeless(now) or has_cycled(now, earlier)):
                 break
             if has_converged(now, before, accuracy) or has_stalled(now, before, accuracy):
                 break
             moved = self._line_search(now, accuracy.reach)
+            if moved is None and drift <= STALE:
+                drift = np.inf
+                continue
             if moved is None and (is_negligible(now) or not accuracy.faithful):
                 break
             if moved is None:
                 raise SolverError("no step lowered the misfit")
+            drift = max(now.size, STALE / MOST_REUSES) + (drift if drift <= STALE else 0)
+            if accuracy.settled and not all(window.settled for window in now.windows):
+                drift = np.inf
             unknowns, earlier = moved, [*earlier[-1:], now]
         else:
             raise SolverError(f"it did not converge in {MOST_ITERATIONS} iterations")
         self.options.progress(self.task, 1, 1)
         return now, count
 
-    def linearize(self, unknowns: Unknowns, accuracy: Accuracy) -> Iterate:
-        gamma, comm = self.options.gamma, self.options.comm
-        found = gather(comm, lambda w: w.linearize(unknowns, gamma, accuracy.sweeps), self.windows)
+    def linearize(self, unknowns: Unknowns, accuracy: Accuracy, fresh: bool = True) -> Iterate:
+        gamma, sweeps = self.options.gamma, accuracy.sweeps if fresh else None
+        found = gather(self.options.comm, lambda w: w.linearize(unknowns, gamma, sweeps), self.windows)
         return Iterate(unknowns, found, self.options)
 
     def _line_search(self, now: Iterate, reach: float) -> Unknowns | None:

@@ -20,7 +20,7 @@ from ..terms.unknowns import Unknowns
 from .descent import Descent
 from .iterate import Iterate
 from .plan import Segment, own_share
-from .stopping import EXPLAINED, FINE, ROUGH, Accuracy, is_hopeless
+from .stopping import EXPLAINED, ROUGH, Accuracy, is_hopeless
 from .windows.window import Window
 
 CHEAP = 5e6  # Below this work, a line is fitted at the highest degree, and in one piece.
@@ -62,7 +62,7 @@ class Stages:
 
     def probe(self, unknowns: Unknowns) -> Iterate:
         """Return what the open windows say of unknowns with further terms, without a step."""
-        return self._descent("").linearize(unknowns, FINE)
+        return self._descent("").linearize(unknowns, ROUGH)
 
     def _descent(self, task: str) -> Descent:
         return Descent(self.problem.options, [*self._windows.values()], task)
@@ -78,7 +78,7 @@ class Stages:
         def window(one: Segment) -> Window:
             data = self.problem.runs[one.run]
             simulator, most_work = Simulator(data, one.frames), max(OVERRUN * one.work, CHEAP)
-            scheme = simulator.resolve(material, accuracy.scheme_error, most_work)
+            scheme = simulator.resolve(material, accuracy.scheme_error, most_work, thrifty=True)
             own = nudged[data.shot.run][list(one.frames)]
             return Window(simulator, scheme, initials.get(one.start), own - own[0])
 

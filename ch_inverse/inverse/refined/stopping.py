@@ -36,7 +36,7 @@ class Accuracy(NamedTuple):
     size: float
     gain: float
     settled: bool
-    sweeps: int = 3
+    sweeps: int = 2
     reach: float = 0.5
     faithful: bool = True
 
@@ -44,7 +44,7 @@ class Accuracy(NamedTuple):
 ROUGH = Accuracy(0.05, 3.0, 9e-4, 0.2, settled=False)  # Enough to tell which windows are faulty.
 # From a start that an unfitted camera has spoilt, whose sharp fields are not worth resolving.
 CRUDE = ROUGH._replace(scheme_error=0.4, sweeps=1, reach=1.0, faithful=False)
-FINE = Accuracy(0.015, 0.3, 9e-5, 0.06, settled=True)  # Well within the bands.
+FINE = Accuracy(0.015, 0.3, 9e-5, 0.06, settled=True, sweeps=5)  # Well within the bands.
 
 
 def is_hopeless(now: Iterate) -> bool:

@@ -29,8 +29,10 @@ from .truncation import Truncation
 from .weighing import Weighing
 
 LONGEST_RATIO = 4  # Extrapolating from a step this much shorter is unsafe, so BDF2 starts afresh.
+FIRST_SHARE = 1 / 3  # Of the first step, where a start is eased.
 STEP_OVERHEAD = 2500  # What a step costs on the smallest grid, in the units of `work`.
 STABILIZER = 0.82  # L over the fastest decay. The formula is stable from 3/4 up.
+FREE_PULL = 1.0  # A decay by this much a step needs no L. The formula bears 4/3.
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,7 @@ class Discretization:
     """A discretization: modes, the number of steps between frames, and the material behind L.
 
     With a `stencil`, the grid is that of the solver that made the data, and is never refined.
+    An `eased` start splits the first step. That halves the lag of a run, but makes noise ring.
     """
 
     basis: Basis
@@ -46,6 +49,7 @@ class Discretization:
     damping: MaterialTable
     dtype: DTypeLike = np.float64
     stencil: Stencil | None = None
+    eased: bool = False
 
     @property
     def work(self) -> float:
@@ -87,6 +91,8 @@ class Propagator:
         self.basis = scheme.basis.in_units(self._length)
         space = (scheme.stencil or Collocation)(self.basis)
         rates = scheme.damping.rates(space.squares / self._length**2)
+        if rim:  # Its pull is stable by itself only in short steps.
+            rates += max(rim.rate - FREE_PULL / np.max(np.diff(scheme.times) / scheme.steps), 0)
         self._damping = (STABILIZER * self._time * rates).astype(scheme.dtype)
         self._table = material.entries(self._length, self._time, scheme.dtype)
         self._rates = rates_on(space, self._table)
@@ -171,10 +177,16 @@ class Propagator:
         previous = np.inf
         for frame, count in enumerate(self.scheme.steps, 1):
             size = float(times[frame] - times[frame - 1]) / int(count)
-            for left in range(count - 1, -1, -1):
-                ratio = size / previous if size < LONGEST_RATIO * previous else 0.0
-                end = float(times[frame]) - left * size
-                steps.append(_Step(size / self._time, ratio, end, 0 if left else frame))
+            ends = float(times[frame]) - size * np.arange(count)[::-1]
+            sizes = [size] * count
+            if size >= LONGEST_RATIO * previous:
+                previous = np.inf
+            if self.scheme.eased and previous == np.inf:
+                first = FIRST_SHARE * size
+                sizes[:1] = first, size - first
+                ends = np.r_[times[frame - 1] + first, ends]
+            for left, (size, end) in enumerate(zip(sizes, ends.tolist(), strict=True), 1 - len(ends)):
+                steps.append(_Step(size / self._time, size / previous, end, 0 if left else frame))
                 previous = size
         return steps
 

@@ -22,6 +22,7 @@ DECAYS = (
 # in a shallow and a deep quench. A nearer pole would leave the very ends of any curve in doubt.
 POLES = (0.3, 0.55)
 LEAST_DEVIATION = 1e-7  # Keeps the inverse variances of high degrees within double precision.
+CONTINUATION = 0.02  # Of its interval: how far beyond it a series is trusted, as a start.
 SOFTNESS = 0.02  # Where, relative to its typical size, b starts to bend away from zero.
 
 
@@ -66,6 +67,14 @@ class ChebyshevCurve(Term):
 
     def with_degree(self, degree: int) -> Self:
         return replace(self, values=np.r_[self.values, np.zeros(degree)][: degree + 1])
+
+    def continued(self) -> Self:
+        """Return the same series on an interval that is a little wider."""
+        (low, high), room = self.interval, CONTINUATION * np.ptp(self.interval)
+        nodes = chebyshev.chebpts1(self.degree + 1)
+        series = chebyshev.chebval((1 + 2 * CONTINUATION) * nodes, self.values)
+        values = chebyshev.chebfit(nodes, series, self.degree)
+        return replace(self, values=values, interval=(low - room, high + room))
 
     def resembling(self, curves: Array, s: Array) -> Self:
         """Return the series that best matches its row of `curves`."""

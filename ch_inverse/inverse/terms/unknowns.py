@@ -95,7 +95,7 @@ class Unknowns:
         other = replace(self, interval=interval)
         s = other.nodes(4 * (self.degree + 1))
         moved = other.changed(ChebyshevCurve, lambda term: replace(term, interval=interval))
-        return moved.resembling(self.curves(s), s)
+        return moved.resembling(self.changed(ChebyshevCurve, ChebyshevCurve.continued).curves(s), s)
 
     @property
     def camera_terms(self) -> list[CameraTerm]:

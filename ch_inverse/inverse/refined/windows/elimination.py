@@ -7,10 +7,12 @@ import numpy as np
 from ....errors import SolverError
 from ....grid import TINY, Array
 
-SETTLED = 0.03  # An iteration that takes less than this share off the columns' span is the last.
+# An iteration that takes less than this share off the columns' span is the last. A third as much
+# is then left, so that the bands are too narrow by two per cent at most.
+SETTLED = 0.12
 CANCELLED = 1e-6  # Single precision leaves no direction whose squared norm fell to this share.
 DEPENDENT = 1e-10  # The same for rows that no subtraction has rounded.
-CHUNK = 2**15  # The entries of a row that are converted to double precision at once.
+CHUNK = 2**12  # The entries of a row that are multiplied at once. They fit the cache.
 
 
 def eliminate(
@@ -34,42 +36,43 @@ def eliminate(
         search = descend(columns)
         search = _orthonormalizer(search, DEPENDENT) @ search
         images = apply(search)
-        sizes = np.linalg.norm(images, axis=1)
+        sizes = np.sqrt(np.einsum("ij,ij->i", images, images))
         for old_search, old_images in earlier:
-            overlap = products(images, old_images)
+            overlap = products(images, old_images, rough=True)
             search = search - overlap @ old_search
             images -= overlap.astype(columns.dtype) @ old_images
         mixing = _orthonormalizer(images, CANCELLED, sizes)
         if not len(mixing):  # The earlier directions span all δ.
             return True
         search, images = mixing @ search, mixing.astype(columns.dtype) @ images
-        earlier.append((search, images))
-        parts = products(columns, images)
+        earlier = [(search, images)]  # The new images are orthogonal to the older ones anyway.
+        parts = products(columns, images, rough=True)
         columns -= parts.astype(columns.dtype) @ images
         moves -= parts @ search
-        gains = _orthonormalizer(columns[:-1], CANCELLED) @ parts[:-1]
+        judged = slice(max(len(columns) - 1, 1))
+        gains = _orthonormalizer(columns[judged], CANCELLED) @ parts[judged]
         if np.sum(gains**2) < SETTLED * len(gains):
             return True
     return False
 
 
-def without(columns: Array, count: int) -> tuple[Array, Array]:
-    """Eliminate the `count` columns before the last from the others.
-
-    Also return how much of each of them was added to each that is left.
-    """
-    if not count:
-        return columns, np.zeros((len(columns), 0))
-    own, others = columns[-1 - count : -1], np.delete(columns, slice(-1 - count, -1), axis=0)
+def without(others: Array, own: Array) -> tuple[Array, Array]:
+    """Eliminate some columns from the `others`. Also return how much of each was added to each."""
+    if not len(own):
+        return others, np.zeros((len(others), 0))
     mixing = _orthonormalizer(own, CANCELLED)
     added = -products(others, own) @ mixing.T @ mixing
     return others + added.astype(columns.dtype) @ own, added
 
 
-def products(left: Array, right: Array) -> Array:
-    """Return left rightᵀ, summed in double precision."""
-    pieces = [slice(start, start + CHUNK) for start in range(0, left.shape[1], CHUNK)]
-    return np.sum([left[:, cut].astype(float) @ right[:, cut].astype(float).T for cut in pieces], 0)
+def products(left: Array, right: Array | None = None, rough: bool = False) -> Array:
+    """Return left rightᵀ or left leftᵀ in double precision. If `rough`, only its sum of chunks."""
+    total = np.zeros((len(left), len(left if right is None else right)))
+    for start in range(0, left.shape[1], CHUNK):
+        own = left[:, start : start + CHUNK].astype(left.dtype if rough else float, copy=False)
+        other = own if right is None else right[:, start : start + CHUNK]
+        total += own @ other.astype(own.dtype, copy=False).T
+    return total
 
 
 def _orthonormalizer(rows: Array, least: float, sizes: Array | None = None) -> Array:
@@ -77,7 +80,7 @@ def _orthonormalizer(rows: Array, least: float, sizes: Array | None = None) -> A
 
     That is judged against `sizes`, which are by default the rows' norms.
     """
-    gram = products(rows, rows)
+    gram = products(rows)
     if not np.isfinite(gram).all():
         raise SolverError("the derivatives of a simulation overflowed")
     scales = 1 / np.sqrt((gram.diagonal() if sizes is None else sizes.astype(float) ** 2) + TINY)

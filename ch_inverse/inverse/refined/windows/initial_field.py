@@ -73,7 +73,11 @@ class InitialField:
     def cancel(
         self, columns: Array, propagator: Propagator, observation: Observation, sweeps: int
     ) -> tuple[bool, float]:
-        """Shorten `columns` in place. Return whether that settled, and the modes that it fits."""
+        """Shorten `columns` in place. Return whether that settled, and the modes that it fits.
+
+        They are all columns with the residual, or the residual alone.
+        """
+        self.moves[-1] = 0
         if self._known:
             return True, self.modes.size
         shape = self.modes.shape
@@ -89,5 +93,6 @@ class InitialField:
             slopes += self._prior_root * loads[:, -1]
             return (slopes * preconditioner).reshape(len(rows), -1)
 
-        settled = eliminate(columns, self.moves.reshape(len(columns), -1), apply, descend, sweeps)
+        moves = self.moves[-len(columns) :].reshape(len(columns), -1)
+        settled = eliminate(columns, moves, apply, descend, sweeps)
         return settled, float(np.sum(1 - self._prior * preconditioner))

@@ -38,11 +38,11 @@ class CameraColumns:
     shifts: Nudges
     shifted: Array
 
-    def shift_evidence(self, columns: Array) -> Quadratic:
-        """Return the misfit that shifts explain, given [column, time, …] with the residual last."""
-        rows = self.shifts.overlaps(columns).astype(float).swapaxes(0, 1)
-        rows[-1] -= self.shifted
-        rows = rows.reshape(len(columns), -1)
+    def shift_evidence(self, overlaps: Array, residual: Array) -> Quadratic:
+        """Return the misfit that shifts explain, given the columns' `overlaps` with them."""
+        own = self.shifts.overlaps(residual) - self.shifted[:, None]
+        rows = np.concatenate([overlaps, own], axis=1).swapaxes(0, 1)
+        rows = rows.reshape(len(rows), -1)
         return Quadratic.of_products(rows @ rows.T)
 
 

@@ -10,28 +10,28 @@ to its frames, so that the misfit is that of the fine scheme.
 """
 
 from dataclasses import dataclass, replace
-from itertools import pairwise, product
 
 import numpy as np
 
 from ....errors import SolverError
 from ....grid import Array, Interval, Mask
 from ...comparison.observation import Observation
-from ...comparison.simulator import Simulator, more_modes, shorter_steps
+from ...comparison.simulator import Simulator, shorter_steps
 from ...least_squares.normal_equations import Quadratic
 from ...spectral.material import MaterialTable
 from ...spectral.propagator import Discretization, Propagator
 from ...terms.grid_error import GridErrorTerm
 from ...terms.unknowns import Unknowns
-from .elimination import CHUNK, products, without
+from .defect import defect_of
+from .elimination import products, without
 from .initial_field import InitialField
+from .tiles import Tiles
 from .viewing import CameraColumns, Viewing
 
 SCHEME_ERROR = 1e-3  # Of the fine scheme, relative to the change. The first frame is free of it,
 MOST_FIRST_WEIGHT = 10  # and so counts for more, up to this factor.
 LEAST_MISFIT = 3e-4  # Relative to the change. It keeps a lucky window from outweighing the others.
-TILES = {1: 3, 2: 3, 3: 2}  # Along each axis: several to compare, each still wider than a domain.
-FINE_MODES = 1.35  # The fine scheme has this many times the modes along each axis.
+RESIDUAL_SWEEPS = 2  # For the residual alone, most of which the last step has cancelled.
 OUTRUN = (1.5, 4)  # Steps are added once a model asks for this many times more, up to this factor.
 NOISE_SLACK = 1.02  # Over a whole window, the noise's variance is known to a few per cent,
 CHANCE = 3  # and its squares stay within this many standard deviations of the mean.
@@ -85,7 +85,8 @@ class Window:
     ) -> None:
         self.simulator, self.scheme, self.basis = simulator, scheme, scheme.basis
         data, basis, material = simulator.data, scheme.basis, scheme.damping
-        self._most_steps = OUTRUN[1] * scheme.steps
+        self._asked = simulator.first_scheme(material).steps.sum()
+        self._most_asked = OUTRUN[1] * self._asked
         # The raw frames, whose residuals are weighed against the noise.
         self._change = simulator.change / material.half_range
         self._noise = data.mode_noise / material.half_range**2
@@ -103,29 +104,42 @@ class Window:
         """Return it as a state of a material on another range of φ."""
         return material.scaled(self.scheme.damping.unscaled(self.initial[None])[0])
 
-    def linearize(self, unknowns: Unknowns, gamma: float, sweeps: int = 3) -> Linearization:
-        """Simulate the model, and differentiate by the unknowns."""
+    def linearize(self, unknowns: Unknowns, gamma: float, sweeps: int | None = 3) -> Linearization:
+        """Simulate the model, and differentiate by the unknowns unless there are no `sweeps`.
+
+        The last derivatives then serve. The misfit is exact all the same, and so its minimum moves
+        only by the square of their error.
+        """
         material, count = unknowns.material(gamma), len(unknowns.values)
         self.scheme = self._kept_up(material)
         self.simulator, observation = self.viewing.through(unknowns, material)
         propagator = self.simulator.propagator(self.scheme, material)
         states = propagator.run(self.initial, record=True)
-        self._defect = self._accurate_states(material) - states
+        self._defect = defect_of(self.simulator, self.scheme, self.initial, states)
         if not np.isfinite(self._defect).all():
             raise SolverError("a simulation of the trial model broke down")
         accurate, unit = states + self._defect, material.half_range
         camera = self.viewing.differentiate(unknowns, observation, accurate, unit)
-        derivatives = unknowns.material_derivatives(gamma)
-        columns = self._columns(propagator, observation, derivatives, camera, unknowns)
         residual = self._field.rows(
             observation.residual(states[None], self._defect), self.initial[None]
         )
-        columns = np.vstack([columns, residual])
-        cost = float(columns[-1] @ columns[-1].astype(float))
-        settled, fitted = self._field.cancel(columns, propagator, observation, sweeps)
-        columns, self._by_course = without(columns, len(self._courses))
+        cost, frames = products(residual).item(), slice(-self.initial.size)
+        if sweeps:
+            derivatives = unknowns.material_derivatives(gamma)
+            columns = self._columns(propagator, observation, derivatives, camera, unknowns)
+            columns = np.vstack([columns, residual])
+            self._settled, fitted = self._field.cancel(columns, propagator, observation, sweeps)
+            ends = len(self._places), -1
+            columns, self._course_columns, residual = np.split(columns, ends)
+            self._course_columns, residual = self._course_columns.copy(), residual.copy()
+            columns, self._by_course = without(columns, self._course_columns)
+            self._tiles = Tiles(self.basis, columns)
+            self._shift_columns = camera and camera.shifts.overlaps(columns[:, frames])
+        else:
+            _, fitted = self._field.cancel(residual, propagator, observation, RESIDUAL_SWEEPS)
+        residual, self._own_course = without(residual, self._course_columns)
 
-        squares = float(np.sum(columns[-1, : -self.initial.size].astype(float) ** 2))
+        squares = products(residual[:, frames]).item()
         change, noise, places = self._change * np.sqrt(len(states) - 1), self._noise, self._places
         fitted += observation.nudges.count if observation.nudges else 0
         freedom = float(max(observation.count - fitted, 1))
@@ -133,11 +147,11 @@ class Window:
         expected = noise * freedom * (NOISE_SLACK + CHANCE * np.sqrt(2 / freedom))
         defect = self._field.rows(observation.apply(self._defect[None]), 0 * self._defect[:1])
         defect_slope, shifts = np.zeros(count), None
-        defect_slope[places] = products(columns[:-1], defect)[:, 0] / variance
+        defect_slope[places] = self._tiles.slope(defect[0]) / variance
         if camera:
-            evidence = camera.shift_evidence(columns[:, : -self.initial.size])
+            evidence = camera.shift_evidence(self._shift_columns, residual[:, frames])
             shifts = evidence.among(places, count) * (1 / variance), camera.shifts.count
-        parts = map(Quadratic.of_products, self._tiles(columns) / variance)
+        parts = [part * (1 / variance) for part in self._tiles.misfits(residual[0])]
         return Linearization(
             self.simulator.data.shot.run,
             [part.among(places, count) for part in parts],
@@ -146,8 +160,8 @@ class Window:
             freedom,
             variance / noise,
             float(np.sqrt(max(squares - expected, 0)) / change),
-            settled,
-            (expected + float(columns[-1] @ columns[-1].astype(float)) - squares) / variance,
+            self._settled,
+            (expected + products(residual).item() - squares) / variance,
             shifts,
             observation.reached(accurate[1:]),
         )
@@ -156,7 +170,7 @@ class Window:
         """Return the squared misfit after `share` of a `step`, in the weights of `linearize`."""
         trial, own = unknowns.moved(share * step), share * step[self._places]
         material = trial.material(gamma)
-        along = np.r_[own, share] @ self._by_course
+        along = own @ self._by_course + share * self._own_course[0]
         course = np.tensordot(along, self._courses, 1)
         initial, seeming = self._field.moved(np.r_[own, along], share)
         simulator, observation = self.viewing.through(trial, material, course)
@@ -176,19 +190,11 @@ class Window:
 
     def _kept_up(self, material: MaterialTable) -> Discretization:
         """Return the scheme for a material, with more steps if it has outrun the first one's."""
-        steps, asked = self.scheme.steps, self.simulator.first_scheme(material).steps
-        if asked.sum() > OUTRUN[0] * steps.sum():
-            steps = np.clip(asked, steps, self._most_steps)
-        return replace(self.scheme, damping=material, steps=steps)
-
-    def _accurate_states(self, material: MaterialTable) -> Array:
-        """Simulate with more modes, and extrapolate from two shorter steps to step zero."""
-        fine = more_modes(self.scheme, FINE_MODES)
-        start = self.simulator.start(fine.basis, material)
-        start += fine.basis.adopt(self.initial - self.basis.adopt(start))
-        runs = (self.simulator.propagator(shorter_steps(fine, 2**n), material) for n in (1, 2))
-        halves, quarters = (self.basis.adopt(one.run(start)) for one in runs)
-        return quarters + (quarters - halves) / 3
+        asked, scheme = self.simulator.first_scheme(material).steps.sum(), self.scheme
+        if min(asked, self._most_asked) > OUTRUN[0] * self._asked:
+            asked = min(asked, self._most_asked)
+            scheme, self._asked = shorter_steps(scheme, asked / self._asked), asked
+        return replace(scheme, damping=material)
 
     def _columns(
         self,
@@ -217,19 +223,3 @@ class Window:
         truncation = self.simulator.truncation(self.scheme, errors[0]) if len(errors) else None
         changes = propagator.tangent(self._field.moves[:-1], derivatives, edges, truncation)
         return self._field.rows(observation.apply(changes, direct), seeming)
-
-    def _tiles(self, columns: Array) -> Array:
-        """Return the products among `columns`, summed over each of a few tiles of the box."""
-        grid = self.basis.grid_shape
-        edges = [np.linspace(0, size, TILES[len(grid)] + 1).astype(int) for size in grid]
-        parts = ([slice(*ends) for ends in pairwise(cuts)] for cuts in edges)
-        tiles = list(product([slice(None)], [slice(None)], *parts))
-        totals = np.zeros((len(tiles), len(columns), len(columns)))
-        frames = columns.reshape(len(columns), -1, *self.basis.shape)
-        batch = max(CHUNK // 2 // self.initial.size, 1)
-        for start in range(0, frames.shape[1], batch):
-            fields = self.basis.synthesise(frames[:, start : start + batch].astype(float))
-            for total, tile in zip(totals, tiles, strict=True):
-                rows = fields[tile].reshape(len(columns), -1)
-                total += rows @ rows.T
-        return totals / np.prod(grid)
