@@ -3,12 +3,13 @@
 import gc
 import sys
 
-from .launch import prepare_environment
+from .launch import prepare_environment, spare_memory_work
 
 
 def main() -> None:
     """Run the command on this process's arguments, and exit with its status."""
     prepare_environment()
+    spare_memory_work()
     try:
         from .app import run
 

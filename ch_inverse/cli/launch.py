@@ -1,10 +1,17 @@
 """The environment that MPI, BLAS and PETSc need, set before any of them has started."""
 
+import ctypes
+import gc
 import os
+import sys
 
 from ..parallel import first_number, launcher_rank
 
 THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS")
+NEW_OBJECTS = 100_000  # Between searches for garbage. At Python's few, they slow imports by a fifth.
+# glibc's M_TRIM_THRESHOLD and M_MMAP_THRESHOLD, in bytes. With its own, an array's memory goes back
+# to the system when it is freed, and each page of the next one faults.
+ALLOCATOR = {-1: 2**27, -3: 2**25}
 
 
 def prepare_environment() -> None:
@@ -22,3 +29,11 @@ def prepare_environment() -> None:
     alone = launcher_rank() is None and first_number("SLURM_NNODES", "PALS_RANKID") is None
     if alone or (size is not None and size == here):
         os.environ.setdefault("UCX_TLS", "self,sm,tcp")
+
+
+def spare_memory_work() -> None:
+    """Let a process that only computes keep what it frees, and seldom look for garbage."""
+    gc.set_threshold(NEW_OBJECTS)
+    if sys.platform == "linux" and (tune := getattr(ctypes.CDLL(None), "mallopt", None)):
+        for name, value in ALLOCATOR.items():
+            tune(name, value)

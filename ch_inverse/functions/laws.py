@@ -1,17 +1,22 @@
-"""Functions of φ that can be differentiated: formulas, Python functions and tables."""
+"""Functions of φ that can be differentiated: formulas, Python functions and tables.
+
+SymPy is slow to import, so that waits until a formula needs it.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
-import sympy
 from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline, PPoly
 
 from ..errors import InputError
 from ..grid import Array
-from . import calculus, formula, trees
+
+if TYPE_CHECKING:
+    import sympy
 
 STEP_ROOT = 3.5  # Added to the order, this root of ε balances rounding against truncation.
 SHRINKING = (20, 6)  # Near the end of its domain, a stencil shrinks by this factor, so many times.
@@ -42,31 +47,45 @@ type LawLike = Law | str | float | Callable[[Array], ArrayLike]
 class FormulaLaw(Law):
     """A formula in s. Its free `constants` must be `bound` before it is evaluated."""
 
-    expression: sympy.Expr
+    expression: "sympy.Expr"
 
     def __call__(self, s: ArrayLike) -> Array:
         return self.evaluate(s, {})
 
     def __str__(self) -> str:
-        return trees.spelt(self.expression)
+        from .trees import spelt
+
+        return spelt(self.expression)
 
     @property
     def constants(self) -> list[str]:
-        return sorted(trees.symbols_in(self.expression) - {"s"})
+        return sorted(self._symbols - {"s"})
 
     @property
     def varies(self) -> bool:
-        return "s" in trees.symbols_in(self.expression)
+        return "s" in self._symbols
+
+    @property
+    def _symbols(self) -> set[str]:
+        from .trees import symbols_in
+
+        return symbols_in(self.expression)
 
     def evaluate(self, s: ArrayLike, constants: Mapping[str, float | Array]) -> Array:
+        from .trees import evaluate
+
         points = np.asarray(s, dtype=float)
-        return trees.evaluate(self.expression, {**constants, "s": points}) + 0 * points
+        return evaluate(self.expression, {**constants, "s": points}) + 0 * points
 
     def derivative(self, name: str = "s") -> "FormulaLaw":
-        return FormulaLaw(calculus.derivative(self.expression, name))
+        from .calculus import derivative
+
+        return FormulaLaw(derivative(self.expression, name))
 
     def bound(self, constants: Mapping[str, float]) -> "FormulaLaw":
-        return FormulaLaw(trees.substituted(self.expression, constants))
+        from .trees import substituted
+
+        return FormulaLaw(substituted(self.expression, constants))
 
 
 @dataclass(frozen=True)
@@ -109,9 +128,11 @@ class FunctionLaw(Law):
             return np.nan
 
     def _difference(self, points: Array, step: float) -> Array:
+        from sympy import finite_diff_weights
+
         reach = (self.order + 3) // 2
         offsets = range(-reach, reach + 1)
-        weights = sympy.finite_diff_weights(self.order, list(offsets), 0)[self.order][-1]
+        weights = finite_diff_weights(self.order, list(offsets), 0)[self.order][-1]
         total = np.zeros_like(points)
         for offset, weight in zip(offsets, weights, strict=True):
             if weight:
@@ -156,7 +177,9 @@ def as_law(given: LawLike, what: str, *, constants: bool = False) -> Law:
     if isinstance(given, Law):
         return given
     if isinstance(given, str | int | float | np.number) and not isinstance(given, bool):
-        return FormulaLaw(formula.parse(str(given), ["s"], constants=constants))
+        from .formula import parse
+
+        return FormulaLaw(parse(str(given), ["s"], constants=constants))
     if callable(given):
         return FunctionLaw(given)
     raise InputError(f"The {what} must be a formula in s, a number or a function, not {given!r}.")

@@ -68,19 +68,18 @@ SLICE = (
 
 
 class _Suspects:
-    """The equations of all runs with the suspects' columns: all of them, or just `some`."""
+    """The equations of all runs with the suspects' columns, or a few with those of `flows`."""
 
-    def __init__(self, problem: InverseProblem, some: bool = False) -> None:
+    def __init__(self, problem: InverseProblem, flows: bool = False) -> None:
         self._wavenumber, self.moments = problem.wavenumber, []
         for run, data in enumerate(problem.runs):
             timeline, large = (
                 Timeline.of(problem, run),
                 len(data) * data.scan.sample_count > SAMPLES,
             )
-            equations = timeline.some(pairs=True) if some or large else timeline.equations()
-            self.moments.append(
-                moments_of(SuspectOperator(data, problem.interval), data, equations)
-            )
+            equations = timeline.some(pairs=True) if flows or large else timeline.equations()
+            operator = SuspectOperator(data, problem.interval, len(DRIVEN if flows else SUSPECTS))
+            self.moments.append(moments_of(operator, data, equations))
 
     def pilot(self, *groups: str) -> Pilot:
         return Pilot.of(
@@ -105,7 +104,7 @@ def driven_flow(problem: InverseProblem) -> bool:
     if {len(data.basis.axes) for data in problem.runs} not in ({2}, {3}):
         return False
     with suppress(LinAlgError):
-        suspects = _Suspects(problem, some=True)
+        suspects = _Suspects(problem, flows=True)
         return suspects.pilot().missed > STRONG and max(map(suspects.gain, DRIVEN)) > SURE
     return False
 

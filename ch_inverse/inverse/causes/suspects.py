@@ -4,7 +4,7 @@ They only have to show, not to be fitted well, so b is taken as constant in them
 """
 
 from collections.abc import Iterator
-from itertools import combinations, permutations
+from itertools import chain, combinations, islice, permutations
 
 import numpy as np
 
@@ -28,14 +28,14 @@ depends on the direction; and the strain of a cubic crystal. A line has none of 
 
 
 class SuspectOperator:
-    """The columns of the equation with a reaction, and then a group for each of the `SUSPECTS`."""
+    """The columns of the equation with a reaction, and then groups for the first `count` suspects."""
 
-    def __init__(self, data: PreparedSeries, interval: Interval) -> None:
+    def __init__(self, data: PreparedSeries, interval: Interval, count: int) -> None:
         self._plain = VoxelOperator(data, interval, sharpness_of(data), REACTION_DEGREE + 1)
         self.tests, dimension = self._plain.tests, len(data.basis.axes)
         pairs = dimension * (dimension - 1) // 2
         sizes = 1, 1, 4 * pairs, 3 * (pairs + dimension - 1), 1
-        groups = tuple(map(Group, SUSPECTS, sizes)) if dimension > 1 else ()
+        groups = tuple(map(Group, SUSPECTS[:count], sizes)) if dimension > 1 else ()
         self.columns = Columns(REACTION_DEGREE + 1, groups)
 
     def rows(self, index: int) -> tuple[Array, Array]:
@@ -44,7 +44,8 @@ class SuspectOperator:
         if not self.columns.groups:
             return mass, columns
         modes = plain.data.smooth(index, basis, plain.sharpness)
-        fluxes = [*_flows(basis, modes), *_directions(basis, modes), _strain(basis, modes)]
+        every = chain(_flows(basis, modes), _directions(basis, modes), _strain(basis, modes))
+        fluxes = islice(every, self.columns.count - len(columns))
         return mass, np.vstack([columns, *map(plain.convergence, fluxes)])
 
 
@@ -80,8 +81,8 @@ def _directions(basis: Basis, modes: Array) -> Iterator[list[Array]]:
         yield list(turned * (phi - phi.mean()) ** 2)
 
 
-def _strain(basis: Basis, modes: Array) -> list[Array]:
+def _strain(basis: Basis, modes: Array) -> Iterator[list[Array]]:
     squares = np.meshgrid(*(k**2 for k in basis.wavenumbers), indexing="ij")
     cubic = np.sum([a * b for a, b in combinations(squares, 2)], axis=0)
     whole = basis.squared_wavenumbers
-    return basis.gradient(modes * cubic / np.where(whole > 0, whole, 1) ** 2)
+    yield basis.gradient(modes * cubic / np.where(whole > 0, whole, 1) ** 2)

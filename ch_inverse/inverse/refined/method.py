@@ -20,7 +20,7 @@ from .stages import CHEAP, Stages, corrected
 from .start import starting_point
 from .stopping import EXPLAINED, FINE
 
-DEGREES = (14, 20)  # Of the series, in turn: each unknown costs a simulation an iteration.
+DEGREES = (10, 15, 20)  # Of the series, in turn: each unknown costs a simulation an iteration.
 FAULTY = 4  # A window is given up if it leaves this many times more unexplained than is usual.
 POOR_SCATTER = 2  # While the residuals' variance is this many times the noise's, the degree rises,
 IMPROVEMENT = 0.7  # for as long as each rise brings it down by this factor.
@@ -65,7 +65,7 @@ def refine(
     settled = False
     try:
         before = np.inf
-        degrees = DEGREES[-1:] if cheap else DEGREES
+        degrees = DEGREES[-1:] if cheap else DEGREES[len(DEGREES) > 1 and _is_cut_short(best) :]
         stages.follow(best)
         for degree in degrees:
             stages.unknowns = stages.unknowns.with_degree(degree)

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.stats import kendalltau
 
 from ...camera.instrument import Camera
 from ...results import Kinetics
@@ -44,6 +43,8 @@ class Portrait:
             or spectra.variance[-1] < MOST_FADING * spectra.variance[0]
         ):
             return None
+        from scipy.stats import kendalltau  # It is slow to import, and few fits come here.
+
         ends, lengths = sizes[[0, -1]], np.array(self.scan.series.length)
         domains = np.prod(2 * lengths / ends[:, None], axis=1)
         gain, (chance, least) = np.log(ends[1] / ends[0]), TREND

@@ -8,6 +8,7 @@ It is linear in the Chebyshev coefficients of b, c and r. The test functions are
 the box, times a smooth weight that vanishes at open edges. Products are means over the box.
 """
 
+import math
 from collections.abc import Iterator
 from typing import Protocol
 
@@ -16,11 +17,13 @@ import numpy as np
 from ...grid import Array, Interval
 from ..data.prepared import PreparedSeries
 from ..spectral.modes import SLACK, Basis
+from ..spectral.testing import Tester
 from ..spectral.weighing import weigh
 from ..terms.chebyshev import to_unit
 from .columns import COLUMNS, DEGREE, Columns
 
-LARGE_GRID = 100_000  # Beyond, single precision halves the time, and its rounding averages out.
+LARGE_GRID = 100_000  # Beyond, single precision saves time, and its rounding averages out.
+NOISY_GRID = 1000  # The same beside noise, which far exceeds that rounding.
 TEST_BAND = 1.2  # The test functions reach this multiple of the core band: beyond is only noise.
 FEWEST_SHELLS = 3  # However coarse the grid, since fewer leave hardly any test function.
 SHELL_EDGES = (0.15, 0.25, 0.38, 0.55, 0.75, 1.0)  # Of that reach. Variances rise steeply with it.
@@ -97,46 +100,45 @@ class VoxelOperator:
         self.data, self.interval, self.sharpness = data, interval, sharpness
         self.columns = Columns(reaction)
         self.tests = tests = TestFunctions(data)
-        self._modes = tests.modes.in_units(tests.basis.spacing)
+        size, ones = math.prod(tests.basis.grid_shape), np.ones(tests.basis.grid_shape)
+        single = size > (NOISY_GRID if data.noisy else LARGE_GRID)
+        self._test = Tester(tests.modes.in_units(tests.basis.spacing), "f" if single else "d")
+        self._ones = self._test.field(ones)
+        self._source = self._test.parts([], ones if tests.weight is None else tests.weight)
         self._slopes = [] if tests.weight is None else Basis.gradient(*tests.weight_modes())
 
     def rows(self, index: int) -> tuple[Array, Array]:
         tests, basis = self.tests, self.tests.basis
         smooth = self.data.smooth(index, basis, self.sharpness)
         unit = to_unit(self.interval, basis.synthesise(smooth))
-        dtype = np.float32 if unit.size > LARGE_GRID else np.float64
         terms = (-smooth * basis.squared_wavenumbers, -smooth * (basis.squared_wavenumbers > 0))
         scales = [float(np.linalg.norm(term)) / basis.spacing or 1.0 for term in terms]
         gradients = (basis.gradient(x / scale) for x, scale in zip(terms, scales, strict=True))
-        fluxes = [self._parts(gradient, dtype) for gradient in gradients]
+        fluxes = [self._parts(gradient) for gradient in gradients]
         rows = np.empty((self.columns.count, len(tests.rows)))
         columns, sources = rows[:COLUMNS].reshape(2, DEGREE + 1, -1), rows[COLUMNS:]
-        for order, polynomial in enumerate(polynomials(unit.astype(dtype))):
+        for order, polynomial in enumerate(polynomials(self._test.field(unit))):
             for which, parts in enumerate(fluxes):
-                columns[which, order] = self._tested(parts, polynomial)
+                columns[which, order] = tests.pick(self._test(parts, polynomial))
             if order < len(sources):
-                weight = 1 if tests.weight is None else tests.weight.astype(dtype)
-                sources[order] = tests.pick(self._modes.analyse(weight * polynomial))
+                sources[order] = tests.pick(self._test(self._source, polynomial, has_flux=False))
         columns *= np.reshape(scales, (2, 1, 1)) / basis.spacing
         raw = weigh(basis, tests.weight, basis.adopt(self.data.coefficients(index)))
         return tests.pick(tests.modes.adopt(raw)), rows
 
     def convergence(self, flux: list[Array]) -> Array:
         """Return (flux, ∇v), which tests −div flux, for a flux on the grid of the tests."""
-        return self._tested(self._parts(flux, np.float64), 1.0) / self.tests.basis.spacing
+        size = max(float(np.abs(part).max()) for part in flux) or 1.0  # Single precision needs it.
+        tested = self._test(self._parts([part / size for part in flux]), self._ones)
+        return self.tests.pick(tested).astype(float) * size / self.tests.basis.spacing
 
-    def _tested(self, parts: list[tuple[int | None, Array]], factor: Array | float) -> Array:
-        rows = [self._modes.analyse(factor * field, slope) for slope, field in parts]
-        return self.tests.pick(sum(rows[1:], rows[0]))
-
-    def _parts(self, flux: list[Array], dtype: type) -> list[tuple[int | None, Array]]:
+    def _parts(self, flux: list[Array]) -> Array:
         """Split flux · ∇(w e) into the factors of each derivative of e, and of e itself.
 
         That gradient is per grid step, which keeps the numbers near 1.
         """
         basis, weight = self.tests.basis, self.tests.weight
-        parts: list[tuple[int | None, Array]] = list(enumerate(flux))
-        if weight is not None:
-            across = basis.spacing * np.einsum("i...,i...->...", flux, self._slopes)
-            parts = [*enumerate(weight * part for part in flux), (None, across)]
-        return [(slope, field.astype(dtype, copy=False)) for slope, field in parts]
+        if weight is None:
+            return self._test.parts(flux, None)
+        across = basis.spacing * np.einsum("i...,i...->...", flux, self._slopes)
+        return self._test.parts([weight * part for part in flux], across)

@@ -1,6 +1,6 @@
 """The state at a window's first frame, which is fitted too, and how it is eliminated."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 
 import numpy as np
 
@@ -71,11 +71,16 @@ class InitialField:
         return np.concatenate([observed, prior], axis=1).reshape(len(observed), -1)
 
     def cancel(
-        self, columns: Array, propagator: Propagator, observation: Observation, sweeps: int
+        self,
+        columns: Array,
+        propagator: Propagator,
+        adjoint: Callable[[Array], Array],
+        observation: Observation,
+        sweeps: int,
     ) -> tuple[bool, float]:
         """Shorten `columns` in place. Return whether that settled, and the modes that it fits.
 
-        They are all columns with the residual, or the residual alone.
+        They are all columns with the residual, or the residual alone. The `adjoint` may be rough.
         """
         self.moves[-1] = 0
         if self._known:
@@ -89,7 +94,7 @@ class InitialField:
 
         def descend(rows: Array) -> Array:
             loads = rows.reshape(len(rows), -1, *shape)
-            slopes = propagator.adjoint(observation.transpose(loads[:, :-1]))
+            slopes = adjoint(observation.transpose(loads[:, :-1]))
             slopes += self._prior_root * loads[:, -1]
             return (slopes * preconditioner).reshape(len(rows), -1)
 

@@ -24,6 +24,7 @@ from ...terms.grid_error import GridErrorTerm
 from ...terms.unknowns import Unknowns
 from .defect import defect_of
 from .elimination import products, without
+from .guide import guide_for
 from .initial_field import InitialField
 from .tiles import Tiles
 from .viewing import CameraColumns, Viewing
@@ -95,6 +96,7 @@ class Window:
         self.viewing = Viewing(simulator, basis, weight, nudged)
         modes = simulator.start(basis, material) if initial is None else basis.adopt(initial)
         self._field = InitialField(simulator, scheme, weight, modes)
+        self._states = np.zeros(0)
 
     @property
     def initial(self) -> Array:
@@ -115,9 +117,11 @@ class Window:
         self.simulator, observation = self.viewing.through(unknowns, material)
         propagator = self.simulator.propagator(self.scheme, material)
         states = propagator.run(self.initial, record=True)
-        self._defect = defect_of(self.simulator, self.scheme, self.initial, states)
+        if not np.array_equal(states, self._states):  # A term on trial changes nothing.
+            self._defect = defect_of(self.simulator, self.scheme, self.initial, states)
         if not np.isfinite(self._defect).all():
             raise SolverError("a simulation of the trial model broke down")
+        self._states = states
         accurate, unit = states + self._defect, material.half_range
         camera = self.viewing.differentiate(unknowns, observation, accurate, unit)
         residual = self._field.rows(
@@ -128,7 +132,8 @@ class Window:
             derivatives = unknowns.material_derivatives(gamma)
             columns = self._columns(propagator, observation, derivatives, camera, unknowns)
             columns = np.vstack([columns, residual])
-            self._settled, fitted = self._field.cancel(columns, propagator, observation, sweeps)
+            guide = guide_for(self.simulator, propagator, self.initial)
+            self._settled, fitted = self._field.cancel(columns, propagator, guide, observation, sweeps)
             ends = len(self._places), -1
             columns, self._course_columns, residual = np.split(columns, ends)
             self._course_columns, residual = self._course_columns.copy(), residual.copy()
@@ -136,7 +141,7 @@ class Window:
             self._tiles = Tiles(self.basis, columns)
             self._shift_columns = camera and camera.shifts.overlaps(columns[:, frames])
         else:
-            _, fitted = self._field.cancel(residual, propagator, observation, RESIDUAL_SWEEPS)
+            _, fitted = self._field.cancel(residual, propagator, propagator.adjoint, observation, RESIDUAL_SWEEPS)
         residual, self._own_course = without(residual, self._course_columns)
 
         squares = products(residual[:, frames]).item()

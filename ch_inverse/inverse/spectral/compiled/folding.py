@@ -2,7 +2,7 @@
 
 import ctypes
 import math
-from functools import cache, lru_cache
+from functools import cache, cached_property, lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -20,9 +20,10 @@ C_TYPES = {np.dtype(np.float32): "float", np.dtype(np.float64): "double"}
 
 Pointer, Count = ctypes.c_void_p, ctypes.c_long
 SIGNATURES = {
-    "rate": [Pointer] * 4,
+    "rate": [*[Pointer] * 4, Count],
     "linear_rates": [Pointer, Pointer, Count, *[Pointer] * 4, Count, Count],
     "adjoint_rates": [Pointer, Pointer, Count, Pointer, Pointer],
+    "test": [Pointer, Pointer, Pointer, Count, Pointer],
     "weigh": [Pointer, Pointer, Count, Count, Pointer, Pointer],
 }
 
@@ -73,7 +74,7 @@ class Folding:
 
     Attributes:
         place: For each mode, where it stands among the sorted ones.
-        samples: For each point of the folded grid, the flat index of its sample.
+        points: The size of the folded grid.
     """
 
     def __init__(self, basis: Basis, dtype: np.dtype, library: ctypes.CDLL) -> None:
@@ -88,24 +89,18 @@ class Folding:
         places = np.ix_(*map(_sorted_places, basis.lines, starts))
         self.place = np.ravel_multi_index(places, shape).astype(np.int32).ravel()
 
-        halves = [_halves(line) for line in basis.lines]
-        orders = [x.T.ravel() if 0 < n < len(leading) else x.ravel() for n, x in enumerate(halves)]
-        grid = np.ravel_multi_index(np.ix_(*orders), basis.grid_shape).reshape(len(orders[0]), -1)
-        plane = self._padded(grid.shape[1])
-        grid = np.pad(grid, [(0, 0), (0, plane - grid.shape[1])], "edge")
-        vectors = plane // self._lanes
-        chunk = self._lanes * math.ceil(vectors / math.ceil(vectors / widest))
-        chunks = np.split(grid, range(chunk, plane, chunk), axis=1)
-        self.samples: Indices = np.concatenate([part.ravel() for part in chunks])
-        self._real = np.concatenate(
-            [np.tile(x, len(grid)) for x in np.split(np.arange(plane), range(chunk, plane, chunk))]
-        ) < math.prod(map(len, orders[1:]))
+        orders = [self._in_order(n, _halves(line)) for n, line in enumerate(basis.lines)]
+        self._orders = orders
+        self._plane = plane = self._padded(math.prod(map(len, orders[1:])))
+        vectors, height = plane // self._lanes, len(orders[0])
+        self._chunk = chunk = self._lanes * math.ceil(vectors / math.ceil(vectors / widest))
+        self.points = height * plane
 
-        sizes = (len(lines), len(self.place), math.prod(shape), row, plane, chunk, grid.size)
+        sizes = (len(lines), len(self.place), math.prod(shape), row, plane, chunk, self.points)
         middle = lines[1] if len(lines) == 3 else _FoldedLine()
         self._box = _FoldedBox(*sizes, lines[0], middle, lines[-1], self.place.ctypes.data)
         slab = max(*basis.shape[:-1], middle.half) * self._padded(2 * lines[-1].half)
-        planes, fields = basis.shape[0] * plane, len(grid) * chunk
+        planes, fields = basis.shape[0] * plane, height * chunk
         self._scratch = [math.prod(shape)] * 2 + [planes] * MOST_FIELDS + [fields] * MOST_FIELDS
         self._scratch += [slab] * 3
 
@@ -127,13 +122,38 @@ class Folding:
     def fold(self, fields: Array) -> Array:
         """Return [..., grid] as [field, point] on the folded grid."""
         rows = fields.reshape(-1, math.prod(self.basis.grid_shape)).astype(self.dtype, copy=False)
-        result = aligned((len(rows), len(self.samples)), self.dtype)
-        return rows.take(self.samples, 1, result, "clip")
+        result = aligned((len(rows), self.points), self.dtype)
+        return rows.take(self._samples, 1, result, "clip")
 
     def unfold(self, field: Array) -> Array:
-        result = np.empty(self.basis.grid_shape, self.dtype)
-        result.ravel()[self.samples[self._real]] = field[self._real]
-        return result
+        return field[self._first_points].reshape(self.basis.grid_shape)
+
+    @cached_property
+    def signs(self) -> Array:
+        """As [axis, point]: −1 where the derivative along that axis is mirrored, and else 1."""
+        sides = [np.ones_like(_halves(line)) * [[1], [-1]] for line in self.basis.lines]
+        signs = np.meshgrid(*map(self._in_order, range(len(sides)), sides), indexing="ij")
+        return np.array([self._chunked(sign.astype(np.int8)) for sign in signs])
+
+    @cached_property
+    def _samples(self) -> Indices:
+        """For each point, the flat index of its sample."""
+        return self._chunked(np.ravel_multi_index(np.ix_(*self._orders), self.basis.grid_shape))
+
+    @cached_property
+    def _first_points(self) -> Indices:
+        """For each sample, a point that is no padding."""
+        return np.unique(self._samples, return_index=True)[1]
+
+    def _in_order(self, along: int, halves: Array) -> Array:
+        """Return the points of an axis: one half after the other or, in the middle, in turn."""
+        return halves.T.ravel() if 0 < along < len(self.basis.lines) - 1 else halves.ravel()
+
+    def _chunked(self, grid: Array) -> Array:
+        grid = grid.reshape(len(grid), -1)
+        grid = np.pad(grid, [(0, 0), (0, self._plane - grid.shape[1])], "edge")
+        chunks = np.split(grid, range(self._chunk, self._plane, self._chunk), axis=1)
+        return np.concatenate([part.ravel() for part in chunks])
 
     def _padded(self, size: int) -> int:
         return -(-size // self._lanes) * self._lanes

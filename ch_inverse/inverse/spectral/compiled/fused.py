@@ -28,7 +28,7 @@ class FusedRates:
         self._folding, self._library = folding, folding.library
         self._box, memory = folding.workspace()
         table, squares = _paired(entries), folding.sorted(squares)
-        between = aligned((2, len(folding.samples)), folding.dtype)
+        between = aligned((2, folding.points), folding.dtype)
         self._kept = memory, table, squares, between
 
         class Equation(ctypes.Structure):
@@ -45,7 +45,7 @@ class FusedRates:
 
     def at(self, state: Array, record: bool) -> tuple[Array, Array]:
         tape, result = self._new_tape() if record else self._spare_tape, np.empty_like(state)
-        self._library.rate(self._equation, *(x.ctypes.data for x in (tape, state, result)))
+        self._library.rate(self._equation, *(x.ctypes.data for x in (tape, state, result)), record)
         return result, tape
 
     def prepared(self, entries: Array) -> _Tables:
@@ -79,7 +79,7 @@ class FusedRates:
 
     def _new_tape(self) -> Array:
         folding = self._folding
-        return aligned((FORCE + len(folding.basis.lines), len(folding.samples)), folding.dtype)
+        return aligned((FORCE + len(folding.basis.lines), folding.points), folding.dtype)
 
     @cached_property
     def _spare_tape(self) -> Array:

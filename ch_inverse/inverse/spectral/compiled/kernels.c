@@ -1,4 +1,4 @@
-/* The right-hand side of rates.py with its tangent and adjoint, and a weight on the grid. */
+/* The right-hand side of rates.py with its tangent and adjoint, and products with a weight. */
 #include "transforms.h"
 
 /* What a recorded evaluation keeps on the grid, in this order. FORCE has one field an axis. */
@@ -16,10 +16,12 @@ struct equation {
 struct call {
     const struct equation *equation;
     real *tape;
+    long passing; /* Nothing is recorded, so all chunks share their place in the tape. */
     const real *changes[3]; /* Tables like those of the equation, or none where they are zero. */
 };
 
-#define TAPE(name) (call->tape + (name) * call->equation->box->points + offset)
+#define TAPE(name) \
+    (call->tape + (name) * equation->box->points + (call->passing && name != MOBILITY ? 0 : offset))
 #define POINTWISE(name) \
     static void name(const void *context, real *const *fields, long offset, long count)
 #define UNPACK \
@@ -118,6 +120,21 @@ POINTWISE(scale) {
     EACH_VECTOR(i, count) AT(fields[0] + i) *= AT(weight + i);
 }
 
+struct product {
+    const struct box *box;
+    long count;
+    const real *factor, *parts;
+};
+
+POINTWISE(multiplied) {
+    const struct product *product = context;
+    for (int n = 0; n < product->count; n++) {
+        const real *factor = product->factor + offset;
+        const real *part = product->parts + n * product->box->points + offset;
+        EACH_VECTOR(i, count) AT(fields[n] + i) = AT(factor + i) * AT(part + i);
+    }
+}
+
 static real *bent(const struct equation *equation, const real *from, real *to) {
     EACH_VECTOR(i, equation->box->sorted) AT(to + i) = AT(equation->squares + i) * AT(from + i);
     return to;
@@ -137,8 +154,8 @@ ROUTINE onwards(const struct call *call, pointwise *inner, pointwise *outer, con
     unsort(box, own, -1, result);
 }
 
-void rate(const struct equation *equation, real *tape, const real *state, real *result) {
-    onwards(&(struct call){equation, tape}, material, flux, state, 0, result);
+void rate(const struct equation *equation, real *tape, const real *state, real *result, long record) {
+    onwards(&(struct call){equation, tape, !record}, material, flux, state, 0, result);
 }
 
 /* `changes` holds three tables for each state. Those from `first` up to `end` have a `forcing`. */
@@ -179,4 +196,12 @@ void weigh(const struct box *box, const real *weights, long period, long count, 
             through_grid(box, &in, scale, weights + place * box->points, &out);
             unsort(box, box->modes[1], 1, results + n * box->count);
         }
+}
+
+/* The means of factor (flux . grad e + source e) for each mode e. Either part may be missing. */
+void test(const struct box *box, const real *factor, const real *parts, long count, real *result) {
+    real *sum = cleared(box, box->modes[0]);
+    struct side in = {0}, out = count == 1 ? plain(sum) : gradient(box, sum, count - box->axes);
+    through_grid(box, &in, multiplied, &(struct product){box, count, factor, parts}, &out);
+    unsort(box, sum, 1, result);
 }
