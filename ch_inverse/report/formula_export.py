@@ -85,8 +85,10 @@ def _comment(text: str) -> list[str]:
 
 def _given(fit: FitData, name: str) -> list[str]:
     """Return the user's own formula, with its fitted constants in place."""
+    if name not in fit.given:
+        return []
     try:
-        law = as_law(fit.given.get(name, ""), name, constants=True)
+        law = as_law(fit.given[name], name, constants=True)
     except InputError:
         return []
     if not isinstance(law, FormulaLaw) or not set(law.constants) <= set(fit.constants):

@@ -48,11 +48,15 @@ class Observation:
             self.count *= 1 - data.scan.clipped if camera.limits else 1
             uneven[0] = np.maximum(uneven[0], LEAST_FIRST * uneven[0].max())
             uneven[1:] *= 1 if self._weight is None else self._weight
-            self._uneven = Weighing(basis, uneven)
+            if self._weight is not None or np.any(uneven != 1):  # A light on trial is still even.
+                self._uneven = Weighing(basis, uneven)
 
     def weighted(self, differences: Array) -> Array:
         """Weigh differences of frames. The map is its own transpose."""
-        result = differences * self.seen
+        return self._weighted(differences * self.seen)
+
+    def _weighted(self, result: Array) -> Array:
+        """Do the same to differences in modes that are seen, which may be overwritten."""
         by_time = np.moveaxis(result, -self.frames.ndim, 0)
         by_time[0] *= self._first_weight
         if self._uneven:
@@ -69,11 +73,13 @@ class Observation:
         """
         pictures = changes * self._transfer
         if direct is not None:
-            pictures[-len(direct) :] += direct
-        return self._steadied(self.weighted(pictures))
+            pictures[-len(direct) :] += direct * self.seen
+        return self._steadied(self._weighted(pictures))
 
     def transpose(self, loads: Array) -> Array:
-        return self.weighted(self._steadied(loads)) * self._transfer
+        result = self.weighted(self._steadied(loads))
+        result *= self._transfer
+        return result
 
     def gap(self, states: Array, correction: Array | None = None) -> Array:
         """Return `states`, plus a small `correction`, less the frames, in the states' precision."""

@@ -46,16 +46,23 @@ class Gaussian:
     def of(
         cls, likelihood: Quadratic, values: Array, deviations: Array, patterns: Sequence[Array] = ()
     ) -> "Gaussian":
-        spread = np.column_stack([np.diag(deviations), *patterns])
-        matrix = spread.T @ likelihood.matrix @ spread
-        matrix[np.diag_indices_from(matrix)] += 1 + RIDGE * matrix.diagonal()
-        factor = linalg.cholesky(matrix, lower=True, check_finite=False)
-        pull = spread.T @ (likelihood.matrix @ values - likelihood.slope)
-        white = linalg.cho_solve((factor, True), pull, check_finite=False)
-        step = spread @ white - values
+        spread = np.diag(deviations)
+        if patterns:
+            spread = np.column_stack([spread, *patterns])
+            matrix = spread.T @ likelihood.matrix @ spread
+        else:
+            matrix = deviations[:, None] * likelihood.matrix * deviations
+        matrix.flat[:: len(matrix) + 1] += 1 + RIDGE * matrix.diagonal()
+        pull = (likelihood.matrix @ values - likelihood.slope) @ spread
+        # A fit makes thousands of these, and SciPy's wrappers would take most of their time.
+        factor, failed = linalg.lapack.dpotrf(matrix, lower=True)
+        if failed:
+            raise linalg.LinAlgError("The posterior's matrix is not positive definite.")
+        white = linalg.lapack.dpotrs(factor, pull, lower=True)[0] if len(pull) else pull
+        mean = spread @ white
+        step = mean - values
         cost = step @ (likelihood.slope + likelihood.matrix @ step / 2) + white @ white / 2
-        evidence = -cost - np.log(factor.diagonal()).sum()
-        return cls(spread @ white, deviations, spread, factor, evidence)
+        return cls(mean, deviations, spread, factor, -cost - np.log(factor.diagonal()).sum())
 
     def root(self) -> Array:
         """Return R with covariance RᵀR."""

@@ -80,7 +80,8 @@ class Stages:
             simulator, most_work = Simulator(data, one.frames), max(OVERRUN * one.work, CHEAP)
             scheme = simulator.resolve(material, accuracy.scheme_error, most_work, thrifty=True)
             own = nudged[data.shot.run][list(one.frames)]
-            return Window(simulator, scheme, initials.get(one.start), own - own[0])
+            thinning = accuracy.thinning if data.noisy else 1
+            return Window(simulator, scheme, initials.get(one.start), own - own[0], thinning)
 
         with together(comm):
             for one in own_share(sorted(segments), comm.rank, comm.size):

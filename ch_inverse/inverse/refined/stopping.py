@@ -29,6 +29,7 @@ class Accuracy(NamedTuple):
         sweeps: Its iterations in one linearization. The next starts where they ended.
         reach: The change of the unknowns, relative to their sizes, that a step may make.
         faithful: The scheme is so close to the equation that a step which fails shows a bad model.
+        thinning: The share of its steps that derivatives need, beside noise.
     """
 
     scheme_error: float
@@ -39,12 +40,13 @@ class Accuracy(NamedTuple):
     sweeps: int = 2
     reach: float = 0.5
     faithful: bool = True
+    thinning: float = 1.0
 
 
 ROUGH = Accuracy(0.05, 3.0, 9e-4, 0.2, settled=False)  # Enough to tell which windows are faulty.
 # From a start that an unfitted camera has spoilt, whose sharp fields are not worth resolving.
 CRUDE = ROUGH._replace(scheme_error=0.4, sweeps=1, reach=1.0, faithful=False)
-FINE = Accuracy(0.015, 0.3, 9e-5, 0.06, settled=True, sweeps=5)  # Well within the bands.
+FINE = Accuracy(0.015, 0.3, 9e-5, 0.06, settled=True, sweeps=5, thinning=0.5)  # Well within the bands.
 
 
 def is_hopeless(now: Iterate) -> bool:

@@ -35,10 +35,12 @@ class MaterialTable:
 
     def rates(self, squared_wavenumbers: Array | float) -> Array:
         """Return the fastest decay of a wave about any uniform state, for each wave number."""
-        squares, fastest = np.asarray(squared_wavenumbers), np.zeros(())
+        squares = np.asarray(squared_wavenumbers)
         coarse = self.curves[:, :: TABLE_SIZE // RATE_STATES]
-        for mobility, curvature in coarse[:2].T:
-            fastest = np.maximum(fastest, mobility * squares * (squares + curvature))
+        mobility, curvature = coarse[:2]
+        powers = np.array([squares**2, squares]).reshape(2, -1)
+        rates = np.transpose([mobility, mobility * curvature]) @ powers
+        fastest = rates.max(axis=0, initial=0).reshape(squares.shape)
         return fastest + np.max(-np.diff(coarse[2:]), initial=0) * RATE_STATES / 2 / self.half_range
 
     def entries(self, length: float, time: float, dtype: DTypeLike) -> Array:

@@ -98,6 +98,7 @@ class Propagator:
         self._rates = rates_on(space, self._table)
         self._in_rim = Weighing(self.basis, rim.weight) if rim else np.zeros_like
         self._stiffness = self._time * rim.rate if rim else 0.0
+        self._last_gain = (0.0, 0.0), self._damping
         self._tape: list[Any] = []
         self._states: list[Array] = []
 
@@ -152,7 +153,7 @@ class Propagator:
                 change -= self._in_rim(lag)
             return change
 
-        return self._march(initial, slope).swapaxes(0, 1)
+        return self._march(initial, slope)
 
     def adjoint(self, loads: Array) -> Array:
         """Apply the transpose of `tangent`, with the material held, to [change, time, …]."""
@@ -161,14 +162,18 @@ class Propagator:
         for step, stage in zip(self._steps[::-1], self._tape[::-1], strict=True):
             if step.frame:
                 state += loads[:, step.frame]
-            kick = (state + advance) * self._gain(step)
+            kick = state + advance
+            kick *= self._gain(step)
             load = step.size * kick
             if self.rim:
                 inside = self._in_rim(load)
                 state -= self._stiffness * inside
                 load -= inside
             state += self._rates.adjoint(stage, load)
-            advance = step.ratio * (advance - kick + state)
+            advance -= kick
+            advance += state
+            if step.ratio != 1:
+                advance *= step.ratio
         return state + loads[:, 0]
 
     @cached_property
@@ -204,22 +209,31 @@ class Propagator:
         return look_up(self._table, *locate(np.zeros(1)))[0][0].item()
 
     def _gain(self, step: _Step) -> Array:
-        return 1 / ((1 + 2 * step.ratio) / (1 + step.ratio) + step.size * self._damping)
+        if (key := (step.size, step.ratio)) != self._last_gain[0]:
+            lead = (1 + 2 * step.ratio) / (1 + step.ratio)
+            self._last_gain = key, 1 / (lead + step.size * self._damping)
+        return self._last_gain[1]
 
     def _march(self, initial: Array, slope: Callable[[Array, float], Array]) -> Array:
         state = initial.astype(self.scheme.dtype, "C")
         advance = np.zeros_like(state)
-        frames = np.empty((len(self.scheme.times), *state.shape), state.dtype)
+        batch = state.shape[: -len(self.basis.lines)]
+        result = np.empty((*batch, len(self.scheme.times), *self.basis.shape), state.dtype)
+        frames = result.swapaxes(0, len(batch))
         frames[0] = state
         for step in self._steps:
-            advance *= step.ratio
+            if step.ratio != 1:
+                advance *= step.ratio
             state += advance
-            kick = (step.size * slope(state, step.end) - advance) * self._gain(step)
+            kick = slope(state, step.end)
+            kick *= step.size
+            kick -= advance
+            kick *= self._gain(step)
             state += kick
             advance += kick
             if step.frame:
                 frames[step.frame] = state
-        return frames
+        return result
 
     def _velocity(self, place: int) -> Array:
         """Return ∂ₜu at a step. The first state is the run's start, and not extrapolated."""

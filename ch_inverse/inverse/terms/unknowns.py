@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -156,9 +156,13 @@ class Unknowns:
 
     def deviations(self, alpha: float, priors: Sequence[int]) -> Array:
         """Return the prior deviations, given the shape of each term's prior."""
+        pairs = zip(self._deviations, priors, strict=True)
+        return np.concatenate([deviations(alpha, prior) for deviations, prior in pairs])
+
+    @cached_property
+    def _deviations(self) -> list[Callable[[float, int], Array]]:
         terms = [x.beside_reaction() for x in self.terms] if self.rows > REACTION else self.terms
-        pairs = zip(terms, priors, strict=True)
-        return np.concatenate([term.deviations(alpha, prior) for term, prior in pairs])
+        return [cache(term.deviations) for term in terms]
 
     def patterns(self) -> list[Array]:
         """Return those of all terms, as changes of all the unknowns."""

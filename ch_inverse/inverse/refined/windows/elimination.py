@@ -7,9 +7,6 @@ import numpy as np
 from ....errors import SolverError
 from ....grid import TINY, Array
 
-# An iteration that takes less than this share off the columns' span is the last. A third as much
-# is then left, so that the bands are too narrow by two per cent at most.
-SETTLED = 0.12
 CANCELLED = 1e-6  # Single precision leaves no direction whose squared norm fell to this share.
 DEPENDENT = 1e-10  # The same for rows that no subtraction has rounded.
 CHUNK = 2**12  # The entries of a row that are multiplied at once. They fit the cache.
@@ -21,6 +18,7 @@ def eliminate(
     apply: Callable[[Array], Array],
     descend: Callable[[Array], Array],
     sweeps: int,
+    settled: float,
 ) -> bool:
     """Shorten `columns` in place by adding A δ, add each δ to `moves`, and say if that settled.
 
@@ -30,6 +28,7 @@ def eliminate(
         apply: Returns A δ.
         descend: Returns Aᵀ times columns, preconditioned.
         sweeps: The most iterations.
+        settled: One that takes less than this share off the columns' span is the last.
     """
     earlier: list[tuple[Array, Array]] = []
     for _ in range(sweeps):
@@ -51,7 +50,7 @@ def eliminate(
         moves -= parts @ search
         judged = slice(max(len(columns) - 1, 1))
         gains = _orthonormalizer(columns[judged], CANCELLED) @ parts[judged]
-        if np.sum(gains**2) < SETTLED * len(gains):
+        if np.sum(gains**2) < settled * len(gains):
             return True
     return False
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Hashable, Sequence
 
 import numpy as np
 
-from ....grid import Array
+from ....grid import TINY, Array
 from ...comparison.observation import Observation
 from ...comparison.simulator import Simulator
 from ...data.scales import HARMONICS
@@ -15,6 +15,10 @@ FREE_BAND = 0.8  # The prior leaves this share of the core band free: hidden wav
 PRIOR_POWER = 5  # Beyond, its precision rises as this power of k², about as a filter cuts,
 STIFFEST = 1e4  # up to this multiple of the noise's, which single precision can still iterate on.
 HOLDING = 10  # Where it is this stiff, the field takes up no noise that a camera could gain by.
+# A sweep that takes less than this share off the columns is the last. About a third as much is then
+# left, by half of which the bands are too narrow.
+SETTLED = 0.12
+RESIDUAL = (6, 0.003)  # The most sweeps on the residual, which is mostly noise, and that share.
 
 
 class InitialField:
@@ -41,7 +45,7 @@ class InitialField:
         # Long waves last through the later frames, and short ones decay at once.
         lasting = later / (1 + (squares / (HARMONICS * data.scales.wavenumber) ** 2) ** 2)
         self._seen = first_weight**2 + lasting
-        self.moves, self._names = np.zeros((0, *basis.shape)), list[Hashable]()
+        self.moves, self._names = np.zeros((1, *basis.shape)), list[Hashable]()
 
     def start_moves(self, names: Sequence[Hashable], seeming: Array) -> Array:
         """Take up the moves of columns with these `names`, and return them as the prior sees them.
@@ -57,7 +61,7 @@ class InitialField:
             [np.zeros((count, *self.modes.shape)), seeming / (1 + self._prior / HOLDING)]
         )
         moves = [known.get(*pair) for pair in zip(names, -self._seeming, strict=True)]
-        self.moves, self._names = np.array([*moves, 0 * self.modes]), list(names)
+        self.moves, self._names = np.array([*moves, self.moves[-1]]), list(names)
         return self.moves[:-1] + self._seeming
 
     def moved(self, step: Array, share: float) -> tuple[Array, Array]:
@@ -77,16 +81,31 @@ class InitialField:
         adjoint: Callable[[Array], Array],
         observation: Observation,
         sweeps: int,
-    ) -> tuple[bool, float]:
-        """Shorten `columns` in place. Return whether that settled, and the modes that it fits.
+    ) -> bool:
+        """Shorten the `columns` and, last, the residual in place, and say if that settled.
 
-        They are all columns with the residual, or the residual alone. The `adjoint` may be rough.
+        The `adjoint` may be rough.
         """
+        moves = self.moves.reshape(len(columns), -1)
+        operators = self._operators(propagator, adjoint, observation)
+        return self._known or eliminate(columns, moves, *operators, sweeps, SETTLED)
+
+    def cancel_residual(self, row: Array, propagator: Propagator, observation: Observation) -> None:
         self.moves[-1] = 0
-        if self._known:
-            return True, self.modes.size
-        shape = self.modes.shape
-        preconditioner = 1 / (self._seen * observation.dimming**2 + self._prior)
+        operators = self._operators(propagator, propagator.adjoint, observation)
+        if not self._known:
+            eliminate(row, self.moves[-1].reshape(1, -1), *operators, *RESIDUAL)
+
+    def fitted_modes(self, observation: Observation) -> float:
+        return float(np.sum(1 - self._prior * self._preconditioner(observation)))
+
+    def _preconditioner(self, observation: Observation) -> Array:
+        return 1 / (self._seen * observation.dimming**2 + self._prior + TINY)
+
+    def _operators(
+        self, propagator: Propagator, adjoint: Callable[[Array], Array], observation: Observation
+    ) -> tuple[Callable[[Array], Array], Callable[[Array], Array]]:
+        shape, preconditioner = self.modes.shape, self._preconditioner(observation)
 
         def apply(changes: Array) -> Array:
             moves = changes.reshape(-1, *shape)
@@ -98,6 +117,4 @@ class InitialField:
             slopes += self._prior_root * loads[:, -1]
             return (slopes * preconditioner).reshape(len(rows), -1)
 
-        moves = self.moves[-len(columns) :].reshape(len(columns), -1)
-        settled = eliminate(columns, moves, apply, descend, sweeps)
-        return settled, float(np.sum(1 - self._prior * preconditioner))
+        return apply, descend

@@ -32,7 +32,6 @@ from .viewing import CameraColumns, Viewing
 SCHEME_ERROR = 1e-3  # Of the fine scheme, relative to the change. The first frame is free of it,
 MOST_FIRST_WEIGHT = 10  # and so counts for more, up to this factor.
 LEAST_MISFIT = 3e-4  # Relative to the change. It keeps a lucky window from outweighing the others.
-RESIDUAL_SWEEPS = 2  # For the residual alone, most of which the last step has cancelled.
 OUTRUN = (1.5, 4)  # Steps are added once a model asks for this many times more, up to this factor.
 NOISE_SLACK = 1.02  # Over a whole window, the noise's variance is known to a few per cent,
 CHANCE = 3  # and its squares stay within this many standard deviations of the mean.
@@ -75,7 +74,10 @@ class Linearization:
 
 
 class Window:
-    """The frames of a `simulator`, and the current estimate of the state at the first."""
+    """The frames of a `simulator`, and the current estimate of the state at the first.
+
+    The derivatives by the unknowns take the share `thinning` of the scheme's steps.
+    """
 
     def __init__(
         self,
@@ -83,6 +85,7 @@ class Window:
         scheme: Discretization,
         initial: Array | None = None,
         nudged: Array | None = None,
+        thinning: float = 1.0,
     ) -> None:
         self.simulator, self.scheme, self.basis = simulator, scheme, scheme.basis
         data, basis, material = simulator.data, scheme.basis, scheme.damping
@@ -96,7 +99,7 @@ class Window:
         self.viewing = Viewing(simulator, basis, weight, nudged)
         modes = simulator.start(basis, material) if initial is None else basis.adopt(initial)
         self._field = InitialField(simulator, scheme, weight, modes)
-        self._states = np.zeros(0)
+        self._states, self._thinning = np.zeros(0), thinning
 
     @property
     def initial(self) -> Array:
@@ -128,24 +131,14 @@ class Window:
             observation.residual(states[None], self._defect), self.initial[None]
         )
         cost, frames = products(residual).item(), slice(-self.initial.size)
+        self._field.cancel_residual(residual, propagator, observation)
         if sweeps:
-            derivatives = unknowns.material_derivatives(gamma)
-            columns = self._columns(propagator, observation, derivatives, camera, unknowns)
-            columns = np.vstack([columns, residual])
-            guide = guide_for(self.simulator, propagator, self.initial)
-            self._settled, fitted = self._field.cancel(columns, propagator, guide, observation, sweeps)
-            ends = len(self._places), -1
-            columns, self._course_columns, residual = np.split(columns, ends)
-            self._course_columns, residual = self._course_columns.copy(), residual.copy()
-            columns, self._by_course = without(columns, self._course_columns)
-            self._tiles = Tiles(self.basis, columns)
-            self._shift_columns = camera and camera.shifts.overlaps(columns[:, frames])
-        else:
-            _, fitted = self._field.cancel(residual, propagator, propagator.adjoint, observation, RESIDUAL_SWEEPS)
+            self._differentiate(unknowns, gamma, sweeps, propagator, observation, camera, residual)
         residual, self._own_course = without(residual, self._course_columns)
 
         squares = products(residual[:, frames]).item()
         change, noise, places = self._change * np.sqrt(len(states) - 1), self._noise, self._places
+        fitted = self._field.fitted_modes(observation)
         fitted += observation.nudges.count if observation.nudges else 0
         freedom = float(max(observation.count - fitted, 1))
         variance = self._variance = max(max(squares, (LEAST_MISFIT * change) ** 2) / freedom, noise)
@@ -201,6 +194,30 @@ class Window:
             scheme, self._asked = shorter_steps(scheme, asked / self._asked), asked
         return replace(scheme, damping=material)
 
+    def _differentiate(
+        self,
+        unknowns: Unknowns,
+        gamma: float,
+        sweeps: int,
+        propagator: Propagator,
+        observation: Observation,
+        camera: CameraColumns | None,
+        residual: Array,
+    ) -> None:
+        if self._thinning < 1:
+            scheme = shorter_steps(self.scheme, self._thinning)
+            propagator = self.simulator.propagator(scheme, scheme.damping)
+            propagator.run(self.initial, record=True)
+        derivatives = unknowns.material_derivatives(gamma)
+        columns = self._columns(propagator, observation, derivatives, camera, unknowns)
+        columns = np.vstack([columns, residual])
+        guide = guide_for(self.simulator, propagator, self.initial)
+        self._settled = self._field.cancel(columns, propagator, guide, observation, sweeps)
+        self._course_columns, residual[:] = columns[len(self._places) : -1].copy(), columns[-1]
+        columns, self._by_course = without(columns[: len(self._places)], self._course_columns)
+        self._tiles = Tiles(self.basis, columns)
+        self._shift_columns = camera and camera.shifts.overlaps(columns[:, : -self.initial.size])
+
     def _columns(
         self,
         propagator: Propagator,
@@ -225,6 +242,6 @@ class Window:
                 edges = self.simulator.smoothed(-camera.seeming.swapaxes(0, 1), self.basis)
                 edges = edges.astype(self.scheme.dtype)
         errors = np.flatnonzero(unknowns.marked(GridErrorTerm))
-        truncation = self.simulator.truncation(self.scheme, errors[0]) if len(errors) else None
+        truncation = self.simulator.truncation(propagator.scheme, errors[0]) if len(errors) else None
         changes = propagator.tangent(self._field.moves[:-1], derivatives, edges, truncation)
         return self._field.rows(observation.apply(changes, direct), seeming)

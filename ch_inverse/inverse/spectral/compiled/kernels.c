@@ -4,6 +4,9 @@
 /* What a recorded evaluation keeps on the grid, in this order. FORCE has one field an axis. */
 enum { CELL, FRACTION, MOBILITY, MOBILITY_SLOPE, CURVATURE, REACTION_SLOPE, FORCE };
 
+/* A cell's number takes the place of a real one. */
+typedef __typeof__(_Generic((real)0, float: 0, default: 0LL)) whole __attribute__((may_alias));
+
 struct equation {
     const struct box *box;
     long reacts, entries;
@@ -30,22 +33,29 @@ struct call {
     real *first = equation->between[0] + offset, *second = equation->between[1] + offset
 
 /* Interpolate one table. Its rises are kept if `slopes` is given. */
-ROUTINE look_up(const real *restrict table, const real *restrict cell, const real *restrict fraction,
+ROUTINE look_up(const real *restrict table, const whole *restrict cell, const real *restrict fraction,
                 long count, real *restrict values, real *restrict slopes, real density) {
-    EACH_VECTOR(i, count) {
-        vector value, rise;
-        _Pragma("GCC unroll 16") for (int lane = 0; lane < LANES; lane++) {
-            const real *entry = table + 2 * (int)cell[i + lane];
-            value[lane] = entry[0], rise[lane] = entry[1];
-        }
-        if (slopes) AT(values + i) = value + AT(fraction + i) * rise, AT(slopes + i) = density * rise;
-        else AT(values + i) += value + AT(fraction + i) * rise;
+    enum { BATCH = 256 };
+    for (long start = 0; start < count; start += BATCH) {
+        long size = count - start < BATCH ? count - start : BATCH;
+        real found[BATCH][2];
+        UNROLLED for (long i = 0; i < size; i++)
+            memcpy(found[i], table + 2 * cell[start + i], sizeof found[i]);
+        const real *share = fraction + start;
+        if (slopes)
+            for (long i = 0; i < size; i++) {
+                values[start + i] = found[i][0] + share[i] * found[i][1];
+                slopes[start + i] = density * found[i][1];
+            }
+        else
+            for (long i = 0; i < size; i++) values[start + i] += found[i][0] + share[i] * found[i][1];
     }
 }
 
 POINTWISE(material) {
     UNPACK;
-    real *restrict cell = TAPE(CELL), *restrict fraction = TAPE(FRACTION), *restrict u = fields[0];
+    whole *restrict cell = (whole *)TAPE(CELL);
+    real *restrict fraction = TAPE(FRACTION), *restrict u = fields[0];
     real density = equation->density, last = equation->entries - 1;
     for (long i = 0; i < count; i++) {
         real position = u[i] * density + (density + 1), inside = position > 0 ? position : 0;
@@ -78,7 +88,7 @@ POINTWISE(linear_material) {
     EACH_VECTOR(i, count) AT(first + i) = AT(mobility + i) * AT(u + i), AT(u + i) *= AT(curvature + i);
     for (int row = 0; row < 3; row++)
         if (call->changes[row])
-            look_up(call->changes[row], TAPE(CELL), TAPE(FRACTION), count, parts[row], 0, 0);
+            look_up(call->changes[row], (whole *)TAPE(CELL), TAPE(FRACTION), count, parts[row], 0, 0);
 }
 
 POINTWISE(linear_flux) {

@@ -21,8 +21,8 @@ enum { BYTES = 16, WIDEST = 2 };
 
 typedef REAL real;
 typedef real vector __attribute__((vector_size(BYTES), aligned(sizeof(real)), may_alias));
-/* A tile of ROWS by WIDEST vectors fills the registers. */
-enum { LANES = BYTES / sizeof(real), ROWS = 6, MOST_FIELDS = 4, PLAIN = -1 };
+/* A tile of SHORT rows by WIDEST vectors fills the registers. A narrower one may be TALL. */
+enum { LANES = BYTES / sizeof(real), SHORT = 6, TALL = 8, MOST_FIELDS = 4, PLAIN = -1 };
 
 #define AT(pointer) (*(vector *)(pointer))
 #define EACH_VECTOR(i, count) for (long i = 0; i < (count); i += LANES)
@@ -54,22 +54,22 @@ typedef void pointwise(const void *context, real *const *fields, long offset, lo
 static inline long padded(long size) { return (size + LANES - 1) / LANES * LANES; }
 
 static inline __attribute__((always_inline)) void
-tiles(const int width, long rows, long depth, const real *left, long left_step, const real *right,
+tiles(const int height, const int width, long rows, long depth, const real *left, long left_step, const real *right,
       long right_step, real *result, long result_step, int add) {
-    for (long top = 0; top < rows; top += ROWS) {
-        const real *from[ROWS];
-        vector sums[ROWS][WIDEST];
-        UNROLLED for (int i = 0; i < ROWS; i++) {
+    for (long top = 0; top < rows; top += height) {
+        const real *from[TALL];
+        vector sums[TALL][WIDEST];
+        UNROLLED for (int i = 0; i < height; i++) {
             from[i] = left + (top + i < rows ? top + i : top) * left_step;
             UNROLLED for (int j = 0; j < width; j++) sums[i][j] = (vector){0};
         }
         for (long k = 0; k < depth; k++) {
             vector row[WIDEST];
             UNROLLED for (int j = 0; j < width; j++) row[j] = AT(right + k * right_step + j * LANES);
-            UNROLLED for (int i = 0; i < ROWS; i++)
+            UNROLLED for (int i = 0; i < height; i++)
                 UNROLLED for (int j = 0; j < width; j++) sums[i][j] += from[i][k] * row[j];
         }
-        UNROLLED for (int i = 0; i < ROWS; i++) {
+        UNROLLED for (int i = 0; i < height; i++) {
             real *to = result + (top + i) * result_step;
             if (top + i >= rows) break;
             if (add) UNROLLED for (int j = 0; j < width; j++) sums[i][j] += AT(to + j * LANES);
@@ -83,10 +83,12 @@ ROUTINE multiply(long rows, long depth, long columns, const real *left, long lef
                  const real *right, long right_step, real *result, long result_step, int add) {
     for (long vectors = columns / LANES; vectors;) {
         long strips = (vectors + WIDEST - 1) / WIDEST, width = (vectors + strips - 1) / strips;
-#define STRIP(n) \
-    if (width == n && n <= WIDEST) \
-        tiles(n, rows, depth, left, left_step, right, right_step, result, result_step, add);
-        STRIP(1) STRIP(2) STRIP(3) STRIP(4)
+        int tall = width < WIDEST && (rows - 1) / TALL * TALL + TALL <= (rows - 1) / SHORT * SHORT + SHORT;
+#define STRIP(height, n) \
+    if (width == n && n + (height == TALL) <= WIDEST && tall == (height == TALL)) \
+        tiles(height, n, rows, depth, left, left_step, right, right_step, result, result_step, add);
+        STRIP(SHORT, 1) STRIP(SHORT, 2) STRIP(SHORT, 3) STRIP(SHORT, 4)
+        STRIP(TALL, 1) STRIP(TALL, 2) STRIP(TALL, 3)
         vectors -= width, right += width * LANES, result += width * LANES;
     }
 }
