@@ -174,7 +174,9 @@ class Simulator:
         steps = np.maximum(steps * min(SLOW_STEPS * np.sqrt(motion / steps.sum()), 1), 2)
         dtype = np.float64 if np.prod(basis.grid_shape) < SMALL_GRID else np.float32
         steps, stencil = np.ceil(steps).astype(int), self.data.shot.stencil
-        return Discretization(basis, self.times, steps, material, dtype, stencil, not self.data.noisy)
+        return Discretization(
+            basis, self.times, steps, material, dtype, stencil, not self.data.noisy
+        )
 
     def resolve(
         self, material: MaterialTable, error: float, most_work: float, thrifty: bool = False
@@ -226,3 +228,11 @@ def more_modes(scheme: Discretization, factor: float = WIDENING) -> Discretizati
         return scheme
     band = max(line.wavenumbers[-1] + line.wavenumbers[1] for line in scheme.basis.lines)
     return replace(scheme, basis=scheme.basis.up_to(factor * band, DENSITY, beyond=True))
+
+
+def regridded(scheme: Discretization, density: float, share: float = 1.0) -> Discretization:
+    """Return it with a `share` of its modes along each axis, and `density` points for each."""
+    if scheme.stencil:
+        return scheme
+    band = max(line.wavenumbers[-1] for line in scheme.basis.lines)
+    return replace(scheme, basis=scheme.basis.up_to(share * band, density, beyond=True))

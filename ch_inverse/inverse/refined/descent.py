@@ -13,6 +13,7 @@ from ..terms.unknowns import Unknowns
 from .iterate import Iterate
 from .stopping import (
     PATIENCE,
+    ROUGH,
     Accuracy,
     has_converged,
     has_cycled,
@@ -68,8 +69,21 @@ class Descent:
 
     def linearize(self, unknowns: Unknowns, accuracy: Accuracy, fresh: bool = True) -> Iterate:
         gamma, sweeps = self.options.gamma, accuracy.sweeps if fresh else None
-        found = gather(self.options.comm, lambda w: w.linearize(unknowns, gamma, sweeps), self.windows)
+        found = gather(
+            self.options.comm, lambda w: w.linearize(unknowns, gamma, sweeps), self.windows
+        )
         return Iterate(unknowns, found, self.options)
+
+    def settle(self, unknowns: Unknowns) -> Iterate:
+        """Take a step in the initial fields of new windows, and return what that promises."""
+        now, still = self.linearize(unknowns, ROUGH, fresh=False), 0 * unknowns.values
+
+        def step(window: Window) -> None:
+            if np.isfinite(window.try_step(unknowns, self.options.gamma, still, share=1)):
+                window.take_step()
+
+        gather(self.options.comm, step, self.windows)
+        return now
 
     def _line_search(self, now: Iterate, reach: float) -> Unknowns | None:
         """Take the first share of the step that lowers the cost, in the initial fields too."""

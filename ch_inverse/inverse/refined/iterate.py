@@ -39,11 +39,10 @@ class Iterate:
     ) -> None:
         self.unknowns, self.windows, self._options = unknowns, windows, options
         parts = [part for window in windows for part in window.parts]
-        if excess is None:
-            first = Posterior(unknowns, total(parts), options.alpha)
-            excess = dispersion(parts, unknowns.values, first.best.deviations)
-        self.excess = excess
-        self.posterior = Posterior(unknowns, total(parts) * (1 / self.excess), options.alpha)
+        self.posterior = Posterior(unknowns, total(parts) * (1 / (excess or 1)), options.alpha)
+        self.excess = excess or dispersion(parts, unknowns.values, self.posterior.best.deviations)
+        if self.excess != (excess or 1):
+            self.posterior = Posterior(unknowns, total(parts) * (1 / self.excess), options.alpha)
         self.choice, self.deviations = self.posterior.choice, self.posterior.best.deviations
         self._objective = self.posterior.likelihood.with_prior(unknowns.values, self.deviations)
         self.cost = sum(window.cost for window in windows) / self.excess
@@ -76,6 +75,11 @@ class Iterate:
     def gain(self) -> float:
         """The fall of the cost that it promises: its square, in standard deviations."""
         return float(self.step @ -self._objective.slope)
+
+    @property
+    def data_gain(self) -> float:
+        """The same, in the standard deviations of the data alone."""
+        return float(self.step @ self.posterior.likelihood.matrix @ self.step)
 
     @property
     def size(self) -> float:

@@ -16,11 +16,12 @@ from .focusing import camera_terms, focus, hidden_biases, prune, stray_light, wi
 from .iterate import Iterate
 from .plan import MOST_WORK, Segment, joined, plan, work_of
 from .rivals import beside_grid_error
+from .screening import screened
 from .stages import CHEAP, Stages, corrected
 from .start import starting_point
 from .stopping import EXPLAINED, FINE
 
-DEGREES = (10, 15, 20)  # Of the series, in turn: each unknown costs a simulation an iteration.
+DEGREES = (14, 20)  # Of the series, in turn: each unknown costs a simulation an iteration.
 FAULTY = 4  # A window is given up if it leaves this many times more unexplained than is usual.
 POOR_SCATTER = 2  # While the residuals' variance is this many times the noise's, the degree rises,
 IMPROVEMENT = 0.7  # for as long as each rise brings it down by this factor.
@@ -57,17 +58,18 @@ def refine(
     if not insist and work_of(segments) > MOST_WORK:
         raise SolverError("simulating these frames would take long; the method 'refined' does it")
     cheap = all(len(data.series.axes) == 1 for data in problem.runs) and work_of(segments) < CHEAP
+    exact = not any(data.noisy for data in whole.runs)
     stages = Stages(problem, unknowns)
-    best, segments = focus(stages, segments, every, start.dropped)
+    ideal = not suspect and screened(stages, segments, every, start.relative_error)
+    best, segments = ideal or focus(stages, segments, every, start.dropped)
     limit = max(2 * EXPLAINED, FAULTY * np.median(best.unexplained))
     dropped = [one for one, share in zip(segments, best.unexplained, strict=True) if share > limit]
     warnings, task, rough, hidden = start.warnings, "Refining further", best, []
     settled = False
     try:
         before = np.inf
-        degrees = DEGREES[-1:] if cheap else DEGREES[len(DEGREES) > 1 and _is_cut_short(best) :]
         stages.follow(best)
-        for degree in degrees:
+        for degree in DEGREES[-1:] if cheap or exact else DEGREES:
             stages.unknowns = stages.unknowns.with_degree(degree)
             best, segments = stages.descend([x for x in segments if x not in dropped], task, FINE)
             if prune(stages, best):
@@ -81,8 +83,8 @@ def refine(
                 break
             before, task = best.scatter, "Refining with more terms"
     except SolverError as error:
-        if best is rough and best.unknowns.camera_terms + stages.unknowns.camera_terms:
-            raise  # That stage saw the frames through another camera.
+        if best is rough and (ideal or best.unknowns.camera_terms + stages.unknowns.camera_terms):
+            raise  # That stage did not fit the curves, or saw the frames through another camera.
         warnings += (f"The refinement stopped early: {error}. This is its last converged stage.",)
     else:
         if cheap and len(joined(segments)) < len(segments) and best.scatter < GOOD_SCATTER:
@@ -124,10 +126,10 @@ def refine(
         },
         least_error=LEAST_ERROR if stages.problem.closed else RIM_ERROR,
         dropped=_spans(whole, stages.problem, dropped),
-        strained=best.scatter > SAME_SCATTER and any(data.noisy for data in whole.runs),
+        strained=best.scatter > SAME_SCATTER and not exact,
         scheme=start.scheme if whole.runs[0].shot.stencil else None,
     )
-    computed = stages.computed or whole.solver or not any(data.noisy for data in whole.runs)
+    computed = stages.computed or whole.solver or exact
     if settled and computed and not mean.camera_terms:
         estimate = beside_grid_error(stages, estimate)
     return whole, estimate

@@ -44,6 +44,16 @@ def _evidence(now: Iterate, gain: float, count: int, new: bool) -> Evidence:
     return Evidence(gain, count, left, UNSETTLED * now.slack * new)
 
 
+def drifts(now: Iterate, term: CameraTerm, chance: float, new: bool = True) -> bool:
+    """Whether the term is one of shifts, and the frames of its run need it."""
+    found = [one.shifts for one in now.windows if one.shifts and one.run == term.run]
+    if not found or not isinstance(term, ShiftTerm):
+        return False
+    step = now.posterior.best.mean - now.unknowns.values
+    misfit = total([misfit for misfit, _ in found]).after(step).misfit
+    return _evidence(now, misfit / now.excess, sum(x for _, x in found), new).convinces(chance)
+
+
 def needed(
     every: Sequence[CameraTerm], now: Iterate, fitted: Sequence[CameraTerm]
 ) -> list[CameraTerm]:
@@ -57,12 +67,7 @@ def needed(
     def explains(term: CameraTerm, chance: float) -> bool:
         new, mean = term.key not in had, now.posterior.best.mean
         if isinstance(term, ShiftTerm):
-            found = [one.shifts for one in now.windows if one.shifts and one.run == term.run]
-            if not found:
-                return False
-            misfit = total([misfit for misfit, _ in found]).after(mean - unknowns.values).misfit
-            count = sum(count for _, count in found)
-            return _evidence(now, misfit / now.excess, count, new).convinces(chance)
+            return drifts(now, term, chance, new)
         if term.key not in places:
             return False
         gap = mean[places[term.key]] - term.absent

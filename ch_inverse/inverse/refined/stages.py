@@ -1,6 +1,6 @@
 """What a refinement keeps from one descent to the next."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -9,7 +9,7 @@ import numpy as np
 from ...errors import InputError, SolverError
 from ...grid import Array
 from ...parallel import from_all, together
-from ..comparison.simulator import Simulator
+from ..comparison.simulator import Simulator, regridded
 from ..estimates import NoModelError
 from ..problem import InverseProblem
 from ..spectral.material import MaterialTable
@@ -20,10 +20,13 @@ from ..terms.unknowns import Unknowns
 from .descent import Descent
 from .iterate import Iterate
 from .plan import Segment, own_share
-from .stopping import EXPLAINED, ROUGH, Accuracy, is_hopeless
+from .stopping import EXPLAINED, FINE, ROUGH, Accuracy, is_hopeless
 from .windows.window import Window
 
 CHEAP = 5e6  # Below this work, a line is fitted at the highest degree, and in one piece.
+# Without noise, wiggles of the curves show, and a grid that aliases them overrates them. So the last
+# descents take this share of the scheme's error, and this many grid points for each mode.
+EXACTING = (0.5, 1.9)
 OVERRUN = 8  # A window is given up if resolving it takes this many times its planned work.
 
 
@@ -60,9 +63,15 @@ class Stages:
         """Make these the terms of the camera."""
         self.unknowns = self.unknowns.with_camera(terms)
 
-    def probe(self, unknowns: Unknowns) -> Iterate:
-        """Return what the open windows say of unknowns with further terms, without a step."""
-        return self._descent("").linearize(unknowns, ROUGH)
+    def settle(self, segments: list[Segment]) -> tuple[Iterate, list[Segment]]:
+        """Fit the initial fields alone."""
+        used = self.open(segments, FINE)
+        return self._descent("").settle(self.unknowns), used
+
+    def probe(self, unknowns: Unknowns, some: Collection[Segment] | None = None) -> Iterate:
+        """Return what the open windows, or `some`, say of further terms, without a step."""
+        windows = [x for one, x in self._windows.items() if some is None or one in some]
+        return Descent(self.problem.options, windows, "").linearize(unknowns, ROUGH)
 
     def _descent(self, task: str) -> Descent:
         return Descent(self.problem.options, [*self._windows.values()], task)
@@ -72,13 +81,20 @@ class Stages:
         comm, material, nudged = self.problem.options.comm, self.material, self._nudged()
         mine = [(one.start, window.initial_for(material)) for one, window in self._windows.items()]
         initials = dict(from_all(comm, mine))
-        reusable = self._windows if (accuracy, material.interval) == self._made_for else {}
+        resolved = self._windows if accuracy == self._made_for[0] else {}
+        reusable = resolved if material.interval == self._made_for[1] else {}
         self._windows, self._made_for = {}, (accuracy, material.interval)
 
         def window(one: Segment) -> Window:
             data = self.problem.runs[one.run]
             simulator, most_work = Simulator(data, one.frames), max(OVERRUN * one.work, CHEAP)
-            scheme = simulator.resolve(material, accuracy.scheme_error, most_work, thrifty=True)
+            if one in resolved:
+                scheme = replace(resolved[one].scheme, damping=material)
+            else:
+                exacting = accuracy.settled and not data.noisy
+                error = accuracy.scheme_error * (EXACTING[0] if exacting else 1)
+                scheme = simulator.resolve(material, error, most_work, thrifty=True)
+                scheme = regridded(scheme, EXACTING[1]) if exacting else scheme
             own = nudged[data.shot.run][list(one.frames)]
             thinning = accuracy.thinning if data.noisy else 1
             return Window(simulator, scheme, initials.get(one.start), own - own[0], thinning)

@@ -40,13 +40,14 @@ class Accuracy(NamedTuple):
     sweeps: int = 2
     reach: float = 0.5
     faithful: bool = True
-    thinning: float = 1.0
+    thinning: float = 0.5
 
 
-ROUGH = Accuracy(0.05, 3.0, 9e-4, 0.2, settled=False)  # Enough to tell which windows are faulty.
+# Enough to tell which windows are faulty, and which terms are needed.
+ROUGH = Accuracy(0.02, 3.0, 9e-4, 0.2, settled=False)
 # From a start that an unfitted camera has spoilt, whose sharp fields are not worth resolving.
-CRUDE = ROUGH._replace(scheme_error=0.4, sweeps=1, reach=1.0, faithful=False)
-FINE = Accuracy(0.015, 0.3, 9e-5, 0.06, settled=True, sweeps=5, thinning=0.5)  # Well within the bands.
+CRUDE = ROUGH._replace(scheme_error=0.4, sweeps=1, reach=1.0, faithful=False, thinning=1)
+FINE = Accuracy(0.015, 0.6, 9e-5, 0.06, settled=True, sweeps=5)  # Well within the bands.
 
 
 def is_hopeless(now: Iterate) -> bool:
@@ -61,9 +62,13 @@ def has_converged(now: Iterate, before: Iterate | None, accuracy: Accuracy) -> b
         return False
     if accuracy.settled and not all(window.settled for window in now.windows):
         return False
-    gain = max(now.gain, SLACK_SHARE * now.slack / len(now.windows))
+    # A small step is exact where only the prior asks for it.
+    gain = max(
+        now.data_gain if now.size < STALLED_STEP else now.gain,
+        SLACK_SHARE * now.slack / len(now.windows),
+    )
     small = gain < len(now.step) * accuracy.deviations**2 or now.size < accuracy.size
-    return small and now.gain + now.slack < accuracy.gain * now.cost
+    return small and min(gain, now.gain) + now.slack < accuracy.gain * now.cost
 
 
 def has_stalled(now: Iterate, before: Iterate | None, accuracy: Accuracy) -> bool:

@@ -141,7 +141,9 @@ class Basis:
             count = AxisModes.up_to(line.axis, wavenumber).count
             size = math.ceil(density * count)
             if beyond and line.axis.periodic and len(self.lines) > 1:
-                size = max(size - 1 - size % 2, count)  # Folded in half, an odd size wastes nothing.
+                size = max(
+                    size - 1 - size % 2, count
+                )  # Folded in half, an odd size wastes nothing.
             if not beyond:
                 count, size = min(count, line.count), min(size, line.axis.size)
             if count * size > LARGEST_DENSE:

@@ -190,7 +190,9 @@ class Propagator:
                 first = FIRST_SHARE * size
                 sizes[:1] = first, size - first
                 ends = np.r_[times[frame - 1] + first, ends]
-            for left, (size, end) in enumerate(zip(sizes, ends.tolist(), strict=True), 1 - len(ends)):
+            for left, (size, end) in enumerate(
+                zip(sizes, ends.tolist(), strict=True), 1 - len(ends)
+            ):
                 steps.append(_Step(size / self._time, size / previous, end, 0 if left else frame))
                 previous = size
         return steps

@@ -71,7 +71,9 @@ class NoisyForecast:
     def coarse(self) -> Discretization:
         """A scheme that is good enough for derivatives, on the frames' grid at the finest."""
         scheme = self.simulator.first_scheme(self.material)
-        scheme = replace(scheme, steps=np.ceil(self.simulator.relaxations(self.material)).astype(int))
+        scheme = replace(
+            scheme, steps=np.ceil(self.simulator.relaxations(self.material)).astype(int)
+        )
         if scheme.steps.sum() * FINER > MOST_STEPS:
             raise SolverError("the frames lie too far apart to simulate their fluctuations")
         if math.prod(scheme.basis.grid_shape) > math.prod(self.basis.grid_shape):

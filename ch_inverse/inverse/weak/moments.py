@@ -53,7 +53,7 @@ class Moments:
 
         return replace(
             self,
-            products=folded(self.products[..., own[:, None], own]),
+            products=folded(self.products.take(own, -2).take(own, -1)),
             counts=folded(self.counts.copy()),
             noise=folded(self.noise.copy()),
             wavenumbers=self.wavenumbers[:-1],
@@ -141,7 +141,8 @@ def accumulate(
         counts = np.outer(np.bincount(block), sizes).astype(float)
         gains = [sum(weight**2 for weight in equation.change.values()) for equation in scheme]
         noise = np.outer(np.bincount(block, gains), tests.noise)
-        comm.Allreduce(local.copy(), local)
+        if comm.size > 1:
+            comm.Allreduce(local.copy(), local)
         cells = local, counts, noise, np.array(limits)
         results.append(Moments(*cells, tests.wavenumbers, operator.columns))
     return results

@@ -40,7 +40,7 @@ def eliminate(
             overlap = products(images, old_images, rough=True)
             search = search - overlap @ old_search
             images -= overlap.astype(columns.dtype) @ old_images
-        mixing = _orthonormalizer(images, CANCELLED, sizes)
+        mixing = _orthonormalizer(images, CANCELLED, sizes, rough=True)
         if not len(mixing):  # The earlier directions span all δ.
             return True
         search, images = mixing @ search, mixing.astype(columns.dtype) @ images
@@ -74,12 +74,14 @@ def products(left: Array, right: Array | None = None, rough: bool = False) -> Ar
     return total
 
 
-def _orthonormalizer(rows: Array, least: float, sizes: Array | None = None) -> Array:
+def _orthonormalizer(
+    rows: Array, least: float, sizes: Array | None = None, rough: bool = False
+) -> Array:
     """Return the combinations of `rows` that are orthonormal, less those that nearly vanish.
 
     That is judged against `sizes`, which are by default the rows' norms.
     """
-    gram = products(rows)
+    gram = products(rows, rough=rough)
     if not np.isfinite(gram).all():
         raise SolverError("the derivatives of a simulation overflowed")
     scales = 1 / np.sqrt((gram.diagonal() if sizes is None else sizes.astype(float) ** 2) + TINY)

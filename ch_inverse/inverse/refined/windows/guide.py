@@ -1,12 +1,11 @@
 """An adjoint on fewer modes. It only proposes directions, whose effects are then found exactly."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
 from ....grid import Array
-from ...comparison.simulator import Simulator
+from ...comparison.simulator import Simulator, regridded
 from ...spectral.propagator import Propagator
 
 # Its share of the modes along each axis, and its grid points for each. It then takes a third of the
@@ -19,9 +18,8 @@ def guide_for(simulator: Simulator, exact: Propagator, initial: Array) -> Callab
     scheme, basis = exact.scheme, exact.scheme.basis
     if scheme.stencil or scheme.dtype == np.float64 or len(basis.lines) == 1:
         return exact.adjoint
-    band = max(line.wavenumbers[-1] for line in basis.lines)
-    small = basis.up_to(MODES * band, DENSITY, beyond=True)
-    rough = simulator.propagator(replace(scheme, basis=small), scheme.damping)
+    rough = simulator.propagator(regridded(scheme, DENSITY, MODES), scheme.damping)
+    small = rough.scheme.basis
     if not np.isfinite(rough.run(small.adopt(initial), record=True)).all():
         return exact.adjoint
 

@@ -46,6 +46,7 @@ class InitialField:
         lasting = later / (1 + (squares / (HARMONICS * data.scales.wavenumber) ** 2) ** 2)
         self._seen = first_weight**2 + lasting
         self.moves, self._names = np.zeros((1, *basis.shape)), list[Hashable]()
+        self._seeming = self.moves[:0]
 
     def start_moves(self, names: Sequence[Hashable], seeming: Array) -> Array:
         """Take up the moves of columns with these `names`, and return them as the prior sees them.

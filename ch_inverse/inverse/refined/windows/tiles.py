@@ -20,7 +20,9 @@ class Tiles:
     def __init__(self, basis: Basis, columns: Array) -> None:
         axes = (replace(x.axis, size=x.count, centering="cell") for x in basis.lines)
         self._basis = Basis(tuple(map(AxisModes, axes, basis.shape)))  # One point for each mode.
-        edges = [np.linspace(0, size, TILES[len(basis.shape)] + 1).astype(int) for size in basis.shape]
+        edges = [
+            np.linspace(0, size, TILES[len(basis.shape)] + 1).astype(int) for size in basis.shape
+        ]
         parts = ([slice(*ends) for ends in pairwise(cuts)] for cuts in edges)
         self._tiles = list(product([slice(None)], [slice(None)], *parts))
         self._columns = self._split(columns)
@@ -40,10 +42,11 @@ class Tiles:
         return sum(products(*pair)[:, 0] for pair in pairs) / math.prod(self._basis.shape)
 
     def _split(self, rows: Array) -> list[Array]:
-        frames = rows.reshape(len(rows), -1, *self._basis.shape)
+        shape = self._basis.shape
+        frames = rows.reshape(len(rows), rows.shape[1] // math.prod(shape), *shape)
         parts = [np.empty(frames[tile].shape, rows.dtype) for tile in self._tiles]
         for place in range(len(rows)):
             fields = self._basis.synthesise(frames[place : place + 1])
             for part, tile in zip(parts, self._tiles, strict=True):
                 part[place] = fields[tile][0]
-        return [part.reshape(len(rows), -1) for part in parts]
+        return [part.reshape(len(rows), math.prod(part.shape[1:])) for part in parts]

@@ -100,6 +100,10 @@ class Window:
         modes = simulator.start(basis, material) if initial is None else basis.adopt(initial)
         self._field = InitialField(simulator, scheme, weight, modes)
         self._states, self._thinning = np.zeros(0), thinning
+        self._places: list[int] = []  # Until the first derivatives, no unknown has a column.
+        self._courses = np.zeros((0, *self.viewing.nudged.shape))
+        self._keep(np.zeros((0, (len(simulator.frames) + 1) * modes.size), scheme.dtype), None)
+        self._settled = False
 
     @property
     def initial(self) -> Array:
@@ -213,7 +217,11 @@ class Window:
         columns = np.vstack([columns, residual])
         guide = guide_for(self.simulator, propagator, self.initial)
         self._settled = self._field.cancel(columns, propagator, guide, observation, sweeps)
-        self._course_columns, residual[:] = columns[len(self._places) : -1].copy(), columns[-1]
+        residual[:] = columns[-1]
+        self._keep(columns[:-1], camera)
+
+    def _keep(self, columns: Array, camera: CameraColumns | None) -> None:
+        self._course_columns = columns[len(self._places) :].copy()
         columns, self._by_course = without(columns[: len(self._places)], self._course_columns)
         self._tiles = Tiles(self.basis, columns)
         self._shift_columns = camera and camera.shifts.overlaps(columns[:, : -self.initial.size])
@@ -242,6 +250,8 @@ class Window:
                 edges = self.simulator.smoothed(-camera.seeming.swapaxes(0, 1), self.basis)
                 edges = edges.astype(self.scheme.dtype)
         errors = np.flatnonzero(unknowns.marked(GridErrorTerm))
-        truncation = self.simulator.truncation(propagator.scheme, errors[0]) if len(errors) else None
+        truncation = (
+            self.simulator.truncation(propagator.scheme, errors[0]) if len(errors) else None
+        )
         changes = propagator.tangent(self._field.moves[:-1], derivatives, edges, truncation)
         return self._field.rows(observation.apply(changes, direct), seeming)

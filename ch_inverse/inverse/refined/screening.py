@@ -1,0 +1,46 @@
+"""A quick look for any sign of a further term, which spares ideal frames the rough descents."""
+
+import numpy as np
+
+from ..terms.blur import BlurTerm
+from ..terms.scene import CameraTerm
+from .iterate import Iterate
+from .plan import FEWEST_WINDOWS, Segment, work_of
+from .rivals import with_rivals
+from .selection import drifts, evidence_for, on_trial
+from .stages import Stages
+from .stopping import EXPLAINED
+
+CLOSE = 0.05  # From a start that errs by less, one linear step stands in for a descent.
+# On half the frames, a term that all of them would just show passes this chance five times in six.
+HINT = 0.05
+SMALL = 1e6  # Up to this work, the rough descents take no time worth saving.
+
+
+def screened(
+    stages: Stages, segments: list[Segment], every: list[CameraTerm], error: float
+) -> tuple[Iterate, list[Segment]] | None:
+    """Return the start, which errs by `error`, unless some windows hint at a term. Collective."""
+    unknowns, noisy = stages.unknowns, all(data.noisy for data in stages.problem.runs)
+    few = len(segments) < FEWEST_WINDOWS or work_of(segments) < SMALL
+    if few or error > CLOSE or not noisy or unknowns.camera_terms or unknowns.reaction:
+        return None
+    start, segments = stages.settle(segments)
+    if start.unexplained.max() > EXPLAINED:
+        return None
+    trial = with_rivals(stages, unknowns.with_camera(on_trial(every, [])))
+    if len(trial.terms) > len(unknowns.terms):
+        probe = stages.probe(trial, sorted(segments)[1::2])
+        if _hints(probe, len(unknowns.values)) or any(drifts(probe, x, HINT) for x in every):
+            return None
+    return start, segments
+
+
+def _hints(probe: Iterate, fitted: int) -> bool:
+    """Whether the terms beyond the `fitted` unknowns explain something."""
+    gap, groups = probe.posterior.best.mean - probe.unknowns.values, []
+    for term, own in probe.unknowns.places():
+        if own.start >= fitted and own.stop > own.start:
+            groups.append(np.arange(own.start, own.stop))
+            gap[own] = np.maximum(gap[own], 0) if isinstance(term, BlurTerm) else gap[own]
+    return any(evidence_for(probe, own, True, gap[own]).convinces(HINT) for own in groups)
