@@ -8,9 +8,7 @@ import sys
 from ..parallel import first_number, launcher_rank
 
 THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS")
-NEW_OBJECTS = (
-    100_000  # Between searches for garbage. At Python's few, they slow imports by a fifth.
-)
+NEW_OBJECTS = 100_000  # Between searches for garbage. Python's few slow the imports by a fifth.
 # glibc's M_TRIM_THRESHOLD and M_MMAP_THRESHOLD, in bytes. With its own, an array's memory goes back
 # to the system when it is freed, and each page of the next one faults.
 ALLOCATOR = {-1: 2**27, -3: 2**25}

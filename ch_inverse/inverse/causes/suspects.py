@@ -28,7 +28,7 @@ depends on the direction; and the strain of a cubic crystal. A line has none of 
 
 
 class SuspectOperator:
-    """The columns of the equation with a reaction, and then groups for the first `count` suspects."""
+    """The columns of the equation with a reaction, then groups for the first `count` suspects."""
 
     def __init__(self, data: PreparedSeries, interval: Interval, count: int) -> None:
         self._plain = VoxelOperator(data, interval, sharpness_of(data), REACTION_DEGREE + 1)

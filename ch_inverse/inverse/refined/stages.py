@@ -24,8 +24,8 @@ from .stopping import EXPLAINED, FINE, ROUGH, Accuracy, is_hopeless
 from .windows.window import Window
 
 CHEAP = 5e6  # Below this work, a line is fitted at the highest degree, and in one piece.
-# Without noise, wiggles of the curves show, and a grid that aliases them overrates them. So the last
-# descents take this share of the scheme's error, and this many grid points for each mode.
+# Without noise, wiggles of the curves show, and a grid that aliases them overrates them. So the
+# last descents take this share of the scheme's error, and this many grid points for each mode.
 EXACTING = (0.5, 1.9)
 OVERRUN = 8  # A window is given up if resolving it takes this many times its planned work.
 

@@ -61,7 +61,7 @@ def without(others: Array, own: Array) -> tuple[Array, Array]:
         return others, np.zeros((len(others), 0))
     mixing = _orthonormalizer(own, CANCELLED)
     added = -products(others, own) @ mixing.T @ mixing
-    return others + added.astype(columns.dtype) @ own, added
+    return others + added.astype(own.dtype) @ own, added
 
 
 def products(left: Array, right: Array | None = None, rough: bool = False) -> Array:

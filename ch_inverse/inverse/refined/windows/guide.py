@@ -14,7 +14,7 @@ MODES, DENSITY = 0.75, 1.2
 
 
 def guide_for(simulator: Simulator, exact: Propagator, initial: Array) -> Callable[[Array], Array]:
-    """Return a stand-in for the adjoint of the run from `initial`, or that itself if it is cheap."""
+    """Return a stand-in for the adjoint of the run from `initial`, unless that is cheap."""
     scheme, basis = exact.scheme, exact.scheme.basis
     if scheme.stencil or scheme.dtype == np.float64 or len(basis.lines) == 1:
         return exact.adjoint
