@@ -2,6 +2,7 @@
 
 import math
 import re
+import time
 from pathlib import Path
 from typing import Annotated
 
@@ -10,6 +11,8 @@ from cyclopts import Group, Parameter
 from .console import progress_bars, say
 from .ending import UsageError
 from .reading import Reading
+
+LEAST_LIMIT = 0.01  # In seconds: what is left of a time limit that the reading has used up.
 
 _MODEL = Parameter(group=Group("What is known", sort_key=1))
 _METHOD = Parameter(group=Group("The method", sort_key=3))
@@ -32,6 +35,7 @@ def identify(
     method: Annotated[str, _METHOD] = "auto",
     alpha: Annotated[float | None, _METHOD] = None,
     t_range: Annotated[tuple[float, float] | None, _METHOD] = None,
+    time_limit: Annotated[float | None, _METHOD] = None,
     assembly: Annotated[str, _METHOD] = "auto",
     petsc: Annotated[list[str] | None, _METHOD, _TEXT] = None,
     reading: Reading | None = None,
@@ -54,9 +58,11 @@ def identify(
         method: auto, paper, weak or refined.
         alpha: The regularization weight. By default the data choose it.
         t_range: Use only the frames between these two times.
+        time_limit: Return the best result so far after about so many seconds.
         assembly: auto, ufl or voxel: how the weak form is evaluated.
         petsc: Options for PETSc's solvers, as in --petsc "-ksp_rtol 1e-12 -ksp_monitor".
     """
+    started = time.monotonic()
     formulas = {"--mobility": mobility, "--potential": potential, "--reaction": reaction}
     for flag, formula in formulas.items():
         if formula is not None and re.fullmatch(r"--[a-z][a-z-]+(=.*)?|-o", formula):
@@ -71,6 +77,13 @@ def identify(
 
     on_root(world(), lambda: check_folder(output))
     runs = (reading or Reading()).load(data)
+    if time_limit and time_limit > 0:  # Reading counts, and all ranks must have the same limit.
+        time_limit = max(time_limit - world().bcast(time.monotonic() - started), LEAST_LIMIT)
+
+    def save_so_far(fit: ch.Fit) -> None:
+        fit.save(output)
+        say(f"A provisional result is in {output}.")
+
     with progress_bars() as progress:
         fit = ch.identify(
             runs,
@@ -89,6 +102,9 @@ def identify(
             thermal_energy=thermal_energy,
             assembly=assembly,
             petsc_options=options,
+            time_limit=time_limit,
+            provisional=save_so_far,
+            log=say,
             progress=progress,
         )
     fit.save(output)

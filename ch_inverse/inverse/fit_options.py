@@ -10,13 +10,15 @@ from ..functions.laws import FormulaLaw, Law, constants_of
 from ..parallel import Comm
 from ..progress import Progress, silent
 from ..series import Series
+from .clock import Timekeeper
 
 
 @dataclass(frozen=True)
 class FitOptions:
     """The keywords of `identify`. Unless `gamma_known`, γ is 1.
 
-    `camera` allows its terms, and `may_react` a free curve r where no `reaction` is given.
+    `camera` allows its terms, and `may_react` a free curve r where no `reaction` is given. The weak
+    form takes only as many frames as hold `weak_samples`.
     """
 
     gamma: float
@@ -36,6 +38,8 @@ class FitOptions:
     reaction: Law | None = None
     may_react: bool = True
     thermal_energy: float | None = None
+    clock: Timekeeper = field(default_factory=Timekeeper)
+    weak_samples: float = math.inf
 
     @cached_property
     def slope(self) -> Law | None:

@@ -1,8 +1,9 @@
 """`identify`: from series to a fit."""
 
 import math
+import time
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from numbers import Real
 from typing import Any
@@ -20,9 +21,11 @@ from ..model import positive
 from ..parallel import Comm, world
 from ..progress import Progress, silent
 from ..series import Series
+from .clock import Timekeeper
 from .fit_options import FitOptions
 from .methods import METHODS
 from .stepping_down.ladder import Ladder
+from .stepping_down.timetable import fit_in_time
 
 ASSEMBLIES = ("auto", "ufl", "voxel")
 CAMERAS = ("auto", "none")
@@ -48,6 +51,9 @@ def identify(
     thermal_energy: float | None = None,
     assembly: str = "auto",
     petsc_options: Mapping[str, Any] | None = None,
+    time_limit: float | None = None,
+    provisional: Callable[[Fit], None] | None = None,
+    log: Callable[[str], None] | None = None,
     progress: Progress = silent,
     comm: Comm | None = None,
 ) -> Fit:
@@ -73,9 +79,13 @@ def identify(
             fluctuations of φ give γ.
         assembly: How the weak form is evaluated: "auto", "ufl" or "voxel".
         petsc_options: Options for the Krylov solvers.
+        time_limit: Return the best result so far after about so many seconds.
+        provisional: Called on all ranks with the best result so far, before each long stage.
+        log: Called with a sentence on how long the fit should take, early and as plans change.
         progress: Called with a task's name, the work done and the work in all.
         comm: The communicator; by default, all ranks.
     """
+    started = time.monotonic()
     runs: list[Any] = list(series) if isinstance(series, list | tuple) else [series]
     if not runs or not all(isinstance(run, Series) for run in runs):
         raise InputError("identify takes a Series or a list of them. Make one with load or Series.")
@@ -92,12 +102,13 @@ def identify(
     law = _checked_reaction(reaction, method, equilibrium)
     if thermal_energy is not None:
         thermal_energy = positive(thermal_energy, "--thermal-energy")
+    limit = math.inf if time_limit is None else positive(time_limit, "--time-limit")
     units, assumed = _shared_units(runs)
     require_dolfinx()
-    given = GivenOptions(petsc_options)
+    given, comm = GivenOptions(petsc_options), comm or world()
     options = FitOptions(
         gamma=1.0 if gamma is None else positive(gamma, "gamma"),
-        comm=comm or world(),
+        comm=comm,
         gamma_known=gamma is not None,
         mobility=None if mobility is None else as_law(mobility, "mobility", constants=True),
         potential=None if potential is None else as_law(potential, "potential", constants=True),
@@ -113,12 +124,13 @@ def identify(
         reaction=law,
         may_react=isinstance(reaction, str) and reaction == "auto",
         thermal_energy=thermal_energy,
+        clock=Timekeeper(comm, limit, log, started=started),
     )
     options.check_formulas()
     # The matrices are small, and ranks do the parallel work. A search may overflow on its way, and
     # what counts is the verdict on where it ends.
     with threadpool_limits(1, "blas"), np.errstate(all="ignore"):
-        fit = Ladder(runs, options, method, phases, units).descend()
+        fit = fit_in_time(Ladder(runs, options, method, phases, units), provisional)
     return replace(fit, warnings=(*fit.warnings, *assumed, *given.warnings(options.comm)))
 
 

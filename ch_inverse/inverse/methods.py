@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 from numpy.linalg import LinAlgError
 
@@ -14,7 +15,7 @@ from .paper.method import solve_paper
 from .paper.steps import whole_frames
 from .problem import InverseProblem
 from .refined.focusing import hidden_terms
-from .refined.method import refine
+from .refined.method import Fitted, refine
 from .refined.start import TRUSTED, starting_point
 from .thermal.method import solve_thermal
 from .weak.method import solve_weak
@@ -22,13 +23,14 @@ from .weak.method import solve_weak
 GOOD_ENOUGH = 0.003  # The expected relative error below which `auto` does not refine.
 GOOD_ENOUGH_OPEN = 0.01  # The same with open edges, which limit a simulation's accuracy.
 TELLING = 0.25  # A weak estimate that errs by more is no argument against a suspected fault.
+START_SAMPLES = (
+    2.5e7  # With more, the weak form gains nothing as a start: its bias is what is left.
+)
 LARGE = 5e6  # So many samples, from a camera that is known to have faults, leave no doubt of more.
 
 
 type Solved = tuple[InverseProblem, CurveEstimate]
 """The problem as the camera that was found corrects it, and the curves."""
-
-type Fitted = tuple[InverseProblem, ParameterEstimate]
 
 type Obstacle = Callable[[InverseProblem], str | None]
 """Returns the reason why no simulation can follow the frames, if there is one."""
@@ -57,13 +59,13 @@ def weak(problem: InverseProblem) -> Solved:
 
 
 def refined(problem: InverseProblem) -> Solved:
-    plain, start = _starts(problem)
+    plain, start = _starts(_sparing(problem))
     return _tabulate(*_try_refining(start, plain, insist=True))
 
 
 def auto(problem: InverseProblem, obstacle: Obstacle = lambda _: None) -> Solved:
     """Refine the weak estimate where that is worth it, and there is no `obstacle`."""
-    plain, (problem, start) = _starts(problem)
+    plain, (problem, start) = _starts(_sparing(problem))
     if problem.at_rest or (start.relative_error > TRUSTED and _relaxes(plain[0], problem)):
         return _tabulate(*plain)
     suspect, lacking = problem.distorted, False
@@ -108,9 +110,20 @@ def _thermal(problem: InverseProblem) -> Solved:
             "A given mobility or potential is in units that depend on γ, which --thermal-energy is "
             "yet to give. Identify γ without the formula, and then give both, with --gamma."
         )
-    plain = replace(problem, options=replace(options, may_react=False))
-    estimate = solve_thermal(problem, starting_point(plain, _solve_weak(plain)))
+    plain = _sparing(replace(problem, options=replace(options, may_react=False)))
+    start = _solve_weak(plain)
+    _offer(plain, lambda: (replace(plain, fluctuates=False, unfitted_fluctuations=True), start))
+    estimate = solve_thermal(problem, starting_point(plain, start))
     return _tabulate(problem, replace(estimate, dropped=[[] for _ in problem.runs]))
+
+
+def _sparing(problem: InverseProblem) -> InverseProblem:
+    samples = min(problem.options.weak_samples, START_SAMPLES)
+    return replace(problem, options=replace(problem.options, weak_samples=samples))
+
+
+def _offer(problem: InverseProblem, fitted: Callable[[], Fitted]) -> None:
+    problem.options.clock.offer(lambda: _tabulate(*fitted()))
 
 
 def _relaxes(plain: InverseProblem, corrected: InverseProblem) -> bool:
@@ -184,8 +197,9 @@ def _solve_weak(problem: InverseProblem) -> ParameterEstimate:
 
 def _try_refining(start: Fitted, plain: Fitted, insist: bool, suspect: bool = False) -> Fitted:
     """Return the refined estimate, or the `plain` one with the reason why there is none."""
+    _offer(start[0], lambda: start)
     try:
-        return refine(*start, insist, suspect)
+        return refine(*start, insist, suspect, partial(_offer, start[0]))
     except SolverError as error:
         problem, estimate = plain
         warning = f"The fit was not refined: {error}. This is the weak form's result."

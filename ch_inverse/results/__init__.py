@@ -127,6 +127,7 @@ class FitData:
         cell_size: The cell along each axis to which F belongs, if φ fluctuates. Coarser cells
             average over more of the fluctuations, and have another F.
         scheme: The solver that made the data, or None if none shows.
+        provisional: The fit had not ended, or was stopped by its time limit.
     """
 
     gamma: float
@@ -158,6 +159,7 @@ class FitData:
     identified_gamma: Quantity | None = None
     cell_size: tuple[float, ...] | None = None
     scheme: SchemeRecord | None = None
+    provisional: bool = False
 
     def __post_init__(self) -> None:
         if self.identified_gamma:

@@ -34,6 +34,7 @@ LAYERS = [
     "cli",
 ]
 STAGES = [
+    "clock",
     "fit_options spectral",
     "data terms",
     "sighting",

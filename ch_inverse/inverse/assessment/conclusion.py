@@ -21,7 +21,7 @@ from .advice import doubts, what_to_try
 from .observability import measure_observability, observable
 from .properties import binodal_points, derive_properties
 from .temperature import tempered
-from .verdict import judge
+from .verdict import judge, unjudged
 
 WIDEST_BAND = 0.35  # The half-width, relative to a function's size, up to which it is identified.
 SHOWING = 0.025  # A forecast that misses more of the change does so by more than its own error.
@@ -44,7 +44,7 @@ class _Table(NamedTuple):
 
 
 def assess(
-    problem: InverseProblem, estimate: CurveEstimate, method: str, units: Units
+    problem: InverseProblem, estimate: CurveEstimate, method: str, units: Units, check: bool = True
 ) -> tuple[Fit, bool]:
     """Return the fit by the `method` that the user asked for, and whether any misfit shows."""
     problem, estimate, thermal_energy, identified_gamma, gammas, notes = tempered(problem, estimate)
@@ -54,10 +54,12 @@ def assess(
     mobility, curvature = _curve(s, mobilities), _curve(s, curvatures)
     reaction = None if reactions is None else _curve(s, reactions)
     curves = [*filter(None, (mobility, curvature, reaction))]
-    verdict, unexplained = judge(problem, curves, identified[supported], estimate)
+    verdict, unexplained = unjudged(problem), 0.0
+    if check:
+        verdict, unexplained = judge(problem, curves, identified[supported], estimate)
     if reaction and verdict.grade == "good":
         problem = replace(problem, reacts=True)
-    elif reaction and not options.reaction:
+    elif reaction and check and not options.reaction:
         notes.append("Even with a reaction the fit is not good, so r may stand for something else.")
     verdict = replace(verdict, advice=what_to_try(problem, verdict.grade, method))
     warnings = [*filter(None, [verdict.advice]), *problem.warnings, *estimate.warnings]

@@ -30,6 +30,11 @@ FINDINGS = {
 INCOMPLETE = "The model follows the frames, but lacks something that shows in them."
 
 
+def unjudged(problem: InverseProblem) -> Verdict:
+    noise = float(np.sqrt(np.mean([data.noise.deviation**2 for data in problem.runs])))
+    return Verdict("unchecked", "The model has not yet been checked against the frames.", noise)
+
+
 def judge(
     problem: InverseProblem, curves: list[Curve], determined: Mask, estimate: CurveEstimate
 ) -> tuple[Verdict, float]:
@@ -40,7 +45,7 @@ def judge(
     change that stays unexplained, or 0 if none was measured.
     """
     mobility, curvature, *reaction = curves
-    noise = float(np.sqrt(np.mean([data.noise.deviation**2 for data in problem.runs])))
+    noise = unjudged(problem).noise
     if problem.at_rest:
         return _judge_equilibrium(problem, curvature, noise), 0.0
     negative = np.mean(mobility.value < 0)

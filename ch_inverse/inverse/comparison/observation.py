@@ -62,7 +62,7 @@ class Observation:
         if self._uneven:
             return self._uneven(result) * self.seen
         if self._inside:
-            later = (..., slice(1, None), *[slice(None)] * self.seen.ndim)
+            later: tuple = (..., slice(1, None), *[slice(None)] * self.seen.ndim)
             result[later] = self._inside(result[later]) * self.seen
         return result
 

@@ -1,12 +1,13 @@
 """Damped Gauss–Newton on the unknowns that all windows share. Ranks divide the windows."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from ...errors import SolverError
 from ...parallel import gather
+from ..clock import Effort
 from ..fit_options import FitOptions
 from ..terms.term import MOBILITY
 from ..terms.unknowns import Unknowns
@@ -20,6 +21,7 @@ from .stopping import (
     has_stalled,
     is_hopeless,
     is_negligible,
+    is_stuck,
 )
 from .windows.window import Window
 
@@ -27,26 +29,36 @@ MOST_ITERATIONS = 25  # Several times what a descent that converges takes,
 USUAL_ITERATIONS = 4  # which is what a progress bar expects.
 STALE = 0.1  # Once the unknowns have changed by this share, the derivatives are taken anew,
 MOST_REUSES = 6  # and so they are after this many steps.
+HOPELESS_EFFORT = 1.6e10  # After half a minute, a fit that is still hopeless is given up.
 SHARES = (1.0, 0.5, 0.2, 0.05, 0.01)  # Of a step, tried in turn. Each costs a simulation.
 
 
 @dataclass(frozen=True)
 class Descent:
-    """Minimizes the misfit of `windows`, which are this rank's part of all of them."""
+    """Minimizes the misfit of `windows`, which are this rank's part of all of them.
+
+    `watch` is shown each iterate.
+    """
 
     options: FitOptions
     windows: Sequence[Window]
     task: str
+    effort: Effort = field(default_factory=Effort)
+    watch: Callable[[Iterate], None] = lambda _: None
 
-    def run(self, unknowns: Unknowns, accuracy: Accuracy) -> tuple[Iterate, int]:
-        """Return the last iterate, which may be hopeless, and the number of iterations."""
+    def run(self, unknowns: Unknowns, accuracy: Accuracy) -> Iterate:
+        """Return the last iterate, which may be hopeless."""
         earlier: list[Iterate] = []
         drift = np.inf  # How far the unknowns have moved since the derivatives were taken.
         for count in range(1, MOST_ITERATIONS + 1):
             self.options.progress(self.task, count - 1, max(count + 1, USUAL_ITERATIONS))
             before = earlier[-1] if earlier else None
+            self.effort.check()
             now = self.linearize(unknowns, accuracy, fresh=drift > STALE)
+            self.watch(now)
             if count > PATIENCE and (is_hopeless(now) or has_cycled(now, earlier)):
+                break
+            if before and self.effort.spent > HOPELESS_EFFORT and is_stuck(now, before):
                 break
             if has_converged(now, before, accuracy) or has_stalled(now, before, accuracy):
                 break
@@ -65,13 +77,14 @@ class Descent:
         else:
             raise SolverError(f"it did not converge in {MOST_ITERATIONS} iterations")
         self.options.progress(self.task, 1, 1)
-        return now, count
+        return now
 
     def linearize(self, unknowns: Unknowns, accuracy: Accuracy, fresh: bool = True) -> Iterate:
         gamma, sweeps = self.options.gamma, accuracy.sweeps if fresh else None
-        found = gather(
-            self.options.comm, lambda w: w.linearize(unknowns, gamma, sweeps), self.windows
-        )
+        comm = self.options.comm
+        effort = comm.allreduce(sum(window.effort(unknowns, sweeps) for window in self.windows))
+        self.effort.spend(effort, self.options.clock, comm.size)
+        found = gather(comm, lambda w: w.linearize(unknowns, gamma, sweeps), self.windows)
         return Iterate(unknowns, found, self.options)
 
     def settle(self, unknowns: Unknowns) -> Iterate:

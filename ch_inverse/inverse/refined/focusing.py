@@ -1,33 +1,30 @@
 """Rough descents in which a fit gets the optional terms that it needs, and loses the others."""
 
-import numpy as np
+from dataclasses import replace
 
 from ...grid import Array
-from ..estimates import ParameterEstimate, Spans
+from ..estimates import ParameterEstimate
 from ..problem import InverseProblem
 from ..sighting.proposals import blur_terms, run_terms
-from ..spectral.material import MaterialTable
 from ..terms.blur import ShapeTerm
 from ..terms.lighting import LampTerm
 from ..terms.scene import CameraTerm
 from ..terms.shifts import ShiftTerm
-from ..terms.unknowns import Unknowns
-from .crops import WORTH_CUTTING, cropped
 from .iterate import Iterate
-from .plan import REACH, Segment, all_windows, fewer, plan, work_of
+from .planning.budget import SEARCH_BUDGET, Planner
+from .planning.crops import cropped
+from .planning.plan import REACH, Segment, all_windows, work_of
 from .rivals import Explanation, explain, reacts, with_rivals
 from .selection import needed, on_trial, undetected
-from .stages import Stages, promising
+from .stages import Stages, corrected, promising
 from .stopping import CRUDE, ROUGH, is_hopeless
 
 MOST_ROUNDS = 4  # Of adding and dropping terms. Each finds what the last one's misfit had hidden.
 FOLLOWED = 1.3  # Behind a camera, a reaction is tried if the variance is this times the noise's.
 MOST_KNOTS = 9  # Of the lamp's broken line. More would cost time, and the means give the rest.
-CAMERA_BUDGET = 6e6  # The work of all windows, which a camera's fit takes about 50 µs a unit for.
 PROBE_WORK = 0.5  # For each sample of the series: a small part of what the weak form takes.
 SMALL_PROBE = 1e6  # Up to this work, about a second, all windows are probed; otherwise one.
 PROBE_DEGREE = 12  # Of the series in such a probe: enough that the rest is no error of the model.
-STRAY_SHARE = 0.4  # Of a skirt of diffraction: what a field of a few domains misses of it.
 
 
 def camera_terms(problem: InverseProblem) -> tuple[list[CameraTerm], list[CameraTerm]]:
@@ -48,7 +45,7 @@ def camera_terms(problem: InverseProblem) -> tuple[list[CameraTerm], list[Camera
 
 
 def focus(
-    stages: Stages, segments: list[Segment], every: list[CameraTerm], doubtful: list[Spans]
+    stages: Stages, segments: list[Segment], every: list[CameraTerm], planner: Planner
 ) -> tuple[Iterate, list[Segment]]:
     """Descend roughly, until the camera's terms stay as they are. Collective."""
     task = "Refining"
@@ -92,8 +89,11 @@ def focus(
             stages.correct()
         if not added:
             break
-        if terms and not had and not stages.problem.cut and work_of(segments) > CAMERA_BUDGET:
-            views, segments = within_budget(stages.problem, stages.material, doubtful)
+        if terms and not had and work_of(segments) > 2 * SEARCH_BUDGET:
+            whole = (
+                corrected(planner.whole, stages.unknowns) if stages.problem.cut else stages.problem
+            )
+            views, segments = replace(planner, whole=whole)(stages.material, searching=True)
             stages.move_to(views)
     return promising(best), segments
 
@@ -121,27 +121,6 @@ def hidden_biases(stages: Stages, every: list[CameraTerm]) -> list[Array]:
     if not had or len(tried) == len(had):
         return []
     return undetected(stages.probe(stages.unknowns.with_camera(tried)), stages.unknowns)
-
-
-def stray_light(problem: InverseProblem, fitted: Unknowns, draws: Array) -> list[Array]:
-    """Return how far light that is diffracted across open edges could move the unknowns."""
-    skirts = [draws[:, own.start] for x, own in fitted.places() if isinstance(x, ShapeTerm)]
-    if problem.closed or not skirts:
-        return []
-    slopes = np.polyfit(skirts[0], draws, 1)[0]
-    return [STRAY_SHARE * np.sqrt(np.mean(skirts[0] ** 2)) * slopes]
-
-
-def within_budget(
-    problem: InverseProblem, material: MaterialTable, doubtful: list[Spans]
-) -> tuple[InverseProblem, list[Segment]]:
-    """Return windows that a camera can be fitted on: on parts of the frames, or else fewer."""
-    segments = all_windows(problem, material, doubtful)
-    views, segments = cropped(problem, segments, CAMERA_BUDGET / work_of(segments))
-    most = CAMERA_BUDGET / (1 - WORTH_CUTTING)
-    if views is problem:
-        return problem, plan(problem, material, doubtful, most)
-    return views, fewer(views, segments, most)
 
 
 def hidden_terms(problem: InverseProblem, weak: ParameterEstimate) -> Explanation:

@@ -5,7 +5,7 @@ import numpy as np
 from ..terms.blur import BlurTerm
 from ..terms.scene import CameraTerm
 from .iterate import Iterate
-from .plan import FEWEST_WINDOWS, Segment, work_of
+from .planning.plan import FEWEST_WINDOWS, Segment, work_of
 from .rivals import with_rivals
 from .selection import drifts, evidence_for, on_trial
 from .stages import Stages
@@ -22,7 +22,8 @@ def screened(
 ) -> tuple[Iterate, list[Segment]] | None:
     """Return the start, which errs by `error`, unless some windows hint at a term. Collective."""
     unknowns, noisy = stages.unknowns, all(data.noisy for data in stages.problem.runs)
-    few = len(segments) < FEWEST_WINDOWS or work_of(segments) < SMALL
+    lines = all(len(data.series.axes) == 1 for data in stages.problem.runs)
+    few = len(segments) < FEWEST_WINDOWS or work_of(segments) < SMALL or lines
     if few or error > CLOSE or not noisy or unknowns.camera_terms or unknowns.reaction:
         return None
     start, segments = stages.settle(segments)

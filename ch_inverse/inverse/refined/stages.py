@@ -1,14 +1,16 @@
 """What a refinement keeps from one descent to the next."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from itertools import groupby
 
 import numpy as np
 
 from ...errors import InputError, SolverError
 from ...grid import Array
 from ...parallel import from_all, together
+from ..clock import MOST_EFFORT, Effort
 from ..comparison.simulator import Simulator, regridded
 from ..estimates import NoModelError
 from ..problem import InverseProblem
@@ -17,9 +19,9 @@ from ..terms.lighting import LampTerm
 from ..terms.scene import CameraTerm
 from ..terms.shifts import ShiftTerm
 from ..terms.unknowns import Unknowns
-from .descent import Descent
+from .descent import STALE, Descent
 from .iterate import Iterate
-from .plan import Segment, own_share
+from .planning.plan import Segment, own_share
 from .stopping import EXPLAINED, FINE, ROUGH, Accuracy, is_hopeless
 from .windows.window import Window
 
@@ -30,11 +32,40 @@ EXACTING = (0.5, 1.9)
 OVERRUN = 8  # A window is given up if resolving it takes this many times its planned work.
 
 
-class Stages:
-    """The unknowns and this rank's windows, on the runs of `problem`."""
+@dataclass(frozen=True)
+class Standing:
+    """An iterate, with the runs and the windows that it belongs to.
 
-    def __init__(self, problem: InverseProblem, unknowns: Unknowns) -> None:
+    Attributes:
+        nudged: For each run, the changes of its frames' own unknowns.
+        converged: Its descent ended there.
+    """
+
+    iterate: Iterate
+    problem: InverseProblem
+    segments: list[Segment]
+    nudged: dict[int, Array]
+    iterations: int
+    converged: bool
+
+
+class Stages:
+    """The unknowns and this rank's windows, on the runs of `problem`.
+
+    Attributes:
+        last: The end of the last descent, or a later iterate that follows the frames.
+        watch: Is shown each such.
+    """
+
+    def __init__(
+        self, problem: InverseProblem, unknowns: Unknowns, most: float = MOST_EFFORT
+    ) -> None:
         self.problem, self.unknowns, self.iterations = problem, unknowns, 0
+        self.last: Standing | None = None
+        self.watch: Callable[[Standing], None] = lambda _: None
+        self._effort = Effort(most)
+        # These are so quick that they are not spared any steps, and converge further.
+        self._lines = all(len(data.series.axes) == 1 for data in problem.runs)
         self.computed = False  # Whether the errors of a solver may show in the frames.
         self._windows: dict[Segment, Window] = {}
         self._made_for = ROUGH, unknowns.interval
@@ -55,8 +86,20 @@ class Stages:
     ) -> tuple[Iterate, list[Segment]]:
         """Do the same, and return even a hopeless end."""
         used = self.open(segments, accuracy)
-        last, count = self._descent(task).run(self.unknowns, accuracy)
-        self.unknowns, self.iterations = last.unknowns, self.iterations + count
+        if self._lines:
+            accuracy = accuracy._replace(deviations=accuracy.deviations / (1 + accuracy.settled))
+
+        def note(now: Iterate, converged: bool = False) -> None:
+            self.iterations += not converged
+            near = np.median(now.unexplained) < EXPLAINED and now.size < STALE
+            if near or (converged and not is_hopeless(now)):
+                nudged = self._nudged()
+                self.last = Standing(now, self.problem, used, nudged, self.iterations, converged)
+                self.watch(self.last)
+
+        last = replace(self._descent(task), watch=note).run(self.unknowns, accuracy)
+        note(last, converged=True)
+        self.unknowns = last.unknowns
         return last, used
 
     def offer(self, terms: Sequence[CameraTerm]) -> None:
@@ -71,10 +114,10 @@ class Stages:
     def probe(self, unknowns: Unknowns, some: Collection[Segment] | None = None) -> Iterate:
         """Return what the open windows, or `some`, say of further terms, without a step."""
         windows = [x for one, x in self._windows.items() if some is None or one in some]
-        return Descent(self.problem.options, windows, "").linearize(unknowns, ROUGH)
+        return replace(self._descent(""), windows=windows).linearize(unknowns, ROUGH)
 
     def _descent(self, task: str) -> Descent:
-        return Descent(self.problem.options, [*self._windows.values()], task)
+        return Descent(self.problem.options, [*self._windows.values()], task, self._effort)
 
     def open(self, segments: list[Segment], accuracy: Accuracy) -> list[Segment]:
         """Make the windows of these segments, and return those that are not too costly."""
@@ -93,10 +136,10 @@ class Stages:
             else:
                 exacting = accuracy.settled and not data.noisy
                 error = accuracy.scheme_error * (EXACTING[0] if exacting else 1)
-                scheme = simulator.resolve(material, error, most_work, thrifty=True)
+                scheme = simulator.resolve(material, error, most_work, thrifty=not self._lines)
                 scheme = regridded(scheme, EXACTING[1]) if exacting else scheme
             own = nudged[data.shot.run][list(one.frames)]
-            thinning = accuracy.thinning if data.noisy else 1
+            thinning = accuracy.thinning if data.noisy and not self._lines else 1
             return Window(simulator, scheme, initials.get(one.start), own - own[0], thinning)
 
         with together(comm):
@@ -119,26 +162,17 @@ class Stages:
         result = {}
         for data in runs:
             changes = np.zeros((len(data), len(data.series.axes) + 1))
-            for _, frames, own in (entry for entry in found if entry[0] == data.shot.run):
+            stretches = (entry[1:] for entry in found if entry[0] == data.shot.run)
+            for frames, crops in groupby(stretches, key=lambda entry: entry[0]):
+                own = np.mean([entry[1] for entry in crops], axis=0)
                 times = data.times[list(frames)]
                 changes += np.transpose([np.interp(data.times, times, column) for column in own.T])
             result[data.shot.run] = changes
         return result
 
-    def with_nudges(self, unknowns: Unknowns) -> Unknowns:
-        """Add to the camera what the windows have found of single frames. Collective."""
-        nudged, terms = self._nudged(), []
-        for term in unknowns.camera_terms:
-            if isinstance(term, ShiftTerm) and term.run in nudged:
-                term = replace(term, shifts=term.shifts + nudged[term.run][:, :-1])
-            if isinstance(term, LampTerm) and term.run in nudged:
-                term = replace(term, flicker=term.flicker + nudged[term.run][:, -1])
-            terms.append(term)
-        return unknowns.with_camera(terms)
-
     def correct(self) -> None:
         """Prepare the frames anew, as the camera now corrects them. Collective."""
-        self.unknowns = self.with_nudges(self.unknowns)
+        self.unknowns = with_nudges(self.unknowns, self._nudged())
         self.move_to(corrected(self.problem, self.unknowns))
 
     def move_to(self, problem: InverseProblem) -> None:
@@ -175,3 +209,15 @@ def corrected(problem: InverseProblem, unknowns: Unknowns) -> InverseProblem:
     except InputError as error:
         raise SolverError(f"the corrected frames cannot be used. {error}".rstrip(".")) from error
     return problem
+
+
+def with_nudges(unknowns: Unknowns, nudged: dict[int, Array]) -> Unknowns:
+    """Add to the camera what the windows have found of single frames."""
+    terms = []
+    for term in unknowns.camera_terms:
+        if isinstance(term, ShiftTerm) and term.run in nudged:
+            term = replace(term, shifts=term.shifts + nudged[term.run][:, :-1])
+        if isinstance(term, LampTerm) and term.run in nudged:
+            term = replace(term, flicker=term.flicker + nudged[term.run][:, -1])
+        terms.append(term)
+    return unknowns.with_camera(terms)

@@ -54,6 +54,12 @@ def is_hopeless(now: Iterate) -> bool:
     return bool(np.median(now.unexplained) > HOPELESS)
 
 
+def is_stuck(now: Iterate, before: Iterate) -> bool:
+    """Whether it is hopeless, and the last step has done little about that."""
+    left, had = (np.median(one.unexplained) for one in (now, before))
+    return is_hopeless(now) and bool(left > CATCHING_UP * had)
+
+
 def has_converged(now: Iterate, before: Iterate | None, accuracy: Accuracy) -> bool:
     """Whether neither the unknowns nor the initial fields have much left to gain."""
     worst = now.unexplained.max()

@@ -11,7 +11,7 @@ those of the discrete scheme, exact to rounding.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -31,6 +31,8 @@ from .weighing import Weighing
 LONGEST_RATIO = 4  # Extrapolating from a step this much shorter is unsafe, so BDF2 starts afresh.
 FIRST_SHARE = 1 / 3  # Of the first step, where a start is eased.
 STEP_OVERHEAD = 2500  # What a step costs on the smallest grid, in the units of `work`.
+# Beyond this many points along an axis, each costs more in proportion, up to this factor.
+SLOW_AXIS = (100, 7)
 STABILIZER = 0.82  # L over the fastest decay. The formula is stable from 3/4 up.
 FREE_PULL = 1.0  # A decay by this much a step needs no L. The formula bears 4/3.
 
@@ -54,8 +56,12 @@ class Discretization:
     @property
     def work(self) -> float:
         """The cost of a run, in grid points times transforms, summed over the steps."""
-        points = math.prod(self.basis.grid_shape)
-        return float(self.steps.sum()) * (points * (len(self.basis.lines) + 1) + STEP_OVERHEAD)
+        return float(self.steps.sum()) * step_work(self.basis.grid_shape)
+
+
+def step_work(grid: Collection[float]) -> float:
+    slowness = np.clip(max(grid) / SLOW_AXIS[0], 1, SLOW_AXIS[1]) if len(grid) > 1 else 1
+    return float(math.prod(grid) * (len(grid) + 1) * slowness + STEP_OVERHEAD)
 
 
 @dataclass(frozen=True)

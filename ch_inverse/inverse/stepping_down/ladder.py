@@ -1,7 +1,7 @@
 """From runs to a fit, which steps down until it claims only what the data support."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from ..causes.diagnosis import OF_THE_DATA, diagnosed
 from ..estimates import CurveEstimate
 from ..first_look import first_look
 from ..fit_options import FitOptions
-from ..methods import solve
+from ..methods import Solved, solve
 from ..problem import InverseProblem
 from ..thermal.detection import with_fluctuations
 from ..thermal.method import NotThermalError
@@ -55,6 +55,7 @@ class Ladder:
     method: str
     phases: tuple[float, float] | None
     units: Units
+    _portraits: dict[tuple, list[Portrait]] = field(default_factory=dict, init=False)
 
     def descend(self) -> Fit:
         """Return the fit of the highest step that the data reach. Collective."""
@@ -63,6 +64,8 @@ class Ladder:
             outcome = self._solve(options)
         except (UnfittableError, SolverError) as error:
             return self._kinetics_alone(error)
+        options.clock.offer(lambda: (outcome.solved, outcome.estimate))
+        options.clock.closed = True
         if self.phases and (fit := self._on_the_scale(outcome, self.phases)):
             return fit
         fit = self._assessed(outcome)
@@ -73,6 +76,20 @@ class Ladder:
             fit = self._assessed(outcome)
             return self._finished(fit, outcome, well, scale)
         return self._finished(fit, outcome, well, None)
+
+    def so_far(self, best: Solved, check: bool) -> Fit:
+        """Return the fit as it stands, with forecasts if asked to `check`. Collective."""
+        outcome = _Outcome(best[0], *best)
+        if scale := find_scale(*best, self.phases) if self.phases else None:
+            outcome = self._relabelled(outcome, scale, best[0].options)
+        fit, _ = assess(outcome.solved, outcome.estimate, self.method, self.units, check)
+        fit = replace(fit, properties=pinned(fit.properties, scale)) if scale else fit
+        return self._finished(fit, outcome, None, scale)
+
+    def first_result(self) -> Fit:
+        """Return the fit of the frames as they first seem, unchecked. Collective."""
+        options = without_a_scale(self.options) if self.phases else self.options
+        return self.so_far(solve(first_look(self.runs, options, True), self.method), False)
 
     def _solve(self, options: FitOptions) -> _Outcome:
         first = first_look(self.runs, options, hold_out=self.method != "paper")
@@ -152,7 +169,10 @@ class Ladder:
             numbers = well.record(fit.gamma) if well else None
             fit = replace(fit.unclaimed(), step=2 if well else 3, double_well=numbers)
             fit = replace(fit, reaction=None) if well else fit
-        return self._with_portraits(fit, portray(self.runs, self.options, prepared, scale), scale)
+        if (key := tuple(prepared)) not in self._portraits:  # A provisional result may have them.
+            self._portraits.clear()
+            self._portraits[key] = portray(self.runs, self.options, prepared, scale)
+        return self._with_portraits(fit, self._portraits[key], scale)
 
     def _kinetics_alone(self, error: Exception) -> Fit:
         """Return step 3 in place of an error, unless that may lie in what the user gave.

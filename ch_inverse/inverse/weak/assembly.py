@@ -27,6 +27,9 @@ CRUDER_FILTER = 0.8  # The cruder variant's cutoff, relative to that.
 UNPAIRED = 0.25  # If this share of the double intervals is unresolved, instruments cost too much.
 SOME_SAMPLES = 15_000  # A trial takes stretches until one frame of each holds this many samples,
 STRETCH = 2  # each of this many equations, which share most of their frames.
+LARGE_FRAME = 100_000  # It takes two stretches, unless a frame has this many samples.
+FEWEST_FRAMES = 16  # However large they are: enough for instruments and a rule of fourth order.
+THINNING = 1.1  # The factor by which the distance between the frames rises, until they are few.
 REACTION_DEGREE = 11  # That of a free r, beside the highest of b and f′.
 
 type Maker = Callable[[PreparedSeries, float], Operator]
@@ -57,6 +60,8 @@ class Timeline:
     @classmethod
     def of(cls, problem: InverseProblem, run: int) -> "Timeline":
         data, frames = problem.runs[run], problem.training(run)
+        most = problem.options.weak_samples / len(problem.runs) / data.scan.sample_count
+        frames = frames if problem.at_rest else _thinned(data, frames, max(most, FEWEST_FRAMES))
         cuts = [] if problem.at_rest else data.trajectory.unresolved(frames)
         undersampled = not problem.at_rest and not unbroken(frames, cuts)
         return cls(data, frames, [] if undersampled else cuts, undersampled, problem.at_rest)
@@ -74,11 +79,23 @@ class Timeline:
     def some(self, pairs: bool) -> list[Equation]:
         """Return a few stretches of equations, from all but the start of the run."""
         every, length = self.equations(pairs=pairs), STRETCH
-        stretches = max(SOME_SAMPLES // self.data.scan.sample_count, 2)
+        count = self.data.scan.sample_count
+        stretches = max(SOME_SAMPLES // count, 2 if count < LARGE_FRAME else 1)
         if len(every) <= stretches * length:
             return every
-        starts = spread_out(len(every) - length + 1, stretches + 1)[1:]
+        starts = spread_out(len(every) - length + 1, max(stretches, 2) + 1)[1:][:stretches]
         return [every[n] for n in sorted({start + n for start in starts for n in range(length)})]
+
+
+def _thinned(data: PreparedSeries, frames: list[int], most: float) -> list[int]:
+    """Return at most so many of the frames, between which φ moves about equally far."""
+    if len(frames) <= most:
+        return frames
+    kept, distance = frames, data.scales.spread / len(frames)
+    while len(kept) > most:
+        kept = [frames[place] for place in data.trajectory.keyframes(frames, distance)]
+        distance *= THINNING
+    return kept if 2 * len(kept) > most else [frames[n] for n in spread_out(len(frames), int(most))]
 
 
 def reaction_columns(problem: InverseProblem) -> int:

@@ -39,6 +39,7 @@ _PLAIN = (
     "gamma",
     "gamma_known",
     "method",
+    "provisional",
     "equilibrium",
     "warnings",
     "given",
@@ -147,6 +148,7 @@ def _fit(document: dict[str, Any]) -> FitData:
         kinetics=tuple(map(read_kinetics, document.get("kinetics", ()))),
         double_well=optional(_double_well, document.get("double_well")),
         next_recording=tuple(map(str, document.get("next_recording", ()))),
+        provisional=bool(document.get("provisional")),
         **read_physics(s, document),
     )
 

@@ -39,7 +39,7 @@ class Tiles:
     def slope(self, row: Array) -> Array:
         """Return the products of the columns with a row, over all tiles."""
         pairs = zip(self._columns, self._split(row[None]), strict=True)
-        return sum(products(*pair)[:, 0] for pair in pairs) / math.prod(self._basis.shape)
+        return np.sum([products(*pair)[:, 0] for pair in pairs], 0) / math.prod(self._basis.shape)
 
     def _split(self, rows: Array) -> list[Array]:
         shape = self._basis.shape

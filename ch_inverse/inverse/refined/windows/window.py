@@ -33,6 +33,8 @@ SCHEME_ERROR = 1e-3  # Of the fine scheme, relative to the change. The first fra
 MOST_FIRST_WEIGHT = 10  # and so counts for more, up to this factor.
 LEAST_MISFIT = 3e-4  # Relative to the change. It keeps a lucky window from outweighing the others.
 OUTRUN = (1.5, 4)  # Steps are added once a model asks for this many times more, up to this factor.
+PLAIN_RUNS = 25  # A misfit takes as long as this many simulations, most of it for the defect,
+SWEEP_RUNS = 1.2  # and a sweep as long as this many for each column.
 NOISE_SLACK = 1.02  # Over a whole window, the noise's variance is known to a few per cent,
 CHANCE = 3  # and its squares stay within this many standard deviations of the mean.
 
@@ -168,6 +170,11 @@ class Window:
             observation.reached(accurate[1:]),
         )
 
+    def effort(self, unknowns: Unknowns, sweeps: int | None) -> int:
+        """Return about the work of that."""
+        runs = len(unknowns.values) * self._thinning * (1 + SWEEP_RUNS * sweeps) if sweeps else 0
+        return int(self.scheme.work * (PLAIN_RUNS + runs))
+
     def try_step(self, unknowns: Unknowns, gamma: float, step: Array, share: float) -> float:
         """Return the squared misfit after `share` of a `step`, in the weights of `linearize`."""
         trial, own = unknowns.moved(share * step), share * step[self._places]
@@ -224,7 +231,8 @@ class Window:
         self._course_columns = columns[len(self._places) :].copy()
         columns, self._by_course = without(columns[: len(self._places)], self._course_columns)
         self._tiles = Tiles(self.basis, columns)
-        self._shift_columns = camera and camera.shifts.overlaps(columns[:, : -self.initial.size])
+        if camera:
+            self._shift_columns = camera.shifts.overlaps(columns[:, : -self.initial.size])
 
     def _columns(
         self,

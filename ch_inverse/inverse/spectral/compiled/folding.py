@@ -51,6 +51,10 @@ def kernels(dtype: np.dtype) -> ctypes.CDLL | None:
     return library
 
 
+def is_compiled() -> bool:
+    return kernels(np.dtype(np.float32)) is not None
+
+
 @lru_cache(KEPT_LAYOUTS)
 def folded(basis: Basis, dtype: np.dtype) -> "Folding | None":
     """Return the layout of a basis, if the kernels serve it. A line is as fast in NumPy."""
@@ -58,7 +62,7 @@ def folded(basis: Basis, dtype: np.dtype) -> "Folding | None":
     if not plain or len(basis.lines) == 1 or max(basis.grid_shape) > LARGEST_AXIS:
         return None
     library = kernels(dtype)
-    return library and Folding(basis, dtype, library)
+    return Folding(basis, dtype, library) if library else None
 
 
 def aligned(shape: tuple[int, ...], dtype: DTypeLike) -> Array:

@@ -5,15 +5,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..comparison.simulator import Simulator
-from ..data.scan import spread_out
-from ..estimates import Spans
-from ..problem import InverseProblem
-from ..spectral.material import MaterialTable
+from ...comparison.simulator import Simulator
+from ...data.scan import spread_out
+from ...estimates import Spans
+from ...problem import InverseProblem
+from ...spectral.material import MaterialTable
 
 REACH = 0.4  # How far φ moves within a window, relative to its spread.
-BUDGET = 6e7  # The work of all windows. A fit takes about 5 µs of one core for each unit,
-MOST_WORK = 2.5 * BUDGET  # so `auto` refines only up to this: about ten minutes.
 MOST_STEPS = 3000  # For each run: on a small grid, more would cost minutes and gain little,
 STEPS_A_FRAME = 4  # beside this many for each frame, which close frames need anyway.
 FEWEST_WINDOWS = 3  # It takes these to see that one of them is faulty.
@@ -40,7 +38,7 @@ def work_of(segments: list[Segment]) -> float:
 
 
 def plan(
-    problem: InverseProblem, material: MaterialTable, doubtful: list[Spans], most: float = BUDGET
+    problem: InverseProblem, material: MaterialTable, doubtful: list[Spans], most: float
 ) -> list[Segment]:
     """Cut the runs into windows, and keep as many as the budget allows, spread over time.
 
@@ -105,10 +103,11 @@ def _cut(
     # An interval that may be faulty stands alone, so that it can be dropped alone.
     for span in doubtful:
         places |= set(np.searchsorted(data.times[frames], span).tolist())
-    scheme = Simulator(data, frames).first_scheme(material)
-    step_work = scheme.work / scheme.steps.sum()
+    stretches = (frames[first : last + 1] for first, last in pairwise(sorted(places)))
+    schemes = [Simulator(data, one).first_scheme(material) for one in stretches]
+    step_work = schemes[0].work / schemes[0].steps.sum()
     budget = min(most, (MOST_STEPS + STEPS_A_FRAME * len(frames)) * step_work)
-    spent = np.r_[0, np.cumsum(scheme.steps)] * step_work
+    spent = np.r_[0, np.cumsum(np.concatenate([one.steps for one in schemes]))] * step_work
     first = 0
     for place in range(1, len(frames)):  # A window's work also sets its memory.
         if spent[place] - spent[first] > budget / FEWEST_WINDOWS and place - 1 > first:

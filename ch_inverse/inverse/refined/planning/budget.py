@@ -1,0 +1,58 @@
+"""The windows of a fit, in time and in space, within a budget of work."""
+
+from dataclasses import dataclass
+
+from ...estimates import Spans
+from ...problem import InverseProblem
+from ...spectral.material import MaterialTable
+from .crops import WORTH_CUTTING, cropped
+from .plan import Segment, all_windows, fewer, plan, work_of
+
+BUDGET = 1.5e8  # The work of one simulation of all windows. A fit takes two minutes for this.
+# That of a search for the camera or from a poor start, which take many more steps. One that is
+# hopeless then ends within a minute.
+SEARCH_BUDGET = 8e6
+MORE = 1.3  # So many times the work of a search are worth another plan.
+RIM_FRAMES = 4  # With fewer frames in a window, the rim of a crop could not follow the data.
+WORK_SECONDS = 8e-7  # What a fit of ideal frames takes on one core, for each unit of work,
+CAMERA_FACTOR = 5  # and how much longer that of a camera takes.
+TIME_SHARE = 0.6  # Of what is left of a time limit. Fits differ in their number of steps.
+
+
+@dataclass(frozen=True)
+class Planner:
+    """Plans for the `whole` frames, without the spans that the weak form found `doubtful`."""
+
+    whole: InverseProblem
+    doubtful: list[Spans]
+
+    def __call__(
+        self, material: MaterialTable, searching: bool
+    ) -> tuple[InverseProblem, list[Segment]]:
+        """Return the runs, or parts of them, and their windows. Collective.
+
+        Whole frames have no rim, so a fit that is not `searching` rather takes fewer times.
+        """
+        whole, options = self.whole, self.whole.options
+        rate = WORK_SECONDS * (CAMERA_FACTOR if searching else 1) / options.comm.size
+        budget = SEARCH_BUDGET if searching else BUDGET
+        budget = min(budget, TIME_SHARE * options.clock.left() / rate)
+        most = budget / (1 - WORTH_CUTTING) if searching else budget
+        every = all_windows(whole, material, self.doubtful)
+        followed = 2 * sum(len(one.frames) >= RIM_FRAMES for one in every) >= len(every)
+        least = work_of(every if searching or not whole.closed else fewer(whole, every, budget))
+        if followed and least > budget / (1 - WORTH_CUTTING):
+            parts, segments = cropped(whole, every, budget / work_of(every))
+            if parts is not whole:
+                return parts, fewer(parts, segments, budget / (1 - WORTH_CUTTING))
+        return whole, plan(whole, material, self.doubtful, most)
+
+    def has_more(self, material: MaterialTable, segments: list[Segment]) -> bool:
+        """Whether the whole frames hold far more than these windows."""
+        return work_of(all_windows(self.whole, material, self.doubtful)) > MORE * work_of(segments)
+
+
+def seconds_for(problem: InverseProblem, segments: list[Segment], camera: bool) -> float:
+    """Return how long a fit of these windows is expected to take."""
+    factor = CAMERA_FACTOR if camera else 1
+    return WORK_SECONDS * factor * work_of(segments) / problem.options.comm.size

@@ -1,0 +1,41 @@
+"""A part of a large movie, for a first result or within a time limit, and what the whole takes."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...camera.instrument import Camera
+from ...series import Series
+from ..data.scan import spread_out
+from ..fit_options import FitOptions
+
+NARROWEST = {1: math.inf, 2: 128, 3: 48}  # In pixels: a part that still holds several domains.
+FEWEST_FRAMES = 16  # Once it is that narrow, frames are left out, down to these.
+SLACK = 1.5  # A movie is taken whole if it has no more than this many times the samples wanted.
+
+
+def sample_count(runs: Sequence[Series], options: FitOptions) -> int:
+    return sum(len(options.indices(run)) * math.prod(run.shape) for run in runs)
+
+
+def excerpts(runs: Sequence[Series], options: FitOptions, samples: float) -> tuple[list[Series], str]:
+    """Return the runs with about so many samples in all, and in words what was taken, if not all."""
+    share = samples / sample_count(runs, options)
+    if share * SLACK >= 1:
+        return list(runs), ""
+    parts = [_excerpt(run.take(options.indices(run)), share) for run in runs]
+    if sample_count(parts, options) == sample_count(runs, options):
+        return list(runs), ""
+    return parts, f"{len(parts[0])} frames of {' × '.join(map(str, parts[0].shape))} pixels"
+
+
+def _excerpt(run: Series, share: float) -> Series:
+    shape = np.array(run.shape)
+    sides = np.clip(shape * share ** (1 / len(shape)), NARROWEST[len(shape)], shape).astype(int)
+    middle = shape / 2 if run.mask is None else np.median(np.argwhere(run.mask), axis=0)
+    starts = np.clip(middle - sides / 2, 0, shape - sides).astype(int)
+    if (frames := share * len(run) * np.prod(shape / sides)) * SLACK < len(run):
+        run = run.take(spread_out(len(run), max(int(frames), FEWEST_FRAMES)))
+    box = tuple(map(slice, starts.tolist(), (starts + sides).tolist()))
+    return run.corrected(Camera(run.times), box) if any(sides < shape) else run
