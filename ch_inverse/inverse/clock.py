@@ -10,8 +10,9 @@ from ..parallel import Comm
 
 LONG = 15.0  # In seconds: a stage, or a wait since the last result, that is worth a result first.
 MOST_SHARE = 0.1  # Of a fit's time. Provisional results come no oftener than this allows.
-EFFORT_SECONDS = 1.8e-9  # What a unit of a simulation's work takes within a fit, on one core.
-MOST_EFFORT = 1.6e11  # That of a whole search by simulation: about five minutes.
+EFFORT_SECONDS = 1.5e-9  # What a unit of a simulation's work takes within a fit, on one core.
+# That of a whole search by simulation: two minutes, or more for each sample, up to six minutes.
+EFFORTS, SAMPLE_EFFORT = (8e10, 2.4e11), 5e3
 MINUTE = 60  # In seconds.
 LEAST_LEFT = 0.01  # In seconds. It keeps a budget positive when the time is up.
 
@@ -96,17 +97,20 @@ class OutOfWorkError(SolverError):
 class Effort:
     """The work that a search has `spent`. Unlike a time, it is the same on every machine."""
 
-    most: float = MOST_EFFORT
+    most: float = math.inf
     spent: float = 0.0
 
     def spend(self, work: float, clock: Timekeeper, ranks: int) -> None:
-        """Go on to a step that takes this work, if there is time for it. Collective."""
+        """Go on to a step that takes this work, if the budget and the time allow. Collective."""
+        if self.spent + work > self.most:
+            raise OutOfWorkError("it used up its budget of work, which the method 'refined' lifts")
         clock.check(EFFORT_SECONDS * work / ranks)
         self.spent += work
 
-    def check(self) -> None:
-        if self.spent > self.most:
-            raise OutOfWorkError("it used up its budget of work")
+
+def effort_for(samples: int) -> float:
+    """Return the budget of a search."""
+    return min(max(SAMPLE_EFFORT * samples, EFFORTS[0]), EFFORTS[1])
 
 
 def in_words(seconds: float) -> str:

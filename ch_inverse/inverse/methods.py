@@ -21,11 +21,12 @@ from .thermal.method import solve_thermal
 from .weak.method import solve_weak
 
 GOOD_ENOUGH = 0.003  # The expected relative error below which `auto` does not refine.
-GOOD_ENOUGH_OPEN = 0.01  # The same with open edges, which limit a simulation's accuracy.
+GOOD_ENOUGH_OPEN = 0.01  # The same with open edges, which limit the accuracy of a small fit.
 TELLING = 0.25  # A weak estimate that errs by more is no argument against a suspected fault.
 START_SAMPLES = (
     2.5e7  # With more, the weak form gains nothing as a start: its bias is what is left.
 )
+WEAK_SECONDS = 8e-7  # What it takes for each sample.
 LARGE = 5e6  # So many samples, from a camera that is known to have faults, leave no doubt of more.
 
 
@@ -65,6 +66,7 @@ def refined(problem: InverseProblem) -> Solved:
 
 def auto(problem: InverseProblem, obstacle: Obstacle = lambda _: None) -> Solved:
     """Refine the weak estimate where that is worth it, and there is no `obstacle`."""
+    large, options = problem.samples > START_SAMPLES, problem.options
     plain, (problem, start) = _starts(_sparing(problem))
     if problem.at_rest or (start.relative_error > TRUSTED and _relaxes(plain[0], problem)):
         return _tabulate(*plain)
@@ -72,14 +74,20 @@ def auto(problem: InverseProblem, obstacle: Obstacle = lambda _: None) -> Solved
     if not suspect and _is_good_enough(problem, start):
         suspect, lacking = _hidden(problem, start)
         if not lacking:
-            return _tabulate(problem, start)
+            if not large:
+                return _tabulate(problem, start)
+            _offer(problem, lambda: (problem, start))
+            options.clock.expect(
+                "Taking the weak form of all frames", problem.samples * WEAK_SECONDS
+            )
+            return weak(replace(problem, options=options))
     if reason := obstacle(plain[0]):
         return _tabulate(plain[0], not_refined(plain[1], reason))
     corrected, best = _try_refining((problem, start), plain, insist=False, suspect=suspect)
     if suspect and best.method == "weak" and not corrected.distorted:
         curves = _tabulate(corrected, best)[1]
         return corrected, disowned(curves, "A fault of the camera shows, but")
-    worse = start.relative_error < best.relative_error / 2 and not start.undersampled
+    worse = start.relative_error < best.relative_error / 2 and not (start.undersampled or large)
     richer = lacking or best.scheme != start.scheme or best.unknowns.rows != start.unknowns.rows
     if worse and not richer and not problem.distorted and not corrected.distorted:
         return _tabulate(problem, start)
@@ -118,8 +126,7 @@ def _thermal(problem: InverseProblem) -> Solved:
 
 
 def _sparing(problem: InverseProblem) -> InverseProblem:
-    samples = min(problem.options.weak_samples, START_SAMPLES)
-    return replace(problem, options=replace(problem.options, weak_samples=samples))
+    return replace(problem, options=replace(problem.options, weak_samples=START_SAMPLES))
 
 
 def _offer(problem: InverseProblem, fitted: Callable[[], Fitted]) -> None:
@@ -135,7 +142,8 @@ def _relaxes(plain: InverseProblem, corrected: InverseProblem) -> bool:
 
 
 def _is_good_enough(problem: InverseProblem, start: ParameterEstimate) -> bool:
-    enough = GOOD_ENOUGH if problem.closed else GOOD_ENOUGH_OPEN
+    roomy = problem.closed or problem.samples > START_SAMPLES
+    enough = GOOD_ENOUGH if roomy else GOOD_ENOUGH_OPEN
     if start.scheme and not any(data.noisy for data in problem.runs):
         enough = GOOD_ENOUGH if start.simulable else TRUSTED
     return start.relative_error < enough and not start.undersampled
@@ -161,8 +169,7 @@ def _starts(problem: InverseProblem) -> tuple[Fitted, Fitted]:
 
     That is the estimate with the suspected faults corrected, unless the first is better.
     """
-    samples = sum(len(data) * data.scan.sample_count for data in problem.runs)
-    if samples > LARGE and problem.distorted and (other := _suspected(problem)):
+    if problem.samples > LARGE and problem.distorted and (other := _suspected(problem)):
         return other, other
     try:
         plain = problem, _solve_weak(problem)

@@ -89,6 +89,10 @@ class InverseProblem:
         return [*texts, *self.remarks]
 
     @property
+    def samples(self) -> int:
+        return sum(len(data) * data.scan.sample_count for data in self.runs)
+
+    @property
     def two_valued(self) -> bool:
         return any(data.scan.two_valued for data in self.runs)
 

@@ -30,6 +30,7 @@ FIRST_BAND = 1.6  # The first scheme has modes up to this multiple of the core b
 # A step's error grows with the interface's rate of relaxation times the pattern's rate of change.
 # So late in coarsening, steps are this many times the geometric mean of the two counts.
 SLOW_STEPS = 20
+EARLY_STEPS = 12  # With noise, a step is no longer than one such part of the time so far.
 THRIFT = 0.25  # Of the first scheme's steps: where a thrifty search starts.
 SMALL_GRID = 1000  # On fewer points, double precision costs nothing.
 MOST_STEPS = 10_000  # From one frame to the next.
@@ -178,6 +179,16 @@ class Simulator:
             basis, self.times, steps, material, dtype, stencil, not self.data.noisy
         )
 
+    def _thinned(self, scheme: Discretization) -> Discretization:
+        """Return it with few steps. With noise they start short, and grow as that decays."""
+        if not self.data.noisy:
+            return shorter_steps(scheme, THRIFT / 2)
+        needed = np.r_[0, np.cumsum(self.relaxations(scheme.damping))]
+        early, late = np.diff(EARLY_STEPS * np.log1p(needed / EARLY_STEPS)), THRIFT * scheme.steps
+        steps = np.ceil(np.maximum(early, late)).astype(int)
+        grading = min(1 + needed[1] / EARLY_STEPS, needed[1] / steps[0] * np.log(2 + needed[1]))
+        return replace(scheme, steps=steps, grading=max(float(grading), 1))
+
     def resolve(
         self, material: MaterialTable, error: float, most_work: float, thrifty: bool = False
     ) -> Discretization:
@@ -187,7 +198,7 @@ class Simulator:
         """
         scheme = self.first_scheme(material)
         if thrifty:
-            scheme = shorter_steps(scheme, THRIFT)
+            scheme = self._thinned(scheme)
         change = max(self.change, LEAST_CHANGE * self.data.trajectory.extent())
         allowed = error * change / material.half_range
 

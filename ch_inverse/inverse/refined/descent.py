@@ -16,12 +16,12 @@ from .stopping import (
     PATIENCE,
     ROUGH,
     Accuracy,
+    creeps,
     has_converged,
     has_cycled,
     has_stalled,
     is_hopeless,
     is_negligible,
-    is_stuck,
 )
 from .windows.window import Window
 
@@ -29,7 +29,7 @@ MOST_ITERATIONS = 25  # Several times what a descent that converges takes,
 USUAL_ITERATIONS = 4  # which is what a progress bar expects.
 STALE = 0.1  # Once the unknowns have changed by this share, the derivatives are taken anew,
 MOST_REUSES = 6  # and so they are after this many steps.
-HOPELESS_EFFORT = 1.6e10  # After half a minute, a fit that is still hopeless is given up.
+PATIENT_EFFORT = 1.6e10  # After some twenty seconds, a descent ends if it only creeps.
 SHARES = (1.0, 0.5, 0.2, 0.05, 0.01)  # Of a step, tried in turn. Each costs a simulation.
 
 
@@ -53,12 +53,11 @@ class Descent:
         for count in range(1, MOST_ITERATIONS + 1):
             self.options.progress(self.task, count - 1, max(count + 1, USUAL_ITERATIONS))
             before = earlier[-1] if earlier else None
-            self.effort.check()
             now = self.linearize(unknowns, accuracy, fresh=drift > STALE)
             self.watch(now)
             if count > PATIENCE and (is_hopeless(now) or has_cycled(now, earlier)):
                 break
-            if before and self.effort.spent > HOPELESS_EFFORT and is_stuck(now, before):
+            if before and self.effort.spent > PATIENT_EFFORT and creeps(now, before, accuracy):
                 break
             if has_converged(now, before, accuracy) or has_stalled(now, before, accuracy):
                 break

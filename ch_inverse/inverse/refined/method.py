@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from ...errors import SolverError
-from ..clock import MOST_EFFORT, OutOfWorkError
+from ..clock import OutOfWorkError, effort_for
 from ..estimates import ParameterEstimate
 from ..problem import InverseProblem
 from ..terms.chebyshev import ChebyshevCurve
@@ -23,10 +23,10 @@ from .rivals import beside_grid_error
 from .screening import CLOSE, screened
 from .stages import CHEAP, Stages
 from .start import starting_point
-from .stopping import EXPLAINED, FINE
+from .stopping import APPROACH, EXPLAINED, FINE
 
 DEGREES = (14, 20)  # Of the series, in turn: each unknown costs a few simulations.
-MOST_WORK = 2.5 * BUDGET  # Of the fewest windows, beyond which `auto` does not refine.
+MOST_WORK = 1.5 * BUDGET  # Of the fewest windows, beyond which `auto` does not refine.
 FAULTY = 4  # A window is given up if it leaves this many times more unexplained than is usual.
 POOR_SCATTER = 2  # While the residuals' variance is this many times the noise's, the degree rises,
 IMPROVEMENT = 0.7  # for as long as each rise brings it down by this factor.
@@ -59,7 +59,7 @@ def refine(
     every, present = camera_terms(whole)
     outcome, rough = Outcome(whole, start, bool(present)), None
     unknowns = starting_point(whole, start).with_camera(present)
-    stages = Stages(whole, unknowns, np.inf if insist else MOST_EFFORT)
+    stages = Stages(whole, unknowns, np.inf if insist else effort_for(whole.samples))
     stages.watch = lambda standing: offer(partial(outcome.of, standing))
     try:
         rough, segments = _first_descents(stages, every, start, bool(present or suspect), insist)
@@ -73,6 +73,7 @@ def refine(
         warning = f"The refinement stopped early: {error}. This is as far as it came."
         return replace(outcome, warnings=(warning,)).of(stages.last)
     assert stages.last is not None
+    stages.effort.most = np.inf  # The last tests are owed to the bands.
     whole, estimate = replace(outcome, hidden=hidden_biases(stages, every)).of(stages.last)
     computed = stages.computed or whole.solver or not any(data.noisy for data in whole.runs)
     if computed and not estimate.unknowns.camera_terms:
@@ -100,7 +101,10 @@ def _first_descents(
         return segments
 
     if camera or error > CLOSE:
-        best, segments = focus(stages, planned(searching=True), every, planner)
+        segments = planned(searching=True)
+        if start.undersampled and not camera:
+            _, segments = stages.attempt(segments, "Approaching", APPROACH)
+        best, segments = focus(stages, segments, every, planner)
         if stages.unknowns.camera_terms or not planner.has_more(stages.material, segments):
             return best, segments
         error = 0.0  # The search has left it small.

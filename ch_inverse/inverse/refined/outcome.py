@@ -54,7 +54,8 @@ class Outcome:
         if self.seen or mean.camera_terms:
             whole = corrected(whole, with_nudges(mean, standing.nudged))
         biases = [DEFECT_SHARE * best.discretization_shift(), _cut_off(mean), *self.hidden]
-        biases += _stray_light(parts, mean, draws) + [best.step] * (not standing.converged)
+        unfinished = not standing.converged or best.data_gain > len(best.step)
+        biases += _stray_light(parts, mean, draws) + [best.step] * unfinished
         return whole, ParameterEstimate(
             "refined",
             mean,

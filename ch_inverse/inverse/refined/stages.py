@@ -10,7 +10,7 @@ import numpy as np
 from ...errors import InputError, SolverError
 from ...grid import Array
 from ...parallel import from_all, together
-from ..clock import MOST_EFFORT, Effort
+from ..clock import Effort
 from ..comparison.simulator import Simulator, regridded
 from ..estimates import NoModelError
 from ..problem import InverseProblem
@@ -26,9 +26,8 @@ from .stopping import EXPLAINED, FINE, ROUGH, Accuracy, is_hopeless
 from .windows.window import Window
 
 CHEAP = 5e6  # Below this work, a line is fitted at the highest degree, and in one piece.
-# Without noise, wiggles of the curves show, and a grid that aliases them overrates them. So the
-# last descents take this share of the scheme's error, and this many grid points for each mode.
-EXACTING = (0.5, 1.9)
+DENSE = 1.9  # Grid points for each mode. Fewer alias wiggles of the curves, and so overrate them.
+EXACTING = 0.5  # On the error of the last scheme, without noise.
 OVERRUN = 8  # A window is given up if resolving it takes this many times its planned work.
 
 
@@ -57,13 +56,11 @@ class Stages:
         watch: Is shown each such.
     """
 
-    def __init__(
-        self, problem: InverseProblem, unknowns: Unknowns, most: float = MOST_EFFORT
-    ) -> None:
+    def __init__(self, problem: InverseProblem, unknowns: Unknowns, most: float = np.inf) -> None:
         self.problem, self.unknowns, self.iterations = problem, unknowns, 0
         self.last: Standing | None = None
         self.watch: Callable[[Standing], None] = lambda _: None
-        self._effort = Effort(most)
+        self.effort = Effort(most)
         # These are so quick that they are not spared any steps, and converge further.
         self._lines = all(len(data.series.axes) == 1 for data in problem.runs)
         self.computed = False  # Whether the errors of a solver may show in the frames.
@@ -92,7 +89,7 @@ class Stages:
         def note(now: Iterate, converged: bool = False) -> None:
             self.iterations += not converged
             near = np.median(now.unexplained) < EXPLAINED and now.size < STALE
-            if near or (converged and not is_hopeless(now)):
+            if accuracy.corrected and (near or (converged and not is_hopeless(now))):
                 nudged = self._nudged()
                 self.last = Standing(now, self.problem, used, nudged, self.iterations, converged)
                 self.watch(self.last)
@@ -117,7 +114,7 @@ class Stages:
         return replace(self._descent(""), windows=windows).linearize(unknowns, ROUGH)
 
     def _descent(self, task: str) -> Descent:
-        return Descent(self.problem.options, [*self._windows.values()], task, self._effort)
+        return Descent(self.problem.options, [*self._windows.values()], task, self.effort)
 
     def open(self, segments: list[Segment], accuracy: Accuracy) -> list[Segment]:
         """Make the windows of these segments, and return those that are not too costly."""
@@ -135,12 +132,13 @@ class Stages:
                 scheme = replace(resolved[one].scheme, damping=material)
             else:
                 exacting = accuracy.settled and not data.noisy
-                error = accuracy.scheme_error * (EXACTING[0] if exacting else 1)
+                error = accuracy.scheme_error * (EXACTING if exacting else 1)
                 scheme = simulator.resolve(material, error, most_work, thrifty=not self._lines)
-                scheme = regridded(scheme, EXACTING[1]) if exacting else scheme
+                scheme = regridded(scheme, DENSE) if accuracy.settled else scheme
             own = nudged[data.shot.run][list(one.frames)]
-            thinning = accuracy.thinning if data.noisy and not self._lines else 1
-            return Window(simulator, scheme, initials.get(one.start), own - own[0], thinning)
+            return Window(
+                simulator, scheme, initials.get(one.start), own - own[0], accuracy.corrected
+            )
 
         with together(comm):
             for one in own_share(sorted(segments), comm.rank, comm.size):

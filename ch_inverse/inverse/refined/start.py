@@ -24,6 +24,8 @@ MEANINGLESS = 0.5  # Beyond this, behind a camera, it may lack a well and is not
 HIGHEST_FLOOR = 0.3  # b starts no lower than its expected error, or this share of its median.
 SPEEDS = (0.3, 1, 3)  # The generic mobilities, relative to that of the observed speed.
 DEPTHS = (2, 5)  # The generic double wells, relative to that of the observed wavelength.
+# Where frames lie far apart, the weak form errs most in the size of b, so these factors are tried.
+PACES = tuple(np.geomspace(1 / 16, 8, 22))
 PAIR_DISTANCE = 0.3  # How far φ moves, relative to its spread, between the frames that judge them.
 MOST_STEPS = 400  # Between those frames. It keeps a model that is far too fast from taking long.
 
@@ -34,6 +36,7 @@ def starting_point(problem: InverseProblem, weak: ParameterEstimate) -> Unknowns
     b is kept well above zero, since a mobility that nearly vanishes makes sharp fields.
     """
     mobility, curvature, *reaction = weak.curves
+    bare = mobility
     mobility = np.maximum(mobility, min(weak.relative_error, HIGHEST_FLOOR) * np.median(mobility))
     data, gamma = problem.runs[0], problem.options.gamma
     simulator = Simulator(data, _fastest_pair(data, problem.training(0)))
@@ -49,6 +52,10 @@ def starting_point(problem: InverseProblem, weak: ParameterEstimate) -> Unknowns
     if weak.relative_error > MEANINGLESS and data.camera.distorts:
         mobilities, curvatures = (x[len(x) > 1 :] for x in (mobilities, curvatures))
 
+    timed = weak.undersampled and data.grid.closed and not reaction and MOBILITY not in problem.laws
+    if timed:  # Only shapes of b need be tried, and the weak form may be right that it vanishes.
+        mobilities = [bare, mobility, np.full_like(mobility, np.median(mobility))]
+
     def model(curves: Array) -> Unknowns:
         size = float(np.mean(curves[MOBILITY]))
         resized = weak.unknowns.changed(MobilityTerm, lambda term: replace(term, size=size))
@@ -57,8 +64,10 @@ def starting_point(problem: InverseProblem, weak: ParameterEstimate) -> Unknowns
     models = [model(np.array([*curves, *reaction])) for curves in product(mobilities, curvatures)]
     if len(models) == 1:
         return models[0]
-    misfits = divide(data.comm, lambda one: _misfit(simulator, one.material(gamma)), models)
-    return models[int(np.argmin(misfits))]
+    paces = np.array(PACES if timed else (1.0,))
+    misfits = divide(data.comm, lambda x: _misfits(simulator, x.material(gamma), paces), models)
+    best, pace = np.unravel_index(np.argmin(misfits), np.shape(misfits))
+    return models[best].changed(MobilityTerm, lambda x: replace(x, size=x.size * paces[pace]))
 
 
 def _fastest_pair(data: PreparedSeries, frames: list[int]) -> list[int]:
@@ -70,12 +79,15 @@ def _fastest_pair(data: PreparedSeries, frames: list[int]) -> list[int]:
     return list(pairs[int(np.argmax(speeds))])
 
 
-def _misfit(simulator: Simulator, material: MaterialTable) -> float:
-    scheme = simulator.first_scheme(material)
-    scheme = replace(scheme, steps=np.minimum(scheme.steps, MOST_STEPS))
+def _misfits(simulator: Simulator, material: MaterialTable, paces: Array) -> Array:
+    """Return that of the second frame, with b times each of the `paces`, from one simulation."""
+    scheme, shares = simulator.first_scheme(material), np.r_[0, paces]
+    steps = np.ceil(min(scheme.steps[0], MOST_STEPS) * np.diff(np.sqrt(shares))).astype(int)
+    scheme = replace(scheme, times=scheme.times[0] + np.ptp(scheme.times) * shares, steps=steps)
     try:
         states = simulator.propagator(scheme, material).run(simulator.start(scheme.basis, material))
-        gap = Observation(simulator, scheme.basis, material).gap(states)[-1]
+        observation = Observation(simulator, scheme.basis, material)
     except SolverError:
-        return np.inf
-    return float(np.nan_to_num(np.linalg.norm(gap), nan=np.inf))
+        return np.full(len(paces), np.inf)
+    gaps = (observation.gap(states[[0, end]])[-1] for end in range(1, len(states)))
+    return np.nan_to_num([np.linalg.norm(gap) for gap in gaps], nan=np.inf)

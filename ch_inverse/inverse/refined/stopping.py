@@ -29,7 +29,7 @@ class Accuracy(NamedTuple):
         sweeps: Its iterations in one linearization. The next starts where they ended.
         reach: The change of the unknowns, relative to their sizes, that a step may make.
         faithful: The scheme is so close to the equation that a step which fails shows a bad model.
-        thinning: The share of its steps that derivatives need, beside noise.
+        corrected: Its frames are corrected by those of a fine scheme.
     """
 
     scheme_error: float
@@ -40,13 +40,15 @@ class Accuracy(NamedTuple):
     sweeps: int = 2
     reach: float = 0.5
     faithful: bool = True
-    thinning: float = 0.5
+    corrected: bool = True
 
 
 # Enough to tell which windows are faulty, and which terms are needed.
 ROUGH = Accuracy(0.02, 3.0, 9e-4, 0.2, settled=False)
 # From a start that an unfitted camera has spoilt, whose sharp fields are not worth resolving.
-CRUDE = ROUGH._replace(scheme_error=0.4, sweeps=1, reach=1.0, faithful=False, thinning=1)
+CRUDE = ROUGH._replace(scheme_error=0.4, sweeps=1, reach=1.0, faithful=False)
+# From frames that lie far apart, where the start errs by far more than even a coarse scheme.
+APPROACH = CRUDE._replace(scheme_error=0.06, size=0.03, gain=1, reach=0.5, corrected=False)
 FINE = Accuracy(0.015, 0.6, 9e-5, 0.06, settled=True, sweeps=5)  # Well within the bands.
 
 
@@ -54,10 +56,11 @@ def is_hopeless(now: Iterate) -> bool:
     return bool(np.median(now.unexplained) > HOPELESS)
 
 
-def is_stuck(now: Iterate, before: Iterate) -> bool:
-    """Whether it is hopeless, and the last step has done little about that."""
+def creeps(now: Iterate, before: Iterate, accuracy: Accuracy) -> bool:
+    """Whether the last step has done little, to a hopeless fit or to a rough one that is close."""
     left, had = (np.median(one.unexplained) for one in (now, before))
-    return is_hopeless(now) and bool(left > CATCHING_UP * had)
+    close = not accuracy.settled and now.size < STALLED_STEP
+    return bool(left >= CATCHING_UP * had) and (close or is_hopeless(now))
 
 
 def has_converged(now: Iterate, before: Iterate | None, accuracy: Accuracy) -> bool:

@@ -43,6 +43,7 @@ class Discretization:
 
     With a `stencil`, the grid is that of the solver that made the data, and is never refined.
     An `eased` start splits the first step. That halves the lag of a run, but makes noise ring.
+    Up to the second frame, the steps grow by the factor `grading` in all.
     """
 
     basis: Basis
@@ -52,6 +53,7 @@ class Discretization:
     dtype: DTypeLike = np.float64
     stencil: Stencil | None = None
     eased: bool = False
+    grading: float = 1.0
 
     @property
     def work(self) -> float:
@@ -98,7 +100,7 @@ class Propagator:
         space = (scheme.stencil or Collocation)(self.basis)
         rates = scheme.damping.rates(space.squares / self._length**2)
         if rim:  # Its pull is stable by itself only in short steps.
-            rates += max(rim.rate - FREE_PULL / np.max(np.diff(scheme.times) / scheme.steps), 0)
+            rates += max(rim.rate - FREE_PULL / (self._time * max(x.size for x in self._steps)), 0)
         self._damping = (STABILIZER * self._time * rates).astype(scheme.dtype)
         self._table = material.entries(self._length, self._time, scheme.dtype)
         self._rates = rates_on(space, self._table)
@@ -187,15 +189,13 @@ class Propagator:
         times, steps = self.scheme.times, []
         previous = np.inf
         for frame, count in enumerate(self.scheme.steps, 1):
-            size = float(times[frame] - times[frame - 1]) / int(count)
-            ends = float(times[frame]) - size * np.arange(count)[::-1]
-            sizes = [size] * count
-            if size >= LONGEST_RATIO * previous:
+            shares = (self.scheme.grading if frame == 1 else 1.0) ** (np.arange(count) / count)
+            sizes = (shares * (times[frame] - times[frame - 1]) / shares.sum()).tolist()
+            if sizes[0] >= LONGEST_RATIO * previous:
                 previous = np.inf
             if self.scheme.eased and previous == np.inf:
-                first = FIRST_SHARE * size
-                sizes[:1] = first, size - first
-                ends = np.r_[times[frame - 1] + first, ends]
+                sizes[:1] = FIRST_SHARE * sizes[0], (1 - FIRST_SHARE) * sizes[0]
+            ends = times[frame - 1] + np.cumsum(sizes)
             for left, (size, end) in enumerate(
                 zip(sizes, ends.tolist(), strict=True), 1 - len(ends)
             ):

@@ -19,7 +19,9 @@ def sample_count(runs: Sequence[Series], options: FitOptions) -> int:
     return sum(len(options.indices(run)) * math.prod(run.shape) for run in runs)
 
 
-def excerpts(runs: Sequence[Series], options: FitOptions, samples: float) -> tuple[list[Series], str]:
+def excerpts(
+    runs: Sequence[Series], options: FitOptions, samples: float
+) -> tuple[list[Series], str]:
     """Return the runs with about so many samples in all, and in words what was taken, if not all."""
     share = samples / sample_count(runs, options)
     if share * SLACK >= 1:

@@ -60,7 +60,9 @@ def fit_in_time(ladder: Ladder, provisional: Callable[[Fit], None] | None) -> Fi
 def _forecast(ladder: Ladder, samples: int) -> str:
     clock, ranks = ladder.options.clock, ladder.options.comm.size
     refining = ladder.method in ("auto", "refined")
-    seconds = SAMPLE_SECONDS * samples + refining * WORK_SECONDS * min(WORK_A_SAMPLE * samples, BUDGET)
+    seconds = SAMPLE_SECONDS * samples + refining * WORK_SECONDS * min(
+        WORK_A_SAMPLE * samples, BUDGET
+    )
     seconds = START_SECONDS + seconds / ranks
     if seconds > clock.limit:
         return f"The fit should take {in_words(clock.limit)}, which is its time limit."
@@ -73,7 +75,9 @@ def _preview(ladder: Ladder) -> Fit | None:
     runs, part = excerpts(ladder.runs, ladder.options, PREVIEW[1])
     with suppress(ChInverseError):
         small = replace(ladder, runs=runs, method="weak")
-        return _marked(small.first_result(), f"{PROVISIONAL} It rests on only {part or 'the weak form'}.")
+        return _marked(
+            small.first_result(), f"{PROVISIONAL} It rests on only {part or 'the weak form'}."
+        )
     return None
 
 
@@ -87,4 +91,6 @@ def _marked(fit: Fit, reason: str) -> Fit:
         verdict = replace(verdict, grade="fair", summary=summary)
     verdict = replace(verdict, advice=reason + UNTESTED)
     warnings.insert(0, verdict.advice)
-    return replace(fit, verdict=verdict, warnings=tuple(warnings), provisional=True, next_recording=())
+    return replace(
+        fit, verdict=verdict, warnings=tuple(warnings), provisional=True, next_recording=()
+    )

@@ -8,7 +8,7 @@ from ...spectral.material import MaterialTable
 from .crops import WORTH_CUTTING, cropped
 from .plan import Segment, all_windows, fewer, plan, work_of
 
-BUDGET = 1.5e8  # The work of one simulation of all windows. A fit takes two minutes for this.
+BUDGET = 3e8  # The work of one simulation of all windows. A fit takes four minutes for this.
 # That of a search for the camera or from a poor start, which take many more steps. One that is
 # hopeless then ends within a minute.
 SEARCH_BUDGET = 8e6
@@ -41,10 +41,10 @@ class Planner:
         every = all_windows(whole, material, self.doubtful)
         followed = 2 * sum(len(one.frames) >= RIM_FRAMES for one in every) >= len(every)
         least = work_of(every if searching or not whole.closed else fewer(whole, every, budget))
-        if followed and least > budget / (1 - WORTH_CUTTING):
+        if followed and least > most:
             parts, segments = cropped(whole, every, budget / work_of(every))
             if parts is not whole:
-                return parts, fewer(parts, segments, budget / (1 - WORTH_CUTTING))
+                return parts, fewer(parts, segments, most)
         return whole, plan(whole, material, self.doubtful, most)
 
     def has_more(self, material: MaterialTable, segments: list[Segment]) -> bool:

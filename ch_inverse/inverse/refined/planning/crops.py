@@ -18,11 +18,11 @@ from ...spectral.propagator import step_work
 from .plan import Segment
 
 NARROWEST = 56  # In working steps: a crop's side, of which the margins leave about two thirds.
-WIDEST = 160  # In points of a simulation's grid. Wider crops cost more for each sample.
+WIDEST = 110  # In points of a simulation's grid. Wider crops cost more for each sample.
 WORTH_CUTTING = 0.5  # A crop must save this share of the work, since it has open edges.
 SHRINKING = 0.95  # The factor on a crop's sides, until it is within its budget.
 FEWEST_PLACES = 3  # Along an axis, from which a crop's place is chosen.
-MOST_BOXES = 8  # Of one run. Each is prepared in all frames.
+MOST_BOXES = 9  # Of one run. Each is prepared in all frames.
 NEARNESS = 0.3  # A box tells less of the light if it is nearer than this share to one that is used.
 
 

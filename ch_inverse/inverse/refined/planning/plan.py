@@ -1,5 +1,6 @@
 """Which windows of frames to simulate, within a budget of work."""
 
+import math
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -14,6 +15,7 @@ from ...spectral.material import MaterialTable
 REACH = 0.4  # How far φ moves within a window, relative to its spread.
 MOST_STEPS = 3000  # For each run: on a small grid, more would cost minutes and gain little,
 STEPS_A_FRAME = 4  # beside this many for each frame, which close frames need anyway.
+MOST_MODES = 1.2e6  # In all frames of a window. Its derivatives then take about a gigabyte.
 FEWEST_WINDOWS = 3  # It takes these to see that one of them is faulty.
 # Late in coarsening, a little motion takes a great many steps. A window is left out if its work for
 # a given change is this many times that of the window at this quantile.
@@ -108,9 +110,10 @@ def _cut(
     step_work = schemes[0].work / schemes[0].steps.sum()
     budget = min(most, (MOST_STEPS + STEPS_A_FRAME * len(frames)) * step_work)
     spent = np.r_[0, np.cumsum(np.concatenate([one.steps for one in schemes]))] * step_work
-    first = 0
-    for place in range(1, len(frames)):  # A window's work also sets its memory.
-        if spent[place] - spent[first] > budget / FEWEST_WINDOWS and place - 1 > first:
+    first, bounded = 0, most < np.inf
+    for place in range(1, len(frames)):  # A window's work and its modes set its memory.
+        large = bounded and (place - first + 1) * math.prod(schemes[0].basis.shape) > MOST_MODES
+        if (large or spent[place] - spent[first] > budget / FEWEST_WINDOWS) and place - 1 > first:
             places.add(first := place - 1)
         first = place if place in places else first
     windows = [

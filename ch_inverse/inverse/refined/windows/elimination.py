@@ -39,14 +39,16 @@ def eliminate(
         for old_search, old_images in earlier:
             overlap = products(images, old_images, rough=True)
             search = search - overlap @ old_search
-            images -= overlap.astype(columns.dtype) @ old_images
+            _subtract(images, overlap, old_images)
         mixing = _orthonormalizer(images, CANCELLED, sizes, rough=True)
         if not len(mixing):  # The earlier directions span all δ.
             return True
-        search, images = mixing @ search, mixing.astype(columns.dtype) @ images
+        for cut in _chunks(images):
+            images[: len(mixing), cut] = mixing.astype(images.dtype) @ images[:, cut]
+        search, images = mixing @ search, images[: len(mixing)]
         earlier = [(search, images)]  # The new images are orthogonal to the older ones anyway.
         parts = products(columns, images, rough=True)
-        columns -= parts.astype(columns.dtype) @ images
+        _subtract(columns, parts, images)
         moves -= parts @ search
         judged = slice(max(len(columns) - 1, 1))
         gains = _orthonormalizer(columns[judged], CANCELLED) @ parts[judged]
@@ -67,11 +69,21 @@ def without(others: Array, own: Array) -> tuple[Array, Array]:
 def products(left: Array, right: Array | None = None, rough: bool = False) -> Array:
     """Return left rightᵀ or left leftᵀ in double precision. If `rough`, only its sum of chunks."""
     total = np.zeros((len(left), len(left if right is None else right)))
-    for start in range(0, left.shape[1], CHUNK):
-        own = left[:, start : start + CHUNK].astype(left.dtype if rough else float, copy=False)
-        other = own if right is None else right[:, start : start + CHUNK]
+    for cut in _chunks(left):
+        own = left[:, cut].astype(left.dtype if rough else float, copy=False)
+        other = own if right is None else right[:, cut]
         total += own @ other.astype(own.dtype, copy=False).T
     return total
+
+
+def _chunks(rows: Array) -> list[slice]:
+    return [slice(start, start + CHUNK) for start in range(0, rows.shape[1], CHUNK)]
+
+
+def _subtract(target: Array, weights: Array, rows: Array) -> None:
+    weights = weights.astype(target.dtype)
+    for cut in _chunks(target):
+        target[:, cut] -= weights @ rows[:, cut]
 
 
 def _orthonormalizer(

@@ -1,4 +1,4 @@
-"""An adjoint on fewer modes. It only proposes directions, whose effects are then found exactly."""
+"""Cheaper runs that stand in for a window's own, while its initial field is eliminated."""
 
 from collections.abc import Callable
 
@@ -8,25 +8,29 @@ from ....grid import Array
 from ...comparison.simulator import Simulator, regridded
 from ...spectral.propagator import Propagator
 
-# Its share of the modes along each axis, and its grid points for each. It then takes a third of the
-# time in a plane, and its directions are as good as exact ones to a few per cent.
-MODES, DENSITY = 0.75, 1.2
+type Map = Callable[[Array], Array]
+
+# Grid points for each mode in the tangent. A change of the field makes few short waves to alias.
+DENSITY = 1.3
+# The adjoint only proposes directions, which are nearly as good from this share of the modes along
+# each axis, with this many points for each. It then takes a third of the time in a plane.
+ROUGH_ADJOINT = (0.75, 1.2)
 
 
-def guide_for(simulator: Simulator, exact: Propagator, initial: Array) -> Callable[[Array], Array]:
-    """Return a stand-in for the adjoint of the run from `initial`, unless that is cheap."""
-    scheme, basis = exact.scheme, exact.scheme.basis
-    if scheme.stencil or scheme.dtype == np.float64 or len(basis.lines) == 1:
-        return exact.adjoint
-    rough = simulator.propagator(regridded(scheme, DENSITY, MODES), scheme.damping)
-    small = rough.scheme.basis
-    if not np.isfinite(rough.run(small.adopt(initial), record=True)).all():
-        return exact.adjoint
+def guides_for(simulator: Simulator, exact: Propagator, initial: Array) -> tuple[Map, Map]:
+    """Return stand-ins for the tangent and the adjoint of the run from `initial`."""
+    scheme = exact.scheme
+    if scheme.stencil or scheme.dtype == np.float64 or len(scheme.basis.lines) == 1:
+        return exact.tangent, exact.adjoint
+    schemes = regridded(scheme, DENSITY), regridded(scheme, *ROUGH_ADJOINT[::-1])
+    sparse, rough = runs = [simulator.propagator(one, scheme.damping) for one in schemes]
+    if not all(np.isfinite(x.run(x.basis.adopt(initial), record=True)).all() for x in runs):
+        return exact.tangent, exact.adjoint
 
     def adjoint(loads: Array) -> Array:
         """The shorter waves are taken to decay at once."""
         result = loads[:, 0].copy()
-        result[:, *map(slice, small.shape)] = rough.adjoint(small.adopt(loads))
+        result[:, *map(slice, rough.basis.shape)] = rough.adjoint(rough.basis.adopt(loads))
         return result
 
-    return adjoint
+    return sparse.tangent, adjoint

@@ -1,6 +1,6 @@
 """The state at a window's first frame, which is fitted too, and how it is eliminated."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from ...comparison.simulator import Simulator
 from ...data.scales import HARMONICS
 from ...spectral.propagator import Discretization, Propagator
 from .elimination import eliminate
+from .guide import Map
 
 FREE_BAND = 0.8  # The prior leaves this share of the core band free: hidden waves may grow.
 PRIOR_POWER = 5  # Beyond, its precision rises as this power of k², about as a filter cuts,
@@ -78,22 +79,21 @@ class InitialField:
     def cancel(
         self,
         columns: Array,
-        propagator: Propagator,
-        adjoint: Callable[[Array], Array],
+        runs: tuple[Map, Map],
         observation: Observation,
         sweeps: int,
     ) -> bool:
         """Shorten the `columns` and, last, the residual in place, and say if that settled.
 
-        The `adjoint` may be rough.
+        The `runs` are a tangent and an adjoint, which may be rough.
         """
         moves = self.moves.reshape(len(columns), -1)
-        operators = self._operators(propagator, adjoint, observation)
+        operators = self._operators(*runs, observation)
         return self._known or eliminate(columns, moves, *operators, sweeps, SETTLED)
 
     def cancel_residual(self, row: Array, propagator: Propagator, observation: Observation) -> None:
         self.moves[-1] = 0
-        operators = self._operators(propagator, propagator.adjoint, observation)
+        operators = self._operators(propagator.tangent, propagator.adjoint, observation)
         if not self._known:
             eliminate(row, self.moves[-1].reshape(1, -1), *operators, *RESIDUAL)
 
@@ -103,14 +103,12 @@ class InitialField:
     def _preconditioner(self, observation: Observation) -> Array:
         return 1 / (self._seen * observation.dimming**2 + self._prior + TINY)
 
-    def _operators(
-        self, propagator: Propagator, adjoint: Callable[[Array], Array], observation: Observation
-    ) -> tuple[Callable[[Array], Array], Callable[[Array], Array]]:
+    def _operators(self, tangent: Map, adjoint: Map, observation: Observation) -> tuple[Map, Map]:
         shape, preconditioner = self.modes.shape, self._preconditioner(observation)
 
         def apply(changes: Array) -> Array:
             moves = changes.reshape(-1, *shape)
-            return self.rows(observation.apply(propagator.tangent(moves)), moves)
+            return self.rows(observation.apply(tangent(moves)), moves)
 
         def descend(rows: Array) -> Array:
             loads = rows.reshape(len(rows), -1, *shape)

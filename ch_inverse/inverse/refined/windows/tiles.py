@@ -5,6 +5,8 @@ from dataclasses import replace
 from itertools import pairwise, product
 
 import numpy as np
+from numpy.polynomial import legendre
+from scipy.linalg import block_diag
 
 from ....grid import Array
 from ...least_squares.normal_equations import Quadratic
@@ -12,41 +14,55 @@ from ...spectral.modes import AxisModes, Basis
 from .elimination import products
 
 TILES = {1: 3, 2: 3, 3: 2}  # Along each axis: several to compare, each still wider than a domain.
+SHAPES = 12  # Of polynomials in the root of time. They hold all of a column after its first frame.
+SMALL = 2**22  # The entries of columns that are not worth the saving.
 
 
 class Tiles:
-    """The products within each tile among `columns`, which are [column, frames of modes]."""
+    """The products within each tile among `columns`, and with other rows.
 
-    def __init__(self, basis: Basis, columns: Array) -> None:
+    A row holds the modes of the frames at `times`, and then those of the prior.
+    """
+
+    def __init__(self, basis: Basis, times: Array, columns: Array) -> None:
+        shape = basis.shape
         axes = (replace(x.axis, size=x.count, centering="cell") for x in basis.lines)
-        self._basis = Basis(tuple(map(AxisModes, axes, basis.shape)))  # One point for each mode.
-        edges = [
-            np.linspace(0, size, TILES[len(basis.shape)] + 1).astype(int) for size in basis.shape
-        ]
+        self._basis = Basis(tuple(map(AxisModes, axes, shape)))  # One point for each mode.
+        edges = [np.linspace(0, size, TILES[len(shape)] + 1).astype(int) for size in shape]
         parts = ([slice(*ends) for ends in pairwise(cuts)] for cuts in edges)
-        self._tiles = list(product([slice(None)], [slice(None)], *parts))
-        self._columns = self._split(columns)
+        self._tiles = list(product([slice(None)], *parts))
+        few = len(times) > 2 * SHAPES and columns.size > SMALL
+        self._shapes = _shapes(times).astype(columns.dtype) if few else None
+        sizes = map(np.size, self._split(np.zeros(columns.shape[1], columns.dtype), self._shapes))
+        self._columns = [np.empty((len(columns), size), columns.dtype) for size in sizes]
+        for place, column in enumerate(columns):
+            for own, part in zip(self._columns, self._split(column, self._shapes), strict=True):
+                own[place] = part[0]
         self._matrices = [products(own) for own in self._columns]
 
     def misfits(self, residual: Array) -> list[Quadratic]:
-        rows = self._split(residual[None])
-        return [
-            Quadratic(matrix, products(own, row)[:, 0], products(row).item())
-            * (1 / math.prod(self._basis.shape))
-            for matrix, own, row in zip(self._matrices, self._columns, rows, strict=True)
-        ]
+        squares = (products(part).item() for part in self._split(residual))
+        parts = zip(self._matrices, self._slopes(residual), squares, strict=True)
+        return [Quadratic(*part) * (1 / math.prod(self._basis.shape)) for part in parts]
 
     def slope(self, row: Array) -> Array:
         """Return the products of the columns with a row, over all tiles."""
-        pairs = zip(self._columns, self._split(row[None]), strict=True)
-        return np.sum([products(*pair)[:, 0] for pair in pairs], 0) / math.prod(self._basis.shape)
+        return np.sum(self._slopes(row), axis=0) / math.prod(self._basis.shape)
 
-    def _split(self, rows: Array) -> list[Array]:
-        shape = self._basis.shape
-        frames = rows.reshape(len(rows), rows.shape[1] // math.prod(shape), *shape)
-        parts = [np.empty(frames[tile].shape, rows.dtype) for tile in self._tiles]
-        for place in range(len(rows)):
-            fields = self._basis.synthesise(frames[place : place + 1])
-            for part, tile in zip(parts, self._tiles, strict=True):
-                part[place] = fields[tile][0]
-        return [part.reshape(len(rows), math.prod(part.shape[1:])) for part in parts]
+    def _slopes(self, row: Array) -> list[Array]:
+        pairs = zip(self._columns, self._split(row, self._shapes), strict=True)
+        return [products(*pair)[:, 0] for pair in pairs]
+
+    def _split(self, row: Array, shapes: Array | None = None) -> list[Array]:
+        """Return, for each tile, one row of its samples, or of their parts along `shapes`."""
+        frames = row.reshape(-1, math.prod(self._basis.shape))
+        frames = frames if shapes is None else shapes @ frames
+        fields = self._basis.synthesise(frames.reshape(-1, *self._basis.shape))
+        return [fields[tile].reshape(1, -1) for tile in self._tiles]
+
+
+def _shapes(times: Array) -> Array:
+    """Return orthonormal combinations of a row's parts."""
+    roots = np.sqrt((times[1:] - times[1]) / np.ptp(times[1:]))
+    later = np.linalg.qr(legendre.legvander(2 * roots - 1, SHAPES - 1))[0]
+    return block_diag(1, later.T, 1)

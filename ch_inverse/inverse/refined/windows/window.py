@@ -24,7 +24,7 @@ from ...terms.grid_error import GridErrorTerm
 from ...terms.unknowns import Unknowns
 from .defect import defect_of
 from .elimination import products, without
-from .guide import guide_for
+from .guide import guides_for
 from .initial_field import InitialField
 from .tiles import Tiles
 from .viewing import CameraColumns, Viewing
@@ -33,8 +33,9 @@ SCHEME_ERROR = 1e-3  # Of the fine scheme, relative to the change. The first fra
 MOST_FIRST_WEIGHT = 10  # and so counts for more, up to this factor.
 LEAST_MISFIT = 3e-4  # Relative to the change. It keeps a lucky window from outweighing the others.
 OUTRUN = (1.5, 4)  # Steps are added once a model asks for this many times more, up to this factor.
-PLAIN_RUNS = 25  # A misfit takes as long as this many simulations, most of it for the defect,
-SWEEP_RUNS = 1.2  # and a sweep as long as this many for each column.
+# In simulations: what the residual takes, what the defect does, and a sweep for each column.
+RESIDUAL_RUNS, DEFECT_RUNS, SWEEP_RUNS = 7, 18, 1.3
+USUAL_SWEEPS = 3  # Until the columns have settled.
 NOISE_SLACK = 1.02  # Over a whole window, the noise's variance is known to a few per cent,
 CHANCE = 3  # and its squares stay within this many standard deviations of the mean.
 
@@ -78,7 +79,7 @@ class Linearization:
 class Window:
     """The frames of a `simulator`, and the current estimate of the state at the first.
 
-    The derivatives by the unknowns take the share `thinning` of the scheme's steps.
+    Unless it is `corrected`, there is no defect.
     """
 
     def __init__(
@@ -87,7 +88,7 @@ class Window:
         scheme: Discretization,
         initial: Array | None = None,
         nudged: Array | None = None,
-        thinning: float = 1.0,
+        corrected: bool = True,
     ) -> None:
         self.simulator, self.scheme, self.basis = simulator, scheme, scheme.basis
         data, basis, material = simulator.data, scheme.basis, scheme.damping
@@ -101,7 +102,8 @@ class Window:
         self.viewing = Viewing(simulator, basis, weight, nudged)
         modes = simulator.start(basis, material) if initial is None else basis.adopt(initial)
         self._field = InitialField(simulator, scheme, weight, modes)
-        self._states, self._thinning = np.zeros(0), thinning
+        self._corrected, self._states = corrected, np.zeros(0)
+        self._most_sweeps = 1 if len(simulator.frames) == 2 else np.inf  # One then leaves a tenth.
         self._places: list[int] = []  # Until the first derivatives, no unknown has a column.
         self._courses = np.zeros((0, *self.viewing.nudged.shape))
         self._keep(np.zeros((0, (len(simulator.frames) + 1) * modes.size), scheme.dtype), None)
@@ -126,7 +128,9 @@ class Window:
         self.simulator, observation = self.viewing.through(unknowns, material)
         propagator = self.simulator.propagator(self.scheme, material)
         states = propagator.run(self.initial, record=True)
-        if not np.array_equal(states, self._states):  # A term on trial changes nothing.
+        if not self._corrected:
+            self._defect = 0 * states
+        elif not np.array_equal(states, self._states):  # A term on trial changes nothing.
             self._defect = defect_of(self.simulator, self.scheme, self.initial, states)
         if not np.isfinite(self._defect).all():
             raise SolverError("a simulation of the trial model broke down")
@@ -172,8 +176,9 @@ class Window:
 
     def effort(self, unknowns: Unknowns, sweeps: int | None) -> int:
         """Return about the work of that."""
-        runs = len(unknowns.values) * self._thinning * (1 + SWEEP_RUNS * sweeps) if sweeps else 0
-        return int(self.scheme.work * (PLAIN_RUNS + runs))
+        passes = 1 + SWEEP_RUNS * min(sweeps, self._most_sweeps, USUAL_SWEEPS) if sweeps else 0
+        runs = RESIDUAL_RUNS + DEFECT_RUNS * self._corrected + len(unknowns.values) * passes
+        return int(self.scheme.work * runs)
 
     def try_step(self, unknowns: Unknowns, gamma: float, step: Array, share: float) -> float:
         """Return the squared misfit after `share` of a `step`, in the weights of `linearize`."""
@@ -215,22 +220,20 @@ class Window:
         camera: CameraColumns | None,
         residual: Array,
     ) -> None:
-        if self._thinning < 1:
-            scheme = shorter_steps(self.scheme, self._thinning)
-            propagator = self.simulator.propagator(scheme, scheme.damping)
-            propagator.run(self.initial, record=True)
         derivatives = unknowns.material_derivatives(gamma)
         columns = self._columns(propagator, observation, derivatives, camera, unknowns)
         columns = np.vstack([columns, residual])
-        guide = guide_for(self.simulator, propagator, self.initial)
-        self._settled = self._field.cancel(columns, propagator, guide, observation, sweeps)
+        guides = guides_for(self.simulator, propagator, self.initial)
+        sweeps = int(min(sweeps, self._most_sweeps))
+        settled = self._field.cancel(columns, guides, observation, sweeps)
+        self._settled = settled or sweeps == self._most_sweeps
         residual[:] = columns[-1]
         self._keep(columns[:-1], camera)
 
     def _keep(self, columns: Array, camera: CameraColumns | None) -> None:
         self._course_columns = columns[len(self._places) :].copy()
         columns, self._by_course = without(columns[: len(self._places)], self._course_columns)
-        self._tiles = Tiles(self.basis, columns)
+        self._tiles = Tiles(self.basis, self.scheme.times, columns)
         if camera:
             self._shift_columns = camera.shifts.overlaps(columns[:, : -self.initial.size])
 
@@ -258,8 +261,6 @@ class Window:
                 edges = self.simulator.smoothed(-camera.seeming.swapaxes(0, 1), self.basis)
                 edges = edges.astype(self.scheme.dtype)
         errors = np.flatnonzero(unknowns.marked(GridErrorTerm))
-        truncation = (
-            self.simulator.truncation(propagator.scheme, errors[0]) if len(errors) else None
-        )
+        truncation = self.simulator.truncation(self.scheme, errors[0]) if len(errors) else None
         changes = propagator.tangent(self._field.moves[:-1], derivatives, edges, truncation)
         return self._field.rows(observation.apply(changes, direct), seeming)
