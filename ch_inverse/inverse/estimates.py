@@ -76,6 +76,7 @@ class CurveEstimate:
     solver_errors: Array | None = None
     strained: bool = False
     flows: bool = False
+    unfinished: bool = False
     thermal: Fluctuations | None = None
 
     @property
@@ -100,6 +101,7 @@ class ParameterEstimate:
         solver_errors: The sizes of its errors in a `Truncation`, if they were fitted.
         strained: Its simulations miss noisy frames by more than the noise.
         flows: A faint flow shows. It was taken out, and the errors allow for it.
+        unfinished: Its search stopped before the last stage, so its errors may be larger.
         simulable: Simulations can have all that was found of that solver.
     """
 
@@ -119,6 +121,7 @@ class ParameterEstimate:
     solver_errors: Array | None = None
     strained: bool = False
     flows: bool = False
+    unfinished: bool = False
     simulable: bool = True
     thermal: Fluctuations | None = None
 
@@ -189,6 +192,7 @@ class ParameterEstimate:
             scheme=self.scheme,
             strained=self.strained,
             flows=self.flows,
+            unfinished=self.unfinished,
             solver_errors=self.solver_errors,
             thermal=self.thermal,
             equation_error=self.equation_error,

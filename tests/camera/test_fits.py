@@ -14,7 +14,7 @@ from benchmarks.microscope import Microscope
 from ch_inverse.inverse import methods
 from ch_inverse.inverse.first_look import first_look
 from ch_inverse.inverse.fit_options import FitOptions
-from ch_inverse.inverse.refined import crops, focusing
+from ch_inverse.inverse.refined.planning import budget, crops
 from ch_inverse.parallel import world
 
 SOUND = Microscope(dark=-10, noise=0.1)
@@ -156,7 +156,7 @@ def test_a_camera_that_is_not_fitted_leaves_nothing_identified():
 
 
 def test_large_frames_are_fitted_in_parts(monkeypatch):
-    monkeypatch.setattr(focusing, "CAMERA_BUDGET", 1e5)
+    monkeypatch.setattr(budget, "SEARCH_BUDGET", 1e5)
     monkeypatch.setattr(crops, "NARROWEST", 44)
     clean = textbook((96, 90), 16, 9)
     microscope = Microscope(blur=0.8, jitter=1, noise=0.005)

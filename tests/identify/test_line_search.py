@@ -38,6 +38,9 @@ class Valley:
         known = {"variance_ratio": 1, "freedom": 1000, "unexplained": 0, "settled": True}
         return SimpleNamespace(parts=[here], cost=here.misfit, **known)
 
+    def effort(self, unknowns, sweeps):
+        return 1
+
     def try_step(self, unknowns, gamma, step, share):
         beyond = np.linalg.norm(share * step) > self.safe
         self.tried = self.at(unknowns.values + share * step).misfit + self.wall * beyond
@@ -68,6 +71,6 @@ def test_a_narrowed_prior_does_not_pay_for_a_rise_of_the_misfit():
 
 def test_only_a_crude_descent_may_end_at_a_step_that_fails():
     start, one = SMOOTH.moved(0.1 * np.eye(16)[8]), descent(Valley(wall=1e9))
-    assert one.run(start, CRUDE)[0].unknowns is start
+    assert one.run(start, CRUDE).unknowns is start
     with pytest.raises(SolverError, match="no step"):
         one.run(start, ROUGH)

@@ -12,6 +12,7 @@ from ch_inverse.inverse.refined.stopping import CRUDE, FINE, ROUGH
 def iterate(unexplained=(0.01, 0.01, 0.01), settled=True, **changes):
     """At the minimum, unless `changes` say otherwise."""
     fields = {"gain": 0.1, "size": 0.002, "slack": 0.1, "cost": 5000, "deviance": 5000, "excess": 1}
+    fields["data_gain"] = changes.get("gain", fields["gain"])
     windows = [SimpleNamespace(settled=settled)] * len(unexplained)
     return SimpleNamespace(
         step=np.zeros(20), windows=windows, unexplained=np.array(unexplained), **fields | changes
@@ -26,7 +27,9 @@ def iterate(unexplained=(0.01, 0.01, 0.01), settled=True, **changes):
         ({"gain": 500}, False, False),
         ({"settled": False}, True, False),
         ({"gain": 500, "size": 1e-5, "cost": 1e5}, True, True),  # Exact data.
-        ({"slack": 100}, True, False),
+        ({"slack": 300}, True, False),
+        ({"gain": 1e4, "data_gain": 0.1}, True, True),  # Another prior has won.
+        ({"gain": 1e4, "data_gain": 0.1, "size": 0.2}, False, False),
         ({"slack": 100, "cost": 300}, False, False),  # Few samples, and a poor initial field.
     ],
 )

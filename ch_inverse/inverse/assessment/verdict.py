@@ -27,6 +27,7 @@ FINDINGS = {
     "fair": "The model predicts the frames only roughly.",
     "poor": "The model fails to predict the frames.",
 }
+SO_FAR = "The model predicts the frames, but the fit did not come to its end."
 INCOMPLETE = "The model follows the frames, but lacks something that shows in them."
 
 
@@ -78,6 +79,7 @@ def judge(
         if thermal:
             return _by_spreads(verdict, thermal.mismatch), unexplained
         verdict = _by_own_equation(verdict, estimate.equation_error)
+        verdict = so_far(verdict) if estimate.unfinished else verdict
         unexplained = min(unexplained, estimate.equation_error or np.inf)
         return replace(verdict, replays=replay_runs(problem, material)), unexplained
     if any(isinstance(one, BreakdownError) for one in errors):
@@ -147,6 +149,13 @@ def at_best_fair(verdict: Verdict) -> Verdict:
         return verdict
     summary = verdict.summary.replace(FINDINGS["good"], INCOMPLETE)
     return replace(verdict, grade="fair", summary=summary)
+
+
+def so_far(verdict: Verdict) -> Verdict:
+    """Return the verdict on a fit that has not ended. Wrong curves can predict well."""
+    if verdict.grade != "good":
+        return verdict
+    return replace(verdict, grade="fair", summary=verdict.summary.replace(FINDINGS["good"], SO_FAR))
 
 
 def _by_own_equation(verdict: Verdict, error: float | None) -> Verdict:

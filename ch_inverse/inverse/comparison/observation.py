@@ -34,6 +34,8 @@ class Observation:
         data, camera = simulator.data, simulator.camera
         self._simulator, self._basis, self._material = simulator, basis, material
         self._weight, self._first_weight = simulator.compared(basis), first_weight
+        if simulator.trust is not None:
+            self._weight = simulator.trust * (1 if self._weight is None else self._weight)
         self.frames = np.array([material.scaled(basis.adopt(x)) for x in simulator.recorded()])
         self.seen = basis.adopt(np.ones(data.basis.shape, np.float32))
         self.dimming = camera.blur.transfer(basis.wavenumbers) if camera.blur else np.ones(())

@@ -31,7 +31,6 @@ FIRST_BAND = 1.6  # The first scheme has modes up to this multiple of the core b
 # So late in coarsening, steps are this many times the geometric mean of the two counts.
 SLOW_STEPS = 20
 EARLY_STEPS = 12  # With noise, a step is no longer than one such part of the time so far.
-THRIFT = 0.25  # Of the first scheme's steps: where a thrifty search starts.
 SMALL_GRID = 1000  # On fewer points, double precision costs nothing.
 MOST_STEPS = 10_000  # From one frame to the next.
 UNCOUNTABLE = 1e9  # Far more steps than that, and still a whole number that cannot overflow.
@@ -53,12 +52,14 @@ class Simulator:
     Attributes:
         trial: A camera that corrects the frames, in place of the one they were prepared with.
         stand_ins: For each frame, the values to take where it is clipped.
+        trust: A further weight in comparisons, on the grid of the scheme that makes them.
     """
 
     data: PreparedSeries
     frames: Sequence[int]
     trial: Camera | None = None
     stand_ins: Sequence[Array] | None = None
+    trust: Array | None = None
 
     @property
     def camera(self) -> Camera:
@@ -179,26 +180,26 @@ class Simulator:
             basis, self.times, steps, material, dtype, stencil, not self.data.noisy
         )
 
-    def _thinned(self, scheme: Discretization) -> Discretization:
-        """Return it with few steps. With noise they start short, and grow as that decays."""
+    def _thinned(self, scheme: Discretization, share: float) -> Discretization:
+        """Return it with a `share` of its steps. Noise needs short ones until it has decayed."""
         if not self.data.noisy:
-            return shorter_steps(scheme, THRIFT / 2)
+            return shorter_steps(scheme, share)
         needed = np.r_[0, np.cumsum(self.relaxations(scheme.damping))]
-        early, late = np.diff(EARLY_STEPS * np.log1p(needed / EARLY_STEPS)), THRIFT * scheme.steps
+        early, late = np.diff(EARLY_STEPS * np.log1p(needed / EARLY_STEPS)), share * scheme.steps
         steps = np.ceil(np.maximum(early, late)).astype(int)
         grading = min(1 + needed[1] / EARLY_STEPS, needed[1] / steps[0] * np.log(2 + needed[1]))
         return replace(scheme, steps=steps, grading=max(float(grading), 1))
 
     def resolve(
-        self, material: MaterialTable, error: float, most_work: float, thrifty: bool = False
+        self, material: MaterialTable, error: float, most_work: float, share: float = 1.0
     ) -> Discretization:
         """Return a scheme whose errors in space and in time are below `error` times the change.
 
-        Unless it is `thrifty`, it is no coarser than the first scheme.
+        It has at least this `share` of the first scheme's steps.
         """
         scheme = self.first_scheme(material)
-        if thrifty:
-            scheme = self._thinned(scheme)
+        if share < 1:
+            scheme = self._thinned(scheme, share)
         change = max(self.change, LEAST_CHANGE * self.data.trajectory.extent())
         allowed = error * change / material.half_range
 

@@ -14,19 +14,21 @@ from ..estimates import ParameterEstimate
 from ..problem import InverseProblem
 from ..terms.chebyshev import ChebyshevCurve
 from ..terms.scene import CameraTerm
-from .focusing import camera_terms, focus, hidden_biases, prune
+from .focusing import PROBE_DEGREE, camera_terms, focus, hidden_biases, prune
 from .iterate import Iterate
 from .outcome import GOOD_SCATTER, SAME_SCATTER, Outcome
 from .planning.budget import BUDGET, Planner, seconds_for
 from .planning.plan import Segment, joined, work_of
 from .rivals import beside_grid_error
-from .screening import CLOSE, screened
+from .screening import screened
 from .stages import CHEAP, Stages
 from .start import starting_point
 from .stopping import APPROACH, EXPLAINED, FINE
 
 DEGREES = (14, 20)  # Of the series, in turn: each unknown costs a few simulations.
 MOST_WORK = 1.5 * BUDGET  # Of the fewest windows, beyond which `auto` does not refine.
+COSTLY = 5e7  # Beyond this work, exact frames are not probed for terms that they hardly have.
+CLOSE = 0.05  # From a start that errs by less, one linear step can stand in for a descent.
 FAULTY = 4  # A window is given up if it leaves this many times more unexplained than is usual.
 POOR_SCATTER = 2  # While the residuals' variance is this many times the noise's, the degree rises,
 IMPROVEMENT = 0.7  # for as long as each rise brings it down by this factor.
@@ -71,7 +73,7 @@ def refine(
         if not stages.last or not (rough or isinstance(error, OutOfWorkError)):
             raise
         warning = f"The refinement stopped early: {error}. This is as far as it came."
-        return replace(outcome, warnings=(warning,)).of(stages.last)
+        return replace(outcome, warnings=(warning,), unfinished=True).of(stages.last)
     assert stages.last is not None
     stages.effort.most = np.inf  # The last tests are owed to the bands.
     whole, estimate = replace(outcome, hidden=hidden_biases(stages, every)).of(stages.last)
@@ -103,13 +105,18 @@ def _first_descents(
     if camera or error > CLOSE:
         segments = planned(searching=True)
         if start.undersampled and not camera:
-            _, segments = stages.attempt(segments, "Approaching", APPROACH)
+            best, segments = stages.attempt(segments, "Approaching", APPROACH)
+            exact = not any(data.noisy for data in whole.runs)  # They have seen no camera.
+            if exact and work_of(segments) > COSTLY and np.median(best.unexplained) < EXPLAINED:
+                return best, segments
         best, segments = focus(stages, segments, every, planner)
         if stages.unknowns.camera_terms or not planner.has_more(stages.material, segments):
             return best, segments
-        error = 0.0  # The search has left it small.
+        close = stages.unknowns.with_degree(PROBE_DEGREE)
+    else:
+        close = starting_point(whole, start, PROBE_DEGREE)
     segments = planned(searching=False)
-    return screened(stages, segments, every, error) or focus(stages, segments, every, planner)
+    return screened(stages, segments, every, close) or focus(stages, segments, every, planner)
 
 
 def _last_descents(stages: Stages, rough: Iterate, segments: list[Segment]) -> Stages:
@@ -117,7 +124,8 @@ def _last_descents(stages: Stages, rough: Iterate, segments: list[Segment]) -> S
     runs, task, before = stages.problem.runs, "Refining further", np.inf
     cheap = all(len(data.series.axes) == 1 for data in runs) and work_of(segments) < CHEAP
     stages.follow(rough)
-    for degree in DEGREES[-1:] if cheap or not any(data.noisy for data in runs) else DEGREES:
+    exact = not any(data.noisy for data in runs) and work_of(segments) < COSTLY
+    for degree in DEGREES[-1:] if cheap or exact else DEGREES:
         stages.unknowns = stages.unknowns.with_degree(degree)
         best, segments = stages.descend(segments, task, FINE)
         if prune(stages, best):

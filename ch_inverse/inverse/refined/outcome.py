@@ -37,6 +37,7 @@ class Outcome:
         seen: The frames were corrected for some camera at the start.
         dropped: The windows that were given up.
         hidden: The biases of faults that are too small to detect.
+        unfinished: It stopped before its last stage.
     """
 
     whole: InverseProblem
@@ -45,6 +46,7 @@ class Outcome:
     dropped: Sequence[Segment] = ()
     hidden: Sequence[Array] = ()
     warnings: tuple[str, ...] = ()
+    unfinished: bool = False
 
     def of(self, standing: Standing) -> tuple[InverseProblem, ParameterEstimate]:
         """Return the frames as corrected, and the estimate. Collective."""
@@ -54,8 +56,8 @@ class Outcome:
         if self.seen or mean.camera_terms:
             whole = corrected(whole, with_nudges(mean, standing.nudged))
         biases = [DEFECT_SHARE * best.discretization_shift(), _cut_off(mean), *self.hidden]
-        unfinished = not standing.converged or best.data_gain > len(best.step)
-        biases += _stray_light(parts, mean, draws) + [best.step] * unfinished
+        moving = not standing.converged or best.data_gain > len(best.step)
+        biases += _stray_light(parts, mean, draws) + [best.step] * moving
         return whole, ParameterEstimate(
             "refined",
             mean,
@@ -74,6 +76,7 @@ class Outcome:
             },
             least_error=LEAST_ERROR if parts.closed else RIM_ERROR,
             dropped=_spans(whole, parts, self.dropped),
+            unfinished=self.unfinished,
             strained=best.scatter > SAME_SCATTER and any(data.noisy for data in whole.runs),
             scheme=start.scheme if whole.runs[0].shot.stencil else None,
         )

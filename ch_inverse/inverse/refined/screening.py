@@ -4,6 +4,7 @@ import numpy as np
 
 from ..terms.blur import BlurTerm
 from ..terms.scene import CameraTerm
+from ..terms.unknowns import Unknowns
 from .iterate import Iterate
 from .planning.plan import FEWEST_WINDOWS, Segment, work_of
 from .rivals import with_rivals
@@ -11,29 +12,32 @@ from .selection import drifts, evidence_for, on_trial
 from .stages import Stages
 from .stopping import EXPLAINED
 
-CLOSE = 0.05  # From a start that errs by less, one linear step stands in for a descent.
 # On half the frames, a term that all of them would just show passes this chance five times in six.
 HINT = 0.05
 SMALL = 1e6  # Up to this work, the rough descents take no time worth saving.
 
 
 def screened(
-    stages: Stages, segments: list[Segment], every: list[CameraTerm], error: float
+    stages: Stages, segments: list[Segment], every: list[CameraTerm], close: Unknowns
 ) -> tuple[Iterate, list[Segment]] | None:
-    """Return the start, which errs by `error`, unless some windows hint at a term. Collective."""
-    unknowns, noisy = stages.unknowns, all(data.noisy for data in stages.problem.runs)
-    lines = all(len(data.series.axes) == 1 for data in stages.problem.runs)
+    """Go on from curves that are `close`, unless some windows hint at a term. Collective."""
+    runs, rough = stages.problem.runs, stages.unknowns
+    lines = all(len(data.series.axes) == 1 for data in runs)
     few = len(segments) < FEWEST_WINDOWS or work_of(segments) < SMALL or lines
-    if few or error > CLOSE or not noisy or unknowns.camera_terms or unknowns.reaction:
+    if few or close.reaction or not all(data.noisy for data in runs):
         return None
+    stages.unknowns = close = (
+        close.on(rough.interval) if close.interval != rough.interval else close
+    )
     start, segments = stages.settle(segments)
-    if start.unexplained.max() > EXPLAINED:
-        return None
-    trial = with_rivals(stages, unknowns.with_camera(on_trial(every, [])))
-    if len(trial.terms) > len(unknowns.terms):
+    trial = with_rivals(stages, close.with_camera(on_trial(every, [])))
+    hinted = start.unexplained.max() > EXPLAINED
+    if not hinted and len(trial.terms) > len(close.terms):
         probe = stages.probe(trial, sorted(segments)[1::2])
-        if _hints(probe, len(unknowns.values)) or any(drifts(probe, x, HINT) for x in every):
-            return None
+        hinted = _hints(probe, len(close.values)) or any(drifts(probe, x, HINT) for x in every)
+    if hinted:
+        stages.unknowns = rough
+        return None
     return start, segments
 
 

@@ -89,7 +89,7 @@ class Stages:
         def note(now: Iterate, converged: bool = False) -> None:
             self.iterations += not converged
             near = np.median(now.unexplained) < EXPLAINED and now.size < STALE
-            if accuracy.corrected and (near or (converged and not is_hopeless(now))):
+            if near or (converged and not is_hopeless(now)):
                 nudged = self._nudged()
                 self.last = Standing(now, self.problem, used, nudged, self.iterations, converged)
                 self.watch(self.last)
@@ -133,7 +133,8 @@ class Stages:
             else:
                 exacting = accuracy.settled and not data.noisy
                 error = accuracy.scheme_error * (EXACTING if exacting else 1)
-                scheme = simulator.resolve(material, error, most_work, thrifty=not self._lines)
+                least = 1 if self._lines else accuracy.least_steps
+                scheme = simulator.resolve(material, error, most_work, least)
                 scheme = regridded(scheme, DENSE) if accuracy.settled else scheme
             own = nudged[data.shot.run][list(one.frames)]
             return Window(

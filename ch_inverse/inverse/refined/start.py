@@ -30,7 +30,9 @@ PAIR_DISTANCE = 0.3  # How far φ moves, relative to its spread, between the fra
 MOST_STEPS = 400  # Between those frames. It keeps a model that is far too fast from taking long.
 
 
-def starting_point(problem: InverseProblem, weak: ParameterEstimate) -> Unknowns:
+def starting_point(
+    problem: InverseProblem, weak: ParameterEstimate, degree: int = DEGREE
+) -> Unknowns:
     """Return the weak result at a low degree or, if that is in doubt, the best of a few models.
 
     b is kept well above zero, since a mobility that nearly vanishes makes sharp fields.
@@ -59,7 +61,7 @@ def starting_point(problem: InverseProblem, weak: ParameterEstimate) -> Unknowns
     def model(curves: Array) -> Unknowns:
         size = float(np.mean(curves[MOBILITY]))
         resized = weak.unknowns.changed(MobilityTerm, lambda term: replace(term, size=size))
-        return resized.with_degree(DEGREE).resembling(curves, weak.s)
+        return resized.with_degree(degree).resembling(curves, weak.s)
 
     models = [model(np.array([*curves, *reaction])) for curves in product(mobilities, curvatures)]
     if len(models) == 1:

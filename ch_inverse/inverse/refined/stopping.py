@@ -30,6 +30,7 @@ class Accuracy(NamedTuple):
         reach: The change of the unknowns, relative to their sizes, that a step may make.
         faithful: The scheme is so close to the equation that a step which fails shows a bad model.
         corrected: Its frames are corrected by those of a fine scheme.
+        least_steps: Its share of the first scheme's steps, below which short waves would ring.
     """
 
     scheme_error: float
@@ -41,6 +42,7 @@ class Accuracy(NamedTuple):
     reach: float = 0.5
     faithful: bool = True
     corrected: bool = True
+    least_steps: float = 0.25
 
 
 # Enough to tell which windows are faulty, and which terms are needed.
@@ -48,7 +50,7 @@ ROUGH = Accuracy(0.02, 3.0, 9e-4, 0.2, settled=False)
 # From a start that an unfitted camera has spoilt, whose sharp fields are not worth resolving.
 CRUDE = ROUGH._replace(scheme_error=0.4, sweeps=1, reach=1.0, faithful=False)
 # From frames that lie far apart, where the start errs by far more than even a coarse scheme.
-APPROACH = CRUDE._replace(scheme_error=0.06, size=0.03, gain=1, reach=0.5, corrected=False)
+APPROACH = Accuracy(0.06, 3.0, 0.03, 1, False, 1, faithful=False, corrected=False, least_steps=0.12)
 FINE = Accuracy(0.015, 0.6, 9e-5, 0.06, settled=True, sweeps=5)  # Well within the bands.
 
 

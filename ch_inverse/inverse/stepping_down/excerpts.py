@@ -11,7 +11,7 @@ from ..data.scan import spread_out
 from ..fit_options import FitOptions
 
 NARROWEST = {1: math.inf, 2: 128, 3: 48}  # In pixels: a part that still holds several domains.
-FEWEST_FRAMES = 16  # Once it is that narrow, frames are left out, down to these.
+FEWEST_FRAMES = 20  # With fewer, a whole separation would move too far from one to the next.
 SLACK = 1.5  # A movie is taken whole if it has no more than this many times the samples wanted.
 
 
@@ -29,15 +29,22 @@ def excerpts(
     parts = [_excerpt(run.take(options.indices(run)), share) for run in runs]
     if sample_count(parts, options) == sample_count(runs, options):
         return list(runs), ""
-    return parts, f"{len(parts[0])} frames of {' × '.join(map(str, parts[0].shape))} pixels"
+    words = f"{len(parts[0])} frames"
+    if any(part.shape != run.shape for part, run in zip(parts, runs, strict=True)):
+        words += (
+            f" of {' × '.join(map(str, parts[0].shape))} pixels, whose grey values φ stands for"
+        )
+    return parts, words
 
 
 def _excerpt(run: Series, share: float) -> Series:
-    shape = np.array(run.shape)
+    """Leave out frames first, since a part of the field may be lit otherwise than the whole."""
+    count = min(max(int(share * len(run)), FEWEST_FRAMES), len(run))
+    shape, share = np.array(run.shape), share * len(run) / count
+    run = run.take(spread_out(len(run), count))
     sides = np.clip(shape * share ** (1 / len(shape)), NARROWEST[len(shape)], shape).astype(int)
+    if share * SLACK >= 1 or all(sides == shape):
+        return run
     middle = shape / 2 if run.mask is None else np.median(np.argwhere(run.mask), axis=0)
     starts = np.clip(middle - sides / 2, 0, shape - sides).astype(int)
-    if (frames := share * len(run) * np.prod(shape / sides)) * SLACK < len(run):
-        run = run.take(spread_out(len(run), max(int(frames), FEWEST_FRAMES)))
-    box = tuple(map(slice, starts.tolist(), (starts + sides).tolist()))
-    return run.corrected(Camera(run.times), box) if any(sides < shape) else run
+    return run.corrected(Camera(run.times), tuple(map(slice, starts, starts + sides)))

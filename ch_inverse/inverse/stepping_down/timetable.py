@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from ...errors import ChInverseError
 from ...fit import Fit
-from ..assessment.verdict import FINDINGS
+from ..assessment.verdict import so_far
 from ..clock import OutOfTimeError, in_words
 from ..refined.planning.budget import BUDGET, WORK_SECONDS
 from ..spectral.compiled.folding import is_compiled
@@ -38,7 +38,7 @@ def fit_in_time(ladder: Ladder, provisional: Callable[[Fit], None] | None) -> Fi
     runs, part = excerpts(ladder.runs, options, affordable)
     if part:
         ladder = replace(ladder, runs=runs)
-        notes.append(f"To keep to the time limit, only {part} were used.")
+        notes.append(f"To keep to the time limit, the fit took only {part}.")
     samples = sample_count(runs, options)
     clock.reserve = START_SECONDS / 2 + END_SECONDS * samples / ranks
     if clock.tell:
@@ -86,10 +86,7 @@ def _marked(fit: Fit, reason: str) -> Fit:
     verdict = fit.verdict
     assert verdict is not None
     warnings = [text for text in fit.warnings if text != verdict.advice]
-    if verdict.grade == "good":
-        summary = verdict.summary.replace(FINDINGS["good"], "So far the model predicts the frames.")
-        verdict = replace(verdict, grade="fair", summary=summary)
-    verdict = replace(verdict, advice=reason + UNTESTED)
+    verdict = replace(so_far(verdict), advice=reason + UNTESTED)
     warnings.insert(0, verdict.advice)
     return replace(
         fit, verdict=verdict, warnings=tuple(warnings), provisional=True, next_recording=()

@@ -10,6 +10,7 @@ import numpy as np
 from ...errors import SolverError
 from ...grid import Array, Mask
 from ...parallel import from_all, gather, share
+from ..clock import Effort, effort_for
 from ..data.checks import CLIPPED_SHARE
 from ..data.prepared import PreparedSeries
 from ..data.scan import spread_out
@@ -28,6 +29,10 @@ DEGREE = 8  # Of the series. Fluctuations hide what more terms would show.
 SAMPLES = 2e6  # Intervals are fitted until they hold this many samples: 15 s an iteration.
 FEWEST_INTERVALS = 6  # However large they are.
 MOST_ITERATIONS = 30  # Twice what a start takes whose b is tenfold off.
+USUAL_ITERATIONS = 8  # A trial model that would leave no budget for so many iterations
+RUNAWAY = 3  # has run away if it takes this many times the work of the first.
+NOISY_RUNS = 15  # What the paths of an interval take, in simulations beside those of the unknowns,
+SLOWER = 2  # and how much longer each takes than a refinement's, on the frames' own stencil.
 REACH = 0.5  # The change of b and f′, relative to their sizes, that a step may make.
 CONVERGED = 0.05  # A step's squared deviations for each unknown, if it is the last,
 STALLED = 1.0  # and if the steps have ceased to shrink, as where b nearly vanishes.
@@ -76,9 +81,10 @@ def solve_thermal(problem: InverseProblem, start: Unknowns) -> ParameterEstimate
     Raises:
         SolverError: No model was found.
     """
-    point, iterations = _on_best_grid(problem, start.with_reaction(None).with_degree(DEGREE))
+    effort, start = Effort(effort_for(problem.samples)), start.with_reaction(None)
+    point, iterations = _on_best_grid(problem, start.with_degree(DEGREE), effort)
     if problem.may_react and (richer := _with_reaction(problem, point)):
-        point, more = _converge(problem, richer, [one.bath for one in point.spreads])
+        point, more = _converge(problem, richer, [one.bath for one in point.spreads], effort)
         iterations += more
     posterior, spreads = point.posterior, point.spreads
     mean, draws = posterior.average(DRAWS, posterior.unknowns.patterns())
@@ -126,12 +132,13 @@ def _is_clipped(data: PreparedSeries, bath: Bath) -> bool:
     return data.scan.clipped > CLIPPED_SHARE and bath.noise > data.scan.grey_step / 2
 
 
-def _on_best_grid(problem: InverseProblem, start: Unknowns) -> tuple[_Point, int]:
+def _on_best_grid(problem: InverseProblem, start: Unknowns, effort: Effort) -> tuple[_Point, int]:
     """Fit with each stencil that is possible, and keep the one that is surprised least."""
     possible, fits, errors = [first_baths(data) for data in problem.runs], [], []
     for choice in range(max(map(len, possible))):
         try:
-            fits.append(_converge(problem, start, [x[min(choice, len(x) - 1)] for x in possible]))
+            baths = [own[min(choice, len(own) - 1)] for own in possible]
+            fits.append(_converge(problem, start, baths, effort))
         except SolverError as error:
             errors.append(error)
     if not fits:
@@ -139,11 +146,17 @@ def _on_best_grid(problem: InverseProblem, start: Unknowns) -> tuple[_Point, int
     return min(fits, key=lambda fit: sum(one.surprise for one in fit[0].spreads))
 
 
-def _converge(problem: InverseProblem, unknowns: Unknowns, baths: list[Bath]) -> tuple[_Point, int]:
+def _converge(
+    problem: InverseProblem, unknowns: Unknowns, baths: list[Bath], effort: Effort
+) -> tuple[_Point, int]:
     """Take steps of Fisher scoring, which shorten while they turn back on the last one."""
     last, share, gains = np.zeros(len(unknowns.values)), 1.0, [np.inf]
-    mismatches = []
+    mismatches, works = [], []
     for count in range(1, MOST_ITERATIONS + 1):
+        works.append(_work(problem, unknowns, baths))
+        if works[-1] > max(RUNAWAY * works[0], effort.most / USUAL_ITERATIONS):
+            raise SolverError("the frames lie too far apart for the stiff models that were tried")
+        effort.spend(works[-1], problem.options.clock, problem.options.comm.size)
         point = _evaluate(problem, unknowns, baths)
         before, baths = baths[0].energy, _next_baths(point.spreads)
         gains.append(point.gain / len(last))
@@ -196,6 +209,15 @@ def _intervals(problem: InverseProblem) -> list[tuple[int, int, int]]:
         most = max(SAMPLES // len(problem.runs) // data.scan.sample_count, FEWEST_INTERVALS)
         found += [(run, *pairs[n]) for n in spread_out(len(pairs), int(most))]
     return found
+
+
+def _work(problem: InverseProblem, unknowns: Unknowns, baths: list[Bath]) -> float:
+    """Return that of one evaluation."""
+    material, runs = unknowns.material(problem.options.gamma), problem.runs
+    forecasts = (
+        NoisyForecast(runs[n], *pair, material, baths[n]) for n, *pair in _intervals(problem)
+    )
+    return SLOWER * (len(unknowns.values) + NOISY_RUNS) * sum(x.coarse.work for x in forecasts)
 
 
 def _evaluate(

@@ -82,6 +82,9 @@ class Viewing:
         observation.nudges = self._nudges
         return simulator, observation
 
+    def trust(self, weights: Array | None) -> None:
+        self._simulator, self._fixed = replace(self._simulator, trust=weights), None
+
     def _observe(self, simulator: Simulator, material: MaterialTable) -> Observation:
         return Observation(simulator, self._basis, material, self._first_weight)
 

@@ -27,11 +27,13 @@ from .elimination import products, without
 from .guide import guides_for
 from .initial_field import InitialField
 from .tiles import Tiles
+from .upsets import calm_weights
 from .viewing import CameraColumns, Viewing
 
 SCHEME_ERROR = 1e-3  # Of the fine scheme, relative to the change. The first frame is free of it,
 MOST_FIRST_WEIGHT = 10  # and so counts for more, up to this factor.
 LEAST_MISFIT = 3e-4  # Relative to the change. It keeps a lucky window from outweighing the others.
+FAR = 0.6  # Of the spread of φ. Over such a change, many domains merge or vanish.
 OUTRUN = (1.5, 4)  # Steps are added once a model asks for this many times more, up to this factor.
 # In simulations: what the residual takes, what the defect does, and a sweep for each column.
 RESIDUAL_RUNS, DEFECT_RUNS, SWEEP_RUNS = 7, 18, 1.3
@@ -104,6 +106,8 @@ class Window:
         self._field = InitialField(simulator, scheme, weight, modes)
         self._corrected, self._states = corrected, np.zeros(0)
         self._most_sweeps = 1 if len(simulator.frames) == 2 else np.inf  # One then leaves a tenth.
+        self._far = len(simulator.frames) == 2 and simulator.change > FAR * data.scales.spread
+        self._far &= len(basis.lines) > 1
         self._places: list[int] = []  # Until the first derivatives, no unknown has a column.
         self._courses = np.zeros((0, *self.viewing.nudged.shape))
         self._keep(np.zeros((0, (len(simulator.frames) + 1) * modes.size), scheme.dtype), None)
@@ -136,6 +140,11 @@ class Window:
             raise SolverError("a simulation of the trial model broke down")
         self._states = states
         accurate, unit = states + self._defect, material.half_range
+        if sweeps and self._far and not unknowns.camera_terms:
+            gaps = np.array([accurate - observation.frames, self._defect])[:, 1:] * observation.seen
+            wavenumber = self.simulator.data.scales.wavenumber
+            self.viewing.trust(calm_weights(self.basis, np.vstack(gaps), wavenumber))
+            self.simulator, observation = self.viewing.through(unknowns, material)
         camera = self.viewing.differentiate(unknowns, observation, accurate, unit)
         residual = self._field.rows(
             observation.residual(states[None], self._defect), self.initial[None]
