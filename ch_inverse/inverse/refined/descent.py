@@ -11,7 +11,7 @@ from ..clock import Effort
 from ..fit_options import FitOptions
 from ..terms.term import MOBILITY
 from ..terms.unknowns import Unknowns
-from .iterate import Iterate
+from .iterate import NO_ANCHOR, Anchor, Iterate
 from .stopping import (
     PATIENCE,
     ROUGH,
@@ -44,6 +44,7 @@ class Descent:
     windows: Sequence[Window]
     task: str
     effort: Effort = field(default_factory=Effort)
+    anchor: Anchor = NO_ANCHOR
     watch: Callable[[Iterate], None] = lambda _: None
 
     def run(self, unknowns: Unknowns, accuracy: Accuracy) -> Iterate:
@@ -84,7 +85,7 @@ class Descent:
         effort = comm.allreduce(sum(window.effort(unknowns, sweeps) for window in self.windows))
         self.effort.spend(effort, self.options.clock, comm.size)
         found = gather(comm, lambda w: w.linearize(unknowns, gamma, sweeps), self.windows)
-        return Iterate(unknowns, found, self.options)
+        return Iterate(unknowns, found, self.options, anchor=self.anchor)
 
     def settle(self, unknowns: Unknowns) -> Iterate:
         """Take a step in the initial fields of new windows, and return what that promises."""
@@ -109,7 +110,11 @@ class Descent:
             costs = gather(
                 comm, lambda w: w.try_step(now.unknowns, gamma, step, share), self.windows
             )
-            return sum(costs) / now.excess + now.penalty(trial.values)
+            return (
+                sum(costs) / now.excess
+                + self.anchor.misfit(trial).misfit
+                + now.penalty(trial.values)
+            )
 
         for share in SHARES:
             trial = now.unknowns.moved(share * step)

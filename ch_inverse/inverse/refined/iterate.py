@@ -1,21 +1,38 @@
 """One point of a descent: what all windows say there, and the step that follows."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from ...grid import Array
 from ..fit_options import FitOptions
-from ..least_squares.normal_equations import total
+from ..least_squares.normal_equations import Quadratic, total
 from ..least_squares.posterior import Posterior, dispersion
-from ..terms.term import REACTION
+from ..terms.term import CURVATURE, REACTION
 from ..terms.unknowns import Unknowns
 from .windows.window import Linearization
 
 NODES = (30, 2)  # A step is sized at these Chebyshev points, less these at each end, with few data.
 FIRST_DAMPING = 1e-3  # Relative to the curvature along the step: too little to overshoot.
 FAR_OUT = 5.0  # In deviations of a prior. Its square exceeds what a narrower prior costs the fit.
+
+
+@dataclass(frozen=True)
+class Anchor:
+    """What is known of f′ beside the windows: its `values` at `s`, each with its deviation."""
+
+    s: Array
+    values: Array
+    deviations: Array
+
+    def misfit(self, unknowns: Unknowns) -> Quadratic:
+        gap = unknowns.curves(self.s)[CURVATURE] - self.values
+        rows = np.vstack([unknowns.jacobian(self.s)[:, CURVATURE], gap]) / self.deviations
+        return Quadratic.of_products(rows @ rows.T)
+
+
+NO_ANCHOR = Anchor(*np.zeros((3, 0)))
 
 
 class Iterate:
@@ -36,16 +53,22 @@ class Iterate:
         windows: list[Linearization],
         options: FitOptions,
         excess: float | None = None,
+        anchor: Anchor = NO_ANCHOR,
     ) -> None:
         self.unknowns, self.windows, self._options = unknowns, windows, options
+        self._anchor, known = anchor, anchor.misfit(unknowns)
         parts = [part for window in windows for part in window.parts]
-        self.posterior = Posterior(unknowns, total(parts) * (1 / (excess or 1)), options.alpha)
+        self.posterior = Posterior(
+            unknowns, total(parts) * (1 / (excess or 1)) + known, options.alpha
+        )
         self.excess = excess or dispersion(parts, unknowns.values, self.posterior.best.deviations)
         if self.excess != (excess or 1):
-            self.posterior = Posterior(unknowns, total(parts) * (1 / self.excess), options.alpha)
+            self.posterior = Posterior(
+                unknowns, total(parts) * (1 / self.excess) + known, options.alpha
+            )
         self.choice, self.deviations = self.posterior.choice, self.posterior.best.deviations
         self._objective = self.posterior.likelihood.with_prior(unknowns.values, self.deviations)
-        self.cost = sum(window.cost for window in windows) / self.excess
+        self.cost = sum(window.cost for window in windows) / self.excess + known.misfit
         self.slack = self.cost - self.posterior.likelihood.misfit
         ratios, freedoms = np.array([(one.variance_ratio, one.freedom) for one in windows]).T
         self.deviance = self.cost * self.excess + float(freedoms @ np.log(ratios))
@@ -57,7 +80,9 @@ class Iterate:
         if not any(isinstance(term, kind) for term in self.unknowns.terms):
             return self
         windows = [window.only(~self.unknowns.marked(kind)) for window in self.windows]
-        return Iterate(self.unknowns.without(kind), windows, self._options, self.excess)
+        return Iterate(
+            self.unknowns.without(kind), windows, self._options, self.excess, self._anchor
+        )
 
     @cached_property
     def step(self) -> Array:

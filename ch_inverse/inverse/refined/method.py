@@ -22,7 +22,7 @@ from .planning.plan import Segment, joined, work_of
 from .rivals import beside_grid_error
 from .screening import screened
 from .stages import CHEAP, Stages
-from .start import starting_point
+from .start import anchor_of, starting_point
 from .stopping import APPROACH, EXPLAINED, FINE
 
 DEGREES = (14, 20)  # Of the series, in turn: each unknown costs a few simulations.
@@ -105,6 +105,7 @@ def _first_descents(
     if camera or error > CLOSE:
         segments = planned(searching=True)
         if start.undersampled and not camera:
+            stages.anchor = anchor_of(start) if whole.closed else stages.anchor
             best, segments = stages.attempt(segments, "Approaching", APPROACH)
             exact = not any(data.noisy for data in whole.runs)  # They have seen no camera.
             if exact and work_of(segments) > COSTLY and np.median(best.unexplained) < EXPLAINED:

@@ -20,7 +20,7 @@ from ..terms.scene import CameraTerm
 from ..terms.shifts import ShiftTerm
 from ..terms.unknowns import Unknowns
 from .descent import STALE, Descent
-from .iterate import Iterate
+from .iterate import NO_ANCHOR, Iterate
 from .planning.plan import Segment, own_share
 from .stopping import EXPLAINED, FINE, ROUGH, Accuracy, is_hopeless
 from .windows.window import Window
@@ -60,7 +60,7 @@ class Stages:
         self.problem, self.unknowns, self.iterations = problem, unknowns, 0
         self.last: Standing | None = None
         self.watch: Callable[[Standing], None] = lambda _: None
-        self.effort = Effort(most)
+        self.effort, self.anchor = Effort(most), NO_ANCHOR
         # These are so quick that they are not spared any steps, and converge further.
         self._lines = all(len(data.series.axes) == 1 for data in problem.runs)
         self.computed = False  # Whether the errors of a solver may show in the frames.
@@ -114,7 +114,9 @@ class Stages:
         return replace(self._descent(""), windows=windows).linearize(unknowns, ROUGH)
 
     def _descent(self, task: str) -> Descent:
-        return Descent(self.problem.options, [*self._windows.values()], task, self.effort)
+        return Descent(
+            self.problem.options, [*self._windows.values()], task, self.effort, self.anchor
+        )
 
     def open(self, segments: list[Segment], accuracy: Accuracy) -> list[Segment]:
         """Make the windows of these segments, and return those that are not too costly."""

@@ -11,12 +11,13 @@ from ...parallel import divide
 from ..comparison.observation import Observation
 from ..comparison.simulator import Simulator
 from ..data.prepared import PreparedSeries
-from ..estimates import ParameterEstimate
+from ..estimates import MIDDLE, ParameterEstimate
 from ..problem import InverseProblem
 from ..spectral.material import MaterialTable
 from ..terms.chebyshev import MobilityTerm, to_unit
 from ..terms.term import CURVATURE, MOBILITY
 from ..terms.unknowns import Unknowns
+from .iterate import Anchor
 
 DEGREE = 7  # Of the series in the rough descent: enough for a double well and a varying b.
 TRUSTED = 0.08  # The weak form's expected error up to which it is not doubted.
@@ -26,6 +27,9 @@ SPEEDS = (0.3, 1, 3)  # The generic mobilities, relative to that of the observed
 DEPTHS = (2, 5)  # The generic double wells, relative to that of the observed wavelength.
 # Where frames lie far apart, the weak form errs most in the size of b, so these factors are tried.
 PACES = tuple(np.geomspace(1 / 16, 8, 22))
+# The weak form's f′ is held at about so many points, to this many times its errors: they are not
+# independent, and those of frames far apart are understated.
+ANCHOR_POINTS, LOOSENESS = 20, 5
 PAIR_DISTANCE = 0.3  # How far φ moves, relative to its spread, between the frames that judge them.
 MOST_STEPS = 400  # Between those frames. It keeps a model that is far too fast from taking long.
 
@@ -70,6 +74,18 @@ def starting_point(
     misfits = divide(data.comm, lambda x: _misfits(simulator, x.material(gamma), paces), models)
     best, pace = np.unravel_index(np.argmin(misfits), np.shape(misfits))
     return models[best].changed(MobilityTerm, lambda x: replace(x, size=x.size * paces[pace]))
+
+
+def anchor_of(weak: ParameterEstimate) -> Anchor:
+    """Return the weak form's f′, loosely.
+
+    It reads that off the interfaces of single frames, however far apart they lie. A simulation's
+    misfit hardly tells of their shape while their places are still wrong.
+    """
+    places = slice(MIDDLE.start, MIDDLE.stop, len(weak.s) // ANCHOR_POINTS)
+    values, spreads = weak.curves[CURVATURE, places], weak.curve_draws[:, CURVATURE, places].std(0)
+    least = weak.least_error * np.abs(values).max()
+    return Anchor(weak.s[places], values, LOOSENESS * np.maximum(spreads, least))
 
 
 def _fastest_pair(data: PreparedSeries, frames: list[int]) -> list[int]:

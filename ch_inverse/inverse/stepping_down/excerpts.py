@@ -22,7 +22,7 @@ def sample_count(runs: Sequence[Series], options: FitOptions) -> int:
 def excerpts(
     runs: Sequence[Series], options: FitOptions, samples: float
 ) -> tuple[list[Series], str]:
-    """Return the runs with about so many samples in all, and in words what was taken, if not all."""
+    """Return the runs with about so many samples, and in words what was taken, if not all."""
     share = samples / sample_count(runs, options)
     if share * SLACK >= 1:
         return list(runs), ""

@@ -25,7 +25,7 @@ PROVISIONAL = "This result is provisional: the fit was still running when it was
 OUT_OF_TIME = "This result is provisional: the fit was stopped by its time limit."
 UNTESTED = " Not every fault of the data has been tested for, so the bands may be too narrow."
 SLOW = (
-    "No C compiler could build the kernels, so the fit took several times longer than it need have. "
+    "No C compiler could build the kernels, so the fit took several times as long. "
     "Install gcc or clang, or name one in CC."
 )
 

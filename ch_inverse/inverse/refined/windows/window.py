@@ -108,6 +108,8 @@ class Window:
         self._most_sweeps = 1 if len(simulator.frames) == 2 else np.inf  # One then leaves a tenth.
         self._far = len(simulator.frames) == 2 and simulator.change > FAR * data.scales.spread
         self._far &= len(basis.lines) > 1
+        # It misplaces whole interfaces, so it has only as many errors as the pattern has waves.
+        self._waves = np.count_nonzero(basis.squared_wavenumbers <= data.scales.wavenumber**2)
         self._places: list[int] = []  # Until the first derivatives, no unknown has a column.
         self._courses = np.zeros((0, *self.viewing.nudged.shape))
         self._keep(np.zeros((0, (len(simulator.frames) + 1) * modes.size), scheme.dtype), None)
@@ -160,8 +162,11 @@ class Window:
         fitted = self._field.fitted_modes(observation)
         fitted += observation.nudges.count if observation.nudges else 0
         freedom = float(max(observation.count - fitted, 1))
-        variance = self._variance = max(max(squares, (LEAST_MISFIT * change) ** 2) / freedom, noise)
+        variance = max(max(squares, (LEAST_MISFIT * change) ** 2) / freedom, noise)
         expected = noise * freedom * (NOISE_SLACK + CHANCE * np.sqrt(2 / freedom))
+        misplaced = max(squares - expected - (SCHEME_ERROR * change) ** 2, 0) if self._far else 0
+        self._variance = variance + misplaced / self._waves
+        ratio, variance = variance / noise, self._variance
         defect = self._field.rows(observation.apply(self._defect[None]), 0 * self._defect[:1])
         defect_slope, shifts = np.zeros(count), None
         defect_slope[places] = self._tiles.slope(defect[0]) / variance
@@ -175,7 +180,7 @@ class Window:
             defect_slope,
             cost / variance,
             freedom,
-            variance / noise,
+            ratio,
             float(np.sqrt(max(squares - expected, 0)) / change),
             self._settled,
             (expected + products(residual).item() - squares) / variance,
