@@ -31,6 +31,7 @@ FIRST_BAND = 1.6  # The first scheme has modes up to this multiple of the core b
 # So late in coarsening, steps are this many times the geometric mean of the two counts.
 SLOW_STEPS = 20
 EARLY_STEPS = 12  # With noise, a step is no longer than one such part of the time so far.
+LEAP = (0.6, 1000)  # The change of φ over its spread, and the relaxations of an interface.
 SMALL_GRID = 1000  # On fewer points, double precision costs nothing.
 MOST_STEPS = 10_000  # From one frame to the next.
 UNCOUNTABLE = 1e9  # Far more steps than that, and still a whole number that cannot overflow.
@@ -168,6 +169,11 @@ class Simulator:
         """Return, for each interval, the steps that follow the relaxation of an interface."""
         rate = material.rates((HARMONICS * self.data.scales.wavenumber) ** 2)
         return np.clip(np.diff(self.times) * rate * 2, 2, UNCOUNTABLE)
+
+    def leaps(self, material: MaterialTable) -> bool:
+        """Whether two frames lie so far apart, late in coarsening, that domains merge or vanish."""
+        far = len(self.frames) == 2 and self.change > LEAP[0] * self.data.scales.spread
+        return far and len(self.data.basis.lines) > 1 and self.relaxations(material).sum() > LEAP[1]
 
     def first_scheme(self, material: MaterialTable) -> Discretization:
         """Return a discretization from the scales of the problem alone."""

@@ -10,6 +10,7 @@ import numpy as np
 
 from ...errors import SolverError
 from ..clock import OutOfWorkError, effort_for
+from ..comparison.simulator import Simulator
 from ..estimates import ParameterEstimate
 from ..problem import InverseProblem
 from ..terms.chebyshev import ChebyshevCurve
@@ -105,7 +106,9 @@ def _first_descents(
     if camera or error > CLOSE:
         segments = planned(searching=True)
         if start.undersampled and not camera:
-            stages.anchor = anchor_of(start) if whole.closed else stages.anchor
+            windows = (Simulator(stages.problem.runs[one.run], one.frames) for one in segments)
+            if whole.closed and any(one.leaps(stages.material) for one in windows):
+                stages.anchor = anchor_of(start)
             best, segments = stages.attempt(segments, "Approaching", APPROACH)
             exact = not any(data.noisy for data in whole.runs)  # They have seen no camera.
             if exact and work_of(segments) > COSTLY and np.median(best.unexplained) < EXPLAINED:

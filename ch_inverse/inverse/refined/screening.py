@@ -12,8 +12,7 @@ from .selection import drifts, evidence_for, on_trial
 from .stages import Stages
 from .stopping import EXPLAINED
 
-# On half the frames, a term that all of them would just show passes this chance five times in six.
-HINT = 0.05
+HINT = 0.02  # This chance on half the frames is about as keen as the usual one on all of them.
 SMALL = 1e6  # Up to this work, the rough descents take no time worth saving.
 
 

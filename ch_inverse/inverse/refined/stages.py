@@ -22,7 +22,7 @@ from ..terms.unknowns import Unknowns
 from .descent import STALE, Descent
 from .iterate import NO_ANCHOR, Iterate
 from .planning.plan import Segment, own_share
-from .stopping import EXPLAINED, FINE, ROUGH, Accuracy, is_hopeless
+from .stopping import EXPLAINED, ROUGH, Accuracy, is_hopeless
 from .windows.window import Window
 
 CHEAP = 5e6  # Below this work, a line is fitted at the highest degree, and in one piece.
@@ -105,7 +105,7 @@ class Stages:
 
     def settle(self, segments: list[Segment]) -> tuple[Iterate, list[Segment]]:
         """Fit the initial fields alone."""
-        used = self.open(segments, FINE)
+        used = self.open(segments, ROUGH)
         return self._descent("").settle(self.unknowns), used
 
     def probe(self, unknowns: Unknowns, some: Collection[Segment] | None = None) -> Iterate:

@@ -33,7 +33,6 @@ from .viewing import CameraColumns, Viewing
 SCHEME_ERROR = 1e-3  # Of the fine scheme, relative to the change. The first frame is free of it,
 MOST_FIRST_WEIGHT = 10  # and so counts for more, up to this factor.
 LEAST_MISFIT = 3e-4  # Relative to the change. It keeps a lucky window from outweighing the others.
-FAR = 0.6  # Of the spread of φ. Over such a change, many domains merge or vanish.
 OUTRUN = (1.5, 4)  # Steps are added once a model asks for this many times more, up to this factor.
 # In simulations: what the residual takes, what the defect does, and a sweep for each column.
 RESIDUAL_RUNS, DEFECT_RUNS, SWEEP_RUNS = 7, 18, 1.3
@@ -106,9 +105,8 @@ class Window:
         self._field = InitialField(simulator, scheme, weight, modes)
         self._corrected, self._states = corrected, np.zeros(0)
         self._most_sweeps = 1 if len(simulator.frames) == 2 else np.inf  # One then leaves a tenth.
-        self._far = len(simulator.frames) == 2 and simulator.change > FAR * data.scales.spread
-        self._far &= len(basis.lines) > 1
-        # It misplaces whole interfaces, so it has only as many errors as the pattern has waves.
+        self._far = simulator.leaps(material)
+        # A leap misplaces whole interfaces, so it has only as many errors as the pattern has waves.
         self._waves = np.count_nonzero(basis.squared_wavenumbers <= data.scales.wavenumber**2)
         self._places: list[int] = []  # Until the first derivatives, no unknown has a column.
         self._courses = np.zeros((0, *self.viewing.nudged.shape))
