@@ -72,7 +72,7 @@ def identify(
     import ch_inverse as ch
 
     from ..parallel import on_root, world
-    from ..report.folder import check_folder
+    from ..report.folder import check_folder, save_so_far
     from .summary import fit_lines
 
     on_root(world(), lambda: check_folder(output))
@@ -80,9 +80,11 @@ def identify(
     if time_limit and time_limit > 0:  # Reading counts, and all ranks must have the same limit.
         time_limit = max(time_limit - world().bcast(time.monotonic() - started), LEAST_LIMIT)
 
-    def save_so_far(fit: ch.Fit) -> None:
-        fit.save(output)
-        say(f"A provisional result is in {output}.")
+    def save_early(fit: ch.Fit) -> None:
+        try:
+            say(f"A provisional result is in {save_so_far(fit, output.expanduser())}.")
+        except ch.ChInverseError as error:  # The fit goes on, and there may be room by its end.
+            say(f"Warning: No provisional result was written. {error}", "yellow")
 
     with progress_bars() as progress:
         fit = ch.identify(
@@ -103,7 +105,7 @@ def identify(
             assembly=assembly,
             petsc_options=options,
             time_limit=time_limit,
-            provisional=save_so_far,
+            provisional=save_early,
             log=say,
             progress=progress,
         )

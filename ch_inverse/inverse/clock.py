@@ -42,7 +42,7 @@ class Timekeeper[T]:
     best: Callable[[], T] | None = None
     closed: bool = False
     _fresh: bool = False
-    _due: float = LONG
+    _due: float = field(default_factory=lambda: LONG)
 
     @property
     def watched(self) -> bool:

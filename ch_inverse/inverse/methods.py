@@ -23,9 +23,7 @@ from .weak.method import solve_weak
 GOOD_ENOUGH = 0.003  # The expected relative error below which `auto` does not refine.
 GOOD_ENOUGH_OPEN = 0.01  # The same with open edges, which limit the accuracy of a small fit.
 TELLING = 0.25  # A weak estimate that errs by more is no argument against a suspected fault.
-START_SAMPLES = (
-    2.5e7  # With more, the weak form gains nothing as a start: its bias is what is left.
-)
+START_SAMPLES = 2.5e7  # With more, the weak form is no better a start: its bias is what is left.
 WEAK_SECONDS = 8e-7  # What it takes for each sample.
 LARGE = 5e6  # So many samples, from a camera that is known to have faults, leave no doubt of more.
 
@@ -126,6 +124,8 @@ def _thermal(problem: InverseProblem) -> Solved:
 
 
 def _sparing(problem: InverseProblem) -> InverseProblem:
+    if problem.samples <= START_SAMPLES:
+        return problem
     return replace(problem, options=replace(problem.options, weak_samples=START_SAMPLES))
 
 

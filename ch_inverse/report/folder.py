@@ -5,7 +5,7 @@ import re
 import shutil
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ..errors import InputError
@@ -24,6 +24,9 @@ OUTPUT = re.compile(
 )
 """Every name that a fit may write."""
 
+ASIDE = "provisional"
+"""The subfolder for the provisional results of a fit that is to replace a finished one."""
+
 _CURE = "Choose another with -o."
 
 
@@ -34,9 +37,26 @@ def save_fit(fit: FitData, folder: str | Path, comm: Comm | None = None) -> None
         check_folder(folder)
         files = _render(fit)
         with writing(f"The folder {folder}", _CURE):
-            _replace(Path(folder).expanduser().resolve(), files)
+            _replace(target := Path(folder).expanduser().resolve(), files)
+        with suppress(OSError):
+            if _is_provisional(aside := target / ASIDE):
+                _replace(aside, {})
+                aside.rmdir()
 
     run_once(write, comm)
+
+
+def save_so_far(fit: FitData, folder: Path, comm: Comm | None = None) -> Path:
+    """Write a provisional fit, and return where. A finished one in `folder` is left as it is."""
+    aside = run_once(lambda: bool(_earlier_files(folder)) and not _is_provisional(folder), comm)
+    save_fit(fit, place := folder / ASIDE if aside else folder, comm)
+    return place
+
+
+def _is_provisional(folder: Path) -> bool:
+    with suppress(InputError):
+        return result_json.read_result(folder / result_json.NAME).get("provisional") is True
+    return False
 
 
 def check_folder(folder: str | Path) -> None:

@@ -157,7 +157,7 @@ def test_a_camera_that_is_not_fitted_leaves_nothing_identified():
 
 def test_large_frames_are_fitted_in_parts(monkeypatch):
     monkeypatch.setattr(budget, "SEARCH_BUDGET", 1e5)
-    monkeypatch.setattr(crops, "NARROWEST", 44)
+    monkeypatch.setattr(crops, "NARROWEST", 38)
     clean = textbook((96, 90), 16, 9)
     microscope = Microscope(blur=0.8, jitter=1, noise=0.005)
     result = ch.identify(microscope.film(clean), gamma=2, potential="(s^2 - 1)^2 / 4", mobility="b")

@@ -27,7 +27,7 @@ def calls(monkeypatch, tmp_path):
         seen["paths"], seen["load"] = [str(path) for path in paths], keywords
         return ["runs"]
 
-    def identify(runs, progress, **keywords):
+    def identify(runs, progress, provisional, log, **keywords):
         seen["identify"] = keywords
         return full_fit(warnings=(MARKUP, "\x1b[2J"))
 
@@ -44,7 +44,7 @@ def test_every_flag_arrives(calls):
         --boundary no-flux periodic c.npz --centering=node cell --dt .5 --times t.txt --field c
         --mask m.png --mask-edge open --pixel-size 2 --axes t,y,x --phi-range -1 1
         --grey-range 10 240 --equilibrium --assembly ufl --phases 0.9 -0.9 --blur 0.2 --camera none
-        --reaction -k*s --thermal-energy 0.03
+        --reaction -k*s --thermal-energy 0.03 --time-limit 500
         --petsc '-ksp_rtol 1e-12 -ksp_monitor -shift -1' --petsc pc_type=none"""
     assert run(shlex.split(line)) == 0
     assert calls["paths"] == ["a.npz", "b.npz", "c.npz"]
@@ -77,6 +77,7 @@ def test_every_flag_arrives(calls):
         "reaction": "-k*s",
         "thermal_energy": 0.03,
         "assembly": "ufl",
+        "time_limit": pytest.approx(499, abs=1),
         "petsc_options": {
             "ksp_rtol": "1e-12",
             "ksp_monitor": None,

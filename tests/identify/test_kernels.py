@@ -122,4 +122,6 @@ def test_without_a_compiler_the_fit_is_made_all_the_same_and_says_so(tmp_path):
         "from ch_inverse import compiler; compiler.load_library = lambda *arguments: None" + WITHOUT
     )
     paths = os.pathsep.join(sys.path)
-    subprocess.run([sys.executable, "-c", script], env=os.environ | {"PYTHONPATH": paths}, check=True)
+    subprocess.run(
+        [sys.executable, "-c", script], env=os.environ | {"PYTHONPATH": paths}, check=True
+    )

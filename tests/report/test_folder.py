@@ -114,3 +114,13 @@ def test_matplotlib_s_log_stays_off_the_terminal(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(logging.root, "handlers", [])
     bare_fit().save(tmp_path)
     assert capsys.readouterr().err == ""
+
+
+def test_a_provisional_result_does_not_replace_a_finished_one(tmp_path):
+    early = replace(full_fit(), provisional=True)
+    assert [save_so_far(early, tmp_path) for _ in range(2)] == [tmp_path] * 2
+    full_fit().save(tmp_path)
+    assert save_so_far(early, tmp_path) == tmp_path / "provisional"
+    assert ch.load_fit(tmp_path / "provisional").provisional and not ch.load_fit(tmp_path).provisional
+    full_fit().save(tmp_path)
+    assert not (tmp_path / "provisional").exists()

@@ -79,6 +79,11 @@ def judge(
         if thermal:
             return _by_spreads(verdict, thermal.mismatch), unexplained
         verdict = _by_own_equation(verdict, estimate.equation_error)
+        if verdict.grade == "good" and estimate.no_model and not determined.any():
+            text = (
+                "No model was found, and the frames change too little beyond the noise to try one."
+            )
+            return Verdict("poor", text, noise), 0.0
         verdict = so_far(verdict) if estimate.unfinished else verdict
         unexplained = min(unexplained, estimate.equation_error or np.inf)
         return replace(verdict, replays=replay_runs(problem, material)), unexplained

@@ -26,7 +26,9 @@ from .stages import CHEAP, Stages
 from .start import anchor_of, starting_point
 from .stopping import APPROACH, EXPLAINED, FINE
 
-DEGREES = (14, 20)  # Of the series, in turn: each unknown costs a few simulations.
+# Of the series, in turn. A fit starts at the second if it leaves less than this share unexplained,
+# and at the last if its frames are exact too. Otherwise more terms would fit the model's error.
+DEGREES, FOLLOWED = (10, 14, 20), 0.01
 MOST_WORK = 1.5 * BUDGET  # Of the fewest windows, beyond which `auto` does not refine.
 COSTLY = 5e7  # Beyond this work, exact frames are not probed for terms that they hardly have.
 CLOSE = 0.05  # From a start that errs by less, one linear step can stand in for a descent.
@@ -89,7 +91,7 @@ def _first_descents(
 ) -> tuple[Iterate, list[Segment]]:
     """Choose the windows and the terms."""
     whole, error = stages.problem, start.relative_error
-    planner = Planner(whole, start.dropped)
+    planner = Planner(whole, start.dropped, start.undersampled)
 
     def planned(searching: bool) -> list[Segment]:
         problem, segments = planner(stages.material, searching)
@@ -129,7 +131,8 @@ def _last_descents(stages: Stages, rough: Iterate, segments: list[Segment]) -> S
     cheap = all(len(data.series.axes) == 1 for data in runs) and work_of(segments) < CHEAP
     stages.follow(rough)
     exact = not any(data.noisy for data in runs) and work_of(segments) < COSTLY
-    for degree in DEGREES[-1:] if cheap or exact else DEGREES:
+    first = int(np.median(rough.unexplained) < FOLLOWED) * (1 + exact)
+    for degree in DEGREES[-1:] if cheap else DEGREES[first:]:
         stages.unknowns = stages.unknowns.with_degree(degree)
         best, segments = stages.descend(segments, task, FINE)
         if prune(stages, best):

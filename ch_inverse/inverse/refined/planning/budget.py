@@ -13,7 +13,6 @@ BUDGET = 3e8  # The work of one simulation of all windows. A fit takes four minu
 # hopeless then ends within a minute.
 SEARCH_BUDGET = 8e6
 MORE = 1.3  # So many times the work of a search are worth another plan.
-RIM_FRAMES = 4  # With fewer frames in a window, the rim of a crop could not follow the data.
 WORK_SECONDS = 8e-7  # What a fit of ideal frames takes on one core, for each unit of work,
 CAMERA_FACTOR = 5  # and how much longer that of a camera takes.
 TIME_SHARE = 0.6  # Of what is left of a time limit. Fits differ in their number of steps.
@@ -21,10 +20,14 @@ TIME_SHARE = 0.6  # Of what is left of a time limit. Fits differ in their number
 
 @dataclass(frozen=True)
 class Planner:
-    """Plans for the `whole` frames, without the spans that the weak form found `doubtful`."""
+    """Plans for the `whole` frames, without the spans that the weak form found `doubtful`.
+
+    Frames that are `undersampled` stay whole, since the rim of a crop could not follow them.
+    """
 
     whole: InverseProblem
     doubtful: list[Spans]
+    undersampled: bool
 
     def __call__(
         self, material: MaterialTable, searching: bool
@@ -39,9 +42,8 @@ class Planner:
         budget = min(budget, TIME_SHARE * options.clock.left() / rate)
         most = budget / (1 - WORTH_CUTTING) if searching else budget
         every = all_windows(whole, material, self.doubtful)
-        followed = 2 * sum(len(one.frames) >= RIM_FRAMES for one in every) >= len(every)
         least = work_of(every if searching or not whole.closed else fewer(whole, every, budget))
-        if followed and least > most:
+        if least > most and not self.undersampled:
             parts, segments = cropped(whole, every, budget / work_of(every))
             if parts is not whole:
                 return parts, fewer(parts, segments, most)

@@ -1,0 +1,109 @@
+"""Windows in space and in time, the screen for further terms, and steps late in coarsening."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from movies import assert_accurate, fit, plane, prepared
+from scipy import ndimage
+
+from benchmarks.materials import MATERIALS, altered, noisy
+from ch_inverse.inverse.comparison.simulator import Simulator, shorter_steps
+from ch_inverse.inverse.refined import method, screening
+from ch_inverse.inverse.refined.planning import budget, crops
+from ch_inverse.inverse.refined.planning.plan import Segment
+from ch_inverse.inverse.refined.windows.tiles import Tiles
+from ch_inverse.inverse.refined.windows.upsets import calm_weights
+from ch_inverse.inverse.spectral.material import MaterialTable
+
+MODEL = MATERIALS["alloy"].model
+TRUTH = MaterialTable.tabulate(
+    (15.0, 75.0), MODEL.gamma, lambda s: np.array([MODEL.mobility(s), MODEL.potential_curvature(s)])
+)
+
+
+def tiled(series, count):
+    phi = np.tile(series.phi, (1, count, count))
+    return altered(series, phi, length=[count * side for side in series.length])
+
+
+def test_crops_lie_where_the_pattern_moves_and_do_not_overlap():
+    series = tiled(plane(), 3)
+    phi = series.phi
+    phi[:, :42] = phi[10, :42]
+    data, windows = (
+        prepared(altered(series, phi)),
+        [Segment(0, (8, 12), 1), Segment(0, (12, 20), 1)],
+    )
+    for boxes in crops._choose(data, windows, np.array([40, 34]), 4):
+        covered = np.zeros(series.shape)
+        for box in boxes:
+            covered[box] += 1
+        assert len(boxes) == 4 and covered.max() == 1 and not covered[:42].any()
+
+
+@pytest.mark.parallel
+def test_a_movie_beyond_the_budget_is_refined_on_several_crops_of_each_time(monkeypatch):
+    monkeypatch.setattr(budget, "BUDGET", 3.5e6)
+    monkeypatch.setattr(crops, "WIDEST", 10)
+    clean = tiled(plane().take(range(6, 18)), 5)
+    series = noisy(altered(clean, clean.phi, boundary="open"), 0.5, seed=0)
+    result = fit(series, method="refined", camera="none", reaction="none")
+    shapes, (times,) = result.settings["fitted_shape"], result.settings["windows"]
+    assert result.method == "refined" and len(shapes) > len(times) and np.max(shapes) < 80
+    assert result.settings["shape"] == [[210, 180]]
+    assert_accurate(result, clean, 0.03)
+
+
+@pytest.mark.parametrize("blur", [0, 0.5])
+def test_the_screen_lets_ideal_frames_pass_and_not_blurred_ones(monkeypatch, blur):
+    passed, screened = [], method.screened
+    monkeypatch.setattr(screening, "SMALL", 0)
+    monkeypatch.setattr(method, "screened", lambda *a: passed.append(screened(*a)) or passed[-1])
+    phi = ndimage.gaussian_filter(plane().phi, (0, blur, blur), mode="wrap")
+    result = fit(noisy(altered(plane(), phi), 0.1, seed=0), method="refined")
+    assert [bool(one) for one in passed] == [not blur] and bool(result.camera.blur) == bool(blur)
+    assert_accurate(result, plane(), 0.03)
+
+
+@pytest.mark.parametrize("change", [{"eased": True}, {"eased": False, "grading": 5.0}])
+def test_uneven_first_steps_keep_the_second_order(change):
+    simulator = Simulator(prepared(plane()), [8, 14, 20])
+    scheme = replace(simulator.first_scheme(TRUTH), dtype=np.float64, **change)
+    start = simulator.start(scheme.basis, TRUTH)
+    runs = (simulator.propagator(shorter_steps(scheme, n), TRUTH).run(start) for n in (2, 4, 8))
+    coarse, fine = (np.linalg.norm(gap) for gap in np.diff([*runs], axis=0))
+    assert 3.5 < coarse / fine < 4.5
+
+
+def test_steps_grow_only_as_the_root_of_the_time_that_a_slow_pattern_takes():
+    def steps(slowness):
+        series = altered(plane(), plane().phi, times=slowness * plane().times)
+        return Simulator(prepared(series), [20, 30]).first_scheme(TRUTH).steps.sum()
+
+    assert steps(400) / steps(100) == pytest.approx(2, rel=0.02)
+
+
+def test_columns_that_are_kept_on_few_shapes_in_time_give_the_same_misfit():
+    basis, generator = prepared(plane()).working_basis, np.random.default_rng(0)
+    times, size = np.linspace(0, 1, 200), np.prod(basis.shape)
+    courses = np.exp(-np.outer([0.3, 3, 20], np.r_[times, 0]))
+    columns = np.einsum("st,csm->ctm", courses, generator.normal(size=(30, 3, size))).reshape(
+        30, -1
+    )
+    residual = columns[0] + generator.normal(size=columns.shape[1])
+    tiles = Tiles(basis, times, columns)
+    parts = tiles.misfits(residual)
+    whole = sum(parts[1:], parts[0])
+    assert sum(own.size for own in tiles._columns) < columns.size / 10
+    np.testing.assert_allclose(whole.matrix, columns @ columns.T, atol=1e-6 * whole.matrix.max())
+    np.testing.assert_allclose(whole.slope, columns @ residual, atol=1e-4 * whole.slope.max())
+    assert whole.misfit == pytest.approx(residual @ residual)
+
+
+def test_only_a_place_that_misfits_far_more_than_the_others_is_discounted():
+    basis = prepared(plane()).basis
+    gap = np.random.default_rng(0).normal(size=basis.grid_shape)
+    gap[9:12, 9:12] = 30
+    weights = calm_weights(basis, basis.analyse(gap)[None], 0.5 / basis.spacing)
+    assert weights[10, 10] < 0.05 and weights[30, 27] > 0.9
