@@ -3,6 +3,7 @@
 import errno
 import json
 import logging
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -10,7 +11,7 @@ from made_fits import bare_fit, full_fit
 
 import ch_inverse as ch
 from ch_inverse.parallel import world
-from ch_inverse.report.folder import check_folder
+from ch_inverse.report.folder import check_folder, save_so_far
 
 
 @pytest.fixture(autouse=True)
@@ -121,6 +122,8 @@ def test_a_provisional_result_does_not_replace_a_finished_one(tmp_path):
     assert [save_so_far(early, tmp_path) for _ in range(2)] == [tmp_path] * 2
     full_fit().save(tmp_path)
     assert save_so_far(early, tmp_path) == tmp_path / "provisional"
-    assert ch.load_fit(tmp_path / "provisional").provisional and not ch.load_fit(tmp_path).provisional
+    assert (
+        ch.load_fit(tmp_path / "provisional").provisional and not ch.load_fit(tmp_path).provisional
+    )
     full_fit().save(tmp_path)
     assert not (tmp_path / "provisional").exists()

@@ -215,7 +215,7 @@ def _work(problem: InverseProblem, unknowns: Unknowns, baths: list[Bath]) -> flo
     """Return that of one evaluation."""
     material, runs = unknowns.material(problem.options.gamma), problem.runs
     forecasts = (
-        NoisyForecast(runs[n], *pair, material, baths[n]) for n, *pair in _intervals(problem)
+        NoisyForecast(runs[n], a, b, material, baths[n]) for n, a, b in _intervals(problem)
     )
     return SLOWER * (len(unknowns.values) + NOISY_RUNS) * sum(x.coarse.work for x in forecasts)
 
