@@ -9,7 +9,7 @@ from typing import Any
 _HOMES = {
     "ChInverseError": "errors",
     "Domain": "domain",
-    "FailedFitWarning": "fit",
+    "FailedFitWarning": "errors",
     "Fit": "fit",
     "InputError": "errors",
     "Kinetics": "results",

@@ -4,17 +4,19 @@ import math
 from collections.abc import Callable, Sequence
 from numbers import Integral
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .errors import InputError
-from .fem.meshes.simplices import Simplices
 from .files.limits import MAX_SAMPLES
 from .functions.fields import evaluate_field
 from .grid import BOUNDARIES, CENTERINGS, Axis, Mask, make_axes, per_axis
 from .series import Series
+
+if TYPE_CHECKING:
+    from .fem.meshes.simplices import Simplices
 
 MAX_CELLS = 2**25
 
@@ -109,6 +111,7 @@ class Domain:
         Results are sampled on a grid over its bounding box, and keep the nodes' values in `mesh`.
         """
         from .fem.meshes.gmsh import read_gmsh
+        from .fem.meshes.simplices import Simplices
 
         vertices, cells, tied = read_gmsh(path)
         kinds = boundary or ["periodic" if wraps else "no-flux" for wraps in tied]

@@ -20,6 +20,10 @@ class SolverError(ChInverseError, RuntimeError):
     """A computation that failed on acceptable input."""
 
 
+class FailedFitWarning(UserWarning):
+    """The model of a failed fit is being used."""
+
+
 def unknown_choice(what: str, given: object, choices: Iterable[str]) -> InputError:
     """Return the error for a name outside `choices`, with the nearest right one."""
     names = list(choices)

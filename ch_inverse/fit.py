@@ -12,7 +12,7 @@ from scipy import fft
 from .camera.instrument import Camera
 from .camera.light import across
 from .camera.stage import filled
-from .errors import InputError
+from .errors import FailedFitWarning, InputError
 from .functions.laws import LawLike, TableLaw
 from .grid import STORED_ROUNDING, Array, Axis
 from .model import Model
@@ -39,10 +39,6 @@ class Correctable(Protocol):
     def corrected(self, camera: Camera) -> Self: ...
 
     def mapped(self, change: Callable[[Array], Array]) -> Self: ...
-
-
-class FailedFitWarning(UserWarning):
-    """The model of a failed fit is being used."""
 
 
 class MeasuredKinetics(Kinetics):

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import Parameter
 
-from ..errors import InputError, SolverError
+from ..errors import FailedFitWarning, InputError, SolverError
 from .console import progress_bars, say
 from .identify import petsc_options
 
@@ -35,7 +35,6 @@ def simulate(
     """
     options = petsc_options(petsc or [])
 
-    from ..fit import FailedFitWarning
     from ..forward.case import read_case
     from ..forward.checkpoint import STATE, remove_checkpoint
     from ..forward.record import RunStopped

@@ -1,7 +1,7 @@
 """Quadratic elements on any DOLFINx mesh, through UFL forms.
 
-A model's laws enter as values at the quadrature points. So one set of compiled kernels serves
-formulas, tables and Python functions alike.
+Matrices are assembled from forms. A model's laws enter as values at the quadrature points, so the
+same code serves formulas, tables and Python functions alike.
 """
 
 from collections.abc import Sequence
@@ -15,7 +15,8 @@ import ufl
 from ufl import dot, grad
 
 from ..grid import Array, Indices
-from .space import QUADRATURE_DEGREE, total
+from .cells import CellQuadrature
+from .space import QUADRATURE_DEGREE, JetLaw, total
 
 JIT_OPTIONS = {"cffi_extra_compile_args": ["-O3", "-g0", "-fno-math-errno"], "timeout": 120}
 _TOP_OVER_DIAGONAL = 24 / 7  # The top eigenvalue over the largest Kᵢᵢ/Mᵢᵢ. Exact on a box.
@@ -34,34 +35,24 @@ class UflSpace:
         self.space = space
         self.comm = mesh.comm
         self.size = space.dofmap.index_map.size_local
+        self.dof_count, self.dimension = space.dofmap.index_map.size_global, mesh.topology.dim
         self.dx = ufl.dx(domain=mesh, degree=QUADRATURE_DEGREE)
-        self._numbers = numbers[: self.size]
+        self._numbers = self.comm.gather(numbers[: self.size]) or []
         self._node_count = node_count
-        self._cells = np.arange(mesh.topology.index_map(mesh.topology.dim).size_local)
+        self._cells = CellQuadrature(space)
+        self._ghosted = dolfinx.fem.Function(space).x
 
-        self._u = dolfinx.fem.Function(space)
-        self._source = self.at_points()
-        self._flux = self.at_points(mesh.topology.dim)
-        points, _ = basix.make_quadrature(mesh.basix_cell(), QUADRATURE_DEGREE)
-        self._values, self._gradient = (
-            dolfinx.fem.Expression(operand, points, jit_options=JIT_OPTIONS)
-            for operand in (self._u, grad(self._u))
-        )
-        v = ufl.TestFunction(space)
-        self._source_form = self.compile(self._source * v * self.dx)
-        self._flux_form = self.compile(dot(self._flux, grad(v)) * self.dx)
-        self._load = dolfinx.fem.Function(space).x
-
-        u = ufl.TrialFunction(space)
+        u, v = ufl.TrialFunction(space), ufl.TestFunction(space)
         self._factors = dolfinx.fem.Constant(mesh, np.zeros(2))
         mass_factor, stiffness_factor = self._factors[0], self._factors[1]
         self._matrix_form = self.compile(
             (mass_factor * u * v + stiffness_factor * dot(grad(u), grad(v))) * self.dx
         )
-        self._mass, self._stiffness = self.matrix(1, 0), self.matrix(0, 1)
-        self._operand, self._product = self._mass.createVecs()
-        ratios = self._stiffness.getDiagonal() / self._mass.getDiagonal()
+        matrices = self.matrix(1, 0), self.matrix(0, 1)
+        ratios = matrices[1].getDiagonal() / matrices[0].getDiagonal()
         self.top_eigenvalue = _TOP_OVER_DIAGONAL * ratios.max()[1]
+        for matrix in matrices:
+            matrix.destroy()
 
     def at_points(self, *shape: int) -> dolfinx.fem.Function:
         """Return a coefficient for forms, with a value at each quadrature point."""
@@ -71,7 +62,7 @@ class UflSpace:
 
     def fill(self, coefficient: dolfinx.fem.Function, components: Sequence[Array]) -> None:
         """Set a coefficient that `at_points` made."""
-        order = coefficient.function_space.dofmap.list.ravel()
+        order = coefficient.function_space.dofmap.list[: self._cells.shape[1]].T.ravel()
         table = coefficient.x.array.reshape(-1, len(components))
         for axis, component in enumerate(components):
             table[order, axis] = component
@@ -87,68 +78,58 @@ class UflSpace:
         return matrix
 
     def from_nodes(self, values: Array) -> Array:
-        return values[self._numbers]
+        return self.comm.scatter([values[numbers] for numbers in self._numbers] or None)
 
     def to_nodes(self, u: Array) -> Array:
-        values = np.zeros(self._node_count)
-        for numbers, part in self.comm.allgather((self._numbers, u)):
+        values = np.zeros(0 if self.comm.rank else self._node_count)
+        for numbers, part in zip(self._numbers, self.comm.gather(u) or [], strict=True):
             values[numbers] = part
         return values
 
     def mass(self, u: Array) -> Array:
-        return self._multiply(self._mass, u)
+        return self._owned(self._cells.mass(self._with_ghosts(u)))
 
     def stiffness(self, u: Array) -> Array:
-        return self._multiply(self._stiffness, u)
+        return self.flux_load(self.gradient(u))
 
     def values(self, u: Array) -> Array:
-        return self._evaluate(self._values, u).ravel()
+        return self._cells.values(self._with_ghosts(u))
 
     def gradient(self, u: Array) -> list[Array]:
-        table = self._evaluate(self._gradient, u)
-        return [component.ravel() for component in np.moveaxis(table, -1, 0)]
+        return self._cells.gradient(self._with_ghosts(u))
 
     def source_load(self, source: Array) -> Array:
-        self.fill(self._source, [source])
-        return self._assemble(self._source_form)
+        return self._owned(self._cells.source_load(source))
 
     def flux_load(self, flux: Sequence[Array]) -> Array:
-        self.fill(self._flux, flux)
-        return self._assemble(self._flux_form)
+        return self._owned(self._cells.flux_load(flux))
+
+    def loads(self, law: JetLaw, pair: Array) -> Array:
+        loads = self._cells.loads(law, list(map(self._with_ghosts, pair)))
+        return np.stack(list(map(self._owned, loads)))
 
     def integral(self, source: Array) -> float:
-        return total(self.comm, self.source_load(source).sum())
+        return total(self.comm, self._cells.weights @ source)
 
     def quadrature(self) -> tuple[list[Array], Array]:
-        mesh = self.space.mesh
-        points, weights = basix.make_quadrature(mesh.basix_cell(), QUADRATURE_DEGREE)
-        reference = basix.geometry(mesh.basix_cell())
-        corners = mesh.geometry.x[mesh.geometry.dofmaps[0][self._cells], : mesh.topology.dim]
-        # Cells are affine, so the edges from their first corner are the rows of the Jacobian.
-        edges = corners[:, reference.sum(axis=1) == 1] - corners[:, :1]
-        places = corners[:, :1] + points @ edges
-        volumes = abs(np.linalg.det(edges))
-        return list(places.reshape(-1, mesh.topology.dim).T), np.outer(volumes, weights).ravel()
+        return self._cells.places(), self._cells.weights
 
     def point_numbers(self) -> Indices:
         """Number this rank's quadrature points by their cells' places in the given mesh."""
-        mesh = self.space.mesh
-        count = len(basix.make_quadrature(mesh.basix_cell(), QUADRATURE_DEGREE)[1])
-        cells = np.asarray(mesh.topology.original_cell_index, dtype=np.int64)[self._cells]
-        return np.add.outer(count * cells, np.arange(count)).ravel()
+        points, cells = self._cells.shape
+        places = np.asarray(self.space.mesh.topology.original_cell_index, dtype=np.int64)[:cells]
+        return np.add.outer(np.arange(points), points * places).ravel()
 
-    def _multiply(self, matrix: Any, u: Array) -> Array:
-        self._operand.array[:] = u
-        matrix.mult(self._operand, self._product)
-        return self._product.array_r.copy()
+    def _with_ghosts(self, u: Array) -> Array:
+        if self.comm.size == 1:
+            return u
+        self._ghosted.array[: self.size] = u
+        self._ghosted.scatter_forward()
+        return self._ghosted.array.copy()
 
-    def _evaluate(self, expression: dolfinx.fem.Expression, u: Array) -> Array:
-        self._u.x.array[: self.size] = u
-        self._u.x.scatter_forward()
-        return expression.eval(self.space.mesh, self._cells)
-
-    def _assemble(self, form: Any) -> Array:
-        self._load.array[:] = 0
-        dolfinx.fem.assemble_vector(self._load.array, form)
-        self._load.scatter_reverse(dolfinx.la.InsertMode.add)
-        return self._load.array[: self.size].copy()
+    def _owned(self, load: Array) -> Array:
+        if self.comm.size == 1:
+            return load
+        self._ghosted.array[:] = load
+        self._ghosted.scatter_reverse(dolfinx.la.InsertMode.add)
+        return self._ghosted.array[: self.size].copy()

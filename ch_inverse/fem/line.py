@@ -1,6 +1,7 @@
 """Quadratic elements on a line of equal cells: the factor of a tensor-product space."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -15,6 +16,11 @@ from .space import QUADRATURE_DEGREE
 _ELEMENT = basix.create_element(
     basix.ElementFamily.P, basix.CellType.interval, 2, basix.LagrangeVariant.equispaced
 )
+
+
+def node_counts(cells: Sequence[int], periodic: Sequence[bool], degree: int) -> tuple[int, ...]:
+    """Return the shape of the grid of Lagrange nodes. A periodic axis has no node at its end."""
+    return tuple(degree * count + (not wraps) for count, wraps in zip(cells, periodic, strict=True))
 
 
 def basis(points: Array) -> Array:

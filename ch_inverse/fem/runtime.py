@@ -18,6 +18,16 @@ _CURE = (
 )
 
 
+def require_petsc() -> None:
+    """Import the part of DOLFINx's stack that a whole box needs, in a fifth of the time."""
+    world()
+    with suppress(ImportError, OSError):
+        import_module("basix")
+        if np.dtype(import_module("petsc4py.PETSc").ScalarType) == np.float64:
+            return
+    require_dolfinx()
+
+
 def require_dolfinx() -> None:
     """Import DOLFINx and petsc4py, or say what is wrong with them. Call it before using either."""
     world()  # MPI has to start before PETSc does.

@@ -1,7 +1,7 @@
 """What time stepping needs of a space of quadratic elements."""
 
-from collections.abc import Sequence
-from typing import Protocol, SupportsFloat
+from collections.abc import Callable, Sequence
+from typing import Protocol, SupportsFloat, runtime_checkable
 
 import numpy as np
 
@@ -10,6 +10,11 @@ from ..parallel import Comm
 
 QUADRATURE_DEGREE = 4
 """Exact for the mass and stiffness matrices, which keeps the elements' order of convergence."""
+
+
+type JetLaw = Callable[[Callable[[Array], Array], Array, Array], Sequence[Array]]
+"""Makes two jets of two, which it may overwrite. A jet is a function and its gradient on some
+cells, as [1 + axis, point, cell]. The first argument cuts an array over all points to them."""
 
 
 def total(comm: Comm, part: SupportsFloat) -> float:
@@ -34,10 +39,10 @@ class Space(Protocol):
     top_eigenvalue: float
 
     def from_nodes(self, values: Array) -> Array:
-        """Return the function with these values at all nodes, numbered as on any other rank."""
+        """Return the function with the values at all nodes that rank 0 gives."""
 
     def to_nodes(self, u: Array) -> Array:
-        """Return the values at all nodes, on every rank."""
+        """Return the values at all nodes on rank 0, and none on the others."""
 
     def mass(self, u: Array) -> Array:
         """Return (u, v)."""
@@ -62,3 +67,11 @@ class Space(Protocol):
 
     def quadrature(self) -> tuple[list[Array], Array]:
         """Return the x, y and z of this rank's quadrature points, and their weights."""
+
+
+@runtime_checkable
+class NodalSpace(Protocol):
+    """A space in which `mass` and `stiffness` cost as much as any other load."""
+
+    def loads(self, law: JetLaw, pair: Array) -> Array:
+        """Return (jet[0], v) + (jet[1:], ∇v) for the jets that `law` makes of the `pair`'s."""

@@ -38,7 +38,7 @@ class TensorSpace:
         slabs = comm.allgather(share(cells[0], comm))
         planes = [np.arange(2 * slab.start, 2 * slab.stop + 1) for slab in slabs]
         columns = share(math.prod(self._shape[1:]), comm)
-        self._planes = planes[comm.rank]
+        self._planes = planes
         self._plane_counts = np.array([len(indices) for indices in planes])
         self._column_counts = np.array(comm.allgather(len(columns)))
         self._plane_starts = np.array([indices[0] for indices in planes])
@@ -60,13 +60,16 @@ class TensorSpace:
         self._test_slope = [BandedMap(line.tested(line.slopes)) for line in lines]
 
     def from_nodes(self, values: Array) -> Array:
-        ends = [(0, int(wraps)) for wraps in self._periodic]
-        slab = np.pad(values.reshape(self._shape), ends, mode="wrap")[self._planes]
-        return self.source_load(self._interpolate(slab))
+        slabs = None
+        if self.comm.rank == 0:
+            ends = [(0, int(wraps)) for wraps in self._periodic]
+            closed = np.pad(values.reshape(self._shape), ends, mode="wrap")
+            slabs = [closed[planes] for planes in self._planes]
+        return self.source_load(self._interpolate(self.comm.scatter(slabs)))
 
     def to_nodes(self, u: Array) -> Array:
-        closed = _joined(self.comm.allgather(self._synthesize(u)))
-        return closed[tuple(map(slice, self._shape))].ravel()
+        slabs = self.comm.gather(self._synthesize(u))
+        return _joined(slabs)[tuple(map(slice, self._shape))].ravel() if slabs else np.empty(0)
 
     def mass(self, u: Array) -> Array:
         return u

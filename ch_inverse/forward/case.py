@@ -8,8 +8,6 @@ from typing import Any
 from ..domain import Domain
 from ..errors import InputError
 from ..files.guard import reading
-from ..fit import load_fit
-from ..io.load import load
 from ..model import Model
 from ..series import Series
 from .case_keys import READING, read_sections
@@ -50,6 +48,8 @@ def read_case(path: str | Path) -> Case:
 def _model(table: Table, folder: Path) -> Model:
     if "fit" in table:
         _only(table, "model", "fit", ["seed"])
+        from ..fit import load_fit
+
         return load_fit(folder / table["fit"]).model
     _require(table, "model", ["gamma", "mobility", "potential"], "or name a saved `fit`")
     if "seed" in table and "thermal_energy" not in table:
@@ -90,6 +90,8 @@ def _frame(table: Table, domain: Table, folder: Path) -> Series:
 
 def _load(path: Path, keywords: Table, domain: Table) -> Series:
     """Read a file by what it says of itself or, if that is not enough, as covering the domain."""
+    from ..io.load import load
+
     try:
         return load(path, **keywords)
     except InputError:
@@ -108,6 +110,8 @@ def _domain(table: Table, initial: Initial, folder: Path) -> Domain:
     _require(table, "domain", ["length"], "or name a `mesh`")
     if "mask_file" in table:
         _only(table, "domain", "mask_file", ["length", "cells", "boundary", "samples", "centering"])
+        from ..io.load import load
+
         table = dict(table)
         picture = load(folder / table.pop("mask_file"), length=table["length"], boundary="no-flux")
         table = {"cells": picture.shape, "mask": picture.frame(0)} | table

@@ -20,7 +20,7 @@ from ..files.atomic import replacing
 from ..files.guard import reading
 from ..frames import Frames
 from ..grid import Array
-from ..parallel import Comm, on_root
+from ..parallel import Comm, on_root, together
 from .record import Record
 
 FORMAT = 2
@@ -96,8 +96,10 @@ class Checkpoint(Record):
         self._due = now + (self.seconds or max(1, PATIENCE * (now - self._asked_at)))
 
     def resume(self) -> dict[str, Array] | None:
-        self._count, state = on_root(self.comm, self._read)
-        return state
+        with together(self.comm):
+            count, state = self._read() if self.comm.rank == 0 else (0, {})
+        self._count, found = self.comm.bcast((count, state is not None))
+        return state if found else None
 
     def _read(self) -> tuple[int, dict[str, Array] | None]:
         count, state = 0, None

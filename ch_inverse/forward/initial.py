@@ -7,7 +7,6 @@ from numbers import Integral, Real
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import ndimage
 
 from ..domain import Domain
 from ..errors import InputError
@@ -91,6 +90,8 @@ def _interpolate(
     values: Array, axes: Sequence[Axis], domain: Domain, nodes: Sequence[Array]
 ) -> Array:
     """Evaluate the cubic spline through samples. Missing ones are filled from their neighbours."""
+    from scipy import ndimage
+
     missing = ~np.isfinite(values)
     if missing.all():
         raise InputError("The initial frame has no finite value. Choose another.")

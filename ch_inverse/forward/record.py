@@ -3,6 +3,7 @@
 from ..errors import SolverError
 from ..frames import Frames
 from ..grid import Array
+from ..parallel import Comm
 from ..series import Series
 
 
@@ -13,9 +14,10 @@ class RunStopped(SolverError):
 
 
 class Record:
-    """Frames as values at all nodes, in memory. A `Checkpoint` also keeps the state of the run."""
+    """Frames as values at all nodes, in rank 0's memory. A `Checkpoint` also keeps the state."""
 
-    def __init__(self) -> None:
+    def __init__(self, comm: Comm) -> None:
+        self.comm = comm
         self._frames: list[Array] = []
 
     def __len__(self) -> int:
@@ -25,7 +27,11 @@ class Record:
         self._frames.append(frame)
 
     def frames(self) -> Frames:
-        return Frames((len(self), len(self._frames[0])), self._frames.__getitem__)
+        """Hand the frames of a finished run to every rank, since any of them may read one."""
+        frames = self._frames
+        for index, frame in enumerate(frames):
+            frames[index] = self.comm.bcast(frame)
+        return Frames((len(frames), len(frames[0])), frames.__getitem__)
 
     def wants_state(self) -> bool:
         return False
@@ -34,5 +40,8 @@ class Record:
         """Nothing could resume from it."""
 
     def resume(self) -> dict[str, Array] | None:
-        """Return the state that was saved last, if any, and go back to the frames it had."""
+        """Return the state that was saved last, if any, and go back to the frames it had.
+
+        It is empty except on rank 0.
+        """
         return None

@@ -19,10 +19,10 @@ from .record import Record, RunStopped
 from .solvers.factory import require_memory, shortest_time_scale
 from .solvers.newton import Newton
 from .solvers.nodes import Layout
-from .solvers.noisy_stepping import NoisyStepper
+from .solvers.noisy.noisy_stepping import NoisyStepper
+from .solvers.noisy.wiener import WienerProcess
 from .solvers.scheme import Scheme
 from .solvers.stepping import State, Step, Stepper
-from .solvers.wiener import WienerProcess
 
 _COARSE_STEP_ERROR = 0.01  # Relative to the spread of φ. A fixed step that errs more gets a note.
 _LAW_POINTS = np.sinh(np.linspace(-6, 6, 193)) / 4  # Far beyond a narrow initial range.
@@ -35,7 +35,7 @@ _MANY_ITERATIONS = 100
 
 @dataclass
 class Run:
-    """What is to be simulated, and the loop over its frames."""
+    """What is to be simulated, and the loop over its frames. Only rank 0 has `initial` values."""
 
     model: Model
     layout: Layout
@@ -52,7 +52,7 @@ class Run:
             needed = 8 * len(self.times) * self.layout.node_count
             cure = "Save fewer, or stream them to a checkpoint folder."
             require_memory(2 * needed, f"{len(self.times):,} frames", cure, self.comm)
-            return Record()
+            return Record(self.comm)
         model = self.model
         known = self.initial[np.isfinite(self.initial)]
         middle, reach = (known.mean(), abs(known).max() or 1.0) if len(known) else (0.0, 1.0)
@@ -133,7 +133,7 @@ class Run:
             shortest_scale=shortest_scale,
             least_spread=max(np.multiply(_LEAST_SPREAD, [field.spread, abs(field.mean), 1])),
         )
-        if saved:
+        if saved is not None:
             return stepper, State.unpack(saved, scheme)
         state = stepper.begin(float(times[0]), field, float(times[1]))
         record.append(np.nan_to_num(self.initial, posinf=0, neginf=0))

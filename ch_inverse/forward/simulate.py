@@ -5,13 +5,14 @@ from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
 from ..domain import Domain
 from ..errors import InputError, unknown_choice
 from ..fem.petsc import GivenOptions
-from ..fem.runtime import require_dolfinx
+from ..fem.runtime import require_petsc
 from ..model import Model, positive
 from ..parallel import Comm, together, world
 from ..progress import Progress, silent
@@ -99,7 +100,7 @@ def simulate(
     if isinstance(seed, bool) or not isinstance(seed, Integral) or seed < 0:
         raise InputError(f"The seed must be a whole number from 0 up, not {seed!r}.")
 
-    require_dolfinx()
+    require_petsc()
     from .run import Run
     from .solvers.factory import newton_solver, require_solver_memory, solver_sequence
     from .solvers.nodes import lay_out
@@ -109,7 +110,7 @@ def simulate(
     layout = lay_out(domain, comm)
     require_solver_memory(layout, comm)
     with together(comm):
-        values = initial_values(initial, domain, layout.nodes).ravel()
+        values = np.empty(0) if comm.rank else initial_values(initial, domain, layout.nodes).ravel()
     run = Run(model, layout, values, times, step, tolerance, int(seed), comm)
     record = run.record(checkpoint, checkpoint_seconds)
     solvers = [

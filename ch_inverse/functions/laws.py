@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.interpolate import CubicSpline, PPoly
 
 from ..errors import InputError
 from ..grid import Array
 
 if TYPE_CHECKING:
     import sympy
+    from scipy.interpolate import PPoly
 
 STEP_ROOT = 3.5  # Added to the order, this root of ε balances rounding against truncation.
 SHRINKING = (20, 6)  # Near the end of its domain, a stencil shrinks by this factor, so many times.
@@ -144,11 +144,13 @@ class FunctionLaw(Law):
 class TableLaw(Law):
     """A piecewise polynomial through tabulated values, or an integral or derivative of one."""
 
-    pieces: PPoly
+    pieces: "PPoly"
 
     @classmethod
     def through(cls, s: Array, values: Array) -> "TableLaw":
         """Return the cubic spline through a table, held constant beyond its ends."""
+        from scipy.interpolate import CubicSpline, PPoly  # Formulas need not wait for it.
+
         ends = np.zeros((4, 2))
         ends[-1] = values[[0, -1]]
         coefficients = np.hstack([ends[:, :1], CubicSpline(s, values).c, ends[:, 1:]])

@@ -15,7 +15,8 @@ require_dolfinx()
 import dolfinx  # noqa: E402
 import ufl  # noqa: E402
 
-from ch_inverse.fem.meshes.box import box_mesh, grid_indices, lagrange_space, node_counts  # noqa: E402
+from ch_inverse.fem.line import node_counts  # noqa: E402
+from ch_inverse.fem.meshes.box import box_mesh, grid_indices, lagrange_space  # noqa: E402
 
 BOXES = [
     ([2.0], [5], [True]),

@@ -10,9 +10,11 @@ from ch_inverse.parallel import world
 
 require_dolfinx()
 
-from ch_inverse.forward.solvers.fluctuations import Kick, NoisyEquations  # noqa: E402
+from ch_inverse.forward.checkpoint import Checkpoint  # noqa: E402
 from ch_inverse.forward.solvers.nodes import BoxLayout  # noqa: E402
+from ch_inverse.forward.solvers.noisy.fluctuations import Kick, NoisyEquations  # noqa: E402
 from ch_inverse.forward.solvers.scheme import Scheme, StepEquations  # noqa: E402
+from ch_inverse.forward.solvers.sparse import screened  # noqa: E402
 
 BOUNDARIES = ["periodic", "no-flux", "periodic"]
 SQUARE = ch.Domain(LENGTHS[:2], [8, 6], BOUNDARIES[:2])
@@ -28,7 +30,7 @@ def test_sum_factorisation_equals_ufl(cells):
     for tensor in (True, False):
         space = layout.space(world(), tensor)
         u, v, w = map(space.from_nodes, fields)
-        np.testing.assert_allclose(space.to_nodes(u), fields[0], atol=1e-12)
+        np.testing.assert_allclose(space.to_nodes(u), [] if world().rank else fields[0], atol=1e-12)
         weight = np.exp(space.values(w))
         flux = [weight * (1 + axis) * part for axis, part in enumerate(space.gradient(u))]
         loads = [
@@ -56,9 +58,10 @@ def test_every_solver_gives_the_same_series(keywords):
 
 @pytest.mark.parametrize("mobility", ["1.3", "exp(s) + 0.2"])
 @pytest.mark.parametrize(("reaction", "noise"), [(None, 0), ("exp(-90*s/7)", 0), ("-s^3", 0.01)])
-def test_the_jacobian_passes_a_taylor_test(mobility, reaction, noise):
+@pytest.mark.parametrize("tensor", [True, False])
+def test_the_jacobian_passes_a_taylor_test(tensor, mobility, reaction, noise):
     layout = BoxLayout(SQUARE)
-    space = layout.space(world(), True)
+    space = layout.space(world(), tensor)
     nodal = np.random.default_rng(2).uniform(-0.2, 0.2, (5, layout.node_count))
     model = ch.Model(0.02, mobility, "(1 + s)*log(1 + s) - s^2", reaction, noise)
     scheme = Scheme(model, space, nodal[0])
@@ -90,6 +93,42 @@ def test_iterations_stay_flat_as_the_mesh_is_refined(keywords):
         assert_keeps_mass_and_loses_energy(steps)
         counts.append(steps[-1].linear_iterations)
     assert 0 < counts[1] <= min(counts[0] + 5, 20)
+
+
+@pytest.mark.parallel
+@pytest.mark.parametrize(
+    ("cells", "step", "fill"), [([40, 30], 1e-4, 1), ([40, 30], 1e-3, None), ([8, 7, 6], 1e-4, 0)]
+)
+def test_factors_of_each_ranks_own_part_serve_as_well_as_shared_ones(
+    cells, step, fill, monkeypatch
+):
+    if fill is None:
+        monkeypatch.setattr(screened, "_FARTHEST_INCOMPLETE", 0)
+    fills, local = [], screened.LocalSolver
+    monkeypatch.setattr(screened, "LocalSolver", lambda *a: fills.append(a[2]) or local(*a))
+    problem = MODEL, ch.Domain(LENGTHS[: len(cells)], cells), WAVES[len(cells)]
+    settings = {"end": 2 * step, "step": step, "assembly": "ufl", "save_at": []}
+    series, steps = run(*problem, **settings)
+    assert fills[-1] == fill
+    count = len(fills)
+    shared, best = run(*problem, **settings, petsc_options={"inner_ksp_type": "preonly"})
+    assert len(fills) == count
+    np.testing.assert_allclose(series.phi, shared.phi, atol=1e-6)
+    assert steps[-1].linear_iterations <= 1.5 * best[-1].linear_iterations
+
+
+@pytest.mark.parallel
+@pytest.mark.parametrize("assembly", ["auto", "ufl"])
+def test_only_the_first_rank_holds_whole_fields_during_a_run(assembly, tmp_path, monkeypatch):
+    sizes, append, save = [], Checkpoint.append, Checkpoint.save_state
+    monkeypatch.setattr(Checkpoint, "append", lambda s, x: sizes.append(x.size) or append(s, x))
+    monkeypatch.setattr(
+        Checkpoint, "save_state", lambda s, x: sizes.append(x["phi"].size) or save(s, x)
+    )
+    settings = {"end": 1e-3, "step": 5e-4, "assembly": assembly}
+    series = ch.simulate(MODEL, SQUARE, WAVES[2], **settings, checkpoint=world().bcast(tmp_path))
+    assert set(sizes) == {0 if world().rank else BoxLayout(SQUARE).node_count}
+    np.testing.assert_array_equal(series.phi, ch.simulate(MODEL, SQUARE, WAVES[2], **settings).phi)
 
 
 @pytest.mark.parallel

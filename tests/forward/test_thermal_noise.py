@@ -12,7 +12,7 @@ from ch_inverse.parallel import world
 require_dolfinx()
 
 from ch_inverse.forward.solvers.newton import Newton, StepFailed  # noqa: E402
-from ch_inverse.forward.solvers.wiener import WienerProcess  # noqa: E402
+from ch_inverse.forward.solvers.noisy.wiener import WienerProcess  # noqa: E402
 
 KT = 0.1
 HARMONIC = ch.Model(0.5, 1.7, "2*s^2", thermal_energy=KT)

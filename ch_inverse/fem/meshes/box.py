@@ -11,6 +11,7 @@ from ...errors import InputError
 from ...grid import Array, Indices, Mask
 from ...parallel import Comm, share
 from ..compat import glued_mesh
+from ..line import node_counts
 
 _SHAPES = {1: "interval", 2: "quadrilateral", 3: "hexahedron"}
 
@@ -45,11 +46,6 @@ def box_mesh(
     indices = np.moveaxis(corner_indices(np.arange(mine.start, mine.stop)), -1, 0)
     numbers = np.ravel_multi_index(tuple(indices), vertices, mode="wrap")
     return glued_mesh(comm, _SHAPES[dimension], np.asarray(numbers), math.prod(vertices), corners)
-
-
-def node_counts(cells: Sequence[int], periodic: Sequence[bool], degree: int) -> tuple[int, ...]:
-    """Return the shape of the grid of Lagrange nodes. A periodic axis has no node at its end."""
-    return tuple(degree * count + (not wraps) for count, wraps in zip(cells, periodic, strict=True))
 
 
 def lagrange_space(mesh: dolfinx.mesh.Mesh, degree: int) -> dolfinx.fem.FunctionSpace:

@@ -8,16 +8,15 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
-from ...fem.assembled import UflSpace
 from ...fem.petsc import GivenOptions, petsc_options_set
 from ...fem.tensor import TensorSpace
 from ...grid import Array
 from ...model import Model
 from ...parallel import Comm, on_root, together
-from .linear import BlockSolver, DirectSolver, LinearSolver
+from .linear import BlockSolver, LinearSolver
 from .newton import Newton
 from .nodes import Layout
-from .preconditioner import PREFIX, ModalInverse, Preconditioner, SquareBlockInverse
+from .preconditioner import PREFIX, ModalInverse, Preconditioner
 from .scheme import Scheme
 
 _LEAST_BYTES_A_NODE = 600  # What the leanest solver needs, so that only hopeless runs are refused.
@@ -67,14 +66,17 @@ def newton_solver(
     tensor = solver == "block" and assembly == "auto" and layout.suits_tensor(comm)
     space = layout.space(comm, tensor)
     scheme = Scheme(model, space, initial)
-    preconditioner: Preconditioner = (
-        ModalInverse(space) if isinstance(space, TensorSpace) else SquareBlockInverse(space)
-    )
-    linear: LinearSolver = (
-        DirectSolver(space)
-        if solver != "block" and isinstance(space, UflSpace)
-        else BlockSolver(space, preconditioner)
-    )
+    preconditioner: Preconditioner
+    linear: LinearSolver
+    if isinstance(space, TensorSpace):
+        preconditioner = ModalInverse(space)
+        linear = BlockSolver(space, preconditioner)
+    else:
+        from .sparse.direct import DirectSolver
+        from .sparse.square_block import SquareBlockInverse
+
+        preconditioner = SquareBlockInverse(space, given)
+        linear = BlockSolver(space, preconditioner) if solver == "block" else DirectSolver(space)
     defaults = {**linear.defaults, **preconditioner.defaults}
     with petsc_options_set(PREFIX, defaults, name="a time step", given=given):
         yield Newton(scheme, preconditioner, linear, extrapolates=solver != "textbook")

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...grid import Array
-from .fluctuations import Kick, NoisyEquations
 from .linear import LinearSolver
+from .noisy.fluctuations import Kick, NoisyEquations
 from .preconditioner import Preconditioner
 from .scheme import Field, Scheme, StepEquations
 

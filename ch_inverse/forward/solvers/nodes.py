@@ -2,23 +2,24 @@
 
 import math
 from collections.abc import Sequence
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
 from ...domain import Domain
 from ...errors import InputError
-from ...fem.assembled import UflSpace
-from ...fem.compat import glued_mesh
-from ...fem.line import basis, cell_rows
-from ...fem.meshes.box import box_mesh, grid_indices, lagrange_space, node_counts
-from ...fem.meshes.simplices import Simplices
+from ...fem.line import basis, cell_rows, node_counts
+from ...fem.runtime import require_dolfinx
 from ...fem.space import QUADRATURE_DEGREE, Space
 from ...fem.tensor import TensorSpace
 from ...frames import Frames, MeshFrames
 from ...grid import Array, Indices
-from ...io.resample import sample_mesh
 from ...parallel import Comm, share
 from ...series import Series
+
+if TYPE_CHECKING:
+    from ...fem.assembled import UflSpace
+    from ...fem.meshes.simplices import Simplices
 
 _DIGITS = 10  # A sample that lies on a cell's edge to this many is taken to be on it.
 _LONGEST_TENSOR_AXIS = {1: 400, 2: 1024, 3: 1024}
@@ -50,9 +51,13 @@ class BoxLayout:
         fits = comm.size <= cells[0] and max(cells) <= _LONGEST_TENSOR_AXIS[len(cells)]
         return fits and self._domain.mask is None
 
-    def space(self, comm: Comm, tensor: bool) -> TensorSpace | UflSpace:
+    def space(self, comm: Comm, tensor: bool) -> "TensorSpace | UflSpace":
         if tensor:
             return TensorSpace(comm, *self._box)
+        require_dolfinx()
+        from ...fem.assembled import UflSpace
+        from ...fem.meshes.box import box_mesh, grid_indices, lagrange_space
+
         space = lagrange_space(box_mesh(comm, *self._box, self._domain.mask), 2)
         numbers = np.ravel_multi_index(grid_indices(space, *self._box), self._shape)
         return UflSpace(space, np.asarray(numbers), self.node_count)
@@ -95,7 +100,7 @@ class BoxLayout:
 class MeshLayout:
     """The nodes of an unstructured mesh, with the attributes of a `BoxLayout`."""
 
-    def __init__(self, domain: Domain, mesh: Simplices) -> None:
+    def __init__(self, domain: Domain, mesh: "Simplices") -> None:
         self._domain = domain
         self._mesh = mesh
         self.nodes = tuple(mesh.node_points.T)
@@ -106,7 +111,12 @@ class MeshLayout:
     def suits_tensor(self, comm: Comm) -> bool:
         return False
 
-    def space(self, comm: Comm, tensor: bool) -> TensorSpace | UflSpace:
+    def space(self, comm: Comm, tensor: bool) -> "TensorSpace | UflSpace":
+        require_dolfinx()
+        from ...fem.assembled import UflSpace
+        from ...fem.compat import glued_mesh
+        from ...fem.meshes.box import lagrange_space
+
         mesh = self._mesh
         vertices = mesh.node[mesh.corners]
         mine = share(len(vertices), comm)
@@ -124,10 +134,11 @@ class MeshLayout:
         return UflSpace(space, numbers, self.node_count)
 
     def point_numbers(self, space: Space) -> Indices:
-        assert isinstance(space, UflSpace)
-        return space.point_numbers()
+        return cast("UflSpace", space).point_numbers()
 
     def series(self, nodal: Frames, times: Array, notes: Sequence[str]) -> Series:
+        from ...io.resample import sample_mesh
+
         mesh = self._mesh
         values = Frames(
             (len(times), len(mesh.points)), lambda index: np.asarray(nodal.read(index))[mesh.node]

@@ -15,10 +15,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...errors import InputError
-from ...fem.space import Space, total
+from ...fem.space import NodalSpace, Space, total
 from ...grid import Array
 from ...model import Model
-from .averages import StepLaws
+from .averages import Pointwise, StepLaws
 
 _ROUNDING = 1e-13  # Of a sum over all quadrature points, relative to the size of its terms.
 _LEAST_MOBILITY = 1e-100  # Keeps σ finite once a reaction has led all of φ to a zero of b.
@@ -47,7 +47,7 @@ class Field:
 
 
 class Scheme:
-    """A model on a space, for the run that starts from the values `initial` at the nodes."""
+    """A model on a space, for the run from the values `initial` that rank 0 has for the nodes."""
 
     def __init__(self, model: Model, space: Space, initial: Array) -> None:
         self.model = model
@@ -124,6 +124,7 @@ class StepEquations:
 
     def __init__(self, scheme: Scheme, start: Field, size: float) -> None:
         self.space = scheme.space
+        self._nodal = self.space if isinstance(self.space, NodalSpace) else None
         self._laws = scheme.laws
         self._start = start
         gamma = scheme.model.gamma
@@ -166,6 +167,8 @@ class StepEquations:
     def jacobian(self, x: Array) -> Array:
         """Apply the Jacobian without forming it."""
         space = self.space
+        if self._nodal is not None:
+            return self._nodal.loads(self._at_points, x)
         change = space.values(x[0])
         if self.mobility is None or self.drift is None:
             transport = self.alpha * space.stiffness(x[1])
@@ -179,6 +182,17 @@ class StepEquations:
             transport -= space.source_load(self.gain * change)
         change *= self.curvature
         return self._combine(x, transport, space.source_load(change))
+
+    def _at_points(self, here: Pointwise, change: Array, mu: Array) -> tuple[Array, Array]:
+        """The Jacobian as a `JetLaw`. Where M and K are not diagonal, that is the faster way."""
+        delta, source = change[0], mu[0] - here(self.curvature) * change[0]
+        mu[1:] *= self.alpha if self.mobility is None else here(self.mobility)
+        for part, drift in zip(mu[1:], self.drift or (), strict=False):
+            part += here(drift) * delta
+        mu[0] = delta if self.gain is None else (1 - here(self.gain)) * delta
+        change[0] = source
+        change[1:] *= -self.alpha
+        return mu, change
 
     def _transport(self, mu: Array) -> Array:
         """Return (flux, ∇v), and keep what `_flux_slope` needs."""

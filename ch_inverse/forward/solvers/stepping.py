@@ -9,6 +9,7 @@ import numpy as np
 from ...errors import SolverError
 from ...fem.space import Space
 from ...grid import STORED_ROUNDING, Array
+from ...parallel import on_root
 from .newton import Newton, SolvedStep, StepFailed
 from .scheme import Field, Scheme
 
@@ -22,6 +23,7 @@ _SAFETY = 0.85  # On the step that would just meet the tolerance, so that few ar
 _LEAST_GROWTH = 0.2  # One estimate of the error, which may be wild, shortens a step no further.
 _FIRST_SHARE = 0.01  # Of the first interval. A reaction may be fast although r′ is 0 at the start.
 _LEAST_PATTERN = 1e-3  # Of the way that a reaction has moved the mean. Below, Newton's error shows.
+_FIELDS = ("phi", "rates")  # The arrays of a packed state that run over the nodes.
 
 
 @dataclass(frozen=True)
@@ -62,7 +64,7 @@ class State:
     draws: int = 0
 
     def pack(self, space: Space) -> dict[str, Array]:
-        """Return arrays over all nodes, which any number of ranks can take up."""
+        """Return arrays over all nodes, on rank 0, which any number of ranks can take up."""
         return {
             "clock": np.array([self.time, self.proposal, self.worst_error]),
             "sizes": np.array(self.sizes),
@@ -73,7 +75,12 @@ class State:
 
     @classmethod
     def unpack(cls, arrays: dict[str, Array], scheme: Scheme) -> "State":
+        """Take up the `arrays` that rank 0 has."""
         space = scheme.space
+        small = on_root(
+            space.comm, lambda: {k: v[..., :0] if k in _FIELDS else v for k, v in arrays.items()}
+        )
+        arrays = small | arrays
         time, proposal, worst_error = arrays["clock"].tolist()
         field = scheme.field(space.from_nodes(arrays["phi"]))
         rates = tuple(np.array(list(map(space.from_nodes, pair))) for pair in arrays["rates"])

@@ -11,11 +11,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...grid import Array
+from ....grid import Array
+from ..newton import SolvedStep, StepFailed
+from ..scheme import Field
+from ..stepping import State, Stepper, next_step
 from .fluctuations import Kick
-from .newton import SolvedStep, StepFailed
-from .scheme import Field
-from .stepping import State, Stepper, next_step
 from .wiener import WienerProcess
 
 _ERROR_DIVISOR = 12  # A step errs by (rate × size)³ over this, for a mode that changes at a rate.

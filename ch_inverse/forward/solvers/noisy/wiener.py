@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...grid import Array, Indices
+from ....grid import Array, Indices
 
 _BLOCK = 8192
 """Points that share a stream: enough to repay starting it. Another number gives other noise."""

@@ -19,8 +19,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...grid import TINY, Array
-from .scheme import Field, Scheme, StepEquations
+from ....grid import TINY, Array
+from ..scheme import Field, Scheme, StepEquations
 
 
 class Kick(NamedTuple):
