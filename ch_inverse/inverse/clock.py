@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from ..errors import SolverError
 from ..parallel import Comm
 
-LONG = 15.0  # In seconds: a stage, or a wait since the last result, that is worth a result first.
+LONG = 20.0  # In seconds: a stage, or a wait since the last result, that is worth a result first.
 MOST_SHARE = 0.1  # Of a fit's time. Provisional results come no oftener than this allows.
 EFFORT_SECONDS = 1.5e-9  # What a unit of a simulation's work takes within a fit, on one core.
 # That of a whole search by simulation: two minutes, or more for each sample, up to six minutes.

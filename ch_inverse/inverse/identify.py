@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from ..errors import InputError, listed, unknown_choice
 from ..fem.petsc import GivenOptions
-from ..fem.runtime import require_dolfinx
+from ..fem.runtime import require_petsc
 from ..fit import Fit
 from ..functions.laws import FormulaLaw, Law, LawLike, as_law
 from ..grid import Units
@@ -104,7 +104,7 @@ def identify(
         thermal_energy = positive(thermal_energy, "--thermal-energy")
     limit = math.inf if time_limit is None else positive(time_limit, "--time-limit")
     units, assumed = _shared_units(runs)
-    require_dolfinx()
+    require_petsc()
     given, comm = GivenOptions(petsc_options), comm or world()
     options = FitOptions(
         gamma=1.0 if gamma is None else positive(gamma, "gamma"),

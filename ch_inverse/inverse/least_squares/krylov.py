@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 
 from ...errors import SolverError
 from ...fem.petsc import GivenOptions, PetscOptions, petsc_options_set
-from ...fem.runtime import require_dolfinx
+from ...fem.runtime import require_petsc
 from ...grid import Array
 
 TOLERANCE = 1e-12  # Far below any fit's error, so that the ranks and the solver do not show in it.
@@ -85,7 +85,7 @@ class Krylov:
 
 def sequential_matrix(rows: csr_array) -> Any:
     """Return a PETSc matrix that this rank holds whole."""
-    require_dolfinx()
+    require_petsc()
     from petsc4py import PETSc
 
     csr = rows.indptr.astype(PETSc.IntType), rows.indices.astype(PETSc.IntType), rows.data

@@ -108,10 +108,15 @@ class Stages:
         used = self.open(segments, ROUGH)
         return self._descent("").settle(self.unknowns), used
 
-    def probe(self, unknowns: Unknowns, some: Collection[Segment] | None = None) -> Iterate:
+    def probe(
+        self,
+        unknowns: Unknowns,
+        some: Collection[Segment] | None = None,
+        accuracy: Accuracy = ROUGH,
+    ) -> Iterate:
         """Return what the open windows, or `some`, say of further terms, without a step."""
         windows = [x for one, x in self._windows.items() if some is None or one in some]
-        return replace(self._descent(""), windows=windows).linearize(unknowns, ROUGH)
+        return replace(self._descent(""), windows=windows).linearize(unknowns, accuracy)
 
     def _descent(self, task: str) -> Descent:
         return Descent(

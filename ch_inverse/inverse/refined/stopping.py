@@ -47,6 +47,8 @@ class Accuracy(NamedTuple):
 
 # Enough to tell which windows are faulty, and which terms are needed.
 ROUGH = Accuracy(0.02, 3.0, 9e-4, 0.2, settled=False)
+# For a hint of a term, whose evidence a second sweep changes by a few per cent.
+GLANCE = ROUGH._replace(sweeps=1)
 # From a start that an unfitted camera has spoilt, whose sharp fields are not worth resolving.
 CRUDE = ROUGH._replace(scheme_error=0.4, sweeps=1, reach=1.0, faithful=False)
 # From frames that lie far apart, where the start errs by far more than even a coarse scheme.

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ...fem.runtime import require_dolfinx
 from ..data.prepared import PreparedSeries
 from ..data.scan import spread_out
 from ..data.trajectory import unbroken
@@ -107,6 +108,7 @@ def reaction_columns(problem: InverseProblem) -> int:
 def continuum(problem: InverseProblem) -> Maker:
     """Return the operators of the equation itself."""
     if by_forms := problem.options.assembly == "ufl":
+        require_dolfinx()
         from .forms import FormOperator
     kind = FormOperator if by_forms else VoxelOperator
     return lambda data, sharpness: kind(

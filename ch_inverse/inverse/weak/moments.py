@@ -45,6 +45,8 @@ class Moments:
         columns, own = self.columns.only(reaction, groups)
         width = self.columns.count
         own = np.r_[own, width, width + 1 + own] if self.paired else np.r_[own, width]
+        *outer, height, _ = self.products.shape
+        entries = np.add.outer(height * own, own)
 
         def folded(cells: Array) -> Array:
             if mean or columns.reaction:
@@ -53,7 +55,7 @@ class Moments:
 
         return replace(
             self,
-            products=folded(self.products.take(own, -2).take(own, -1)),
+            products=folded(self.products.reshape(*outer, -1).take(entries, -1)),
             counts=folded(self.counts.copy()),
             noise=folded(self.noise.copy()),
             wavenumbers=self.wavenumbers[:-1],

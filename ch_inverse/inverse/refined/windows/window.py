@@ -36,6 +36,8 @@ LEAST_MISFIT = 3e-4  # Relative to the change. It keeps a lucky window from outw
 OUTRUN = (1.5, 4)  # Steps are added once a model asks for this many times more, up to this factor.
 # In simulations: what the residual takes, what the defect does, and a sweep for each column.
 RESIDUAL_RUNS, DEFECT_RUNS, SWEEP_RUNS = 7, 18, 1.3
+# Of the change and of the noise. States that move by less change their defect by less than its error.
+SAME_DEFECT = (0.005, 0.2)
 USUAL_SWEEPS = 3  # Until the columns have settled.
 NOISE_SLACK = 1.02  # Over a whole window, the noise's variance is known to a few per cent,
 CHANCE = 3  # and its squares stay within this many standard deviations of the mean.
@@ -134,11 +136,11 @@ class Window:
         states = propagator.run(self.initial, record=True)
         if not self._corrected:
             self._defect = 0 * states
-        elif not np.array_equal(states, self._states):  # A term on trial changes nothing.
+        elif self._has_moved(states):
             self._defect = defect_of(self.simulator, self.scheme, self.initial, states)
+            self._states = states
         if not np.isfinite(self._defect).all():
             raise SolverError("a simulation of the trial model broke down")
-        self._states = states
         accurate, unit = states + self._defect, material.half_range
         if sweeps and self._far and not unknowns.camera_terms:
             gaps = np.array([accurate - observation.frames, self._defect])[:, 1:] * observation.seen
@@ -213,6 +215,14 @@ class Window:
         """Keep the initial field of the step that was tried last."""
         self._field.modes, observation, states, course = self._tried
         self.viewing.settle(observation, states, self._defect, course)
+
+    def _has_moved(self, states: Array) -> bool:
+        """Whether the defect of the last states no longer holds for these."""
+        if self._states.shape != states.shape:
+            return True
+        noise = np.sqrt(self._noise * states[0].size)
+        moved = np.linalg.norm((states - self._states).reshape(len(states), -1), axis=1).max()
+        return not moved <= np.min(np.multiply(SAME_DEFECT, [self._change, noise]))
 
     def _kept_up(self, material: MaterialTable) -> Discretization:
         """Return the scheme for a material, with more steps if it has outrun the first one's."""

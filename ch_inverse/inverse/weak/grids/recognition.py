@@ -8,6 +8,7 @@ import numpy as np
 from numpy.linalg import LinAlgError
 
 from ....errors import InputError
+from ....fem.runtime import require_dolfinx
 from ...data.checks import interface_pixels
 from ...data.prepared import PreparedSeries
 from ...data.roughness import is_rough_by_chance, noise_beside_stencil, roughness
@@ -46,6 +47,7 @@ def operators(
         tests = TestFunctions(data)
         nodes: Nodes
         if solver.meshed:
+            require_dolfinx()
             from .elements import Cells, ElementNodes
 
             cells = Cells.of_mesh(data) if solver.name == MESHES[0] else Cells.of_lattice(data)
