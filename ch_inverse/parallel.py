@@ -77,7 +77,8 @@ def share(count: int, comm: Comm, rank: int | None = None) -> range:
 
 def from_all[T](comm: Comm, mine: list[T]) -> list[T]:
     """Return the ranks' lists end to end, on every rank."""
-    return [item for part in comm.allgather(mine) for item in part]
+    parts = comm.allgather(mine) if comm.size > 1 else [mine]
+    return [item for part in parts for item in part]
 
 
 def gather[T, R](

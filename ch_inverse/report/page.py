@@ -5,6 +5,7 @@ import hashlib
 import platform
 import sys
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from importlib import metadata, resources
 from typing import Any
 
@@ -47,15 +48,19 @@ _MEASURED = {
 }
 
 _LIBRARIES = ("dolfinx", "petsc4py", "mpi4py", "numpy", "scipy", "sympy", "matplotlib")
+_DISTRIBUTIONS = {"dolfinx": ("dolfinx-solver-real", "fenics-dolfinx")}
 
 
 def versions() -> dict[str, str]:
-    """Return the versions of this package, Python, and the libraries that this process used."""
+    """Return the versions of this package, Python, and the libraries that a fit may use."""
     found = {"ch-inverse": metadata.version("ch-inverse")}
     found["Python"] = platform.python_version()
     for name in _LIBRARIES:
         if version := getattr(sys.modules.get(name), "__version__", None):
             found[name] = str(version)
+        for distribution in () if version else _DISTRIBUTIONS.get(name, (name,)):
+            with suppress(metadata.PackageNotFoundError):  # Importing it would take longer.
+                found[name] = metadata.version(distribution)
     return found
 
 

@@ -210,12 +210,12 @@ def _twice_integrated(s: Array, curvatures: Array, anchor: float) -> Array:
     """Return F from f′ along the last axis, with F and F′ zero at `anchor`."""
     place = np.interp(anchor, s, np.arange(len(s)))
     below = min(int(place), len(s) - 2)
-    values = curvatures
+    values = np.eye(len(s))  # There are more curves than points.
     for _ in range(2):
         values = cumulative_simpson(values, x=s, initial=0)
         ends = values[..., below : below + 2]
         values = values - ends @ np.array([[1 + below - place], [place - below]])
-    return values
+    return curvatures @ values
 
 
 def _determined(problem: InverseProblem, seen: Observability, curves: list[Curve]) -> Mask:

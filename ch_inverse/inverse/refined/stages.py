@@ -22,11 +22,10 @@ from ..terms.unknowns import Unknowns
 from .descent import STALE, Descent
 from .iterate import NO_ANCHOR, Iterate
 from .planning.plan import Segment, own_share
-from .stopping import EXPLAINED, ROUGH, Accuracy, is_hopeless
+from .stopping import EXPLAINED, GLANCE, ROUGH, Accuracy, is_hopeless
 from .windows.window import Window
 
 CHEAP = 5e6  # Below this work, a line is fitted at the highest degree, and in one piece.
-DENSE = 1.9  # Grid points for each mode. Fewer alias wiggles of the curves, and so overrate them.
 EXACTING = 0.5  # On the error of the last scheme, without noise.
 OVERRUN = 8  # A window is given up if resolving it takes this many times its planned work.
 
@@ -105,7 +104,7 @@ class Stages:
 
     def settle(self, segments: list[Segment]) -> tuple[Iterate, list[Segment]]:
         """Fit the initial fields alone."""
-        used = self.open(segments, ROUGH)
+        used = self.open(segments, GLANCE)
         return self._descent("").settle(self.unknowns), used
 
     def probe(
@@ -142,7 +141,7 @@ class Stages:
                 error = accuracy.scheme_error * (EXACTING if exacting else 1)
                 least = 1 if self._lines else accuracy.least_steps
                 scheme = simulator.resolve(material, error, most_work, least)
-                scheme = regridded(scheme, DENSE) if accuracy.settled else scheme
+                scheme = regridded(scheme, accuracy.density) if accuracy.density else scheme
             own = nudged[data.shot.run][list(one.frames)]
             return Window(
                 simulator, scheme, initials.get(one.start), own - own[0], accuracy.corrected

@@ -31,6 +31,7 @@ class Accuracy(NamedTuple):
         faithful: The scheme is so close to the equation that a step which fails shows a bad model.
         corrected: Its frames are corrected by those of a fine scheme.
         least_steps: Its share of the first scheme's steps, below which short waves would ring.
+        density: Its grid points for each mode, if not the usual number.
     """
 
     scheme_error: float
@@ -43,17 +44,19 @@ class Accuracy(NamedTuple):
     faithful: bool = True
     corrected: bool = True
     least_steps: float = 0.25
+    density: float | None = None
 
 
 # Enough to tell which windows are faulty, and which terms are needed.
 ROUGH = Accuracy(0.02, 3.0, 9e-4, 0.2, settled=False)
 # For a hint of a term, whose evidence a second sweep changes by a few per cent.
-GLANCE = ROUGH._replace(sweeps=1)
+GLANCE = ROUGH._replace(sweeps=1, density=1.3)
 # From a start that an unfitted camera has spoilt, whose sharp fields are not worth resolving.
 CRUDE = ROUGH._replace(scheme_error=0.4, sweeps=1, reach=1.0, faithful=False)
 # From frames that lie far apart, where the start errs by far more than even a coarse scheme.
 APPROACH = Accuracy(0.06, 3.0, 0.03, 1, False, 1, faithful=False, corrected=False, least_steps=0.12)
-FINE = Accuracy(0.015, 0.6, 9e-5, 0.06, settled=True, sweeps=5)  # Well within the bands.
+# Well within the bands. Fewer points alias wiggles of the curves, and so overrate them.
+FINE = Accuracy(0.015, 0.6, 9e-5, 0.06, settled=True, sweeps=5, density=1.9)
 
 
 def is_hopeless(now: Iterate) -> bool:

@@ -18,6 +18,7 @@ IN_SPACE, IN_TIME, FLOW = slice(3), slice(3, 7), slice(7, 8)
 """Which errors are the grid's, which those of first-order steps, and which a creeping flow."""
 
 ERROR_COUNT = FLOW.stop
+ALIKE = 0.05  # States that differ by less than this share drive the same flow, as far as it shows.
 
 
 class Truncation:
@@ -37,6 +38,7 @@ class Truncation:
         axial = reduce(np.add.outer, [line**2 for line in space.line_squares])
         self._symbols = np.array([axial, space.squares**2 - axial]) / self._scale
         self._smoothing = low_pass(basis.squared_wavenumbers, cutoff)
+        self._flowing: tuple[Array, Array] | None = None
 
     def errors(
         self, state: Array, velocity: Array, curvature: Array, mobility: float
@@ -59,5 +61,12 @@ class Truncation:
         inner[IN_TIME][:-1] = space.squares * lag, late, self._scale * lag
         outer[IN_TIME][-1] = (space.squares / self._scale) ** 2 * velocity
         if len(basis.lines) > 1 and not isinstance(space, Differences):
-            outer[FLOW] = mobility * self._scale * basis.analyse_flux(driven_flux(basis, state))
+            outer[FLOW] = mobility * self._scale * self._advection(state)
         return inner, outer
+
+    def _advection(self, state: Array) -> Array:
+        """It takes more transforms than all the others, so it is kept while the state is alike."""
+        last, basis = self._flowing, self._space.basis
+        if not last or np.linalg.norm(state - last[0]) > ALIKE * np.linalg.norm(state.flat[1:]):
+            last = self._flowing = state, basis.analyse_flux(driven_flux(basis, state))
+        return last[1]

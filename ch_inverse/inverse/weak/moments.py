@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...grid import Array, Mask
+from ...grid import Array, Indices, Mask
 from ...parallel import Comm, share, together
 from ...progress import Tally
 from ..least_squares.normal_equations import inverse_root
@@ -45,19 +45,21 @@ class Moments:
         columns, own = self.columns.only(reaction, groups)
         width = self.columns.count
         own = np.r_[own, width, width + 1 + own] if self.paired else np.r_[own, width]
-        *outer, height, _ = self.products.shape
+        blocks, shells, height, _ = self.products.shape
         entries = np.add.outer(height * own, own)
 
-        def folded(cells: Array) -> Array:
+        def folded(cells: Array, picked: Indices | int = 0) -> Array:
+            cells = cells.reshape(blocks, shells, -1)
+            result = np.array([block[:-1].take(picked, -1) for block in cells])
             if mean or columns.reaction:
-                cells[:, 0] += cells[:, -1]
-            return cells[:, :-1]
+                result[:, 0] += cells[:, -1].take(picked, -1)
+            return result
 
         return replace(
             self,
-            products=folded(self.products.reshape(*outer, -1).take(entries, -1)),
-            counts=folded(self.counts.copy()),
-            noise=folded(self.noise.copy()),
+            products=folded(self.products, entries),
+            counts=folded(self.counts),
+            noise=folded(self.noise),
             wavenumbers=self.wavenumbers[:-1],
             columns=columns,
         )

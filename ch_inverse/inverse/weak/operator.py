@@ -102,7 +102,8 @@ class VoxelOperator:
         self.tests = tests = TestFunctions(data)
         size, ones = math.prod(tests.basis.grid_shape), np.ones(tests.basis.grid_shape)
         single = size > (NOISY_GRID if data.noisy else LARGE_GRID)
-        self._test = Tester(tests.modes.in_units(tests.basis.spacing), "f" if single else "d")
+        self._dtype = np.dtype("f" if single else "d")
+        self._test = Tester(tests.modes.in_units(tests.basis.spacing), self._dtype)
         self._ones = self._test.field(ones)
         self._source = self._test.parts([], ones if tests.weight is None else tests.weight)
         self._slopes = [] if tests.weight is None else Basis.gradient(*tests.weight_modes())
@@ -113,8 +114,8 @@ class VoxelOperator:
         unit = to_unit(self.interval, basis.synthesise(smooth))
         terms = (-smooth * basis.squared_wavenumbers, -smooth * (basis.squared_wavenumbers > 0))
         scales = [float(np.linalg.norm(term)) / basis.spacing or 1.0 for term in terms]
-        gradients = (basis.gradient(x / scale) for x, scale in zip(terms, scales, strict=True))
-        fluxes = [self._parts(gradient) for gradient in gradients]
+        pairs = zip(terms, scales, strict=True)
+        fluxes = [self._parts(basis.gradient((x / size).astype(self._dtype))) for x, size in pairs]
         rows = np.empty((self.columns.count, len(tests.rows)))
         columns, sources = rows[:COLUMNS].reshape(2, DEGREE + 1, -1), rows[COLUMNS:]
         for order, polynomial in enumerate(polynomials(self._test.field(unit))):
