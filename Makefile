@@ -30,8 +30,9 @@ lint: install $(VENV)/installed-dev
 floors:
 	$(MAKE) test VENV=$(VENV)-floors FLOORS=yes
 
+# BENCHMARKS="noise --quick" chooses some of them, or their small sizes.
 benchmarks: install $(VENV)/installed-benchmarks
-	$(BIN)/python -m benchmarks
+	$(BIN)/python -m benchmarks $(BENCHMARKS)
 
 $(VENV)/installed-%: pyproject.toml | $(BIN)/pip
 	$(if $(FLOORS),$(BIN)/python .ci/floors.py > $(VENV)/floors.txt)

@@ -1,81 +1,89 @@
-"""The cost of a step as the mesh grows, and on 1 rank against 2.
+"""The cost of a step as the mesh grows, and on 1 rank against 2. Then that of a whole command.
 
-Each measurement is a process of its own, so that its peak memory is its own. Times are wall-clock
-seconds, which need a quiet machine.
+Times are wall-clock seconds, which need a quiet machine. Each is the least of a few runs.
 """
 
 import json
-import os
-import resource
-import shutil
-import subprocess
 import sys
+import tempfile
 import time
 from pathlib import Path
 
-from ch_inverse.parallel import world
+import numpy as np
 
+from .processes import launched, measured, report
 from .simulation_cases import markdown, size, time_steps
 
 # Dimension, cells, assembly, steps, and whether to repeat on 2 ranks.
 FULL = [
     (2, 32, "auto", 20, False),
     (2, 64, "auto", 20, False),
-    (2, 128, "auto", 20, True),
-    (2, 256, "auto", 6, True),
+    (2, 128, "auto", 12, True),
+    (2, 256, "auto", 5, True),
     (3, 12, "auto", 20, False),
-    (3, 24, "auto", 10, True),
-    (3, 48, "auto", 4, True),
-    (2, 64, "ufl", 6, False),
-    (2, 128, "ufl", 4, True),
-    (3, 16, "ufl", 4, True),
+    (3, 24, "auto", 8, True),
+    (3, 48, "auto", 3, True),
+    (2, 64, "ufl", 12, False),
+    (2, 128, "ufl", 8, True),
+    (2, 256, "ufl", 3, True),
+    (3, 16, "ufl", 6, True),
 ]
-QUICK = [(2, 16, "auto", 4, False), (2, 32, "auto", 4, True)]
+QUICK = [(2, 16, "ufl", 4, True)]
+RUNS = 2
+
+PFHUB = """
+[model]
+gamma = 2
+mobility = "5"
+potential = "5*(s - 0.3)^2*(0.7 - s)^2"
+[domain]
+length = [200, 200]
+cells = [{cells}, {cells}]
+boundary = "no-flux"
+[initial]
+phi = '''0.5 + 0.01*(cos(0.105*x)*cos(0.11*y) + (cos(0.13*x)*cos(0.087*y))^2 \
++ cos(0.025*x - 0.15*y)*cos(0.07*x - 0.02*y))'''
+[time]
+end = {end}
+"""
 
 
-def measure(ranks, *case):
-    mpirun = shutil.which("mpirun", path=f"{Path(sys.executable).parent}:{os.environ['PATH']}")
-    done = subprocess.run(
-        [
-            *[mpirun, "-n", str(ranks)] * (ranks > 1),
-            sys.executable,
-            "-m",
-            __name__,
-            json.dumps(case),
-        ],
-        cwd=Path(__file__).parents[1],
-        env=os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"},
-        stdout=subprocess.PIPE,
-        check=True,
-    )
-    return json.loads(done.stdout.splitlines()[-1])
+def whole_command(cells: int, end: float, runs: int) -> list[str]:
+    """Return the row of PFHub's benchmark 1b, from the start of Python to the saved frames."""
+    with tempfile.TemporaryDirectory() as folder:
+        case, output = Path(folder, "case.toml"), Path(folder, "run.npz")
+        case.write_text(PFHUB.format(cells=cells, end=end), encoding="utf-8")
+
+        def seconds(ranks: int) -> float:
+            start = time.perf_counter()
+            launched(ranks, "-m", "ch_inverse", "simulate", case, "-o", output)
+            return time.perf_counter() - start
+
+        alone, shared = np.min([[seconds(1), seconds(2)] for _ in range(runs)], axis=0)
+    return [size(2, cells), f"{end:g}", f"{alone:.2g}", f"{alone / shared:.2f}×"]
 
 
 def run(quick: bool, output: Path) -> str:
-    rows = []
-    for dimension, cells, assembly, steps, shared in QUICK if quick else FULL:
-        seconds, iterations, memory = measure(1, dimension, cells, assembly, steps)
+    rows, runs = [], 1 if quick else RUNS
+    for *case, shared in QUICK if quick else FULL:
+        dimension, cells, assembly, _ = case
+        ranks = (1, 2) if shared else (1,)
+        found = [[measured(__name__, n, json.dumps(case)) for n in ranks] for _ in range(runs)]
+        (seconds, iterations, memory), *others = np.min(found, axis=0)
         row = [size(dimension, cells), {"auto": "default", "ufl": "UFL assembly"}[assembly]]
         row += [f"{seconds:.3g}", f"{iterations:.0f}", f"{memory:.2f}", "", ""]
-        if shared:
-            halved, _, memory = measure(2, dimension, cells, assembly, steps)
+        for halved, _, memory in others:
             row[-2:] = f"{seconds / halved:.2f}×", f"{memory:.2f}"
         rows.append(row)
     header = ["Cells", "Path", "Seconds a step", "GMRES iterations a step", "Peak GB"]
-    return markdown([*header, "Speed-up on 2 ranks", "Peak GB a rank"], rows)
-
-
-def peak_gigabytes():
-    """Prefer Linux's own figure: `ru_maxrss` carries over that of the process that started this."""
-    status = Path("/proc/self/status")
-    if status.exists():
-        return int(status.read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e9
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e9
+    steps = markdown([*header, "Speed-up on 2 ranks", "Peak GB a rank"], rows)
+    cases = [(16, 1)] if quick else [(128, 10), (128, 50)]
+    commands = [whole_command(*case, runs) for case in cases]
+    header = ["Cells of PFHub 1b", "To t", "Seconds of the whole command", "Speed-up on 2 ranks"]
+    return f"{steps}\n\n{markdown(header, commands)}"
 
 
 if __name__ == "__main__":
     dimension, cells, assembly, steps = json.loads(sys.argv[1])
     timing = time_steps(dimension, cells, steps, time.perf_counter, assembly=assembly)
-    peak = max(world().allgather(peak_gigabytes()))
-    if world().rank == 0:
-        print(json.dumps([timing.seconds, timing.linear_iterations, peak]))
+    report(timing.seconds, timing.linear_iterations)

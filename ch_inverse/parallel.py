@@ -4,6 +4,7 @@ import os
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import cache
 from typing import TYPE_CHECKING
 
 from .errors import ChInverseError
@@ -73,6 +74,24 @@ def share(count: int, comm: Comm, rank: int | None = None) -> range:
     """Return the contiguous part of `range(count)` that falls to a rank; by default, this one."""
     rank = comm.rank if rank is None else rank
     return range(count * rank // comm.size, count * (rank + 1) // comm.size)
+
+
+def team_of(comm: Comm, colours: tuple[int, ...]) -> Comm:
+    """Return the ranks that have this one's among the `colours` of all. Collective.
+
+    MPI has few communicators to give, so each is made once and kept with `comm`.
+    """
+    teams = comm.Get_attr(_teams_key())
+    if not isinstance(teams, dict):
+        comm.Set_attr(_teams_key(), teams := dict[tuple[int, ...], Comm]())
+    if colours not in teams:
+        teams[colours] = comm.Split(colours[comm.rank])
+    return teams[colours]
+
+
+@cache
+def _teams_key() -> int:
+    return world().Create_keyval()
 
 
 def from_all[T](comm: Comm, mine: list[T]) -> list[T]:

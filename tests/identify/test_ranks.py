@@ -14,6 +14,17 @@ import ch_inverse as ch
 from benchmarks.materials import MATERIALS, altered, noisy
 from ch_inverse.frames import Frames
 from ch_inverse.inverse.data import prepared
+from ch_inverse.inverse.first_look import first_look
+from ch_inverse.inverse.fit_options import FitOptions
+from ch_inverse.inverse.refined.focusing import camera_terms
+from ch_inverse.inverse.refined.planning.plan import Segment, shares_of
+from ch_inverse.inverse.refined.rivals import with_rivals
+from ch_inverse.inverse.refined.selection import on_trial
+from ch_inverse.inverse.refined.stages import Stages
+from ch_inverse.inverse.refined.start import starting_point
+from ch_inverse.inverse.refined.stopping import ROUGH
+from ch_inverse.inverse.refined.windows.team import Team
+from ch_inverse.inverse.weak.method import solve_weak
 
 
 @pytest.mark.parallel
@@ -50,6 +61,54 @@ def test_results_agree_on_three_and_four_ranks(tmp_path):
         )
         result = json.loads((tmp_path / "fit" / "result.json").read_text())
         np.testing.assert_allclose(result["mobility"]["value"], expected.mobility.value, rtol=1e-4)
+
+
+@pytest.mark.parallel
+@pytest.mark.parametrize("boundary", ["periodic", "open"])
+def test_ranks_that_share_a_window_give_the_serial_derivatives(boundary):
+    def derivatives(comm):
+        clean = plane().take(range(8, 13))
+        series = noisy(ch.Series(clean.phi, clean.times, clean.length, boundary=boundary), 0.3, 0)
+        options = FitOptions(gamma=MATERIALS["alloy"].model.gamma, comm=comm)
+        problem = first_look([series], options, hold_out=False)
+        stages = Stages(problem, starting_point(problem, solve_weak(problem)))
+        used = stages.open([Segment(0, (0, 1, 2), 1e6)], ROUGH)
+        trial = stages.unknowns.with_camera(on_trial(camera_terms(problem)[0], []))
+        found = stages.probe(with_rivals(stages, trial))
+        assert len(used) == len(found.windows) == 1
+        return found.posterior.likelihood.matrix
+
+    shared, alone = derivatives(MPI.COMM_WORLD), derivatives(MPI.COMM_SELF)
+    sizes = np.sqrt(alone.diagonal()) + 1e-30
+    np.testing.assert_allclose((shared - alone) / np.outer(sizes, sizes), 0, atol=5e-3)
+
+
+def test_spare_ranks_join_the_costliest_windows():
+    small, large = Segment(0, (0, 1), 1.0), Segment(0, (1, 2), 3.5)
+    assert shares_of([small, large], 1) == [[large, small]]
+    assert [shares_of([small, large], 6).count([one]) for one in (small, large)] == [2, 4]
+
+
+@pytest.mark.parallel
+@pytest.mark.parametrize("place", ["before", "within", "after"])
+def test_a_team_fails_together_wherever_one_rank_does(place):
+    comm = MPI.COMM_WORLD
+    team = Team(comm)
+
+    def check(here):
+        if here == place and comm.rank == comm.size - 1:
+            raise ch.InputError("Frame 3 is truncated.")
+
+    def work():
+        check("before")
+        team.rows(lambda part: check("within") or np.ones((8, 2))[part], 8)
+        check("after")
+
+    with pytest.raises(ch.InputError, match="Frame 3"):
+        team.carry_out(work)
+    rows = np.arange(16.0).reshape(8, 2)
+    found = team.carry_out(lambda: team.rows(rows.__getitem__, 8, whole=range(8)))
+    np.testing.assert_array_equal(found, rows)
 
 
 def test_memory_does_not_grow_with_the_frames(monkeypatch):

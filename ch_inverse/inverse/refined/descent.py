@@ -82,9 +82,9 @@ class Descent:
     def linearize(self, unknowns: Unknowns, accuracy: Accuracy, fresh: bool = True) -> Iterate:
         gamma, sweeps = self.options.gamma, accuracy.sweeps if fresh else None
         comm = self.options.comm
-        effort = comm.allreduce(sum(window.effort(unknowns, sweeps) for window in self.windows))
+        effort = sum(self._each(lambda window: window.effort(unknowns, sweeps)))
         self.effort.spend(effort, self.options.clock, comm.size)
-        found = gather(comm, lambda w: w.linearize(unknowns, gamma, sweeps), self.windows)
+        found = self._each(lambda window: window.linearize(unknowns, gamma, sweeps))
         return Iterate(unknowns, found, self.options, anchor=self.anchor)
 
     def settle(self, unknowns: Unknowns) -> Iterate:
@@ -95,21 +95,28 @@ class Descent:
             if np.isfinite(window.try_step(unknowns, self.options.gamma, still, share=1)):
                 window.take_step()
 
-        gather(self.options.comm, step, self.windows)
+        self._each(step)
         return now
+
+    def _each[T](self, work: Callable[[Window], T]) -> list[T]:
+        """Return what `work` gives for all windows, once for each."""
+
+        def done(window: Window) -> tuple[T, bool]:
+            return window.team.carry_out(lambda: work(window)), window.team.leads
+
+        found = gather(self.options.comm, done, self.windows)
+        return [result for result, counts in found if counts]
 
     def _line_search(self, now: Iterate, reach: float) -> Unknowns | None:
         """Take the first share of the step that lowers the cost, in the initial fields too."""
         step = now.damped_step(reach)
 
         def cost(trial: Unknowns, share: float) -> float:
-            gamma, comm = self.options.gamma, self.options.comm
+            gamma = self.options.gamma
             material = trial.material(gamma)
             if not np.isfinite(material.curves).all() or material.curves[MOBILITY].min() < 0:
                 return np.inf
-            costs = gather(
-                comm, lambda w: w.try_step(now.unknowns, gamma, step, share), self.windows
-            )
+            costs = self._each(lambda window: window.try_step(now.unknowns, gamma, step, share))
             return (
                 sum(costs) / now.excess
                 + self.anchor.misfit(trial).misfit

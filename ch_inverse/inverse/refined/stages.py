@@ -9,7 +9,7 @@ import numpy as np
 
 from ...errors import InputError, SolverError
 from ...grid import Array
-from ...parallel import from_all, together
+from ...parallel import from_all, team_of, together
 from ..clock import Effort
 from ..comparison.simulator import Simulator, regridded
 from ..estimates import NoModelError
@@ -21,8 +21,9 @@ from ..terms.shifts import ShiftTerm
 from ..terms.unknowns import Unknowns
 from .descent import STALE, Descent
 from .iterate import NO_ANCHOR, Iterate
-from .planning.plan import Segment, own_share
+from .planning.plan import Segment, shares_of
 from .stopping import EXPLAINED, GLANCE, ROUGH, Accuracy, is_hopeless
+from .windows.team import Team
 from .windows.window import Window
 
 CHEAP = 5e6  # Below this work, a line is fitted at the highest degree, and in one piece.
@@ -64,7 +65,7 @@ class Stages:
         self._lines = all(len(data.series.axes) == 1 for data in problem.runs)
         self.computed = False  # Whether the errors of a solver may show in the frames.
         self._windows: dict[Segment, Window] = {}
-        self._made_for = ROUGH, unknowns.interval
+        self._made_for, self._shares = (ROUGH, unknowns.interval), list[list[Segment]]()
 
     @property
     def material(self) -> MaterialTable:
@@ -127,7 +128,12 @@ class Stages:
         comm, material, nudged = self.problem.options.comm, self.material, self._nudged()
         mine = [(one.start, window.initial_for(material)) for one, window in self._windows.items()]
         initials = dict(from_all(comm, mine))
-        resolved = self._windows if accuracy == self._made_for[0] else {}
+        shares = shares_of(sorted(segments), comm.size)
+        spare = comm.size > len(segments)
+        team = Team(team_of(comm, tuple(map(shares.index, shares))) if spare else None)
+        # The ranks of a team must have the same past.
+        alike = accuracy == self._made_for[0] and (not spare or shares == self._shares)
+        resolved, self._shares = self._windows if alike else {}, shares
         reusable = resolved if material.interval == self._made_for[1] else {}
         self._windows, self._made_for = {}, (accuracy, material.interval)
 
@@ -148,10 +154,11 @@ class Stages:
             )
 
         with together(comm):
-            for one in own_share(sorted(segments), comm.rank, comm.size):
+            for one in shares[comm.rank]:
                 with suppress(SolverError):  # The other windows do without one that is too costly.
                     self._windows[one] = reusable.get(one) or window(one)
-        used = from_all(comm, list(self._windows))
+                    self._windows[one].team = team
+        used = from_all(comm, [one for one, window in self._windows.items() if window.team.leads])
         if 2 * len(used) < len(segments):
             raise SolverError("its simulations would take too many steps, or lack an interior")
         return used
@@ -162,6 +169,7 @@ class Stages:
         mine = [
             (runs[one.run].shot.run, one.frames, window.viewing.nudged)
             for one, window in self._windows.items()
+            if window.team.leads
         ]
         found = sorted(from_all(self.problem.options.comm, mine), key=lambda entry: entry[:2])
         result = {}

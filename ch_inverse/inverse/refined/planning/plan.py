@@ -77,12 +77,17 @@ def all_windows(
     return [one for run, spans in runs for one in _cut(problem, run, material, spans, np.inf)[0]]
 
 
-def own_share(chosen: list[Segment], rank: int, ranks: int) -> list[Segment]:
-    """Return a rank's windows. The largest go first, each to the rank with the least work."""
+def shares_of(chosen: list[Segment], ranks: int) -> list[list[Segment]]:
+    """Return each rank's windows. The largest go first, each to the rank with the least work.
+
+    A rank that is left over joins the window that has the most work for each of its ranks.
+    """
     shares: list[list[Segment]] = [[] for _ in range(ranks)]
     for one in sorted(chosen, key=lambda one: -one.work):
-        min(shares, key=work_of).append(one)
-    return shares[rank]
+        min(shares, key=lambda own: (work_of(own), len(own))).append(one)
+    for idle in (own for own in shares if chosen and not own):
+        idle.append(max(chosen, key=lambda one: one.work / shares.count([one])))
+    return shares
 
 
 def joined(chosen: list[Segment]) -> list[Segment]:

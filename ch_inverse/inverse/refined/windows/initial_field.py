@@ -11,6 +11,7 @@ from ...data.scales import HARMONICS
 from ...spectral.propagator import Discretization, Propagator
 from .elimination import eliminate
 from .guide import Map
+from .team import Team
 
 FREE_BAND = 0.8  # The prior leaves this share of the core band free: hidden waves may grow.
 PRIOR_POWER = 5  # Beyond, its precision rises as this power of k², about as a filter cuts,
@@ -82,14 +83,15 @@ class InitialField:
         runs: tuple[Map, Map],
         observation: Observation,
         sweeps: int,
+        team: Team,
     ) -> bool:
         """Shorten the `columns` and, last, the residual in place, and say if that settled.
 
         The `runs` are a tangent and an adjoint, which may be rough.
         """
         moves = self.moves.reshape(len(columns), -1)
-        operators = self._operators(*runs, observation)
-        return self._known or eliminate(columns, moves, *operators, sweeps, SETTLED)
+        apply, descend = map(team.divided, self._operators(*runs, observation))
+        return self._known or eliminate(columns, moves, apply, descend, sweeps, SETTLED)
 
     def cancel_residual(self, row: Array, propagator: Propagator, observation: Observation) -> None:
         self.moves[-1] = 0

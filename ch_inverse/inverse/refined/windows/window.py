@@ -26,6 +26,7 @@ from .defect import defect_of
 from .elimination import products, without
 from .guide import guides_for
 from .initial_field import InitialField
+from .team import Team
 from .tiles import Tiles
 from .upsets import calm_weights
 from .viewing import CameraColumns, Viewing
@@ -36,7 +37,7 @@ LEAST_MISFIT = 3e-4  # Relative to the change. It keeps a lucky window from outw
 OUTRUN = (1.5, 4)  # Steps are added once a model asks for this many times more, up to this factor.
 # In simulations: what the residual takes, what the defect does, and a sweep for each column.
 RESIDUAL_RUNS, DEFECT_RUNS, SWEEP_RUNS = 7, 18, 1.3
-# Of the change and of the noise. States that move by less change their defect by less than its error.
+# Of the change and of the noise. States that move by less keep their defect within its own error.
 SAME_DEFECT = (0.005, 0.2)
 USUAL_SWEEPS = 3  # Until the columns have settled.
 NOISE_SLACK = 1.02  # Over a whole window, the noise's variance is known to a few per cent,
@@ -82,8 +83,10 @@ class Linearization:
 class Window:
     """The frames of a `simulator`, and the current estimate of the state at the first.
 
-    Unless it is `corrected`, there is no defect.
+    Unless it is `corrected`, there is no defect. The ranks of a `team` share it.
     """
+
+    team = Team()
 
     def __init__(
         self,
@@ -247,7 +250,7 @@ class Window:
         columns = np.vstack([columns, residual])
         guides = guides_for(self.simulator, propagator, self.initial)
         sweeps = int(min(sweeps, self._most_sweeps))
-        settled = self._field.cancel(columns, guides, observation, sweeps)
+        settled = self._field.cancel(columns, guides, observation, sweeps, self.team)
         self._settled = settled or sweeps == self._most_sweeps
         residual[:] = columns[-1]
         self._keep(columns[:-1], camera)
@@ -274,15 +277,25 @@ class Window:
         own = [(len(self._courses), place) for place in range(len(self._courses))]
         first = camera.seeming[:, 0] if camera else np.zeros((0, *self.basis.shape))
         seeming = self._field.start_moves([*(names[place] for place in self._places), *own], first)
-        edges, direct = None, None
-        if camera and len(camera.direct):
-            direct = camera.direct
-            curves = np.pad(derivatives.curves, [(0, len(direct)), (0, 0), (0, 0)])
-            derivatives = replace(derivatives, curves=curves)
-            if propagator.rim:
-                edges = self.simulator.smoothed(-camera.seeming.swapaxes(0, 1), self.basis)
-                edges = edges.astype(self.scheme.dtype)
-        errors = np.flatnonzero(unknowns.marked(GridErrorTerm))
-        truncation = self.simulator.truncation(self.scheme, errors[0]) if len(errors) else None
-        changes = propagator.tangent(self._field.moves[:-1], derivatives, edges, truncation)
-        return self._field.rows(observation.apply(changes, direct), seeming)
+        count, of_material = len(seeming), len(derivatives.curves)
+        curves = np.pad(derivatives.curves, [(0, count - of_material), (0, 0), (0, 0)])
+        errors = np.flatnonzero(unknowns.marked(GridErrorTerm)).tolist()
+
+        def columns(part: slice) -> Array:
+            edges, direct, truncation = None, None, None
+            if camera and part.stop > of_material:
+                last = slice(max(part.start - of_material, 0), part.stop - of_material)
+                direct = camera.direct[last]
+                if propagator.rim:
+                    edges = self.simulator.smoothed(
+                        -camera.seeming[last].swapaxes(0, 1), self.basis
+                    )
+                    edges = edges.astype(self.scheme.dtype)
+            if errors and part.start <= errors[0] < part.stop:
+                truncation = self.simulator.truncation(self.scheme, errors[0] - part.start)
+            tables = replace(derivatives, curves=curves[part])
+            changes = propagator.tangent(self._field.moves[part], tables, edges, truncation)
+            return self._field.rows(observation.apply(changes, direct), seeming[part])
+
+        together = range(errors[0], errors[-1] + 1) if errors else range(0)
+        return self.team.rows(columns, count, together)
