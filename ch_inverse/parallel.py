@@ -5,7 +5,7 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 from .errors import ChInverseError
 from .progress import Tally
@@ -85,7 +85,7 @@ def team_of(comm: Comm, colours: tuple[int, ...]) -> Comm:
     if not isinstance(teams, dict):
         comm.Set_attr(_teams_key(), teams := dict[tuple[int, ...], Comm]())
     if colours not in teams:
-        teams[colours] = comm.Split(colours[comm.rank])
+        teams[colours] = cast("Comm", comm.Split(colours[comm.rank]))
     return teams[colours]
 
 

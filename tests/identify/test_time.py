@@ -109,6 +109,18 @@ def test_an_excerpt_is_cropped_to_the_specimen_once_its_frames_are_few(monkeypat
     np.testing.assert_array_equal(part.frame(-1), phi[-1, 42:57, 9:19])
 
 
+def test_a_cropped_excerpt_is_fitted_and_saved(monkeypatch, tmp_path):
+    monkeypatch.setitem(excerpts.NARROWEST, 2, 72)
+    monkeypatch.setattr(timetable, "PREVIEW", (1e5, 1e5))
+    wide = altered(plane(), np.tile(plane().phi, (1, 3, 3)), length=3 * np.array(plane().length))
+    results = []
+    fit(wide, method="weak", provisional=results.append)
+    assert "20 frames of 7" in results[0].verdict.advice
+    assert errors(results[0], plane()).max() < 0.1
+    results[0].save(tmp_path)
+    assert ch.load_fit(tmp_path).provisional
+
+
 def test_a_search_that_uses_up_its_work_says_so_and_the_refined_method_has_no_budget(monkeypatch):
     spent, spend = [], clock.Effort.spend
     monkeypatch.setattr(clock.Effort, "spend", lambda x, *a: spend(x, *a) or spent.append(x.spent))

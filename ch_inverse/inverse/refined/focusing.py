@@ -11,6 +11,7 @@ from ..terms.lighting import LampTerm
 from ..terms.scene import CameraTerm
 from ..terms.shifts import ShiftTerm
 from .iterate import Iterate
+from .outcome import GOOD_SCATTER
 from .planning.budget import SEARCH_BUDGET, Planner
 from .planning.crops import cropped
 from .planning.plan import REACH, Segment, all_windows, work_of
@@ -20,7 +21,6 @@ from .stages import Stages, corrected, promising
 from .stopping import CRUDE, ROUGH, is_hopeless
 
 MOST_ROUNDS = 4  # Of adding and dropping terms. Each finds what the last one's misfit had hidden.
-FOLLOWED = 1.3  # Behind a camera, a reaction is tried if the variance is this times the noise's.
 MOST_KNOTS = 9  # Of the lamp's broken line. More would cost time, and the means give the rest.
 PROBE_WORK = 0.5  # For each sample of the series: a small part of what the weak form takes.
 SMALL_PROBE = 1e6  # Up to this work, about a second, all windows are probed; otherwise one.
@@ -66,7 +66,7 @@ def focus(
         fitted, had = stages.unknowns, stages.unknowns.camera_terms
         trial = fitted.with_camera(on_trial(every, had))
         fading = any(isinstance(term, LampTerm) and not term.certain for term in had)
-        if not had or fading or best.scatter > FOLLOWED:
+        if not had or fading or best.scatter > GOOD_SCATTER:
             trial = with_rivals(stages, trial)
         found = explain(
             every, best if len(trial.terms) == len(fitted.terms) else stages.probe(trial), fitted

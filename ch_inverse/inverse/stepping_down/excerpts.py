@@ -47,4 +47,5 @@ def _excerpt(run: Series, share: float) -> Series:
         return run
     middle = shape / 2 if run.mask is None else np.median(np.argwhere(run.mask), axis=0)
     starts = np.clip(middle - sides / 2, 0, shape - sides).astype(int)
-    return run.corrected(Camera(run.times), tuple(map(slice, starts, starts + sides)))
+    box = tuple(map(slice, starts.tolist(), (starts + sides).tolist()))
+    return run.corrected(Camera(run.times), box)
