@@ -9,12 +9,15 @@ from scipy import ndimage
 
 from benchmarks.materials import MATERIALS, altered, noisy
 from ch_inverse.inverse.comparison.simulator import Simulator, shorter_steps
+from ch_inverse.inverse.first_look import first_look
+from ch_inverse.inverse.fit_options import FitOptions
 from ch_inverse.inverse.refined import method, screening
-from ch_inverse.inverse.refined.planning import budget, crops
+from ch_inverse.inverse.refined.planning import budget, crops, plan
 from ch_inverse.inverse.refined.planning.plan import Segment
 from ch_inverse.inverse.refined.windows.tiles import Tiles
 from ch_inverse.inverse.refined.windows.upsets import calm_weights
 from ch_inverse.inverse.spectral.material import MaterialTable
+from ch_inverse.parallel import world
 
 MODEL = MATERIALS["alloy"].model
 TRUTH = MaterialTable.tabulate(
@@ -53,6 +56,18 @@ def test_a_movie_beyond_the_budget_is_refined_on_several_crops_of_each_time(monk
     assert result.method == "refined" and len(shapes) > len(times) and np.max(shapes) < 80
     assert result.settings["shape"] == [[210, 180]]
     assert_accurate(result, clean, 0.03)
+
+
+def test_windows_that_would_not_fit_memory_keep_their_length_and_lose_frames(monkeypatch):
+    problem = first_look([noisy(plane(), 0.5, seed=0)], FitOptions(MODEL.gamma, world()), True)
+    whole = plan.plan(problem, TRUTH, [[]], np.inf)
+    modes = np.prod(Simulator(problem.runs[0], []).first_basis.shape)
+    monkeypatch.setattr(plan, "MOST_MODES", 3 * modes)
+    thinned = plan.plan(problem, TRUTH, [[]], np.inf)
+    assert max(len(one.frames) for one in thinned) == 3 < max(len(one.frames) for one in whole)
+    assert [(x.frames[0], x.frames[-1]) for x in thinned] == [
+        (x.frames[0], x.frames[-1]) for x in whole
+    ]
 
 
 @pytest.mark.parametrize("blur", [0, 0.5])

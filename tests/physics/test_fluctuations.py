@@ -68,6 +68,13 @@ def test_they_are_told_from_a_cameras_noise():
     assert not fluctuates(differences(Run(MATERIALS["classic"], (32, 32), 5, 6, 40)))
 
 
+def test_open_edges_neither_make_white_noise_look_conserved_nor_hide_fluctuations():
+    tiles = plane().take(range(20, 25))
+    window = altered(tiles, np.tile(tiles.phi, (1, 3, 3)), boundary="open")
+    assert not any(fluctuates(noisy(window, 1.0, seed)) for seed in SEEDS)
+    assert fluctuates(altered(movie(), movie().phi, boundary="open"))
+
+
 @pytest.mark.parallel
 def test_a_known_temperature_gives_gamma_with_its_error_in_the_bands():
     result = ch.identify(noisy(movie(), 0.005, 0), thermal_energy=HOT.model.thermal_energy)

@@ -87,6 +87,18 @@ class PaddedGrid:
             modes = self.basis.analyse(taper * (field - np.average(field, weights=taper)))
         return self.shells.power(modes)
 
+    @property
+    def first_sound_shell(self) -> int:
+        """The fading, and the mean that goes with it, take much of the power of longer waves."""
+        if self.closed:
+            return 1
+        return min(round(2 * np.pi / self.depth / self.shells.width), len(self.shells.counts) - 1)
+
+    @property
+    def independent_share(self) -> float:
+        """A shell's `power` of white noise scatters as if it had this share of its modes."""
+        return 1.0 if self._taper is None else float(1 / np.mean(self._taper**4))
+
     def raw_power(self, samples: Array) -> Array:
         """Return the same for `samples` about zero, which are not filled in."""
         padded = self.pad(samples, np.nan)

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import accumulate, chain, pairwise
 
 import numpy as np
 
@@ -48,7 +48,7 @@ def plan(
     """
     found, budgets = [], []
     for run, spans in enumerate(doubtful):
-        windows, budget = _cut(problem, run, material, spans, most)
+        windows, budget = _cut(problem, run, material, spans, most, thin=True)
         found += windows
         budgets.append(budget)
     return fewer(problem, found, min(sum(budgets), most))
@@ -70,11 +70,11 @@ def fewer(problem: InverseProblem, found: list[Segment], budget: float) -> list[
 
 
 def all_windows(
-    problem: InverseProblem, material: MaterialTable, doubtful: list[Spans]
+    problem: InverseProblem, material: MaterialTable, doubtful: list[Spans], thin: bool = False
 ) -> list[Segment]:
-    """Cut the runs into windows as `plan` does, whatever they cost."""
-    runs = enumerate(doubtful)
-    return [one for run, spans in runs for one in _cut(problem, run, material, spans, np.inf)[0]]
+    """Cut the runs into windows whatever they cost, and if `thin` to the frames that fit memory."""
+    cuts = (_cut(problem, run, material, spans, np.inf, thin) for run, spans in enumerate(doubtful))
+    return [one for windows, _ in cuts for one in windows]
 
 
 def shares_of(chosen: list[Segment], ranks: int) -> list[list[Segment]]:
@@ -102,7 +102,7 @@ def joined(chosen: list[Segment]) -> list[Segment]:
 
 
 def _cut(
-    problem: InverseProblem, run: int, material: MaterialTable, doubtful: Spans, most: float
+    problem: InverseProblem, run: int, material: MaterialTable, doubtful: Spans, most: float, thin: bool
 ) -> tuple[list[Segment], float]:
     """Return all the windows of a run, and the work that it may take."""
     data, frames = problem.runs[run], problem.training(run)
@@ -110,15 +110,19 @@ def _cut(
     # An interval that may be faulty stands alone, so that it can be dropped alone.
     for span in doubtful:
         places |= set(np.searchsorted(data.times[frames], span).tolist())
-    stretches = (frames[first : last + 1] for first, last in pairwise(sorted(places)))
+    stretches = [frames[first : last + 1] for first, last in pairwise(sorted(places))]
+    if thin:  # A long window of fewer frames tells far more than several short ones.
+        count = max(int(MOST_MODES / math.prod(Simulator(data, []).first_basis.shape)), 2)
+        stretches = [[one[place] for place in spread_out(len(one), count)] for one in stretches]
+        frames = sorted(set(chain(*stretches)))
+        places = {0, *accumulate(len(one) - 1 for one in stretches)}
     schemes = [Simulator(data, one).first_scheme(material) for one in stretches]
     step_work = schemes[0].work / schemes[0].steps.sum()
     budget = min(most, (MOST_STEPS + STEPS_A_FRAME * len(frames)) * step_work)
     spent = np.r_[0, np.cumsum(np.concatenate([one.steps for one in schemes]))] * step_work
-    first, bounded = 0, most < np.inf
-    for place in range(1, len(frames)):  # A window's work and its modes set its memory.
-        large = bounded and (place - first + 1) * math.prod(schemes[0].basis.shape) > MOST_MODES
-        if (large or spent[place] - spent[first] > budget / FEWEST_WINDOWS) and place - 1 > first:
+    first = 0
+    for place in range(1, len(frames)):  # A window's work sets its memory too.
+        if spent[place] - spent[first] > budget / FEWEST_WINDOWS and place - 1 > first:
             places.add(first := place - 1)
         first = place if place in places else first
     windows = [

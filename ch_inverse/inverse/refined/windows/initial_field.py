@@ -6,7 +6,8 @@ import numpy as np
 
 from ....grid import TINY, Array
 from ...comparison.observation import Observation
-from ...comparison.simulator import Simulator
+from ...comparison.simulator import FIRST_BAND, Simulator
+from ...data.prepared import PreparedSeries
 from ...data.scales import HARMONICS
 from ...spectral.propagator import Discretization, Propagator
 from .elimination import eliminate
@@ -14,12 +15,15 @@ from .guide import Map
 from .team import Team
 
 FREE_BAND = 0.8  # The prior leaves this share of the core band free: hidden waves may grow.
+# It blunts the interfaces a little. With this many samples, that bias outweighs the noise that it
+PLENTY, ROOM = 5e6, 1.3  # keeps out, and it starts this much later, within a scheme's modes.
 PRIOR_POWER = 5  # Beyond, its precision rises as this power of k², about as a filter cuts,
 STIFFEST = 1e4  # up to this multiple of the noise's, which single precision can still iterate on.
 HOLDING = 10  # Where it is this stiff, the field takes up no noise that a camera could gain by.
 # A sweep that takes less than this share off the columns is the last. About a third as much is then
 # left, by half of which the bands are too narrow.
 SETTLED = 0.12
+SEED = 52_817  # Of the prior's centre: none that the noise of a simulated movie is likely to have.
 RESIDUAL = (6, 0.003)  # The most sweeps on the residual, which is mostly noise, and that share.
 
 
@@ -28,6 +32,10 @@ class InitialField:
 
     The prior is on the field as it seems through the camera. Otherwise the camera that makes the
     first frame's noise look least would win, and the blur would come out too narrow.
+
+    Where the prior allows more than the frame holds, its centre is drawn at random to make up the
+    difference. Otherwise the model that lets the field take up most noise would win, by a bias that
+    no amount of data averages out.
 
     Attributes:
         moves: For each column, and last for the residual, the change that cancels most of it.
@@ -38,12 +46,13 @@ class InitialField:
     ) -> None:
         data, basis, later = simulator.data, scheme.basis, len(simulator.frames) - 1
         self.modes, squares = modes, basis.squared_wavenumbers
-        cutoff = max(data.cutoffs[simulator.frames[0]], FREE_BAND * data.scales.core_band)
+        cutoff = _cutoff(data, simulator.frames[0])
         unseen = 1 - basis.adopt(np.ones(data.basis.shape))
         self._prior = np.minimum((squares / cutoff**2) ** PRIOR_POWER, STIFFEST) + unseen
         self._known = simulator.starts_exactly
         self._prior *= not self._known
         self._prior_root = np.sqrt(self._prior).astype(scheme.dtype)
+        self._centre = self._drawn_centre(simulator, scheme) if data.noisy else 0.0
         # Long waves last through the later frames, and short ones decay at once.
         lasting = later / (1 + (squares / (HARMONICS * data.scales.wavenumber) ** 2) ** 2)
         self._seen = first_weight**2 + lasting
@@ -77,6 +86,10 @@ class InitialField:
         prior = (self._prior_root * initials).astype(observed.dtype)[:, None]
         return np.concatenate([observed, prior], axis=1).reshape(len(observed), -1)
 
+    def residual(self, observed: Array, modes: Array) -> Array:
+        """Return the row of one field, and of the frames that come of it."""
+        return self.rows(observed, (modes - self._centre)[None])
+
     def cancel(
         self,
         columns: Array,
@@ -102,6 +115,15 @@ class InitialField:
     def fitted_modes(self, observation: Observation) -> float:
         return float(np.sum(1 - self._prior * self._preconditioner(observation)))
 
+    def _drawn_centre(self, simulator: Simulator, scheme: Discretization) -> Array:
+        data, basis, frame = simulator.data, scheme.basis, simulator.frames[0]
+        shells, power = data.grid.shells, data.grid.power(data.coefficients(frame))
+        held = np.maximum(power - data.noise.power, 0) / np.maximum(shells.counts, 1)
+        held = np.interp(np.sqrt(basis.squared_wavenumbers), shells.wavenumbers, held)
+        lacking = np.maximum(data.mode_noise / np.maximum(self._prior, 1 / STIFFEST) - held, 0)
+        draw = basis.adopt(np.random.default_rng([SEED, frame]).standard_normal(data.basis.shape))
+        return draw * np.sqrt(lacking) / scheme.damping.half_range
+
     def _preconditioner(self, observation: Observation) -> Array:
         return 1 / (self._seen * observation.dimming**2 + self._prior + TINY)
 
@@ -119,3 +141,12 @@ class InitialField:
             return (slopes * preconditioner).reshape(len(rows), -1)
 
         return apply, descend
+
+
+def _cutoff(data: PreparedSeries, frame: int) -> float:
+    """Return the wave number at which the prior weighs as much as a frame."""
+    core = data.scales.core_band
+    cutoff = max(data.cutoffs[frame], FREE_BAND * core)
+    if len(data) * data.shot.raw.sample_count < PLENTY:
+        return cutoff
+    return max(cutoff, min(ROOM * cutoff, FIRST_BAND * core))

@@ -151,8 +151,8 @@ class Window:
             self.viewing.trust(calm_weights(self.basis, np.vstack(gaps), wavenumber))
             self.simulator, observation = self.viewing.through(unknowns, material)
         camera = self.viewing.differentiate(unknowns, observation, accurate, unit)
-        residual = self._field.rows(
-            observation.residual(states[None], self._defect), self.initial[None]
+        residual = self._field.residual(
+            observation.residual(states[None], self._defect), self.initial
         )
         cost, frames = products(residual).item(), slice(-self.initial.size)
         self._field.cancel_residual(residual, propagator, observation)
@@ -208,8 +208,8 @@ class Window:
         states = simulator.propagator(self.scheme, material).run(initial)
         self._tried = initial, observation, states, course
         with np.errstate(all="ignore"):
-            residual = self._field.rows(
-                observation.residual(states[None], self._defect), seeming[None]
+            residual = self._field.residual(
+                observation.residual(states[None], self._defect), seeming
             )
             squares = np.sum(residual.astype(float) ** 2)
         return float(np.nan_to_num(squares, nan=np.inf)) / self._variance
