@@ -138,7 +138,7 @@ def draws(kind: str, quick: bool, seed: int) -> Iterator[tuple[str, Movie, ch.Fi
 def run(quick: bool, output: Path, seed: int = SEED) -> str:
     rows, everything = [], []
     with (output / "physics_calibration.txt").open("w", encoding="utf-8") as log:
-        for kind in KINDS:
+        for kind in list(KINDS)[: 3 if quick else None]:
             results = []
             for title, movie, fit in draws(kind, quick, seed):
                 results.append(result(movie, fit))

@@ -14,4 +14,4 @@ def test_every_benchmark_writes_its_table(tmp_path):
     for name, title in BENCHMARKS.items():
         text = (tmp_path / f"{name}.md").read_text(encoding="utf-8")
         assert text.startswith(f"## {title}") and text in done.stdout
-        assert text.count("\n|") > 2 or "is not installed" in text
+        assert text.count("\n|") > 2 or "Install the `benchmarks` extra" in text

@@ -14,6 +14,7 @@ from ch_inverse.inverse.fit_options import FitOptions
 from ch_inverse.inverse.refined import method, screening
 from ch_inverse.inverse.refined.planning import budget, crops, plan
 from ch_inverse.inverse.refined.planning.plan import Segment
+from ch_inverse.inverse.refined.windows.initial_field import InitialField
 from ch_inverse.inverse.refined.windows.tiles import Tiles
 from ch_inverse.inverse.refined.windows.upsets import calm_weights
 from ch_inverse.inverse.spectral.material import MaterialTable
@@ -60,14 +61,36 @@ def test_a_movie_beyond_the_budget_is_refined_on_several_crops_of_each_time(monk
 
 def test_windows_that_would_not_fit_memory_keep_their_length_and_lose_frames(monkeypatch):
     problem = first_look([noisy(plane(), 0.5, seed=0)], FitOptions(MODEL.gamma, world()), True)
-    whole = plan.plan(problem, TRUTH, [[]], np.inf)
+    whole = plan.all_windows(problem, TRUTH, [[]])
     modes = np.prod(Simulator(problem.runs[0], []).first_basis.shape)
     monkeypatch.setattr(plan, "MOST_MODES", 3 * modes)
-    thinned = plan.plan(problem, TRUTH, [[]], np.inf)
+    thinned = plan.plan(problem, TRUTH, [[]], budget.BUDGET)
     assert max(len(one.frames) for one in thinned) == 3 < max(len(one.frames) for one in whole)
     assert [(x.frames[0], x.frames[-1]) for x in thinned] == [
         (x.frames[0], x.frames[-1]) for x in whole
     ]
+
+
+def test_the_true_field_lies_as_far_from_the_priors_centre_as_from_a_frame():
+    clean = tiled(plane().take(range(2, 8)), 3)
+    simulator = Simulator(prepared(noisy(clean, 1.0, seed=0)), [0, 3])
+    scheme, data = simulator.first_scheme(TRUTH), simulator.data
+    modes = TRUTH.scaled(scheme.basis.adopt(data.basis.analyse(clean.frame(0))))
+    field = InitialField(simulator, scheme, 1.0, modes)
+    row = field.residual(np.zeros((1, 0, *modes.shape)), modes).reshape(modes.shape)
+    noise = data.mode_noise / TRUTH.half_range**2
+    assert np.mean(row[field._prior > 1] ** 2) == pytest.approx(noise, rel=0.25)
+
+
+def test_the_modes_of_plentiful_data_hold_all_that_shows_above_the_noise(monkeypatch):
+    data = prepared(noisy(plane(), 0.5, seed=0))
+
+    def band():
+        return min(line.wavenumbers[-1] for line in Simulator(data, []).first_basis.lines)
+
+    few = band()
+    monkeypatch.setattr("ch_inverse.inverse.data.prepared.PLENTY", 0)
+    assert few < band() and band() > data.cutoffs[-1]
 
 
 @pytest.mark.parametrize("blur", [0, 0.5])

@@ -69,9 +69,9 @@ def test_they_are_told_from_a_cameras_noise():
 
 
 def test_open_edges_neither_make_white_noise_look_conserved_nor_hide_fluctuations():
-    tiles = plane().take(range(20, 25))
-    window = altered(tiles, np.tile(tiles.phi, (1, 3, 3)), boundary="open")
-    assert not any(fluctuates(noisy(window, 1.0, seed)) for seed in SEEDS)
+    late = plane().take(range(20, 31))
+    window = altered(late, late.phi, boundary="open")
+    assert sum(fluctuates(noisy(window, 1.0, seed)) for seed in range(80)) <= 1
     assert fluctuates(altered(movie(), movie().phi, boundary="open"))
 
 

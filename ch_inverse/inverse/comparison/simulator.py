@@ -27,6 +27,9 @@ MOST_BLUR_MARGIN = 0.1  # but by at most this share of the specimen's depth.
 RIM_CUT = 0.05  # Below this weight of the interior, frames are filled in, and the equation is off.
 RIM_SHARPNESS = 1.3  # On the rim's cutoff: a filter's bias drives a flow, worse than noise.
 FIRST_BAND = 1.6  # The first scheme has modes up to this multiple of the core band.
+# Shorter waves of an initial field are not fitted, which on plentiful data would pass for a solver's
+# error. Its modes then reach this multiple of the frames' cutoff, up to this one of the core band.
+BEYOND_CUTOFF, WIDEST_BAND = 1.15, 2.0
 # A step's error grows with the interface's rate of relaxation times the pattern's rate of change.
 # So late in coarsening, steps are this many times the geometric mean of the two counts.
 SLOW_STEPS = 20
@@ -163,7 +166,12 @@ class Simulator:
         data = self.data
         if stencil := data.shot.stencil:
             return stencil.on(data.basis.axes).basis
-        return data.basis.up_to(FIRST_BAND * data.scales.core_band, DENSITY, beyond=True)
+        core = data.scales.core_band
+        band = FIRST_BAND * core
+        if data.noisy and data.plentiful:
+            shown = np.median(data.cutoffs[len(data) // 2 :])
+            band = float(np.clip(BEYOND_CUTOFF * shown, band, WIDEST_BAND * core))
+        return data.basis.up_to(band, DENSITY, beyond=True)
 
     def relaxations(self, material: MaterialTable) -> Array:
         """Return, for each interval, the steps that follow the relaxation of an interface."""

@@ -19,6 +19,7 @@ from .trajectory import ModeSample
 CACHE_BYTES = 2**26  # For the modes of recent frames, so that memory does not grow with the series.
 NOISY = 1e-4  # The noise, relative to the spread, that a third derivative can no longer bear.
 NOISY_COMPUTED = 5e-3  # The same for a known solver, whose finest detail looks like so much.
+PLENTY = 5e6  # From so many samples on, a fit's biases of 0.1% are as large as its scatter.
 MARGIN = 6.0  # Working grid steps from the edge of the data, within which the filling shows.
 POOLED_SAMPLES = 1000  # With fewer, a frame's cutoff is erratic, and neighbours share theirs,
 POOLED_PARTS = 16  # but only within one such part of the series on each side.
@@ -68,6 +69,11 @@ class PreparedSeries:
 
     def __len__(self) -> int:
         return len(self.series)
+
+    @property
+    def plentiful(self) -> bool:
+        """Whether the run, of which this may be a crop, averages out nearly all of its noise."""
+        return len(self) * self.shot.raw.sample_count >= PLENTY
 
     @property
     def test_frames(self) -> list[int]:

@@ -18,7 +18,7 @@ from ..terms.scene import CameraTerm
 from .focusing import PROBE_DEGREE, camera_terms, focus, hidden_biases, prune
 from .iterate import Iterate
 from .outcome import GOOD_SCATTER, SAME_SCATTER, Outcome
-from .planning.budget import BUDGET, LEEWAY, Planner, seconds_for
+from .planning.budget import BUDGET, Planner, seconds_for
 from .planning.plan import Segment, joined, work_of
 from .rivals import beside_grid_error
 from .screening import screened
@@ -29,7 +29,7 @@ from .stopping import APPROACH, EXPLAINED, FINE
 # Of the series, in turn. A fit starts at the second if it leaves less than this share unexplained,
 # and at the last if its frames are exact too. Otherwise more terms would fit the model's error.
 DEGREES, FOLLOWED = (10, 14, 20), 0.01
-MOST_WORK = LEEWAY * BUDGET  # Of the fewest windows, beyond which `auto` does not refine.
+MOST_WORK = 1.5 * BUDGET  # Of the fewest windows, beyond which `auto` does not refine.
 COSTLY = 5e7  # Beyond this work, exact frames are not probed for terms that they hardly have.
 CLOSE = 0.05  # From a start that errs by less, one linear step can stand in for a descent.
 FAULTY = 4  # A window is given up if it leaves this many times more unexplained than is usual.

@@ -12,7 +12,6 @@ BUDGET = 3e8  # The work of one simulation of all windows. A fit takes four minu
 # That of a search for the camera or from a poor start, which take many more steps. One that is
 # hopeless then ends within a minute.
 SEARCH_BUDGET = 8e6
-LEEWAY = 1.5  # The fewest windows may exceed a budget by this factor.
 MORE = 1.3  # So many times the work of a search are worth another plan.
 WORK_SECONDS = 8e-7  # What a fit of ideal frames takes on one core, for each unit of work,
 CAMERA_FACTOR = 5  # and how much longer that of a camera takes.
@@ -43,12 +42,10 @@ class Planner:
         budget = min(budget, TIME_SHARE * options.clock.left() / rate)
         most = budget / (1 - WORTH_CUTTING) if searching else budget
         every = all_windows(whole, material, self.doubtful)
-        least = work_of(every)
-        if whole.closed and not searching:
-            thinned = all_windows(whole, material, self.doubtful, thin=True)
-            least = work_of(fewer(whole, thinned, budget)) / LEEWAY
+        least = work_of(every if searching or not whole.closed else fewer(whole, every, budget))
         if least > most and not self.undersampled:
-            parts, segments = cropped(whole, every, budget / work_of(every))
+            share = min(budget / work_of(every), 1 - WORTH_CUTTING)
+            parts, segments = cropped(whole, every, share)
             if parts is not whole:
                 return parts, fewer(parts, segments, most)
         return whole, plan(whole, material, self.doubtful, most)

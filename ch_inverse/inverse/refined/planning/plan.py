@@ -48,7 +48,7 @@ def plan(
     """
     found, budgets = [], []
     for run, spans in enumerate(doubtful):
-        windows, budget = _cut(problem, run, material, spans, most, thin=True)
+        windows, budget = _cut(problem, run, material, spans, most)
         found += windows
         budgets.append(budget)
     return fewer(problem, found, min(sum(budgets), most))
@@ -70,11 +70,11 @@ def fewer(problem: InverseProblem, found: list[Segment], budget: float) -> list[
 
 
 def all_windows(
-    problem: InverseProblem, material: MaterialTable, doubtful: list[Spans], thin: bool = False
+    problem: InverseProblem, material: MaterialTable, doubtful: list[Spans]
 ) -> list[Segment]:
-    """Cut the runs into windows whatever they cost, and if `thin` to the frames that fit memory."""
-    cuts = (_cut(problem, run, material, spans, np.inf, thin) for run, spans in enumerate(doubtful))
-    return [one for windows, _ in cuts for one in windows]
+    """Cut the runs into windows as `plan` does, whatever they cost."""
+    runs = enumerate(doubtful)
+    return [one for run, spans in runs for one in _cut(problem, run, material, spans, np.inf)[0]]
 
 
 def shares_of(chosen: list[Segment], ranks: int) -> list[list[Segment]]:
@@ -102,7 +102,7 @@ def joined(chosen: list[Segment]) -> list[Segment]:
 
 
 def _cut(
-    problem: InverseProblem, run: int, material: MaterialTable, doubtful: Spans, most: float, thin: bool
+    problem: InverseProblem, run: int, material: MaterialTable, doubtful: Spans, most: float
 ) -> tuple[list[Segment], float]:
     """Return all the windows of a run, and the work that it may take."""
     data, frames = problem.runs[run], problem.training(run)
@@ -111,7 +111,7 @@ def _cut(
     for span in doubtful:
         places |= set(np.searchsorted(data.times[frames], span).tolist())
     stretches = [frames[first : last + 1] for first, last in pairwise(sorted(places))]
-    if thin:  # A long window of fewer frames tells far more than several short ones.
+    if most < np.inf:  # A long window of fewer frames tells far more than several short ones.
         count = max(int(MOST_MODES / math.prod(Simulator(data, []).first_basis.shape)), 2)
         stretches = [[one[place] for place in spread_out(len(one), count)] for one in stretches]
         frames = sorted(set(chain(*stretches)))

@@ -15,8 +15,7 @@ from .guide import Map
 from .team import Team
 
 FREE_BAND = 0.8  # The prior leaves this share of the core band free: hidden waves may grow.
-# It blunts the interfaces a little. With this many samples, that bias outweighs the noise that it
-PLENTY, ROOM = 5e6, 1.3  # keeps out, and it starts this much later, within a scheme's modes.
+ROOM = 1.3  # It blunts interfaces a little, so on plentiful data it starts this much later.
 PRIOR_POWER = 5  # Beyond, its precision rises as this power of k², about as a filter cuts,
 STIFFEST = 1e4  # up to this multiple of the noise's, which single precision can still iterate on.
 HOLDING = 10  # Where it is this stiff, the field takes up no noise that a camera could gain by.
@@ -147,6 +146,6 @@ def _cutoff(data: PreparedSeries, frame: int) -> float:
     """Return the wave number at which the prior weighs as much as a frame."""
     core = data.scales.core_band
     cutoff = max(data.cutoffs[frame], FREE_BAND * core)
-    if len(data) * data.shot.raw.sample_count < PLENTY:
+    if not data.plentiful:
         return cutoff
     return max(cutoff, min(ROOM * cutoff, FIRST_BAND * core))
