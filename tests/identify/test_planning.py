@@ -79,7 +79,8 @@ def test_the_true_field_lies_as_far_from_the_priors_centre_as_from_a_frame():
     field = InitialField(simulator, scheme, 1.0, modes)
     row = field.residual(np.zeros((1, 0, *modes.shape)), modes).reshape(modes.shape)
     noise = data.mode_noise / TRUTH.half_range**2
-    assert np.mean(row[field._prior > 1] ** 2) == pytest.approx(noise, rel=0.25)
+    contested = (field._prior > 0.5) & (field._prior < 5)
+    assert np.mean(row[contested] ** 2) == pytest.approx(noise, rel=0.25)
 
 
 def test_the_modes_of_plentiful_data_hold_all_that_shows_above_the_noise(monkeypatch):

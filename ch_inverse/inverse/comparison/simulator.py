@@ -27,7 +27,7 @@ MOST_BLUR_MARGIN = 0.1  # but by at most this share of the specimen's depth.
 RIM_CUT = 0.05  # Below this weight of the interior, frames are filled in, and the equation is off.
 RIM_SHARPNESS = 1.3  # On the rim's cutoff: a filter's bias drives a flow, worse than noise.
 FIRST_BAND = 1.6  # The first scheme has modes up to this multiple of the core band.
-# Shorter waves of an initial field are not fitted, which on plentiful data would pass for a solver's
+# An initial field's shorter waves are not fitted, which on plentiful data would pass for a solver's
 # error. Its modes then reach this multiple of the frames' cutoff, up to this one of the core band.
 BEYOND_CUTOFF, WIDEST_BAND = 1.15, 2.0
 # A step's error grows with the interface's rate of relaxation times the pattern's rate of change.

@@ -87,12 +87,17 @@ class PaddedGrid:
             modes = self.basis.analyse(taper * (field - np.average(field, weights=taper)))
         return self.shells.power(modes)
 
-    @property
-    def first_sound_shell(self) -> int:
-        """The fading, and the mean that goes with it, take much of the power of longer waves."""
-        if self.closed:
-            return 1
-        return min(round(2 * np.pi / self.depth / self.shells.width), len(self.shells.counts) - 1)
+    @cached_property
+    def white_power(self) -> Array:
+        """The `power` of noise with variance 1 in each mode. Fading takes much of the longest's."""
+        if (taper := self._taper) is None:
+            return self.shells.counts
+        long, kept = self.basis.truncated(2 * np.pi * TAPER_PARTS / self.depth), taper**2
+        for line in long.lines:
+            kept = np.tensordot(kept, line.synthesise(np.eye(line.count), 0) ** 2, (0, 0))
+        mean = long.analyse(taper) / taper.mean()
+        lost = 1 - kept / taper.size + mean * (2 * long.analyse(taper**2) - mean)
+        return np.bincount(self.shells.index.ravel(), 1 - self.basis.adopt(lost).ravel())
 
     @property
     def independent_share(self) -> float:

@@ -132,7 +132,8 @@ def _last_descents(stages: Stages, rough: Iterate, segments: list[Segment]) -> S
     stages.follow(rough)
     exact = not any(data.noisy for data in runs) and work_of(segments) < COSTLY
     first = int(np.median(rough.unexplained) < FOLLOWED) * (1 + exact)
-    for degree in DEGREES[-1:] if cheap else DEGREES[first:]:
+    last = len(DEGREES) - stages.problem.cut  # On crops, the most terms would fit the rims' errors.
+    for degree in DEGREES[-1:] if cheap else DEGREES[min(first, last - 1) : last]:
         stages.unknowns = stages.unknowns.with_degree(degree)
         best, segments = stages.descend(segments, task, FINE)
         if prune(stages, best):

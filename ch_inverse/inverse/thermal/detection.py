@@ -102,11 +102,11 @@ def _fluctuates(data: PreparedSeries, expected: bool) -> bool:
     (flat, steep, whole, lower), power = (
         np.mean(x, axis=0) for x in zip(*divide(data.comm, measure, places), strict=True)
     )
-    first = data.grid.first_sound_shell
-    long = slice(first, max(int(low / shells.width), first + 1))
+    long = slice(1, max(int(low / shells.width), 2))
     counts = np.cumsum(shells.counts[long])
     freedoms = np.maximum(len(places) * counts * data.grid.independent_share, 1)
-    longest = np.cumsum(power[long]) / counts * freedoms / special.chdtri(freedoms, 1 - CHANCE)
+    longest = np.cumsum(power[long]) / np.cumsum(data.grid.white_power[long])
+    longest *= freedoms / special.chdtri(freedoms, 1 - CHANCE)
     short = shells.wavenumbers > high
     tail = power[short] @ shells.wavenumbers[short] ** 2 / (shells.counts[short].sum() + TINY)
     finest = shells.wavenumbers > (high + shells.wavenumbers[-1]) / 2
