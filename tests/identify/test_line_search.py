@@ -10,6 +10,7 @@ from ch_inverse.inverse.fit_options import FitOptions
 from ch_inverse.inverse.least_squares.normal_equations import Quadratic
 from ch_inverse.inverse.refined.descent import Descent
 from ch_inverse.inverse.refined.stopping import CRUDE, ROUGH
+from ch_inverse.inverse.refined.windows.team import Team
 from ch_inverse.inverse.terms.unknowns import Unknowns
 from ch_inverse.parallel import world
 
@@ -23,6 +24,8 @@ class Valley:
 
     Its true misfit rises by `wall` once a step is larger than `safe`.
     """
+
+    team = Team()
 
     def __init__(self, wall=0.0, safe=0.0):
         self.wall, self.safe, self.taken = wall, safe, None

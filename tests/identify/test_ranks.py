@@ -126,4 +126,5 @@ def test_memory_does_not_grow_with_the_frames(monkeypatch):
         tracemalloc.stop()
         return used
 
-    assert peak(200) - peak(60) < 0.15 * 140 * 126 * 108 * 8
+    few = peak(80)  # The working set steps up once, between 60 and 80 frames.
+    assert peak(220) - few < 0.15 * 140 * 126 * 108 * 8

@@ -168,7 +168,8 @@ def test_a_limit_must_be_positive(limit):
 
 
 STUCK = """
-import sys, time
+import signal, sys, time
+signal.signal(signal.SIGINT, signal.default_int_handler)  # A shell's background jobs ignore it.
 from ch_inverse.cli.app import run
 from ch_inverse.inverse import clock
 from ch_inverse.inverse.refined.descent import Descent
