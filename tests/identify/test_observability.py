@@ -38,6 +38,15 @@ def test_ranges_grow_and_times_are_independent():
     assert seen.histogram.sum() == pytest.approx(1)
 
 
+def test_large_frames_are_examined_at_enough_times_to_show_their_independence(monkeypatch):
+    movie = prepared(plane())
+    interval = movie.ranges.min(), movie.ranges.max()
+    of_all = measure_observability([movie], interval).independence
+    monkeypatch.setattr("ch_inverse.inverse.assessment.observability.SAMPLES", 0)
+    of_few = measure_observability([movie], interval).independence
+    assert np.all(of_few[3:-3] > 0.5 * of_all[3:-3])
+
+
 def test_nothing_drives_an_equilibrium():
     x = np.arange(200) * 0.5
     phi = 0.5 + 0.2 * np.tanh((25 - abs(x - 50)) / np.sqrt(5))

@@ -21,7 +21,7 @@ from ..data.scan import spread_out
 
 LEVELS = 61  # The values of φ that are judged. Closer ones would have too few samples each.
 SAMPLES = 2e6  # Frames are examined until they hold this many samples,
-FRAMES = (4, 40)  # within these limits on their number for each run.
+FRAMES = (8, 40)  # within these limits for each run. Fewer times understate the independence.
 LINE_DENSITY = 16  # A line meets each level at very few points, so it gets this many for each mode.
 HAT_VARIANCE = 1 / 6  # In steps squared. Across a hat f′ varies, which alone leaves some ∇μ.
 LEAST_INDEPENDENCE = 0.01  # Below this sine, errors of the data are amplified a hundredfold.
