@@ -80,6 +80,14 @@ def test_a_faint_flow_is_named_and_taken_out():
     assert score(result, RUN.material.model, clean).coverage.min() > 0.8
 
 
+def test_an_effect_that_the_fits_own_solver_could_have_is_taken_out_and_not_named():
+    clean = fourier(RUN, 400, viscosity=300)
+    result = fit(noisy(clean, 0.003, 0), method="refined")
+    assert (result.verdict.causes, result.verdict.grade, result.scheme) == ((), "good", None)
+    found = score(result, RUN.material.model, clean)
+    assert found.error.max() < 1e-3 and found.coverage.min() > 0.9
+
+
 def test_a_line_is_not_said_to_have_been_tested_for_flow():
     verdict = fit(line().take([0, 1, 20, 40, 60]), method="weak").verdict
     assert verdict.grade != "good" and "flow" not in verdict.advice

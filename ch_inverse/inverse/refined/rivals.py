@@ -22,7 +22,9 @@ from .stages import Stages
 TRIAL_DEGREE = 2  # With this, a reaction on trial is a parabola. Any other has a share in one.
 MARGIN = 10  # The squared misfit by which the rivals, with about as many unknowns, must do better.
 GRID_LEFT = 0.15  # Of the correction for a solver's errors: what their next order may add.
-FLOW_LEFT = 0.5  # Of that for a flow, since a real one differs. The band holds the fit without it.
+# Of that for a flow, since a real one differs, or for errors too small to name. The band then holds
+# the fit without the correction.
+FLOW_LEFT = 0.5
 
 
 @dataclass(frozen=True)
@@ -109,21 +111,31 @@ def beside_grid_error(stages: Stages, estimate: ParameterEstimate) -> ParameterE
     shift = np.delete(now.posterior.best.mean, own) - plain.posterior.best.mean
     if not evidence_for(now, own, new=False).convinces():
         return replace(estimate, biases=(*estimate.biases, UNDETECTED_SHARE * shift))
-    in_space, in_time, flows = (
-        evidence_for(now, own[x], new=False).convinces() for x in (IN_SPACE, IN_TIME, FLOW)
+    foreign, in_space, in_time, flows = (
+        _is_foreign(now, own[x]) for x in (slice(None), IN_SPACE, IN_TIME, FLOW)
     )
     flows = flows and now.posterior.best.mean[own[FLOW]].item() > 0
-    known = estimate.scheme.space if estimate.scheme else None
-    space = "other" if in_space or not (in_time or known) else known
-    scheme = scheme_record(space, in_time, len(stages.problem.runs[0].series.axes))
+    scheme, left = estimate.scheme, FLOW_LEFT
+    if foreign and not flows:  # The others take up the rest of a flow.
+        known = scheme.space if scheme else None
+        space = "other" if in_space or not (in_time or known) else known
+        scheme = scheme_record(space, in_time, len(stages.problem.runs[0].series.axes))
+        left = GRID_LEFT
     mean, draws = now.posterior.average(DRAWS, now.unknowns.patterns())
     return replace(
         estimate,
         unknowns=stages.unknowns.at(np.delete(mean.values, own)),
         draws=np.delete(draws, own, axis=1),
-        biases=(*estimate.biases, (FLOW_LEFT if flows else GRID_LEFT) * shift),
-        scheme=estimate.scheme if flows else scheme,  # The others take up the rest of a flow.
+        biases=(*estimate.biases, left * shift),
+        scheme=scheme,
         solver_errors=mean.values[own],
         strained=flows and estimate.strained,
         flows=flows,
     )
+
+
+def _is_foreign(now: Iterate, own: Array) -> bool:
+    """Whether some errors exceed those of the fit's own solver, which many samples show as well."""
+    evidence = evidence_for(now, own, new=False)
+    of_scheme = sum(window.scheme_cost for window in now.windows) / now.excess
+    return evidence._replace(left=max(evidence.left, of_scheme)).convinces()

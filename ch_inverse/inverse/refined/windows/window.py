@@ -57,6 +57,7 @@ class Linearization:
         unexplained: The misfit beyond the noise, relative to the change over the window.
         settled: Whether more iterations would change `parts` little.
         noise_cost: The most that noise alone would leave of the misfit.
+        scheme_cost: The most that the fine scheme's own error adds to it.
         shifts: The misfit that shifts of single frames explain, and their number.
         reached: The range of φ in the later frames' states, where they are compared.
     """
@@ -70,6 +71,7 @@ class Linearization:
     unexplained: float
     settled: bool
     noise_cost: float
+    scheme_cost: float
     shifts: tuple[Quadratic, int] | None
     reached: Interval
 
@@ -167,7 +169,8 @@ class Window:
         freedom = float(max(observation.count - fitted, 1))
         variance = max(max(squares, (LEAST_MISFIT * change) ** 2) / freedom, noise)
         expected = noise * freedom * (NOISE_SLACK + CHANCE * np.sqrt(2 / freedom))
-        misplaced = max(squares - expected - (SCHEME_ERROR * change) ** 2, 0) if self._far else 0
+        of_scheme = (SCHEME_ERROR * change) ** 2
+        misplaced = max(squares - expected - of_scheme, 0) if self._far else 0
         self._variance = variance + misplaced / self._waves
         ratio, variance = variance / noise, self._variance
         defect = self._field.rows(observation.apply(self._defect[None]), 0 * self._defect[:1])
@@ -187,6 +190,7 @@ class Window:
             float(np.sqrt(max(squares - expected, 0)) / change),
             self._settled,
             (expected + products(residual).item() - squares) / variance,
+            of_scheme / variance,
             shifts,
             observation.reached(accurate[1:]),
         )
