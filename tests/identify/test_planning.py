@@ -71,6 +71,17 @@ def test_windows_that_would_not_fit_memory_keep_their_length_and_lose_frames(mon
     ]
 
 
+def test_a_time_limit_takes_fewer_windows_and_no_shorter_ones(monkeypatch):
+    monkeypatch.setattr(plan, "REACH", 0.2)
+    series = noisy(plane(), 0.5, seed=0)
+    problem = first_look([series], FitOptions(MODEL.gamma, world()), True)
+    planner = budget.Planner(problem, [[]], undersampled=False)
+    _, usual = planner(TRUTH, searching=False)
+    problem.options.clock.limit = 0
+    _, hurried = planner(TRUTH, searching=False)
+    assert set(hurried) < set(usual)
+
+
 def test_the_true_field_lies_as_far_from_the_priors_centre_as_from_a_frame():
     clean = tiled(plane().take(range(2, 8)), 3)
     simulator = Simulator(prepared(noisy(clean, 1.0, seed=0)), [0, 3])

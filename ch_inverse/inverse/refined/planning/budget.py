@@ -38,9 +38,10 @@ class Planner:
         """
         whole, options = self.whole, self.whole.options
         rate = WORK_SECONDS * (CAMERA_FACTOR if searching else 1) / options.comm.size
-        budget = SEARCH_BUDGET if searching else BUDGET
-        budget = min(budget, TIME_SHARE * options.clock.left() / rate)
-        most = budget / (1 - WORTH_CUTTING) if searching else budget
+        usual = SEARCH_BUDGET if searching else BUDGET
+        budget = min(usual, TIME_SHARE * options.clock.left() / rate)
+        leeway = 1 / (1 - WORTH_CUTTING) if searching else 1
+        most = leeway * budget
         every = all_windows(whole, material, self.doubtful)
         least = work_of(every if searching or not whole.closed else fewer(whole, every, budget))
         if least > most and not self.undersampled:
@@ -48,7 +49,7 @@ class Planner:
             parts, segments = cropped(whole, every, share)
             if parts is not whole:
                 return parts, fewer(parts, segments, most)
-        return whole, plan(whole, material, self.doubtful, most)
+        return whole, plan(whole, material, self.doubtful, leeway * usual, budget / usual)
 
     def has_more(self, material: MaterialTable, segments: list[Segment]) -> bool:
         """Whether the whole frames hold far more than these windows."""

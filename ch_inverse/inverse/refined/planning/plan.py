@@ -40,18 +40,24 @@ def work_of(segments: list[Segment]) -> float:
 
 
 def plan(
-    problem: InverseProblem, material: MaterialTable, doubtful: list[Spans], most: float
+    problem: InverseProblem,
+    material: MaterialTable,
+    doubtful: list[Spans],
+    most: float,
+    share: float = 1.0,
 ) -> list[Segment]:
     """Cut the runs into windows, and keep as many as the budget allows, spread over time.
 
-    `doubtful` holds, for each run, the spans of time that the weak form dropped.
+    `doubtful` holds, for each run, the spans of time that the weak form dropped. If there is time
+    for only a `share` of the work, windows are fewer but no shorter, since the noise in its initial
+    field biases a window in which φ hardly moves.
     """
     found, budgets = [], []
     for run, spans in enumerate(doubtful):
         windows, budget = _cut(problem, run, material, spans, most)
         found += windows
         budgets.append(budget)
-    return fewer(problem, found, min(sum(budgets), most))
+    return fewer(problem, found, min(sum(budgets), share * most))
 
 
 def fewer(problem: InverseProblem, found: list[Segment], budget: float) -> list[Segment]:
