@@ -7,6 +7,7 @@ import pytest
 from movies import assert_accurate, fit, plane, prepared
 from scipy import ndimage
 
+from benchmarks.codes import Run, fourier
 from benchmarks.materials import MATERIALS, altered, noisy
 from ch_inverse.inverse.comparison.simulator import Simulator, shorter_steps
 from ch_inverse.inverse.first_look import first_look
@@ -14,10 +15,14 @@ from ch_inverse.inverse.fit_options import FitOptions
 from ch_inverse.inverse.refined import method, screening
 from ch_inverse.inverse.refined.planning import budget, crops, plan
 from ch_inverse.inverse.refined.planning.plan import Segment
+from ch_inverse.inverse.refined.stages import Stages
+from ch_inverse.inverse.refined.start import starting_point
+from ch_inverse.inverse.refined.stopping import FINE
 from ch_inverse.inverse.refined.windows.initial_field import InitialField
 from ch_inverse.inverse.refined.windows.tiles import Tiles
 from ch_inverse.inverse.refined.windows.upsets import calm_weights
 from ch_inverse.inverse.spectral.material import MaterialTable
+from ch_inverse.inverse.weak.method import solve_weak
 from ch_inverse.parallel import world
 
 MODEL = MATERIALS["alloy"].model
@@ -80,6 +85,14 @@ def test_a_time_limit_takes_fewer_windows_and_no_shorter_ones(monkeypatch):
     problem.options.clock.limit = 0
     _, hurried = planner(TRUTH, searching=False)
     assert set(hurried) < set(usual)
+
+
+def test_the_last_descents_of_a_volume_may_far_outrun_their_plan(monkeypatch):
+    monkeypatch.setattr("ch_inverse.inverse.refined.stages.CHEAP", 0)
+    series = noisy(fourier(Run(MATERIALS["alloy"], (20, 20, 20), 10, 8, 8), 5), 0.2, 0)
+    problem = first_look([series], FitOptions(MODEL.gamma, world()), True)
+    stages = Stages(problem, starting_point(problem, solve_weak(problem)))
+    assert stages.open(windows := [Segment(0, (0, 1, 2), work=1)], FINE) == windows
 
 
 def test_the_true_field_lies_as_far_from_the_priors_centre_as_from_a_frame():

@@ -10,6 +10,8 @@ from scipy import ndimage
 import ch_inverse as ch
 from benchmarks.codes import Run, fourier
 from benchmarks.materials import MATERIALS, altered, noisy, score
+from ch_inverse.inverse.comparison.simulator import Simulator
+from ch_inverse.inverse.refined import method
 
 RUN = Run(MATERIALS["alloy"], (36, 36), 14, 25, 11)
 
@@ -86,6 +88,17 @@ def test_an_effect_that_the_fits_own_solver_could_have_is_taken_out_and_not_name
     assert (result.verdict.causes, result.verdict.grade, result.scheme) == ((), "good", None)
     found = score(result, RUN.material.model, clean)
     assert found.error.max() < 1e-3 and found.coverage.min() > 0.9
+
+
+@pytest.mark.parametrize("affordable", [True, False])
+def test_nothing_is_named_that_long_steps_through_noise_could_feign(monkeypatch, affordable):
+    shares, resolve = [], Simulator.resolve
+    monkeypatch.setattr(Simulator, "resolve", lambda *a: shares.extend(a[4:]) or resolve(*a))
+    monkeypatch.setattr(method, "CAREFUL_RUNS", 0 if affordable else np.inf)
+    clean = fourier(RUN, 60, viscosity=30)
+    result = fit(noisy(clean, 0.05, 0))
+    assert (max(shares) == 2, result.verdict.causes) == (affordable, ("flow",) * affordable)
+    assert score(result, RUN.material.model, clean).coverage.min() > 0.8
 
 
 def test_a_line_is_not_said_to_have_been_tested_for_flow():

@@ -212,7 +212,7 @@ class Simulator:
         It has at least this `share` of the first scheme's steps.
         """
         scheme = self.first_scheme(material)
-        if share < 1:
+        if share != 1:
             scheme = self._thinned(scheme, share)
         change = max(self.change, LEAST_CHANGE * self.data.trajectory.extent())
         allowed = error * change / material.half_range

@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from ...errors import SolverError
-from ..clock import OutOfWorkError, effort_for
+from ..clock import EFFORTS, OutOfWorkError, effort_for
 from ..comparison.simulator import Simulator
 from ..estimates import ParameterEstimate
 from ..problem import InverseProblem
@@ -24,13 +24,14 @@ from .rivals import beside_grid_error
 from .screening import screened
 from .stages import CHEAP, Stages
 from .start import anchor_of, starting_point
-from .stopping import APPROACH, EXPLAINED, FINE
+from .stopping import APPROACH, CAREFUL, EXPLAINED, FINE, Accuracy
 
 # Of the series, in turn. A fit starts at the second if it leaves less than this share unexplained,
 # and at the last if its frames are exact too. Otherwise more terms would fit the model's error.
 DEGREES, FOLLOWED = (10, 14, 20), 0.01
 MOST_WORK = 1.5 * BUDGET  # Of the fewest windows, beyond which `auto` does not refine.
 COSTLY = 5e7  # Beyond this work, exact frames are not probed for terms that they hardly have.
+CAREFUL_RUNS = 6000  # The effort of careful descents, for each unit of the windows' planned work.
 CLOSE = 0.05  # From a start that errs by less, one linear step can stand in for a descent.
 FAULTY = 4  # A window is given up if it leaves this many times more unexplained than is usual.
 POOR_SCATTER = 2  # While the residuals' variance is this many times the noise's, the degree rises,
@@ -71,7 +72,9 @@ def refine(
         limit = max(2 * EXPLAINED, FAULTY * np.median(rough.unexplained))
         pairs = zip(segments, rough.unexplained, strict=True)
         outcome = replace(outcome, dropped=[one for one, share in pairs if share > limit])
-        stages = _last_descents(stages, rough, [x for x in segments if x not in outcome.dropped])
+        segments = [one for one in segments if one not in outcome.dropped]
+        careful = _may_be_own_steps(stages) and _affords_care(stages, segments)
+        stages = _last_descents(stages, rough, segments, CAREFUL if careful else FINE)
     except SolverError as error:
         if not stages.last or not (rough or isinstance(error, OutOfWorkError)):
             raise
@@ -82,8 +85,18 @@ def refine(
     whole, estimate = replace(outcome, hidden=hidden_biases(stages, every)).of(stages.last)
     computed = stages.computed or whole.solver or not any(data.noisy for data in whole.runs)
     if computed and not estimate.unknowns.camera_terms:
-        estimate = beside_grid_error(stages, estimate)
+        estimate = beside_grid_error(stages, estimate, _may_be_own_steps(stages) and not careful)
     return whole, estimate
+
+
+def _may_be_own_steps(stages: Stages) -> bool:
+    """Whether the solver's errors that show could be what long steps do to the frames' noise."""
+    return stages.computed and any(data.noisy for data in stages.problem.runs)
+
+
+def _affords_care(stages: Stages, segments: list[Segment]) -> bool:
+    left = min(stages.effort.most - stages.effort.spent, EFFORTS[-1])
+    return CAREFUL_RUNS * work_of(segments) < left
 
 
 def _first_descents(
@@ -125,7 +138,9 @@ def _first_descents(
     return screened(stages, segments, every, close) or focus(stages, segments, every, planner)
 
 
-def _last_descents(stages: Stages, rough: Iterate, segments: list[Segment]) -> Stages:
+def _last_descents(
+    stages: Stages, rough: Iterate, segments: list[Segment], fine: Accuracy
+) -> Stages:
     """Descend finely. The `last` of the stages that are returned is the result."""
     runs, task, before = stages.problem.runs, "Refining further", np.inf
     cheap = all(len(data.series.axes) == 1 for data in runs) and work_of(segments) < CHEAP
@@ -135,13 +150,13 @@ def _last_descents(stages: Stages, rough: Iterate, segments: list[Segment]) -> S
     last = len(DEGREES) - stages.problem.cut  # On crops, the most terms would fit the rims' errors.
     for degree in DEGREES[-1:] if cheap else DEGREES[min(first, last - 1) : last]:
         stages.unknowns = stages.unknowns.with_degree(degree)
-        best, segments = stages.descend(segments, task, FINE)
+        best, segments = stages.descend(segments, task, fine)
         if prune(stages, best):
-            best, segments = stages.descend(segments, task, FINE)
+            best, segments = stages.descend(segments, task, fine)
         for _ in range(MOST_WIDENINGS):
             if not stages.follow(best, OUTGROWN):
                 break
-            best, segments = stages.descend(segments, task, FINE)
+            best, segments = stages.descend(segments, task, fine)
         if not (_is_cut_short(best) or POOR_SCATTER < best.scatter < IMPROVEMENT * before):
             break
         before, task = best.scatter, "Refining with more terms"

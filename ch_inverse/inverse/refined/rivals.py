@@ -104,15 +104,20 @@ def _places(now: Iterate, kind: type) -> Array:
     return np.flatnonzero(now.unknowns.marked(kind))
 
 
-def beside_grid_error(stages: Stages, estimate: ParameterEstimate) -> ParameterEstimate:
-    """Take a solver's errors and a faint flow out of an estimate, or allow for them. Collective."""
+def beside_grid_error(
+    stages: Stages, estimate: ParameterEstimate, doubtful: bool
+) -> ParameterEstimate:
+    """Take a solver's errors and a faint flow out of an estimate, or allow for them. Collective.
+
+    They are not named if they are `doubtful`, since the fit's own steps could have feigned them.
+    """
     now = stages.probe(_with_errors(stages.unknowns))
     own, plain = _places(now, GridErrorTerm), now.without(GridErrorTerm)
     shift = np.delete(now.posterior.best.mean, own) - plain.posterior.best.mean
     if not evidence_for(now, own, new=False).convinces():
         return replace(estimate, biases=(*estimate.biases, UNDETECTED_SHARE * shift))
     foreign, in_space, in_time, flows = (
-        _is_foreign(now, own[x]) for x in (slice(None), IN_SPACE, IN_TIME, FLOW)
+        not doubtful and _is_foreign(now, own[x]) for x in (slice(None), IN_SPACE, IN_TIME, FLOW)
     )
     flows = flows and now.posterior.best.mean[own[FLOW]].item() > 0
     scheme, left = estimate.scheme, FLOW_LEFT

@@ -29,6 +29,8 @@ from .windows.window import Window
 CHEAP = 5e6  # Below this work, a line is fitted at the highest degree, and in one piece.
 EXACTING = 0.5  # On the error of the last scheme, without noise.
 OVERRUN = 8  # A window is given up if resolving it takes this many times its planned work.
+# In the last descents of a volume, where each rise of the modes doubles that, also more than this.
+BEARABLE = 1.5e8
 
 
 @dataclass(frozen=True)
@@ -139,7 +141,9 @@ class Stages:
 
         def window(one: Segment) -> Window:
             data = self.problem.runs[one.run]
-            simulator, most_work = Simulator(data, one.frames), max(OVERRUN * one.work, CHEAP)
+            bearable = BEARABLE if accuracy.settled and len(data.series.axes) == 3 else CHEAP
+            simulator, most_work = Simulator(data, one.frames), max(OVERRUN * one.work, bearable)
+            most_work *= max(accuracy.least_steps, 1)
             if one in resolved:
                 scheme = replace(resolved[one].scheme, damping=material)
             else:

@@ -57,6 +57,8 @@ CRUDE = ROUGH._replace(scheme_error=0.4, sweeps=1, reach=1.0, faithful=False)
 APPROACH = Accuracy(0.06, 3.0, 0.03, 1, False, 1, faithful=False, corrected=False, least_steps=0.12)
 # Well within the bands. Fewer points alias wiggles of the curves, and so overrate them.
 FINE = Accuracy(0.015, 0.6, 9e-5, 0.06, settled=True, sweeps=5, density=1.9)
+# Longer steps through noise feign another solver's errors, on frames that hardly move.
+CAREFUL = FINE._replace(least_steps=2)
 
 
 def is_hopeless(now: Iterate) -> bool:
