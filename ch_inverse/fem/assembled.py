@@ -16,9 +16,9 @@ from ufl import dot, grad
 
 from ..grid import Array, Indices
 from .cells import CellQuadrature
+from .jit import compiled
 from .space import QUADRATURE_DEGREE, JetLaw, total
 
-JIT_OPTIONS = {"cffi_extra_compile_args": ["-O3", "-g0", "-fno-math-errno"], "timeout": 120}
 _TOP_OVER_DIAGONAL = 24 / 7  # The top eigenvalue over the largest Kᵢᵢ/Mᵢᵢ. Exact on a box.
 
 
@@ -68,7 +68,7 @@ class UflSpace:
             table[order, axis] = component
 
     def compile(self, form: Any) -> Any:
-        return dolfinx.fem.form(form, jit_options=JIT_OPTIONS)
+        return compiled(form)
 
     def matrix(self, mass: float, stiffness: float) -> Any:
         """Return the PETSc matrix `mass` M + `stiffness` K."""

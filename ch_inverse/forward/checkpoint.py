@@ -29,12 +29,11 @@ PATIENCE = 30  # The run goes on for this many times as long as saving its state
 ROUNDING = 1e-11  # The relative difference between two machines' values of one run.
 
 _SINCE_FORMAT_2 = {
-    "identity/reaction": np.empty(0),
     "identity/thermal energy": np.zeros(1),
     "identity/seed": np.empty(0),
     "state/draws": np.array(0),
 }
-"""What format 1 lacks, as it is for a run without a reaction or noise."""
+"""What format 1 lacks, as it is for a run without noise."""
 
 _CURE = "Delete it, or pass --restart, to start anew."
 
@@ -131,7 +130,9 @@ class Checkpoint(Record):
         if arrays["format"] == 1:
             arrays |= _SINCE_FORMAT_2
         count = len(arrays["times"])
-        changed = [x for x in self.identity if not _same(self.identity[x], arrays[f"identity/{x}"])]
+        absent = np.empty(0)  # A checkpoint has no entry for a term that its version lacked.
+        stored = {name: arrays.get(f"identity/{name}", absent) for name in self.identity}
+        changed = [name for name in self.identity if not _same(self.identity[name], stored[name])]
         beyond = count < len(self.times) and arrays["state/clock"][0] >= self.times[count]
         if beyond or not _same(arrays["times"], self.times[:count]):
             changed.append("times of the frames")

@@ -15,6 +15,7 @@ from ..parallel import Comm, together
 from ..progress import Progress
 from ..series import Series
 from .checkpoint import Checkpoint
+from .identity import model_identity
 from .record import Record, RunStopped
 from .solvers.factory import require_memory, shortest_time_scale
 from .solvers.newton import Newton
@@ -25,7 +26,6 @@ from .solvers.scheme import Scheme
 from .solvers.stepping import State, Step, Stepper
 
 _COARSE_STEP_ERROR = 0.01  # Relative to the spread of φ. A fixed step that errs more gets a note.
-_LAW_POINTS = np.sinh(np.linspace(-6, 6, 193)) / 4  # Far beyond a narrow initial range.
 # Errors are measured against the spread of φ, but no less than these multiples of the initial
 # spread, the mean and 1, so that a field which becomes uniform does not ask for ever shorter steps.
 _LEAST_SPREAD = (0.01, 1e-8, 1e-100)
@@ -53,18 +53,8 @@ class Run:
             cure = "Save fewer, or stream them to a checkpoint folder."
             require_memory(2 * needed, f"{len(self.times):,} frames", cure, self.comm)
             return Record(self.comm)
-        model = self.model
-        known = self.initial[np.isfinite(self.initial)]
-        middle, reach = (known.mean(), abs(known).max() or 1.0) if len(known) else (0.0, 1.0)
-        s = middle + reach * _LAW_POINTS
         identity = {
-            "gamma": np.array([model.gamma]),
-            "mobility": model.mobility(s),
-            "potential": model.potential(s),
-            "reaction": np.empty(0) if model.reaction is None else model.reaction(s),
-            "thermal energy": np.array([model.thermal_energy]),
-            # By its digits, since numbers are compared only up to rounding.
-            "seed": np.array(list(str(self.seed) if model.thermal_energy else ""), dtype=float),
+            **model_identity(self.model, self.initial, self.seed),
             "domain": self.layout.geometry,
             "initial field": self.initial,
             "step": np.array([self.step or 0.0]),

@@ -2,6 +2,7 @@
 
 import ast
 import math
+import re
 import unicodedata
 import warnings
 from collections.abc import Callable, Sequence
@@ -12,7 +13,7 @@ import numpy as np
 import sympy
 
 from ..errors import InputError, unknown_choice
-from .trees import MAX_POWER, NUMPY, call, name_of, power, symbol
+from .trees import MAX_POWER, NUMPY, OPERATORS, call, name_of, power, symbol
 
 MAX_LENGTH = 4000  # Characters. These limits keep SymPy's time and recursion small on any text:
 MAX_DEPTH = 40  # levels of nesting,
@@ -32,22 +33,29 @@ FUNCTIONS: dict[str, Callable[..., sympy.Expr]] = {
 }
 
 _OPERATORS = {ast.Add: sympy.Add, ast.Sub: sympy.Add, ast.Mult: sympy.Mul, ast.Div: sympy.Mul}
+_LAMBDA = "__lambda__"  # Python's parser reserves the word, and scientists use it as a name.
 _TOO_LARGE = "a number in it is too large. Change the units."
 _NOT_REAL = "a part of it is not a finite real number. Check its logs and roots."
 _TOO_HIGH = f"a power exceeds {MAX_POWER}. Use a smaller one."
 
 
-def parse(text: str, variables: Sequence[str], *, constants: bool = False) -> sympy.Expr:
-    """Return the expression that `text` spells. With `constants`, other names are free symbols."""
+def parse(
+    text: str, variables: Sequence[str], *, constants: bool = False, operators: bool = False
+) -> sympy.Expr:
+    """Return the expression that `text` spells.
+
+    With `constants`, other names are free symbols. With `operators`, it may hold derivatives.
+    """
     if len(text) > MAX_LENGTH:
         raise InputError(f"A formula has {len(text)} characters. Keep it within {MAX_LENGTH}.")
     source = " ".join(text.replace("²", "^2").replace("³", "^3").split())
     source = source.translate(str.maketrans({"^": "**", "−": "-", "–": "-", "×": "*", "·": "*"}))
+    source = re.sub(r"\blambda\b(?![^:]*:)", _LAMBDA, source)
     shown = repr(text if len(text) <= 80 else text[:77] + "...")
     try:
         with warnings.catch_warnings(action="ignore"):  # Python's own, on text such as 1or 2.
             tree = ast.parse(unicodedata.normalize("NFKC", source), mode="eval")
-        expression = _Builder(variables, constants).build(tree.body, 0)
+        expression = _Builder(variables, constants, operators).build(tree.body, 0)
     except InputError as error:
         raise InputError(f"In the formula {shown}: {error}") from None
     except (RecursionError, MemoryError):
@@ -61,7 +69,8 @@ def parse(text: str, variables: Sequence[str], *, constants: bool = False) -> sy
 
 
 class _Builder:
-    def __init__(self, variables: Sequence[str], constants: bool) -> None:
+    def __init__(self, variables: Sequence[str], constants: bool, operators: bool) -> None:
+        self.functions = FUNCTIONS | (OPERATORS if operators else {})
         self.variables = variables
         self.constants = constants
         self.heights: dict[sympy.Expr, int] = {}
@@ -87,7 +96,7 @@ class _Builder:
                 whole = isinstance(value, int) and abs(value) < 2**53
                 return sympy.Integer(value) if whole else sympy.Float(value)
             case ast.Name(id=name):
-                return self._name(name)
+                return self._name(name.replace(_LAMBDA, "lambda"))
             case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign, operand=operand):
                 return self.build(operand, depth) * (-1 if isinstance(sign, ast.USub) else 1)
             case ast.BinOp(op=ast.Pow(), left=left, right=right):
@@ -102,7 +111,7 @@ class _Builder:
                 raise InputError("a * is missing before a bracket.")
         raise InputError(
             "only numbers, names, + - * / ^, brackets and these functions are allowed: "
-            f"{', '.join(FUNCTIONS)}."
+            f"{', '.join(self.functions)}."
         )
 
     def _chain(self, node: ast.expr, depth: int) -> sympy.Expr:
@@ -122,7 +131,7 @@ class _Builder:
             return symbol(name.lower())
         if name.lower() in ("pi", "π"):
             return sympy.Float(math.pi)
-        if name.lower() in FUNCTIONS:
+        if name.lower() in self.functions:
             raise InputError(f"{name} is a function. Write {name}(...).")
         if self.constants:
             return symbol(name)
@@ -134,12 +143,14 @@ class _Builder:
         name = name.lower()
         if name in self.variables:
             raise InputError(f"a * is missing after {name}.")
-        if name not in FUNCTIONS:
-            raise unknown_choice("function", name, FUNCTIONS)
+        if name not in self.functions:
+            raise unknown_choice("function", name, self.functions)
         count = 2 if name in ("min", "max") else 1
         if len(arguments) != count:
             raise InputError(f"{name} takes {count} argument(s), not {len(arguments)}.")
-        return FUNCTIONS[name](*arguments)
+        if name in OPERATORS and arguments[0].is_Number:
+            return sympy.S.Zero
+        return self.functions[name](*arguments)
 
 
 def _operand(kind: type[ast.operator], value: sympy.Expr) -> sympy.Expr:

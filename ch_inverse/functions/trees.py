@@ -31,6 +31,8 @@ NUMPY: dict[str, Callable[..., Any]] = {
     "Power": np.power,
 }
 _INERT = {name: sympy.Function(name, real=True) for name in NUMPY}
+OPERATORS = {name: sympy.Function(name, real=True) for name in ("dx", "dy", "dz", "lap")}
+"""The derivatives that a term of the equation may use. See `differential`."""
 
 
 def symbol(name: str) -> sympy.Symbol:
@@ -81,12 +83,16 @@ def substituted(expression: sympy.Expr, values: Mapping[str, float]) -> sympy.Ex
             return (
                 sympy.Float(values[node.name]) if node.is_Symbol and node.name in values else node
             )
-        parts = list(map(of, node.args))
-        if node.is_Add or node.is_Mul:
-            return node.func(*parts)
-        return power(*parts) if name_of(node) in ("Pow", "Power") else call(name_of(node), *parts)
+        return rebuilt(node, list(map(of, node.args)))
 
     return of(expression)
+
+
+def rebuilt(node: sympy.Expr, parts: list[sympy.Expr]) -> sympy.Expr:
+    """Return the operation at the top of `node`, on other operands."""
+    if node.is_Add or node.is_Mul or name_of(node) in OPERATORS:
+        return node.func(*parts)
+    return power(*parts) if name_of(node) in ("Pow", "Power") else call(name_of(node), *parts)
 
 
 def evaluate(expression: sympy.Expr, values: Mapping[str, Any]) -> Any:

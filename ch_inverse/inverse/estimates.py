@@ -10,7 +10,7 @@ from scipy import ndimage
 from ..errors import SolverError
 from ..grid import TINY, Array, Mask
 from ..results import MOBILITY_FLOOR, Z_95, CameraRecord, Quantity, Regularization, SchemeRecord
-from .spectral.stencils import Stencil
+from ..spaces.stencils import Stencil
 from .terms.chebyshev import MobilityTerm
 from .terms.term import CURVATURE, MOBILITY, REACTION
 from .terms.unknowns import Unknowns

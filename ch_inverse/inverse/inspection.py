@@ -9,6 +9,7 @@ from ..parallel import Comm, world
 from ..progress import Progress, silent
 from ..results import Observability, intervals
 from ..series import Series
+from ..spaces.stencils import Differences
 from .assessment.observability import measure_observability, observable
 from .data import checks
 from .data.checks import Caution
@@ -21,7 +22,6 @@ from .first_look import least_corrected, sighted
 from .fit_options import FitOptions
 from .problem import InverseProblem
 from .sighting.remarks import corrections
-from .spectral.stencils import Differences
 from .thermal.detection import with_fluctuations
 from .weak.grids.recognition import recognised
 

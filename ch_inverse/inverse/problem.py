@@ -12,12 +12,12 @@ from ..camera.stage import Box
 from ..errors import InputError
 from ..functions.laws import Law, as_law
 from ..grid import Array, Interval, Mask
+from ..spaces.stencils import Stencil
 from .data import checks
 from .data.prepared import PreparedSeries
 from .data.shot import Shot
 from .fit_options import FitOptions
 from .sighting.survey import Sighting
-from .spectral.stencils import Stencil
 from .terms.chebyshev import ReactionTerm
 from .terms.term import CURVATURE, MOBILITY, NAMES, REACTION
 from .terms.unknowns import Unknowns

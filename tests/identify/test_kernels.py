@@ -11,11 +11,11 @@ from ch_inverse.compiler import load_library
 from ch_inverse.grid import Axis
 from ch_inverse.inverse.spectral.compiled.fused import FusedRates
 from ch_inverse.inverse.spectral.material import MaterialTable
-from ch_inverse.inverse.spectral.modes import AxisModes, Basis
 from ch_inverse.inverse.spectral.rates import ArrayRates, rates_on
-from ch_inverse.inverse.spectral.stencils import Collocation
 from ch_inverse.inverse.spectral.testing import Tester as ModeTester
 from ch_inverse.inverse.spectral.weighing import Weighing, weigh
+from ch_inverse.spaces.modes import AxisModes, Basis
+from ch_inverse.spaces.stencils import Collocation
 
 
 def random_basis(generator):

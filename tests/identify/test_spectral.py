@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from ch_inverse.grid import Axis
-from ch_inverse.inverse.spectral.modes import Basis
+from ch_inverse.spaces.modes import Basis
 
 
 @pytest.mark.parametrize("size", [16, 17, 300, 301])

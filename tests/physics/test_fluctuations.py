@@ -14,10 +14,10 @@ from ch_inverse.grid import make_axes
 from ch_inverse.inverse.first_look import first_look
 from ch_inverse.inverse.fit_options import FitOptions
 from ch_inverse.inverse.spectral.material import MaterialTable
-from ch_inverse.inverse.spectral.stencils import Collocation, Differences
 from ch_inverse.inverse.thermal.detection import with_fluctuations
 from ch_inverse.inverse.thermal.langevin import Langevin
 from ch_inverse.parallel import world
+from ch_inverse.spaces.stencils import Collocation, Differences
 
 HOT = heated(MATERIALS["classic"], 2, 0.03)
 

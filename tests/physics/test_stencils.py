@@ -10,10 +10,10 @@ from taylor import assert_derivatives_hold
 from benchmarks.materials import MATERIALS
 from ch_inverse.grid import make_axes, sample_weights
 from ch_inverse.inverse.comparison.simulator import Simulator, shorter_steps
-from ch_inverse.inverse.spectral.stencils import Differences
 from ch_inverse.inverse.spectral.truncation import ERROR_COUNT
 from ch_inverse.inverse.terms.chebyshev import ReactionTerm
 from ch_inverse.inverse.terms.unknowns import Unknowns
+from ch_inverse.spaces.stencils import Differences
 
 MODEL, INTERVAL = MATERIALS["alloy"].model, (15.0, 75.0)
 GRIDS = [

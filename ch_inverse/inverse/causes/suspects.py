@@ -9,9 +9,9 @@ from itertools import chain, combinations, islice, permutations
 import numpy as np
 
 from ...grid import Array, Interval
+from ...spaces.modes import Basis
 from ..data.prepared import PreparedSeries
 from ..spectral.flow import driven_flux
-from ..spectral.modes import Basis
 from ..weak.assembly import REACTION_DEGREE, sharpness_of
 from ..weak.columns import Columns, Group
 from ..weak.operator import VoxelOperator

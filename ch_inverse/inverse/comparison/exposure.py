@@ -5,8 +5,8 @@ from scipy import ndimage
 
 from ...camera.instrument import Camera
 from ...grid import Array
+from ...spaces.modes import Basis
 from ..data.prepared import PreparedSeries
-from ..spectral.modes import Basis
 
 LEAST_VARIANCE = 0.1  # Of the mean one. A straight line of variances may reach zero in the dark.
 CLIP_REACH = 1.5  # Samples this many deviations from a limit are left out, whatever their noise.

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ...grid import Array, Interval
+from ...spaces.modes import Basis
 from ..spectral.material import MaterialTable
-from ..spectral.modes import Basis
 from ..spectral.weighing import Weighing
 from ..terms.scene import Scene
 from .exposure import sample_weights_of

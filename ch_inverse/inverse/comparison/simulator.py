@@ -10,13 +10,13 @@ from numpy.polynomial import chebyshev
 from ...camera.instrument import Camera
 from ...errors import InputError, SolverError
 from ...grid import Array
+from ...spaces.modes import DENSITY, Basis
+from ...spaces.stencils import Collocation
 from ..data.prepared import MARGIN, PreparedSeries
 from ..data.scales import HARMONICS
 from ..spectral.filters import low_pass
 from ..spectral.material import MaterialTable
-from ..spectral.modes import DENSITY, Basis
 from ..spectral.propagator import Discretization, Propagator, Rim
-from ..spectral.stencils import Collocation
 from ..spectral.truncation import Truncation
 from ..spectral.weighing import weigh
 

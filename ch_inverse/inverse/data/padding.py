@@ -14,8 +14,8 @@ from scipy import ndimage
 
 from ...errors import InputError
 from ...grid import Array, Axis, Mask, sample_weights
+from ...spaces.modes import AxisModes, Basis
 from ..spectral.filters import Shells, low_pass
-from ..spectral.modes import AxisModes, Basis
 
 LEAST_PAD = 8  # Samples, in which a continuation can bend round to the other side;
 PAD_PARTS = 12  # or one such part of the axis, where patterns are likely to be wider too.

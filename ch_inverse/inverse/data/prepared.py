@@ -9,8 +9,8 @@ from scipy import ndimage
 from ...grid import Array
 from ...parallel import Comm, divide
 from ...progress import Progress, Tally
+from ...spaces.modes import DENSITY, Basis
 from ..spectral.filters import low_pass
-from ..spectral.modes import DENSITY, Basis
 from .scales import measure_scales
 from .scan import CHECKED_FRAMES, spread_out
 from .shot import Shot

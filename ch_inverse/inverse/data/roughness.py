@@ -9,7 +9,7 @@ from numpy.polynomial import chebyshev
 
 from ...grid import Array
 from ...parallel import divide
-from ..spectral.stencils import Stencil
+from ...spaces.stencils import Stencil
 from .noise import DEPTH, divided_difference, high_differences, white_noise
 from .prepared import PreparedSeries
 

@@ -11,7 +11,7 @@ from ...camera.stage import Box, moved, whole_frame
 from ...grid import TINY, Array, Mask
 from ...parallel import Comm
 from ...progress import Progress
-from ..spectral.stencils import Stencil
+from ...spaces.stencils import Stencil
 from .noise import NoiseLevel, measure_noise
 from .scan import Scan, scan_series
 

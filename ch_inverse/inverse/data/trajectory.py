@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from ...grid import TINY, Array
-from ..spectral.modes import Basis
+from ...spaces.modes import Basis
 from ..spectral.weighing import weigh
 from .noise import NoiseLevel
 

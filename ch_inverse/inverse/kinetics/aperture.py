@@ -10,10 +10,10 @@ from ...camera.light import across, polynomial
 from ...camera.stage import filled
 from ...grid import TINY, Array, Mask
 from ...parallel import Comm, divide
+from ...spaces.modes import Basis
 from ..data.padding import distance_from
 from ..data.scan import Scan, spread_out
 from ..spectral.filters import Shells
-from ..spectral.modes import Basis
 
 RAMP = 0.5  # The share of the way from an edge to the middle over which the weight rises.
 LIGHT_DEGREES = (2, 4, 8)  # Of the polynomials that may stand for uneven light.

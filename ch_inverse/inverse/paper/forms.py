@@ -4,7 +4,7 @@ import dolfinx
 import numpy as np
 import ufl
 
-from ...fem.assembled import JIT_OPTIONS
+from ...fem.jit import compiled, compiled_without_data
 from ...fem.spline import SplineSpace
 from ...grid import Array, Indices
 from .natural_splines import NaturalSplines
@@ -26,13 +26,9 @@ class Forms:
 
         test = ufl.TestFunction(splines.space)
         divergence = -ufl.dot(self._flux, ufl.grad(test))
-        self._load = dolfinx.fem.form(
-            (self._scalar * test + divergence) * splines.dx, jit_options=JIT_OPTIONS
-        )
+        self._load = compiled((self._scalar * test + divergence) * splines.dx)
         theta = _bspline(self._scalar - self._centre)
-        self._column = dolfinx.fem.compile_form(
-            splines.comm, theta * divergence * splines.dx(0), jit_options=JIT_OPTIONS
-        )
+        self._column = compiled_without_data(splines.comm, theta * divergence * splines.dx(0))
 
     def load(self, source: Array, flux: Array) -> Array:
         """Return (source + div flux, ψ_i) = (source, ψ_i) − (flux, ∇ψ_i)."""

@@ -6,7 +6,7 @@ import ufl
 from petsc4py import PETSc
 from scipy import fft, sparse
 
-from ...fem.assembled import JIT_OPTIONS
+from ...fem.jit import compiled
 from ...fem.petsc import PetscOptions
 from ...fem.spline import SplineSpace
 from ...grid import Array
@@ -40,7 +40,7 @@ def _first_column(splines: SplineSpace, mass: float, stiffness: float) -> Array:
     first.x.array[0] = 1
     weights = dolfinx.fem.Constant(splines.mesh, np.array([mass, stiffness], dtype=float))
     product = weights[0] * first * test + weights[1] * ufl.dot(ufl.grad(first), ufl.grad(test))
-    form = dolfinx.fem.form(product * splines.dx, jit_options=JIT_OPTIONS)
+    form = compiled(product * splines.dx)
     return splines.assemble(form).reshape(splines.shape)
 
 

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ...grid import Array, Indices
-from .modes import Basis
+from ...spaces.modes import Basis
 
 FILTER_ORDER = 12  # Steep enough to silence the noise in a third derivative, with little ringing.
 MOST_SHELLS = 4096  # A very long axis gets wider shells, which keeps the spectra short.

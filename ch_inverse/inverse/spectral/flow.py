@@ -4,7 +4,7 @@ import numpy as np
 from scipy import fft
 
 from ...grid import Array
-from .modes import Basis
+from ...spaces.modes import Basis
 
 
 def driven_flux(basis: Basis, modes: Array, viscous: bool = True) -> list[Array]:

@@ -21,10 +21,10 @@ from numpy.typing import DTypeLike
 from scipy.interpolate import CubicSpline
 
 from ...grid import Array, Indices
+from ...spaces.modes import Basis
+from ...spaces.stencils import Collocation, Stencil
 from .material import MaterialTable, locate, look_up
-from .modes import Basis
 from .rates import rates_on
-from .stencils import Collocation, Stencil
 from .truncation import Truncation
 from .weighing import Weighing
 

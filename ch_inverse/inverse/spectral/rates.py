@@ -6,10 +6,10 @@ from typing import Any, Protocol
 import numpy as np
 
 from ...grid import Array, Indices
+from ...spaces.stencils import Collocation
 from .compiled.folding import folded
 from .compiled.fused import FusedRates
 from .material import TABLE_DENSITY, locate, look_up
-from .stencils import Collocation
 
 
 class Rates(Protocol):

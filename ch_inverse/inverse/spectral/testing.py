@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from ...grid import Array
+from ...spaces.modes import Basis
 from .compiled.folding import folded
-from .modes import Basis
 
 
 class Tester:

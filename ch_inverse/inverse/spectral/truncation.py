@@ -9,10 +9,10 @@ from functools import reduce
 import numpy as np
 
 from ...grid import Array
+from ...spaces.modes import Basis
+from ...spaces.stencils import Collocation, Differences
 from .filters import low_pass
 from .flow import driven_flux
-from .modes import Basis
-from .stencils import Collocation, Differences
 
 IN_SPACE, IN_TIME, FLOW = slice(3), slice(3, 7), slice(7, 8)
 """Which errors are the grid's, which those of first-order steps, and which a creeping flow."""

@@ -6,8 +6,8 @@ import math
 import numpy as np
 
 from ...grid import Array
+from ...spaces.modes import Basis
 from .compiled.folding import folded
-from .modes import Basis
 
 
 def weigh(basis: Basis, weight: Array | None, modes: Array) -> Array:

@@ -10,7 +10,7 @@ import numpy as np
 from ...camera.instrument import Camera
 from ...camera.light import Light, polynomial
 from ...grid import Array
-from ..spectral.modes import Basis
+from ...spaces.modes import Basis
 from .term import Term
 
 

@@ -13,13 +13,13 @@ from scipy import special
 
 from ...grid import TINY, Array
 from ...parallel import divide
+from ...spaces.stencils import stencils_for
 from ..data.noise import DEPTH, divided_difference
 from ..data.prepared import PreparedSeries
 from ..data.roughness import noise_beside_stencil, roughness
 from ..data.scan import spread_out
 from ..problem import InverseProblem
 from ..spectral.filters import low_pass
-from ..spectral.stencils import stencils_for
 from .expectation import Bath
 from .spreads import nonnegative
 

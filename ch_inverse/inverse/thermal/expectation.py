@@ -8,12 +8,12 @@ import numpy as np
 
 from ...errors import SolverError
 from ...grid import Array
+from ...spaces.modes import Basis
+from ...spaces.stencils import Stencil
 from ..comparison.simulator import Simulator, shorter_steps
 from ..data.prepared import PreparedSeries
 from ..spectral.material import MaterialTable
-from ..spectral.modes import Basis
 from ..spectral.propagator import Discretization
-from ..spectral.stencils import Stencil
 from ..spectral.weighing import weigh
 from .langevin import Langevin
 

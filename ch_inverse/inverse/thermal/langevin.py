@@ -11,8 +11,8 @@ import math
 import numpy as np
 
 from ...grid import Array, Axis
+from ...spaces.stencils import Stencil
 from ..spectral.material import MaterialTable, locate, look_up
-from ..spectral.stencils import Stencil
 
 FIRST_NOISE = math.sqrt(3)  # On the first of the noises, which makes the total that of the time.
 

@@ -12,10 +12,11 @@ import ufl
 from dolfinx import fem
 from mpi4py import MPI
 
+from ...fem.jit import compiled
 from ...fem.meshes.box import box_mesh, grid_indices, lagrange_space, node_counts
 from ...grid import Array, Interval
+from ...spaces.modes import Basis
 from ..data.prepared import PreparedSeries
-from ..spectral.modes import Basis
 from .columns import COLUMNS, DEGREE, Columns
 from .operator import TestFunctions
 
@@ -41,7 +42,7 @@ class FormOperator:
             -theta * ufl.inner(ufl.grad(phi), ufl.grad(v)) * dx,
             theta * v * dx,
         )
-        self._mass, *self._terms, self._source = map(fem.form, forms)
+        self._mass, *self._terms, self._source = map(compiled, forms)
         self._volume = math.prod(axis.length for axis in data.basis.axes)
 
     def rows(self, index: int) -> tuple[Array, Array]:

@@ -15,8 +15,8 @@ from typing import Protocol
 import numpy as np
 
 from ...grid import Array, Interval
+from ...spaces.modes import SLACK, Basis
 from ..data.prepared import PreparedSeries
-from ..spectral.modes import SLACK, Basis
 from ..spectral.testing import Tester
 from ..spectral.weighing import weigh
 from ..terms.chebyshev import to_unit

@@ -9,8 +9,8 @@ from numpy.polynomial import legendre
 from scipy.linalg import block_diag
 
 from ....grid import Array
+from ....spaces.modes import AxisModes, Basis
 from ...least_squares.normal_equations import Quadratic
-from ...spectral.modes import AxisModes, Basis
 from .elimination import products
 
 TILES = {1: 3, 2: 3, 3: 2}  # Along each axis: several to compare, each still wider than a domain.

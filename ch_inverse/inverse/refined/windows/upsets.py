@@ -6,7 +6,7 @@ When a neck breaks a little too late, the misfit there is large and far from lin
 import numpy as np
 
 from ....grid import TINY, Array
-from ...spectral.modes import Basis
+from ....spaces.modes import Basis
 
 USUAL = 3  # A place counts less once its squared misfit is this many times the median.
 

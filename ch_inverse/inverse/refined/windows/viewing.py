@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ....grid import Array, Mask
+from ....spaces.modes import Basis
 from ...comparison.nudges import Nudges, of_later_shifts
 from ...comparison.observation import Observation
 from ...comparison.simulator import Simulator
 from ...least_squares.normal_equations import Quadratic
 from ...spectral.material import MaterialTable
-from ...spectral.modes import Basis
 from ...terms.lighting import DarkTerm, FieldTerm, LampTerm
 from ...terms.shifts import ShiftTerm
 from ...terms.unknowns import Unknowns

@@ -10,7 +10,7 @@ from numpy.typing import DTypeLike
 
 from ....compiler import load_library
 from ....grid import Array, Indices
-from ..modes import AxisModes, Basis
+from ....spaces.modes import AxisModes, Basis
 
 LARGEST_AXIS = 1200  # Beyond this many points along an axis, the FFT beats folded products.
 MOST_FIELDS = 4  # On the grid at once: a flux in three dimensions, and a reaction.

@@ -18,6 +18,7 @@ from mpi4py import MPI
 from numpy.linalg import LinAlgError
 from scipy.sparse import csr_array, diags_array, linalg
 
+from ....fem.jit import compiled
 from ....grid import Array, Indices
 from ...data.prepared import PreparedSeries
 from ..columns import Group
@@ -116,12 +117,12 @@ class ElementNodes:
         u, v = ufl.TrialFunction(space), ufl.TestFunction(space)
         flux = self._inside * ufl.inner(ufl.grad(self._potential), ufl.grad(v))
         self._diffusion, self._source = (
-            fem.form(-flux * ufl.dx),
-            fem.form(self._inside * v * ufl.dx),
+            compiled(-flux * ufl.dx),
+            compiled(self._inside * v * ufl.dx),
         )
         folding = csr_array((np.ones(len(self._node)), (self._node, range(len(self._node)))))
         self._mass, self._stiffness = (
-            folding @ fem.assemble_matrix(fem.form(integrand * ufl.dx)).to_scipy() @ folding.T
+            folding @ fem.assemble_matrix(compiled(integrand * ufl.dx)).to_scipy() @ folding.T
             for integrand in (u * v, ufl.inner(ufl.grad(u), ufl.grad(v)))
         )
         self._lumped = self._mass.sum(axis=1)

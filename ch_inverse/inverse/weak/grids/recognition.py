@@ -9,11 +9,11 @@ from numpy.linalg import LinAlgError
 
 from ....errors import InputError
 from ....fem.runtime import require_dolfinx
+from ....spaces.stencils import STENCILS, Collocation, Stencil, stencils_for
 from ...data.checks import interface_pixels
 from ...data.prepared import PreparedSeries
 from ...data.roughness import is_rough_by_chance, noise_beside_stencil, roughness
 from ...problem import MESHES, InverseProblem, Solver
-from ...spectral.stencils import STENCILS, Collocation, Stencil, stencils_for
 from ..assembly import Maker, Timeline, continuum, moments_of, reaction_columns, sharpness_of
 from ..moments import Moments
 from ..operator import Operator, TestFunctions

@@ -6,8 +6,8 @@ from itertools import combinations
 import numpy as np
 
 from ....grid import Array
+from ....spaces.stencils import Differences, Stencil
 from ...data.prepared import PreparedSeries
-from ...spectral.stencils import Differences, Stencil
 from ..columns import Group
 from ..operator import TestFunctions
 from .discrete import FACES, FINER, GRID, linearized

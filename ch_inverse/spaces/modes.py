@@ -12,7 +12,7 @@ from functools import cached_property, reduce
 import numpy as np
 from scipy import fft
 
-from ...grid import Array, Axis
+from ..grid import Array, Axis
 
 ROOT_TWO = math.sqrt(2)
 DENSITY = 1.5  # Grid points for each mode and axis. With fewer, interfaces catch on the grid.
@@ -65,6 +65,11 @@ class AxisModes:
     def analyse(self, values: Array, along: int, slope: bool = False) -> Array:
         """Return the mean of `values` times each mode or times its derivative."""
         return self._apply(values, along, slope, forward=True)
+
+    def derivative(self, values: Array, along: int, odd: bool) -> Array:
+        """Differentiate samples. Between walls they are a cosine series, or if `odd` a sine one."""
+        result = self.synthesise(self.analyse(values, along, slope=odd), along, slope=not odd)
+        return -result if odd else result
 
     def _apply(self, array: Array, along: int, slope: bool, forward: bool) -> Array:
         transform = self._analyse if forward else self._synthesise

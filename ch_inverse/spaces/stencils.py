@@ -7,7 +7,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from ...grid import Array, Axis
+from ..grid import Array, Axis
 from .modes import AxisModes, Basis
 
 
@@ -15,7 +15,7 @@ from .modes import AxisModes, Basis
 class Collocation:
     """Exact derivatives of the modes of `basis`, with products taken at its grid points.
 
-    A flux is a list of fields, one for each axis. Leading array axes are batches.
+    These are the `Transforms` of an `ArraySpace`, as are those of its subclass.
     """
 
     basis: Basis
@@ -35,6 +35,30 @@ class Collocation:
     def squares(self) -> Array:
         """The same for −Δ."""
         return reduce(np.add.outer, self.line_squares)
+
+    @property
+    def dimension(self) -> int:
+        return len(self.basis.lines)
+
+    @property
+    def grid_shape(self) -> tuple[int, ...]:
+        return self.basis.grid_shape
+
+    def synthesise(self, modes: Array) -> Array:
+        return self.basis.synthesise(modes)
+
+    def analyse(self, values: Array) -> Array:
+        return self.basis.analyse(values)
+
+    def stiffness(self, modes: Array) -> Array:
+        return (self._single_squares if modes.dtype == np.float32 else self.squares) * modes
+
+    @cached_property
+    def _single_squares(self) -> Array:
+        return self.squares.astype(np.float32)
+
+    def derivative(self, values: Array, axis: int, odd: bool) -> Array:
+        return self.basis.lines[axis].derivative(values, axis - self.dimension, odd)
 
     def gradient(self, modes: Array) -> list[Array]:
         return self.basis.gradient(modes)
@@ -81,6 +105,9 @@ class Differences(Collocation):
         lines = ((line.wavenumbers, line.axis.spacing) for line in self.basis.lines)
         return [(2 / h * np.sin(k * h / 2)) ** 2 for k, h in lines]
 
+    def derivative(self, values: Array, axis: int, odd: bool) -> Array:
+        return self.central(values, axis, odd) / self.basis.axes[axis].spacing
+
     def gradient(self, modes: Array) -> list[Array]:
         return self.slopes(self.basis.synthesise(modes))
 
@@ -119,11 +146,13 @@ class Differences(Collocation):
         """Return, for each axis, a field on the left and on the right of every face."""
         return [self.sides_along(field, along) for along in range(len(self.basis.lines))]
 
-    def sides_along(self, field: Array, along: int) -> tuple[Array, Array]:
+    def sides_along(self, field: Array, along: int, odd: bool = False) -> tuple[Array, Array]:
         axis = self.basis.axes[along]
         first, last = (-1, 0) if axis.periodic else (int(axis.on_walls), -1 - axis.on_walls)
         back = along - len(self.basis.lines)
         ghosts = field.take([first], back), field.take([last], back)
+        if odd and not axis.periodic:
+            ghosts = -ghosts[0], -ghosts[1]
         return self._pairs(np.concatenate([ghosts[0], field, ghosts[1]], back), along)
 
     def second(self, field: Array, along: int) -> Array:
@@ -132,9 +161,9 @@ class Differences(Collocation):
         before, after = self._pairs(right - left, along)
         return after - before
 
-    def central(self, field: Array, along: int) -> Array:
-        """Return the central first difference, likewise."""
-        left, right = self.sides_along(field, along)
+    def central(self, field: Array, along: int, odd: bool = False) -> Array:
+        """Return the central first difference, likewise. An `odd` field changes sign at walls."""
+        left, right = self.sides_along(field, along, odd)
         return np.add(*self._pairs(right - left, along)) / 2
 
     def _pairs(self, values: Array, along: int) -> tuple[Array, Array]:
