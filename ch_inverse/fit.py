@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import fft
 
 from .camera.instrument import Camera
@@ -17,10 +18,13 @@ from .functions.laws import LawLike, TableLaw
 from .grid import STORED_ROUNDING, Array, Axis
 from .model import Model
 from .parallel import Comm
+from .physics.equation import Equation
+from .report.fitted_terms import added_terms, constant_values, term_numbers, terms_of
 from .report.folder import save_fit
 from .report.result_json import read_fit
 from .report.words import STEPS
 from .results import MOBILITY_FLOOR, NEGATIVE_SHARE, FitData, Kinetics
+from .spaces.dependence import uses_mu
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -122,7 +126,7 @@ class Fit(FitData):
 
     @property
     def model(self) -> Model:
-        """The model to simulate with. Beyond the table, b, f′ and r keep their end values.
+        """The model to simulate with. Beyond the table, the curves keep their end values.
 
         That of a failed fit, or of one at step 3, comes with a `FailedFitWarning`.
         """
@@ -150,17 +154,30 @@ class Fit(FitData):
             )
         floor = np.where(mobility < 0, MOBILITY_FLOOR * mobility.max(), mobility)
         middle = (self.s[0] + self.s[-1]) / 2
-        potential = self.potential_curvature.law.integral(middle).integral(middle)
+        feels_tilt = uses_mu(Equation(tuple(terms_of(self))))
+        tilt = float(self.potential.law.derivative()(middle)) if feels_tilt else 0.0
+        potential = self.potential_curvature.law.integral(middle, tilt).integral(middle)
         return self._model_with(TableLaw.through(self.s, floor), potential)
 
     def _model_with(self, mobility: LawLike, potential: LawLike) -> Model:
-        reaction, energy = self.reaction, self.thermal_energy.value if self.thermal_energy else 0.0
-        if not np.isfinite(energy) or (reaction and not np.isfinite(reaction.value).all()):
-            raise InputError(
-                "The reaction or the thermal energy was not determined, so the model cannot be "
-                "simulated. The fit's verdict tells why."
-            )
-        return Model(self.gamma, mobility, potential, reaction.law if reaction else None, energy)
+        def known[T](name: str, value: T | None, numbers: ArrayLike = 0) -> T:
+            if value is None or not np.isfinite(numbers).all():
+                raise InputError(
+                    f"The {name.replace('_', ' ')} was not determined, so the model cannot be "
+                    "simulated. The fit's verdict tells why."
+                )
+            return value
+
+        keywords: dict[str, Any] = {}
+        numbers = {"thermal_energy": self.thermal_energy.value} if self.thermal_energy else {}
+        for name, number in (numbers | term_numbers(self)).items():
+            keywords[name] = known(name, number, number)
+        for name, curve in self.term_curves.items():
+            keywords[name] = known(name, curve, curve.value).law
+        for term in added_terms(self):
+            constants = constant_values(self, [one.name for one in term.parameters])
+            keywords[term.keyword] = term.bound(known(term.name, constants))
+        return Model(self.gamma, mobility, potential, **keywords)
 
     def save(self, folder: str | Path, comm: Comm | None = None) -> None:
         """Write `result.json`, the table, the figures and `report.html` into `folder`."""

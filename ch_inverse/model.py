@@ -96,7 +96,7 @@ def _optional_values(given: dict[str, Any]) -> dict[Parameter, Any]:
     parameters, values = registry.optional_parameters(), dict[Parameter, Any]()
     for name, value in given.items():
         if name not in parameters:
-            raise unknown_choice("parameter", name, [*parameters, "add_potential", "add_rate"])
+            raise unknown_choice("parameter", name, [*parameters, *registry.ADDED_KEYWORDS])
         if value is not None:
             is_curve = isinstance(parameters[name], CurveParameter)
             values[parameters[name]] = as_law(value, name) if is_curve else finite(value, name)

@@ -39,6 +39,14 @@ def world() -> Comm:
     return MPI.COMM_WORLD
 
 
+def lone_rank() -> Comm:
+    """Return the communicator of this rank alone, starting MPI if need be."""
+    world()
+    from mpi4py import MPI
+
+    return MPI.COMM_SELF
+
+
 @contextmanager
 def together(comm: Comm) -> Iterator[None]:
     """Run rank-local work; if it raises on any rank, raise on all. No collectives inside."""

@@ -26,6 +26,8 @@ def identify(
     mobility: Annotated[str | None, _MODEL, _TEXT] = None,
     potential: Annotated[str | None, _MODEL, _TEXT] = None,
     reaction: Annotated[str, _MODEL, _TEXT] = "auto",
+    add_potential: Annotated[str | None, _MODEL, _TEXT] = None,
+    add_rate: Annotated[str | None, _MODEL, _TEXT] = None,
     thermal_energy: Annotated[float | None, _MODEL] = None,
     guess: Annotated[list[str] | None, _MODEL] = None,
     equilibrium: Annotated[bool, _MODEL, Parameter(show_default=False)] = False,
@@ -49,6 +51,8 @@ def identify(
         mobility: b as a formula in s. Any other name in it is a constant to fit.
         potential: F as a formula in s, likewise.
         reaction: auto finds a reaction if the data need one; none; or r as a formula, likewise.
+        add_potential: Your own term in μ: a formula in s, x, y, z, dx(), dy(), dz() and lap().
+        add_rate: Your own term in ∂ₜφ, which may use mu too. Other names are constants to fit.
         thermal_energy: kT in the units of F × volume. Without --gamma, fluctuations then give γ.
         guess: NAME=VALUE: the starting value of such a constant.
         equilibrium: The frames are at rest: identify f′ alone.
@@ -64,6 +68,7 @@ def identify(
     """
     started = time.monotonic()
     formulas = {"--mobility": mobility, "--potential": potential, "--reaction": reaction}
+    formulas |= {"--add-potential": add_potential, "--add-rate": add_rate}
     for flag, formula in formulas.items():
         if formula is not None and re.fullmatch(r"--[a-z][a-z-]+(=.*)?|-o", formula):
             raise UsageError(f"{flag} needs a formula in s, in quotes.")
@@ -101,6 +106,8 @@ def identify(
             blur=blur,
             camera=camera,
             reaction=reaction,
+            add_potential=add_potential,
+            add_rate=add_rate,
             thermal_energy=thermal_energy,
             assembly=assembly,
             petsc_options=options,

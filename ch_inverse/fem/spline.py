@@ -13,7 +13,6 @@ from scipy.interpolate import BSpline
 from scipy.ndimage import spline_filter
 
 from ..grid import Array, Indices
-from ..parallel import Comm
 from .compat import renumbered
 from .meshes.box import box_mesh
 
@@ -23,17 +22,15 @@ QUADRATURE_DEGREE = 5  # Three Gauss points an axis. Smooth splines need fewer t
 class SplineSpace:
     """The tensor-product C² cubic splines on a torus, with a knot at every grid point.
 
-    The ranks divide the cells. Each holds a whole vector of B-spline coefficients, in the grid's
-    C order, so a vector assembled on `space` is complete once it is summed over the ranks.
-    Values at this rank's quadrature points are arrays [cell, point] or [cell, point, axis].
+    One rank holds the whole mesh. A spline is a vector of B-spline coefficients in the grid's C
+    order, and values at the quadrature points are arrays [cell, point] or [cell, point, axis].
     """
 
-    def __init__(self, comm: Comm, length: Sequence[float], shape: Sequence[int]) -> None:
-        self.comm = comm
+    def __init__(self, length: Sequence[float], shape: Sequence[int]) -> None:
         self.length = tuple(length)
         self.shape = tuple(shape)
         self.size = math.prod(shape)
-        self.mesh = box_mesh(comm, length, shape, [True] * len(shape))
+        self.mesh = box_mesh(MPI.COMM_SELF, length, shape, [True] * len(shape))
         self.dx = ufl.dx(self.mesh, degree=QUADRATURE_DEGREE)
 
         topology, cell = self.mesh.topology, self.mesh.basix_cell()
@@ -43,7 +40,7 @@ class SplineSpace:
         dofs = np.ravel_multi_index(knots, shape, mode="wrap").astype(np.int32)
         element = _bspline_element(cell, offsets)
         self.space = renumbered(dolfinx.fem.functionspace(self.mesh, element), dofs, self.size)
-        self._dofs = dofs[: topology.index_map(len(shape)).size_local]
+        self._dofs = dofs
 
         points, _ = basix.make_quadrature(cell, QUADRATURE_DEGREE)
         tables = element.basix_element.tabulate(3, points)[..., 0]
@@ -84,13 +81,8 @@ class SplineSpace:
         by_point[space.dofmap.list[: len(values)]] = values
 
     def assemble(self, form: dolfinx.fem.Form) -> Array:
-        """Return the whole vector of a linear form. Collective."""
-        return self.summed(dolfinx.fem.assemble_vector(np.zeros(self.size), form))
-
-    def summed(self, parts: Array) -> Array:
-        """Add the ranks' contributions in place."""
-        self.comm.Allreduce(MPI.IN_PLACE, parts)
-        return parts
+        """Return the vector of a linear form."""
+        return dolfinx.fem.assemble_vector(np.zeros(self.size), form)
 
 
 def _bspline_element(cell: basix.CellType, offsets: Indices) -> basix.ufl._ElementBase:

@@ -6,7 +6,7 @@ from functools import lru_cache
 import sympy
 
 from ..errors import InputError
-from .trees import call, name_of, power
+from .trees import OPERATORS, call, name_of, power
 
 MAX_OPERANDS = 20_000  # Of the sums and products that build a derivative: under a second's work.
 _FEW_FACTORS = 6  # Longer products are differentiated by halves, or F″ would grow as their cube.
@@ -55,6 +55,8 @@ class _Differentiation:
             return self._join(sympy.Add, slopes)
         if node.is_Mul:
             return self._product(node.args, slopes)
+        if name_of(node) in OPERATORS:  # They are linear, and commute with a constant's derivative.
+            return node.func(*slopes)
         partials = _partials(node, [slope != 0 for slope in slopes])
         terms = [self._join(sympy.Mul, pair) for pair in zip(partials, slopes, strict=True)]
         return self._join(sympy.Add, terms)

@@ -163,11 +163,18 @@ class TableLaw(Law):
     def derivative(self) -> "TableLaw":
         return TableLaw(self.pieces.derivative())
 
-    def integral(self, zero: float) -> "TableLaw":
-        """Return the antiderivative that vanishes at s = `zero`."""
+    def integral(self, start: float, value: float = 0.0) -> "TableLaw":
+        """Return the antiderivative that has a `value` at s = `start`."""
         pieces = self.pieces.antiderivative()
-        pieces.c[-1] -= pieces(zero)
+        pieces.c[-1] += value - pieces(start)
         return TableLaw(pieces)
+
+
+def named_constant(name: str) -> FormulaLaw:
+    """Return the formula that is just one free constant."""
+    from .trees import symbol
+
+    return FormulaLaw(symbol(name))
 
 
 def constants_of(*laws: Law | None) -> list[str]:

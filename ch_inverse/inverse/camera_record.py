@@ -88,7 +88,7 @@ def _with_numbers(
 def _advice(fitted: ParameterEstimate) -> Iterator[str]:
     """Name the measurements that would narrow the bands, or exclude another cause."""
     curves = fitted.unknowns.curves(fitted.s[MIDDLE], fitted.draws)
-    curves = (curves - curves.mean(axis=0)) / np.linalg.norm(fitted.curves, axis=1)[:, None]
+    curves = (curves - curves.mean(axis=0)) / fitted.unknowns.sizes(fitted.s)[:, None]
     curves, places = np.nan_to_num(curves.reshape(len(curves), -1)), list(fitted.unknowns.places())
     for kinds, (name, cure) in MEASUREMENTS.items():
         own = [fitted.draws[:, part] for term, part in places if isinstance(term, kinds)]

@@ -1,5 +1,6 @@
 """What a method finds: unknowns with their uncertainty, and the curves that they stand for."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -11,8 +12,8 @@ from ..errors import SolverError
 from ..grid import TINY, Array, Mask
 from ..results import MOBILITY_FLOOR, Z_95, CameraRecord, Quantity, Regularization, SchemeRecord
 from ..spaces.stencils import Stencil
+from .rows import CURVATURE, FURTHER, MOBILITY, PLAIN_ROWS, Rows
 from .terms.chebyshev import MobilityTerm
-from .terms.term import CURVATURE, MOBILITY, REACTION
 from .terms.unknowns import Unknowns
 
 DRAWS = 2000  # Enough that chance moves the edge of a 95% band by about 3% of its half-width.
@@ -48,7 +49,7 @@ class Fluctuations:
 
 @dataclass(frozen=True)
 class CurveEstimate:
-    """b, f′ and perhaps r at the rising values `s`, the same on every rank.
+    """b, f′ and the `further` ones of its `rows` at the rising values `s`, the same on every rank.
 
     Attributes:
         supported: For each s, whether the method had data to go on.
@@ -70,7 +71,8 @@ class CurveEstimate:
     settings: dict[str, Any] = field(default_factory=dict)
     no_model: bool = False
     camera: CameraRecord = field(default_factory=CameraRecord)
-    reaction: Array | None = None
+    rows: Rows = PLAIN_ROWS
+    further: Sequence[Array] = ()
     scheme: SchemeRecord | None = None
     equation_error: float | None = None
     solver_errors: Array | None = None
@@ -81,8 +83,7 @@ class CurveEstimate:
 
     @property
     def curves(self) -> Array:
-        both = [self.mobility, self.potential_curvature]
-        return np.array(both if self.reaction is None else [*both, self.reaction])
+        return np.array([self.mobility, self.potential_curvature, *self.further])
 
 
 @dataclass(frozen=True)
@@ -151,7 +152,7 @@ class ParameterEstimate:
         envelope[~unknowns.jacobian(s).any(axis=(0, 2))] = 0  # A curve that is given is exact.
         angles = np.arange(3)[:, None] * np.linspace(0, np.pi, POINTS)
         waves = np.concatenate([np.cos(angles), np.sin(angles)]) / np.sqrt(len(angles))
-        chance = np.random.default_rng(2).standard_normal((DRAWS, unknowns.rows, len(waves)))
+        chance = np.random.default_rng(2).standard_normal((DRAWS, len(unknowns.rows), len(waves)))
         draws += envelope * (chance @ waves)
         if any(isinstance(term, MobilityTerm) for term in unknowns.terms):
             draws[:, MOBILITY] = draws[:, MOBILITY].clip(MOBILITY_FLOOR * self.curves[MOBILITY])
@@ -164,10 +165,10 @@ class ParameterEstimate:
 
     def distance(self, other: Unknowns) -> float:
         """Return the same measure of how far other curves lie from these."""
-        return self._relative(other.curves(self.s)[:REACTION] - self.curves[:REACTION])
+        return self._relative(other.curves(self.s)[:FURTHER] - self.curves[:FURTHER])
 
     def _relative(self, gaps: Array) -> float:
-        spread, sizes = (np.linalg.norm(x[:REACTION, MIDDLE], axis=1) for x in (gaps, self.curves))
+        spread, sizes = (np.linalg.norm(x[:FURTHER, MIDDLE], axis=1) for x in (gaps, self.curves))
         return float(np.max(spread / (sizes + TINY)))
 
     def tabulated(self) -> CurveEstimate:
@@ -188,7 +189,8 @@ class ParameterEstimate:
             warnings=self.warnings,
             settings=self.settings,
             no_model=self.no_model,
-            reaction=self.curves[REACTION] if len(self.curves) > REACTION else None,
+            rows=self.unknowns.rows,
+            further=tuple(self.curves[FURTHER:]),
             scheme=self.scheme,
             strained=self.strained,
             flows=self.flows,

@@ -105,8 +105,9 @@ def _recorded(series: Series, options: FitOptions, prefix: str) -> Shot:
 def _at_rest(options: FitOptions) -> list[str]:
     cause = "" if options.equilibrium else " do not change beyond the noise, so they"
     cause = f"The frames{cause} are taken as an equilibrium, which "
-    if options.reaction:
-        raise InputError(cause + "has no reaction. Leave out --reaction, or give moving frames.")
+    if terms := options.further.terms:
+        cure = f"Leave out {options.further.flag}, or give moving frames."
+        raise InputError(f"{cause}has no {terms[0].name}. {cure}")
     if (options.potential and not options.potential.constants) or constants_of(options.mobility):
         raise InputError(cause + "says nothing about the mobility. Give frames that change.")
     warning = cause + "cannot separate b from f′: only f′ can be found, and b = 1 stands in."

@@ -1,24 +1,26 @@
 """What the user knows of the material and asks of the fit."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 from ..errors import InputError, unknown_choice
 from ..functions.laws import FormulaLaw, Law, constants_of
 from ..parallel import Comm
+from ..physics.parameters import CurveParameter
 from ..progress import Progress, silent
 from ..series import Series
+from ..spaces.dependence import uses_mu
 from .clock import Timekeeper
+from .further_terms import FurtherTerms
 
 
 @dataclass(frozen=True)
 class FitOptions:
     """The keywords of `identify`. Unless `gamma_known`, γ is 1.
 
-    `camera` allows its terms, and `may_react` a free curve r where no `reaction` is given. The weak
-    form takes only as many frames as hold `weak_samples`.
+    `camera` allows its terms. The weak form takes only as many frames as hold `weak_samples`.
     """
 
     gamma: float
@@ -35,8 +37,7 @@ class FitOptions:
     assembly: str = "auto"
     petsc_options: dict[str, Any] = field(default_factory=dict)
     progress: Progress = silent
-    reaction: Law | None = None
-    may_react: bool = True
+    further: FurtherTerms = field(default_factory=FurtherTerms.searching)
     thermal_energy: float | None = None
     clock: Timekeeper = field(default_factory=Timekeeper)
     weak_samples: float = math.inf
@@ -51,27 +52,33 @@ class FitOptions:
         """f′, if F is given."""
         return self.slope and self.slope.derivative()
 
+    def not_searching(self) -> "FitOptions":
+        """Return the options of a fit that looks for no further term."""
+        return replace(self, further=replace(self.further, candidates=()))
+
     def indices(self, run: Series) -> list[int]:
         """Return the frames of `run` that lie in the time range."""
         return run.indices_between(*self.time_range) if self.time_range else list(range(len(run)))
 
     def check_formulas(self) -> None:
         """Refuse given functions that leave nothing to fit, or constants that no data can tell."""
-        mobility, potential, reaction = self.mobility, self.potential, self.reaction
-        names = constants_of(mobility, potential, reaction)
-        if mobility and potential and not names:
+        mobility, potential, further = self.mobility, self.potential, self.further.given
+        names = constants_of(mobility, potential, *further.values())
+        if mobility and potential and not names and None not in self.further.laws.values():
             raise InputError(
                 "Both the mobility and the potential are given, so nothing is left to identify. "
                 "Leave one out, or put a free constant in its formula."
             )
-        for law in (mobility, potential, reaction):
+        curves = [law for one, law in further.items() if isinstance(one, CurveParameter)]
+        for law in (mobility, potential, *curves):
             if isinstance(law, FormulaLaw) and not law.varies:
                 for name in sorted({*law.constants} & {"x", "phi", "φ", "c", "u"}):
                     raise InputError(
                         f"The formula {law} has no s in it, so {name} would be a constant. Write s "
                         "for the value of φ, or give the constant another name."
                     )
-        if idle := sorted({*names} - {*constants_of(mobility, self.curvature, reaction)}):
+        felt = self.slope if uses_mu(self.further.rows.equation.further) else self.curvature
+        if idle := sorted({*names} - {*constants_of(mobility, felt, *further.values())}):
             raise InputError(
                 f"{', '.join(idle)} only adds a linear function to the potential, which has "
                 "no effect on φ. Remove it from the formula."

@@ -15,7 +15,7 @@ from ..errors import InputError, listed, unknown_choice
 from ..fem.petsc import GivenOptions
 from ..fem.runtime import require_petsc
 from ..fit import Fit
-from ..functions.laws import FormulaLaw, Law, LawLike, as_law
+from ..functions.laws import LawLike, as_law
 from ..grid import Units
 from ..model import positive
 from ..parallel import Comm, world
@@ -23,14 +23,13 @@ from ..progress import Progress, silent
 from ..series import Series
 from .clock import Timekeeper
 from .fit_options import FitOptions
+from .further_terms import FurtherTerms
 from .methods import METHODS
 from .stepping_down.ladder import Ladder
 from .stepping_down.timetable import fit_in_time
 
 ASSEMBLIES = ("auto", "ufl", "voxel")
 CAMERAS = ("auto", "none")
-# As formulas, these would be constant rates to fit, which nobody means.
-MISTAKEN_REACTIONS = ("auto", "none", "on", "off", "yes", "no", "true", "false")
 
 
 def identify(
@@ -49,6 +48,8 @@ def identify(
     camera: str = "auto",
     reaction: LawLike | None = "auto",
     thermal_energy: float | None = None,
+    add_potential: str | None = None,
+    add_rate: str | None = None,
     assembly: str = "auto",
     petsc_options: Mapping[str, Any] | None = None,
     time_limit: float | None = None,
@@ -56,6 +57,7 @@ def identify(
     log: Callable[[str], None] | None = None,
     progress: Progress = silent,
     comm: Comm | None = None,
+    **others: LawLike | None,
 ) -> Fit:
     """Find b and F in ∂ₜφ = div(b(φ) ∇μ), μ = −γ Δφ + F′(φ). Collective under MPI.
 
@@ -77,6 +79,9 @@ def identify(
             allows none. A formula may hold constants to fit.
         thermal_energy: kT, in the units of F × volume. With it and without `gamma`, the thermal
             fluctuations of φ give γ.
+        add_potential: A term of your own in μ. The formula may use s, x, y and z, and the operators
+            dx(), dy(), dz() and lap(). Other names in it are constants to fit.
+        add_rate: A term of your own in ∂ₜφ, likewise. It may use mu as well.
         assembly: How the weak form is evaluated: "auto", "ufl" or "voxel".
         petsc_options: Options for the Krylov solvers.
         time_limit: Return the best result so far after about so many seconds.
@@ -84,6 +89,7 @@ def identify(
         log: Called with a sentence on how long the fit should take, early and as plans change.
         progress: Called with a task's name, the work done and the work in all.
         comm: The communicator; by default, all ranks.
+        others: The parameters of any other registered term: "auto" to fit one, or its value.
     """
     started = time.monotonic()
     runs: list[Any] = list(series) if isinstance(series, list | tuple) else [series]
@@ -99,7 +105,8 @@ def identify(
         raise unknown_choice("camera", camera, CAMERAS)
     blur = None if blur is None else _checked_blur(blur, camera, method, equilibrium)
     phases = None if phases is None else _checked_phases(phases)
-    law = _checked_reaction(reaction, method, equilibrium)
+    asked = {"reaction": reaction, "add_potential": add_potential, "add_rate": add_rate, **others}
+    further = _checked_terms(FurtherTerms.of(asked), runs, method, equilibrium, bool(phases))
     if thermal_energy is not None:
         thermal_energy = positive(thermal_energy, "--thermal-energy")
     limit = math.inf if time_limit is None else positive(time_limit, "--time-limit")
@@ -121,8 +128,7 @@ def identify(
         assembly=assembly,
         petsc_options=given,
         progress=progress,
-        reaction=law,
-        may_react=isinstance(reaction, str) and reaction == "auto",
+        further=further,
         thermal_energy=thermal_energy,
         clock=Timekeeper(comm, limit, log, started=started),
     )
@@ -154,18 +160,23 @@ def _checked_blur(blur: float, camera: str, method: str, equilibrium: bool) -> f
     return float(blur)
 
 
-def _checked_reaction(reaction: LawLike | None, method: str, equilibrium: bool) -> Law | None:
-    if reaction is None or (isinstance(reaction, str) and reaction in ("auto", "none")):
-        return None
-    if isinstance(reaction, str) and reaction.strip().lower() in MISTAKEN_REACTIONS:
-        raise InputError(f"--reaction takes auto, none or a formula in s, not {reaction!r}.")
-    law = as_law(reaction, "reaction", constants=True)
-    if isinstance(law, FormulaLaw) and law.expression.is_zero:
-        return None
-    if equilibrium or method == "paper":
+def _checked_terms(
+    further: FurtherTerms, runs: Sequence[Series], method: str, equilibrium: bool, phases: bool
+) -> FurtherTerms:
+    if further.terms and (equilibrium or method == "paper"):
         flag = "--equilibrium" if equilibrium else "--method paper"
-        raise InputError(f"{flag} has no reaction, so it cannot use --reaction. Leave one out.")
-    return law
+        raise InputError(
+            f"{flag} has no {further.terms[0].name}, so it cannot use {further.flag}. "
+            "Leave one out."
+        )
+    if further.need_a_guess and phases:
+        raise InputError(
+            f"{further.flag} needs the frames as values of φ before the fit, and --phases finds "
+            "the grey scale only after it. Give the scale with --grey-range and --phi-range."
+        )
+    for run in runs:
+        further.rows.equation.check_axes(len(run.axes))
+    return further
 
 
 def _checked_phases(phases: Any) -> tuple[float, float]:

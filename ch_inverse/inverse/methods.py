@@ -110,13 +110,14 @@ def _thermal(problem: InverseProblem) -> Solved:
     if (
         options.thermal_energy
         and not options.gamma_known
-        and (options.mobility or options.potential)
+        and (options.mobility or options.potential or options.further.need_a_guess)
     ):
         raise InputError(
-            "A given mobility or potential is in units that depend on γ, which --thermal-energy is "
-            "yet to give. Identify γ without the formula, and then give both, with --gamma."
+            "A given mobility, potential or term is in units that depend on γ, which "
+            "--thermal-energy is yet to give. Identify γ without the formula, and then give "
+            "both, with --gamma."
         )
-    plain = _sparing(replace(problem, options=replace(options, may_react=False)))
+    plain = _sparing(replace(problem, options=options.not_searching()))
     start = _solve_weak(plain)
     _offer(plain, lambda: (replace(plain, fluctuates=False, unfitted_fluctuations=True), start))
     estimate = solve_thermal(problem, starting_point(plain, start))
@@ -160,8 +161,8 @@ def _hidden(problem: InverseProblem, start: ParameterEstimate) -> tuple[bool, bo
         found = hidden_terms(problem, start)
     except SolverError:
         return False, False
-    reaction = found.reaction != bool(start.unknowns.reaction)
-    return bool(found.camera), bool(found.camera or found.solver or reaction)
+    other_terms = found.curves != start.unknowns.optional
+    return bool(found.camera), bool(found.camera or found.solver or other_terms)
 
 
 def _starts(problem: InverseProblem) -> tuple[Fitted, Fitted]:

@@ -1,7 +1,7 @@
 """The inverse problem, as the first look at its data leaves it for a method to solve."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,14 +12,15 @@ from ..camera.stage import Box
 from ..errors import InputError
 from ..functions.laws import Law, as_law
 from ..grid import Array, Interval, Mask
+from ..physics.parameters import CurveParameter, Parameter
 from ..spaces.stencils import Stencil
 from .data import checks
 from .data.prepared import PreparedSeries
 from .data.shot import Shot
 from .fit_options import FitOptions
+from .rows import CURVATURE, MOBILITY, Rows
 from .sighting.survey import Sighting
-from .terms.chebyshev import ReactionTerm
-from .terms.term import CURVATURE, MOBILITY, NAMES, REACTION
+from .terms.chebyshev import FreeNumber, FurtherCurve
 from .terms.unknowns import Unknowns
 
 LAW_POINTS = 1001  # The values of φ at which a given function must be defined.
@@ -28,7 +29,7 @@ LAW_MARGIN = 5  # The points kept from where it ends, since a logarithm is steep
 CLIPPED_ROOM = 0.25  # The share of its range by which φ may go on where it is clipped.
 REACHED_ROOM = 0.01  # The same beyond a simulation, which the next steps still change.
 MOSTLY_DEFINED = 0.8  # Defined on less, a formula is taken to lack only the right constants.
-FAINT_REACTION = 0.1  # Over a whole run, it changes φ by this share of its spread.
+FAINT_SOURCE = 0.1  # A source is worth fitting if a run gains this share of φ's spread from it.
 MESHES = ("simplices", "boxes")
 """Linear elements on a series' own cells, and multilinear ones between its samples."""
 
@@ -65,7 +66,9 @@ class InverseProblem:
         solver: What computed the frames, if that shows.
         fluctuates: φ has thermal fluctuations, and they are fitted.
         unfitted_fluctuations: It has them, and the fit takes them for a camera's noise.
-        reacts: A reaction explains the frames, so that their mass need not stay.
+        mass_explained: A fitted rate explains the frames, so that their mass need not stay.
+        typical: For each parameter of the further terms, a value at which it matters as much as
+            diffusion does.
     """
 
     options: FitOptions
@@ -78,13 +81,16 @@ class InverseProblem:
     solver: Solver | None = None
     fluctuates: bool = False
     unfitted_fluctuations: bool = False
-    reacts: bool = False
+    mass_explained: bool = False
+    typical: Mapping[Parameter, float] = field(default_factory=dict)
 
     @cached_property
     def warnings(self) -> list[str]:
         """The cautions on the corrected frames, and the remarks. Collective."""
         several = len(self.sightings) > 1
-        cautions = [(data, one) for data in self.runs for one in checks.cautions(data, self.reacts)]
+        cautions = [
+            (data, one) for data in self.runs for one in checks.cautions(data, self.mass_explained)
+        ]
         texts = [f"{data.series.name}: " * several + one.text for data, one in cautions]
         return [*texts, *self.remarks]
 
@@ -158,14 +164,21 @@ class InverseProblem:
         return float(np.mean([data.scales.wavenumber for data in self.runs]))
 
     @property
-    def may_react(self) -> bool:
-        """Whether a free curve r may be fitted."""
-        return self.options.may_react and not self.at_rest
+    def rows(self) -> Rows:
+        """Those that the fit has in any case."""
+        return self.options.further.rows
 
-    def no_reaction(self, size: float = 0.0) -> ReactionTerm:
-        """Return r = 0, as a series of a typical `size`, but at least one that would show."""
+    @property
+    def candidates(self) -> tuple[CurveParameter, ...]:
+        """The curves of the sources that the fit looks for."""
+        return () if self.at_rest else self.options.further.candidates
+
+    def free_curve(self, parameter: Parameter, size: float = 0.0) -> FurtherCurve:
+        """Return a further parameter at zero, with a typical `size` or else one that would show."""
         rates = [data.scales.spread / np.ptp(data.times) for data in self.runs]
-        return ReactionTerm(np.zeros(1), self.interval, max(size, FAINT_REACTION * min(rates)))
+        size = max(size, self.typical.get(parameter, FAINT_SOURCE * min(rates)))
+        kind = FurtherCurve if isinstance(parameter, CurveParameter) else FreeNumber
+        return kind(np.zeros(1), self.interval, size, parameter=parameter)
 
     @property
     def cut(self) -> bool:
@@ -174,20 +187,34 @@ class InverseProblem:
 
     @cached_property
     def not_conserved(self) -> str | None:
-        """The finding that the frames follow an Allen–Cahn equation, if they do. Collective."""
+        """The finding that the frames follow an Allen–Cahn equation, if they do. Collective.
+
+        An equation with a rate beyond the sources may be just that, so it is then no finding.
+        """
+        if self.options.further.need_a_guess and not self.rows.equation.conserves_mass:
+            return None
         return checks.not_conserved(self.runs[0])
 
     @cached_property
     def laws(self) -> dict[int, Law]:
         """The curves that are given, by row. At rest, any constant serves as b."""
         mobility = as_law(1, "mobility") if self.at_rest else self.options.mobility
-        laws = {
-            MOBILITY: mobility,
-            CURVATURE: self.options.curvature,
-            REACTION: self.options.reaction,
-        }
-        moving = not self.at_rest
-        return {row: law for row, law in laws.items() if law and (moving or row != REACTION)}
+        laws = {MOBILITY: mobility, CURVATURE: self.options.curvature}
+        laws |= {self.rows.index(one): law for one, law in self.options.further.given.items()}
+        return {row: law for row, law in laws.items() if law}
+
+    @property
+    def fixed_laws(self) -> dict[int, Law]:
+        """Those of the `laws` that hold no constant to fit."""
+        return {row: law for row, law in self.laws.items() if not law.constants}
+
+    def start(self, parameter: Parameter, s: Array) -> Array:
+        """Return where the search for a further parameter starts, by the user's guesses if any."""
+        further, guesses = self.options.further, self.options.guesses
+        law = further.laws.get(parameter)
+        if law and {*law.constants} <= {*guesses}:
+            return law.evaluate(s, guesses)
+        return np.full_like(s, further.starts.get(parameter, 0.0))
 
     @cached_property
     def interval(self) -> Interval:
@@ -204,8 +231,13 @@ class InverseProblem:
         s = np.linspace(*ends, LAW_POINTS)
         slack = noise + LAW_SLACK * np.ptp(s)
         valid = np.ones(len(s), bool)
-        laws = (options.mobility, options.potential, options.reaction, options.curvature)
-        for name, law in zip((*NAMES, "potential"), laws, strict=True):
+        further = options.further.given.items()
+        for name, law in (
+            ("mobility", options.mobility),
+            ("potential", options.potential),
+            *((one.name, law) for one, law in further if isinstance(one, CurveParameter)),
+            ("potential", options.curvature),
+        ):
             if law is None:
                 continue
             valid &= _defined(law, s, options.guesses, positive=name == "mobility")

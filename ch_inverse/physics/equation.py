@@ -17,14 +17,14 @@ class Equation:
 
     terms: tuple[Term, ...] = PLAIN
 
-    def potential(self, phi: Scalar, space: Space) -> Scalar | None:
+    def potential(self, phi: Scalar, space: Space) -> Scalar:
         """Return the chemical potential μ."""
         return _sum(term.potential(phi, space) for term in self.terms)
 
-    def flux(self, fields: Fields, space: Space) -> Vector | None:
+    def flux(self, fields: Fields, space: Space) -> Vector:
         return _sum(term.flux(fields, space) for term in self.terms)
 
-    def rate(self, fields: Fields, space: Space) -> Scalar | None:
+    def rate(self, fields: Fields, space: Space) -> Scalar:
         return _sum(term.rate(fields, space) for term in self.terms)
 
     @property

@@ -18,6 +18,9 @@ OPTIONAL: list[Term] = [
 ]
 """The deterministic terms that a model may have besides. A new term is registered here."""
 
+ADDED_KEYWORDS = ("add_potential", "add_rate")
+"""The names under which users give formulas of their own, which `added` turns into terms."""
+
 
 def optional_parameters() -> dict[str, Parameter]:
     """Return the parameters of the optional terms, by name."""
@@ -28,6 +31,11 @@ def optional_curves() -> dict[str, CurveParameter]:
     """Return those of the optional terms' parameters that are functions of φ, by name."""
     parameters = optional_parameters().items()
     return {name: one for name, one in parameters if isinstance(one, CurveParameter)}
+
+
+def source_curves() -> list[CurveParameter]:
+    """Return the curves of the source terms, which a fit looks for by default."""
+    return [curve for curve in optional_curves().values() if term_of(curve).is_source]
 
 
 def term_of(parameter: Parameter) -> Term:

@@ -67,8 +67,8 @@ class Term:
         name: What messages call the term.
         parameters: Those that it reads with `space.value`.
         written: What it adds to μ or to ∂ₜφ, as a report prints it.
-        is_source: Its rate is its one curve, times a field that depends on neither μ nor another
-            parameter. The weak form is then linear in the curve, so every fit can test for it.
+        is_source: Its rate is just its one curve. The weak form is then linear in that curve
+            without any guess, so every fit looks for the term unless it is told not to.
     """
 
     name: ClassVar[str]

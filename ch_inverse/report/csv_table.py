@@ -17,10 +17,10 @@ def table_text(fit: FitData) -> str:
     """
     columns = {"s": fit.s, "identified": fit.identified.astype(int)}
     for name in curve_names(fit):
-        curve = getattr(fit, name)
+        curve = fit.curve(name)
         for suffix, values in (("", curve.value), ("_lower", curve.lower), ("_upper", curve.upper)):
-            empty = values is None or not determined(fit, name)
-            columns[name + suffix] = fit.s * math.nan if empty else values
+            known = values if determined(fit, name) else None
+            columns[name + suffix] = fit.s * math.nan if known is None else known
     for name in curve_names(fit):
         unit = re.sub(r'[,;"#]', " ", unit_of(fit, name))  # Some reader ends a cell at each.
         columns[labelled(name, unit)] = columns[name]

@@ -7,19 +7,17 @@ left out. If γ was identified, the unit in which kT was given takes its place. 
 """
 
 from ..grid import Units
+from ..physics import registry
+from ..physics.equation import Equation
+from ..physics.parameters import Dimension
 from ..results import FitData
 
-# The powers of the unit of γ, of length and of time.
+# The powers of the unit of γ, of length and of time, for what is no parameter of a term.
 _POWERS = {
     "length": (0, 1, 0),
     "time": (0, 0, 1),
-    "mobility": (-1, 4, -1),
     "potential_curvature": (1, -2, 0),
-    "potential": (1, -2, 0),
     "interdiffusion": (0, 2, -1),
-    "reaction": (0, 0, -1),
-    "gamma": (1, 0, 0),
-    "thermal_energy": (1, 0, 0),  # In a plane. Each further axis adds a length.
     "interface_energy": (1, -1, 0),
     "interface_width": (0, 1, 0),
     "barrier": (1, -2, 0),
@@ -29,30 +27,42 @@ _POWERS = {
     "squared_wavenumber": (0, -2, 0),
     "rate": (0, 0, -1),
 }
-_RAISED = {1: "", 2: "²", 3: "³", 4: "⁴", 5: "⁵"}
+_RAISED = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def unit_of(fit: FitData, name: str) -> str:
     """Return a unit such as "µm²/s" or "µm²/[time]", or nothing if no part of it has a name."""
-    energy, length, time = _POWERS.get(name, (0, 0, 0))
-    if not energy:
+    energy, length, time, _, volume = _dimension(name)
+    if not (energy or volume):
         return unit_from(fit.units, name)
-    # On d axes, kT has the unit of γ times a length to the power d − 2.
-    conversions = (name == "thermal_energy") - energy * bool(fit.identified_gamma)
-    if not (fit.units.length or (time and fit.units.time)) or (conversions and not fit.cell_size):
+    # On d axes, an energy has the unit of γ times a length to the power d − 2.
+    converted = energy * bool(fit.identified_gamma)
+    if not (fit.units.length or (time and fit.units.time)) or (
+        volume != converted and not fit.cell_size
+    ):
         return ""
-    length += conversions * (len(fit.cell_size or ()) - 2)
+    length += (volume - converted) * len(fit.cell_size or ()) + 2 * converted
     symbol = "[energy]" if fit.identified_gamma else "[γ]"
     return _product(fit.units, [length, time], (symbol, energy * fit.gamma_known))
 
 
 def unit_from(units: Units, name: str) -> str:
     """Return the unit as it is without γ."""
-    _, *powers = _POWERS.get(name, (0, 0, 0))
+    powers = list(_dimension(name)[1:3])
     named = [unit for unit, power in zip(units, powers, strict=True) if unit and power]
     if not named:
         return ""
     return named[0] if name in ("length", "time", "interface_width") else _product(units, powers)
+
+
+def _dimension(name: str) -> Dimension:
+    every = Equation().adding(registry.THERMAL_NOISE, *registry.OPTIONAL).parameters
+    declared = {one.name: one.dimension for one in every}
+    return declared.get(name) or Dimension(*_POWERS.get(name, ()))
+
+
+def _raised(unit: str, power: int) -> str:
+    return unit if power == 1 else unit + str(power).translate(_RAISED)
 
 
 def _product(units: Units, powers: list[int], *others: tuple[str, int]) -> str:
@@ -61,8 +71,8 @@ def _product(units: Units, powers: list[int], *others: tuple[str, int]) -> str:
         factors.append(
             (f"[{kind}]" if not unit else unit if unit.isalpha() else f"({unit})", power)
         )
-    above = [text + _RAISED[power] for text, power in factors if power > 0]
-    below = [text + _RAISED[-power] for text, power in factors if power < 0]
+    above = [_raised(text, power) for text, power in factors if power > 0]
+    below = [_raised(text, -power) for text, power in factors if power < 0]
     if not below:
         return "·".join(above)
     divisor = f"({'·'.join(below)})" if len(below) > 1 else below[0]

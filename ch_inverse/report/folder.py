@@ -11,6 +11,7 @@ from pathlib import Path
 from ..errors import InputError
 from ..files.guard import writing
 from ..parallel import Comm, run_once
+from ..physics.registry import optional_curves
 from ..results import FitData
 from . import result_json
 from .csv_table import table_text
@@ -18,9 +19,9 @@ from .formula_export import formulas_text
 
 OUTPUT = re.compile(
     r"result\.json|table\.csv|formulas\.txt|report\.html|"
-    rf"({'|'.join(result_json.ALL_CURVES)}|regularization|observability|independence|transfer|"
-    r"double_well|(forecast|shifts|gain|illumination|domain_size|structure_factor|collapse|"
-    r"cahn_plot)_\d+)\.png"
+    rf"({'|'.join([*result_json.CURVES, *optional_curves()])}|regularization|observability|"
+    r"independence|transfer|double_well|(forecast|shifts|gain|illumination|domain_size|"
+    r"structure_factor|collapse|cahn_plot)_\d+)\.png"
 )
 """Every name that a fit may write."""
 

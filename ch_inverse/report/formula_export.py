@@ -4,6 +4,7 @@ import json
 import re
 import textwrap
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
@@ -11,16 +12,26 @@ from numpy.polynomial import Chebyshev, Polynomial
 from ..errors import InputError
 from ..functions.laws import FormulaLaw, as_law
 from ..grid import Array
+from ..physics.parameters import Parameter
+from ..physics.registry import optional_curves
 from ..results import Curve, FitData, intervals
 from . import words
 from .dimensions import unit_of, units_in_words
+from .fitted_terms import added_terms, constant_values, term_numbers, terms_of
 from .words.physics_words import cell_in_words
+
+if TYPE_CHECKING:
+    from ..physics.added import AddedTerm
 
 TOLERANCE = 2e-4  # Of a formula, relative to its curve: about the least error of any fit.
 SPANS_DECADES = 0.05  # If a polynomial is this far off b anywhere, the exponential of one is tried.
 LEAST_ERROR = 1e-6  # No smaller one is claimed, since the coefficients are rounded.
 MAX_DEGREE = 14  # F has two more, which its nested form can hold within the parser's depth.
 COMMENT_WIDTH = 98  # Longer sentences are wrapped, so that a warning is seen whole.
+
+_IN_ASCII = str.maketrans(
+    {"φ": "phi", "μ": "mu", "γ": "gamma", "∇": "grad ", "Δ": "laplace ", "−": "-"}
+)
 
 
 def formulas_text(fit: FitData) -> str:
@@ -39,22 +50,35 @@ def formulas_text(fit: FitData) -> str:
     lines += _comment(cell_in_words(fit))
     lines += _comment(units_in_words(fit))
     names = [name for name in ("mobility", "potential") if words.determined(fit, name)]
-    for name in names + [name for name in ("reaction", "thermal_energy") if getattr(fit, name)]:
+    for name in [
+        *names,
+        *fit.term_curves,
+        *term_numbers(fit),
+        *["thermal_energy"] * bool(fit.thermal_energy),
+    ]:
         if unit := unit_of(fit, name):
             lines += _comment(f"The {name} is in {unit}.")
     lines += ["", "[model]", f"gamma = {float(fit.gamma)!r}", *_thermal_energy(fit)]
     for name, approximate in (("mobility", _mobility), ("potential", _potential)):
         well = fit.double_well and [f"{name} = {json.dumps(getattr(fit.double_well, name))}"]
         lines += ["", *(well or _given(fit, name) or approximate(fit))]
-    if fit.reaction:
-        lines += ["", *(_given(fit, "reaction") or _reaction(fit, fit.reaction))]
+    for name, curve in fit.term_curves.items():
+        lines += ["", *(_given(fit, name) or _term_curve(fit, optional_curves()[name], curve))]
+    for name, value in term_numbers(fit).items():
+        lines += ["", f"{name} = {value!r}" if np.isfinite(value) else _undetermined(name)]
+    for term in added_terms(fit):
+        lines += ["", *_added(fit, term)]
     return "\n".join([*lines, ""])
 
 
 def _equation(fit: FitData) -> Iterator[str]:
     noise = " + sqrt(2 kT b) xi" if fit.thermal_energy else ""
-    rate = f"div(b grad mu{noise})" + (" + r(phi)" if fit.reaction else "")
-    yield from _comment(f"dphi/dt = {rate}, mu = -gamma laplace(phi) + F'(phi); s stands for phi.")
+    rate, mu = f"div(b grad mu{noise})", "-gamma laplace(phi) + F'(phi)"
+    for term in terms_of(fit):
+        text = " + " + getattr(term, "keyword", term.written.translate(_IN_ASCII))
+        mu += text * term.adds_to("potential")
+        rate += text * (term.adds_to("flux") or term.adds_to("rate"))
+    yield from _comment(f"dphi/dt = {rate}, mu = {mu}; s stands for phi.")
     if noise:
         yield "# xi is white noise in space and time, and kT is thermal_energy."
 
@@ -91,12 +115,25 @@ def _given(fit: FitData, name: str) -> list[str]:
         law = as_law(fit.given[name], name, constants=True)
     except InputError:
         return []
-    if not isinstance(law, FormulaLaw) or not set(law.constants) <= set(fit.constants):
+    values = constant_values(fit, law.constants)
+    if not isinstance(law, FormulaLaw) or values is None:
         return []
-    values = {key: float(fit.constants[key].value) for key in law.constants}
-    if not np.isfinite(list(values.values())).all():
-        return []
-    text = re.sub(r"\b(Abs|Min|Max)\(", lambda match: match[0].lower(), str(law.bound(values)))
+    return _assignment(name, str(law.bound(values)), values)
+
+
+def _added(fit: FitData, term: "AddedTerm") -> list[str]:
+    values = constant_values(fit, [one.name for one in term.parameters])
+    if values is None:
+        return [_undetermined(term.name)]
+    return _assignment(term.keyword, str(term.bound(values)), values)
+
+
+def _undetermined(name: str) -> str:
+    return f"# The {name} was not determined."
+
+
+def _assignment(name: str, formula: str, values: dict[str, float]) -> list[str]:
+    text = re.sub(r"\b(Abs|Min|Max)\(", lambda match: match[0].lower(), formula)
     fitted = ", ".join(f"{key} = {value:.8g}" for key, value in values.items())
     lines = [f"# The formula that was given{', with ' if fitted else ''}{fitted}."]
     if "**" in text:
@@ -107,7 +144,7 @@ def _given(fit: FitData, name: str) -> list[str]:
 def _mobility(fit: FitData) -> Iterator[str]:
     s, values = _stretch(fit, fit.mobility.value)
     if not (words.determined(fit, "mobility") and np.isfinite(values).all()):
-        yield "# The mobility was not determined."
+        yield _undetermined("mobility")
         return
     polynomial = _polynomial(s, values)
     approximation, text = polynomial(s), _nested(polynomial)
@@ -123,7 +160,7 @@ def _potential(fit: FitData) -> Iterator[str]:
     s, curvature = _stretch(fit, fit.potential_curvature.value)
     _, values = _stretch(fit, fit.potential.value)
     if not np.isfinite([curvature, values]).all():
-        yield "# The potential was not determined."
+        yield _undetermined("potential")
         return
     polynomial = _polynomial(s, curvature).integ(2)
     polynomial += Chebyshev.fit(s, values - polynomial(s), 1, domain=polynomial.domain)
@@ -131,14 +168,14 @@ def _potential(fit: FitData) -> Iterator[str]:
     yield f'potential = "{_nested(polynomial)}"'
 
 
-def _reaction(fit: FitData, reaction: Curve) -> Iterator[str]:
-    s, values = _stretch(fit, reaction.value)
+def _term_curve(fit: FitData, parameter: Parameter, curve: Curve) -> Iterator[str]:
+    s, values = _stretch(fit, curve.value)
     if not np.isfinite(values).all():
-        yield "# The reaction was not determined."
+        yield _undetermined(parameter.name)
         return
     polynomial = _polynomial(s, values)
-    yield _validity(s, "r", polynomial(s), values)
-    yield f'reaction = "{_nested(polynomial)}"'
+    yield _validity(s, parameter.symbol, polynomial(s), values)
+    yield f'{parameter.name} = "{_nested(polynomial)}"'
 
 
 def _thermal_energy(fit: FitData) -> Iterator[str]:
@@ -147,7 +184,7 @@ def _thermal_energy(fit: FitData) -> Iterator[str]:
     if np.isfinite(energy.value):
         yield f"thermal_energy = {float(energy.value)!r}"
     else:
-        yield "# The thermal energy was not determined."
+        yield _undetermined("thermal energy")
 
 
 def _stretch(fit: FitData, values: Array) -> tuple[Array, Array]:

@@ -11,16 +11,24 @@ from typing import Any
 
 import jinja2
 
+from ..physics.registry import optional_curves
 from ..results import FitData, Kinetics, intervals
 from . import words
 from .dimensions import labelled, unit_of, units_in_words
 from .figures.tangent import binodal
+from .fitted_terms import terms_of
 from .player import player
 from .result_json import curve_names
 from .result_json.entries import plain
 from .words.camera_words import camera_facts, camera_finding, camera_rows, faults
 from .words.kinetics_words import collapse_in_words, kinetics_rows, size_in_words
-from .words.physics_words import gamma_in_words, rate_of_change, thermal_facts, thermal_rows
+from .words.physics_words import (
+    chemical_potential,
+    gamma_in_words,
+    rate_of_change,
+    thermal_facts,
+    thermal_rows,
+)
 
 HEADLINES = {
     "good": "The model reproduces the data",
@@ -89,6 +97,11 @@ def page_text(fit: FitData, figures: Mapping[str, bytes], formulas: str) -> str:
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         title=words.title(fit),
         rate=rate_of_change(fit),
+        potential=chemical_potential(fit),
+        terms=[term.name for term in terms_of(fit)],
+        term_curves=[optional_curves()[name] for name in fit.term_curves],
+        given=words.given_formulas(fit),
+        banded=any(fit.curve(name).lower is not None for name in curve_names(fit)),
         gamma=gamma_in_words(fit),
         steps=words.STEPS,
         step=words.step_reached(fit),

@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from ..grid import NO_UNITS, Array, Mask, Units
+from ..physics.registry import optional_curves
 from .cameras import CameraRecord as CameraRecord
 from .coarsening import CahnPlot as CahnPlot
 from .coarsening import Kinetics as Kinetics
@@ -106,8 +107,8 @@ class FitData:
         potential: F, whose free linear part is fixed as `gauge` states.
         interdiffusion: c = b f′.
         identified: For each s, whether the data determine the unknown functions there.
-        given: The formulas that the user gave, under "mobility", "potential" and "reaction".
-        constants: The fitted free constants of those formulas.
+        given: The formulas that the user gave, by the keyword of `identify`.
+        constants: The fitted free constants of those formulas, and the numbers of other terms.
         properties: Spinodal and binodal points, interface energy and width, where they exist.
         settings: A record of what was chosen or given, as JSON values. No code acts on it.
         equilibrium: The frames were at rest, so that they said nothing about b.
@@ -128,6 +129,7 @@ class FitData:
             average over more of the fluctuations, and have another F.
         scheme: The solver that made the data, or None if none shows.
         provisional: The fit had not ended, or was stopped by its time limit.
+        other_curves: The curves of registered terms that have no field of their own, by name.
     """
 
     gamma: float
@@ -160,6 +162,7 @@ class FitData:
     cell_size: tuple[float, ...] | None = None
     scheme: SchemeRecord | None = None
     provisional: bool = False
+    other_curves: dict[str, Curve] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if self.identified_gamma:
@@ -169,6 +172,22 @@ class FitData:
     def failed(self) -> bool:
         """Whether the verdict is "poor", so that the curves and their bands tell nothing."""
         return self.verdict is not None and self.verdict.grade == "poor"
+
+    @property
+    def term_curves(self) -> dict[str, Curve]:
+        """The curves of the optional terms that the fit has, by name."""
+        curves = {x: getattr(self, x, None) or self.other_curves.get(x) for x in optional_curves()}
+        return {name: curve for name, curve in curves.items() if curve}
+
+    def with_term_curves(self, curves: dict[str, Curve]) -> Self:
+        """Return the fit with just these curves of optional terms."""
+        own: dict[str, Any] = {x: curves.get(x) for x in optional_curves() if hasattr(self, x)}
+        others = {name: curve for name, curve in curves.items() if name not in own}
+        return replace(self, other_curves=others, **own)
+
+    def curve(self, name: str) -> Curve:
+        """Return a curve by its key in `result.json`."""
+        return self.other_curves[name] if name in self.other_curves else getattr(self, name)
 
     def vouched(self) -> Self:
         """Return the fit. If it failed, no s is marked, and no property or error is claimed."""

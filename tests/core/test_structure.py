@@ -35,12 +35,13 @@ LAYERS = [
     "cli",
 ]
 STAGES = [
-    "clock",
+    "clock rows",
+    "further_terms",
     "fit_options spectral",
     "data terms",
     "sighting",
     "least_squares comparison problem estimates solver_record",
-    "first_look paper weak refined thermal camera_record",
+    "first_look identifiability paper weak refined thermal camera_record",
     "methods assessment kinetics",
     "causes",
     "stepping_down",

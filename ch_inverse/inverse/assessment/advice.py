@@ -5,7 +5,7 @@ import numpy as np
 from ...grid import Array, Mask
 from ..data.checks import TWO_VALUES
 from ..problem import InverseProblem
-from ..terms.term import CURVATURE
+from ..rows import CURVATURE, FURTHER
 
 FLAT_QUANTILES = (0.15, 0.85)  # f′ shows no two phases if it differs between these quantiles
 FLAT_SHARE = 0.25  # by less than this share of its size.
@@ -33,6 +33,8 @@ def what_to_try(problem: InverseProblem, grade: str, method: str) -> str:
     steps += ["leave out --alpha"] * (options.alpha is not None)
     if options.potential or (options.mobility and not problem.at_rest):
         steps.append("fit without the function that was given")
+    if options.further.need_a_guess:
+        steps.append(f"check the formula of {options.further.flag}, and start it with --guess")
     if problem.at_rest:
         if options.equilibrium:
             steps.append("give frames that change, without --equilibrium")
@@ -50,7 +52,7 @@ def what_to_try(problem: InverseProblem, grade: str, method: str) -> str:
 
 def doubts(problem: InverseProblem, curvature: Array, identified: Mask) -> list[str]:
     """Return warnings, given f′ and where it is identified on the supported values."""
-    if any(not law.constants for law in problem.laws.values()):
+    if any(not law.constants for row, law in problem.laws.items() if row < FURTHER):
         subject, cure = "The data do not determine the model", "Add frames or runs."
     else:
         subject = "The data cannot separate b from f′"

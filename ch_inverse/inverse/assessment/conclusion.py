@@ -10,13 +10,15 @@ from scipy.integrate import cumulative_simpson
 from ...fit import Fit
 from ...functions.laws import FormulaLaw
 from ...grid import Array, Mask, Units
+from ...physics import registry
+from ...physics.parameters import CurveParameter
 from ...results import QUANTILES_95, Curve, Observability, Verdict
 from ..data.noise import NoiseLevel
 from ..data.scan import Scan
 from ..estimates import POINTS, CurveEstimate
 from ..fit_options import FitOptions
 from ..problem import InverseProblem
-from ..terms.term import CURVATURE, MOBILITY, NAMES
+from ..rows import CURVATURE, MOBILITY, TILT
 from .advice import doubts, what_to_try
 from .observability import measure_observability, observable
 from .properties import binodal_points, derive_properties
@@ -37,7 +39,7 @@ class _Table(NamedTuple):
     s: Array
     mobilities: Array
     curvatures: Array
-    reactions: Array | None
+    further: list[Array]
     supported: Mask
     seen: Observability
     identified: Mask
@@ -49,18 +51,23 @@ def assess(
     """Return the fit by the `method` that the user asked for, and whether any misfit shows."""
     problem, estimate, thermal_energy, identified_gamma, gammas, notes = tempered(problem, estimate)
     options, runs = problem.options, problem.runs
-    s, mobilities, curvatures, reactions, supported, seen, identified = _tabulate(problem, estimate)
-    anchor = float(np.mean([data.scan.means.mean() for data in runs]))
-    mobility, curvature = _curve(s, mobilities), _curve(s, curvatures)
-    reaction = None if reactions is None else _curve(s, reactions)
-    curves = [*filter(None, (mobility, curvature, reaction))]
+    s, mobilities, curvatures, further, supported, seen, identified = _tabulate(problem, estimate)
+    rows, by_parameter = estimate.rows, dict(zip(estimate.rows.further, further, strict=True))
+    mobility, curvature, *others = curves = [
+        _curve(s, x) for x in (mobilities, curvatures, *further)
+    ]
     verdict, unexplained = unjudged(problem), 0.0
     if check:
         verdict, unexplained = judge(problem, curves, identified[supported], estimate)
-    if reaction and verdict.grade == "good":
-        problem = replace(problem, reacts=True)
-    elif reaction and check and not options.reaction:
-        notes.append("Even with a reaction the fit is not good, so r may stand for something else.")
+    if verdict.grade == "good":
+        problem = replace(problem, mass_explained=not rows.equation.conserves_mass)
+    elif check:
+        notes += [
+            f"Even with a {registry.term_of(found).name} the fit is not good, so {found.symbol} "
+            "may stand for something else."
+            for found in rows.further
+            if found not in problem.rows.further
+        ]
     verdict = replace(verdict, advice=what_to_try(problem, verdict.grade, method))
     warnings = [*filter(None, [verdict.advice]), *problem.warnings, *estimate.warnings]
     if verdict.grade != "poor":
@@ -68,19 +75,20 @@ def assess(
     warnings += notes
     draws = curvatures[1 : 1 + PROPERTY_DRAWS] if len(curvatures) > 1 else None
     held_out = zip(runs, problem.held_out, strict=True)
+    potential, gauge = _potential(problem, s, curvatures, by_parameter.get(TILT))
     fit = Fit(
         gamma=options.gamma,
         gamma_known=options.gamma_known,
         method=estimate.method,
         mobility=mobility,
         potential_curvature=curvature,
-        potential=_curve(s, _twice_integrated(s, curvatures, anchor)),
+        potential=potential,
         interdiffusion=_curve(s, mobilities * curvatures[: len(mobilities)]),
-        gauge=f"F and F′ are zero at s = {anchor:.6g}, the mean of φ. The data leave both free.",
+        gauge=gauge,
         identified=identified,
         warnings=tuple(dict.fromkeys(warnings)),
         given=_given(options),
-        constants=estimate.constants,
+        constants={name: x for name, x in estimate.constants.items() if name != TILT.name},
         properties=derive_properties(s, gammas, curvature.value, draws, identified),
         regularization=estimate.regularization,
         observability=seen,
@@ -88,7 +96,6 @@ def assess(
         equilibrium=problem.at_rest,
         units=units,
         camera=estimate.camera,
-        reaction=reaction,
         scheme=estimate.scheme,
         thermal_energy=thermal_energy,
         identified_gamma=identified_gamma,
@@ -99,6 +106,10 @@ def assess(
             "equilibrium": problem.at_rest,
             **estimate.settings,
         },
+    )
+    pairs = zip(rows.further, others, strict=True)
+    fit = fit.with_term_curves(
+        {x.name: curve for x, curve in pairs if isinstance(x, CurveParameter)}
     )
     return fit.vouched(), estimate.strained or unexplained > SHOWING
 
@@ -140,20 +151,38 @@ def coexisting(problem: InverseProblem, estimate: CurveEstimate) -> Array | None
 
 def _tabulate(problem: InverseProblem, estimate: CurveEstimate) -> _Table:
     s, samples, supported = _over_raw_range(problem, estimate)
-    mobilities, curvatures, *reactions = samples.swapaxes(0, 1)
+    mobilities, curvatures, *further = samples.swapaxes(0, 1)
     if problem.at_rest and problem.options.mobility is None:
         mobilities = mobilities[:1]  # b = 1 only stands in, so that neither it nor c has a band.
     curves, gamma = [_curve(s, mobilities), _curve(s, curvatures)], problem.options.gamma
     seen = measure_observability(problem.runs, problem.interval, lambda s: curves[1](s) / gamma)
     identified = supported & _determined(problem, seen, curves)
-    return _Table(
-        s, mobilities, curvatures, next(iter(reactions), None), supported, seen, identified
-    )
+    return _Table(s, mobilities, curvatures, further, supported, seen, identified)
+
+
+def _potential(
+    problem: InverseProblem, s: Array, curvatures: Array, tilts: Array | None
+) -> tuple[Curve, str]:
+    """Return F, and a sentence on the straight line in it that f′ leaves free."""
+    anchor = problem.rows.anchor
+    if anchor is None:
+        anchor = float(np.mean([data.scan.means.mean() for data in problem.runs]))
+    samples, place = _twice_integrated(s, curvatures, anchor), f"s = {anchor:.6g}, the mean of φ"
+    if tilts is None or not tilts.any():
+        return _curve(s, samples), f"F and F′ are zero at {place}. The data leave both free."
+    samples += tilts[:, [len(s) // 2]] * (s - anchor)
+    return _curve(
+        s, samples
+    ), f"F is zero at {place}. Its slope is that which the use of μ in a rate sets."
 
 
 def _given(options: FitOptions) -> dict[str, str]:
-    laws = dict(zip(NAMES, (options.mobility, options.potential, options.reaction), strict=True))
-    return {name: str(law) for name, law in laws.items() if isinstance(law, FormulaLaw)}
+    further = options.further
+    laws = {"mobility": options.mobility, "potential": options.potential}
+    laws |= {name: further.laws.get(one) for name, one in registry.optional_parameters().items()}
+    return {name: str(x) for name, x in laws.items() if isinstance(x, FormulaLaw)} | {
+        **further.texts
+    }
 
 
 def _record(

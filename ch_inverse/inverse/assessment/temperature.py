@@ -41,12 +41,14 @@ def tempered(problem: InverseProblem, estimate: CurveEstimate) -> Tempered:
     if options.gamma_known or given is None:
         return Tempered(problem, estimate, found, None, options.gamma, _beside(problem, found))
     gammas = given * options.gamma / thermal.energies
-    ratios = (gammas / options.gamma)[:, None] ** np.array([-1, 1, 0])[: len(estimate.curves)]
-    mobility, curvature = estimate.curves[:2] * ratios[0, :2, None]
+    powers = [one.dimension.gamma if one.dimension else 0 for one in estimate.rows.parameters]
+    ratios = (gammas / options.gamma)[:, None] ** np.array(powers)
+    mobility, curvature, *further = estimate.curves * ratios[0, :, None]
     estimate = replace(
         estimate,
         mobility=mobility,
         potential_curvature=curvature,
+        further=further,
         draws=estimate.draws * ratios[1:, :, None],
         thermal=replace(thermal, energies=np.full_like(gammas, given)),
     )

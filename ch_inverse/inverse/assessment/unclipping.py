@@ -26,7 +26,7 @@ def unclipped(
     """
     s = np.linspace(*material.interval, TABLE_SIZE)
     laws = {row: TableLaw.through(s, curve) for row, curve in enumerate(material.curves)}
-    fixed = Unknowns(material.interval, [GivenTerm(np.zeros(1), laws)])
+    fixed = Unknowns(material.interval, [GivenTerm(np.zeros(1), laws)], material.rows)
     earlier = replace(simulator, frames=simulator.frames[:-1])
     window = Window(earlier, replace(scheme, times=scheme.times[:-1], steps=scheme.steps[:-1]))
     for _ in range(ROUNDS):

@@ -42,10 +42,10 @@ def judge(
     """Simulate the fitted model towards the held-out frames, or else towards frames it has seen.
 
     Where that cannot be done, the fit has still failed if the method found no model, or if the
-    `curves`, which are b, f′ and any r, are hardly `determined`. Also return the share of the
+    `curves`, which are those of its rows, are hardly `determined`. Also return the share of the
     change that stays unexplained, or 0 if none was measured.
     """
-    mobility, curvature, *reaction = curves
+    mobility, curvature, *further = curves
     noise = unjudged(problem).noise
     if problem.at_rest:
         return _judge_equilibrium(problem, curvature, noise), 0.0
@@ -58,7 +58,8 @@ def judge(
     material = MaterialTable.tabulate(
         problem.interval,
         problem.options.gamma,
-        lambda s: np.array([mobility(s).clip(floor), curvature(s), *(x(s) for x in reaction)]),
+        lambda s: np.array([mobility(s).clip(floor), curvature(s), *(x(s) for x in further)]),
+        estimate.rows,
     )
     thermal, targets = estimate.thermal, _targets(problem)
     if thermal:

@@ -66,9 +66,9 @@ def _physics(fit: Fit, problem: InverseProblem) -> Findings:
         return Findings([THERMAL], [])
     if problem.two_valued:  # They have no derivatives to test.
         return Findings([], [])
-    reacts = (problem.may_react and fit.method != "paper") or fit.reaction is not None
+    allowed = [*problem.rows.further, *(problem.candidates if fit.method != "paper" else ())]
     try:
-        return other_physics(problem, reacts)
+        return other_physics(problem, allowed)
     except (LinAlgError, InputError):  # Frames that no equation fits tell no cause.
         return Findings([], [])
 

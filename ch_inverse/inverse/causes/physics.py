@@ -1,13 +1,19 @@
 """Which other physics explains what the equation leaves of the change between frames."""
 
+from collections.abc import Collection
 from contextlib import suppress
+from dataclasses import replace
 from typing import NamedTuple
 
 from numpy.linalg import LinAlgError
 
+from ...physics.parameters import Parameter
+from ...physics.registry import source_curves, term_of
 from ..data.checks import FEWEST_INTERFACE_PIXELS, interface_pixels
 from ..problem import InverseProblem
-from ..weak.assembly import Timeline, moments_of
+from ..weak.assembly import Timeline, columns_for, moments_of
+from ..weak.columns import FURTHER_DEGREE, Expansion
+from ..weak.first_guess import first_guess
 from ..weak.grids.findings import NEGLIGIBLE
 from ..weak.moments import Moments
 from ..weak.pilot import MISSED, Pilot
@@ -56,10 +62,9 @@ CAUSES = {
         "has no elasticity.",
     ),
 }
-REACTION = Cause(
-    "reaction",
-    "A reaction r(φ) explains most of what the equation misses. Fit it with --reaction auto and "
-    "the method 'auto'.",
+SOURCE = (
+    "A {term.name} {term.written} explains most of what the equation misses. Fit it with "
+    "--{curve.name} auto and the method 'auto'."
 )
 SLICE = (
     "The frames seem to be a section or a projection of a thicker sample: {why}. Record stacks "
@@ -72,22 +77,25 @@ class _Suspects:
 
     def __init__(self, problem: InverseProblem, flows: bool = False) -> None:
         self._wavenumber, self.moments = problem.wavenumber, []
+        sources = (Expansion(curve, FURTHER_DEGREE + 1) for curve in source_curves())
+        columns = replace(columns_for(problem, first_guess(problem)), sources=tuple(sources))
+        count, gamma = len(DRIVEN if flows else SUSPECTS), problem.options.gamma
         for run, data in enumerate(problem.runs):
             timeline, large = (
                 Timeline.of(problem, run),
                 len(data) * data.scan.sample_count > SAMPLES,
             )
             equations = timeline.some(pairs=True) if flows or large else timeline.equations()
-            operator = SuspectOperator(data, problem.interval, len(DRIVEN if flows else SUSPECTS))
+            operator = SuspectOperator(data, problem.interval, columns, gamma, count)
             self.moments.append(moments_of(operator, data, equations))
 
     def pilot(self, *groups: str) -> Pilot:
-        return Pilot.of(
-            [one.only(True, *groups) for one in self.moments], self._wavenumber, NEGLIGIBLE
-        )
+        return Pilot.of([one.only(*groups) for one in self.moments], self._wavenumber, NEGLIGIBLE)
 
-    def excess(self, richer: Pilot, reaction: bool, *groups: str, local: bool) -> float:
-        fewer = [one.only(reaction, *groups, mean=True) for one in self.moments]
+    def excess(
+        self, richer: Pilot, *groups: str, without: Collection[Parameter] = (), local: bool
+    ) -> float:
+        fewer = [one.only(*groups, without=without, mean=True) for one in self.moments]
         return richer.evidence(fewer, local).excess()
 
     def gain(self, name: str) -> float:
@@ -96,7 +104,7 @@ class _Suspects:
             return 0.0
         richer = self.pilot(name)
         negative = name in DRIVEN and richer.system.completed(richer.coefficients)[-1] < 0
-        return 0.0 if negative else self.excess(richer, True, local=name in DRIVEN)
+        return 0.0 if negative else self.excess(richer, local=name in DRIVEN)
 
 
 def driven_flow(problem: InverseProblem) -> bool:
@@ -109,8 +117,8 @@ def driven_flow(problem: InverseProblem) -> bool:
     return False
 
 
-def other_physics(problem: InverseProblem, reacts: bool) -> Findings:
-    """Test for each cause that the frames can show. A fit that `reacts` could have r.
+def other_physics(problem: InverseProblem, allowed: Collection[Parameter]) -> Findings:
+    """Test for each cause that the frames can show, but for the sources that the fit `allowed`.
 
     Collective.
     """
@@ -121,9 +129,11 @@ def other_physics(problem: InverseProblem, reacts: bool) -> Findings:
     gains = {CAUSES[name]: suspects.gain(name) for name in SUSPECTS}
     whole = suspects.pilot(*SUSPECTS)
     described = whole.missed < MISSED
-    if described and not reacts:  # Otherwise it would stand for whatever changes the mean.
-        gains[REACTION] = suspects.excess(whole, False, *SUSPECTS, local=True)
-        tested.append("a reaction")
+    # Unless the frames are described, a source would stand for whatever changes the mean.
+    for curve in (one for one in source_curves() if described and one not in allowed):
+        cause = Cause(curve.name, SOURCE.format(term=term_of(curve), curve=curve))
+        gains[cause] = suspects.excess(whole, *SUSPECTS, without=[curve], local=True)
+        tested.append(f"a {term_of(curve).name}")
     least = max(MOST, PART * max(gains.values()))
     found = sorted((one for one in gains if gains[one] > least), key=lambda one: -gains[one])
     if not (described or found) and (why := _thick(problem, suspects.moments)):

@@ -4,6 +4,7 @@ They only have to show, not to be fitted well, so b is taken as constant in them
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import chain, combinations, islice, permutations
 
 import numpy as np
@@ -12,9 +13,9 @@ from ...grid import Array, Interval
 from ...spaces.modes import Basis
 from ..data.prepared import PreparedSeries
 from ..spectral.flow import driven_flux
-from ..weak.assembly import REACTION_DEGREE, sharpness_of
+from ..weak.assembly import sharpness_of
 from ..weak.columns import Columns, Group
-from ..weak.operator import VoxelOperator
+from ..weak.operator import TestedFrame, VoxelOperator
 
 CREEPING, POROUS, SHEAR, ANISOTROPY, ELASTICITY = SUSPECTS = (
     "creeping",
@@ -28,25 +29,27 @@ depends on the direction; and the strain of a cubic crystal. A line has none of 
 
 
 class SuspectOperator:
-    """The columns of the equation with a reaction, then groups for the first `count` suspects."""
+    """The `columns` of the equation, then groups for the first `count` suspects."""
 
-    def __init__(self, data: PreparedSeries, interval: Interval, count: int) -> None:
-        self._plain = VoxelOperator(data, interval, sharpness_of(data), REACTION_DEGREE + 1)
+    def __init__(
+        self, data: PreparedSeries, interval: Interval, columns: Columns, gamma: float, count: int
+    ) -> None:
+        self._plain = VoxelOperator(data, interval, sharpness_of(data), columns, gamma)
         self.tests, dimension = self._plain.tests, len(data.basis.axes)
         pairs = dimension * (dimension - 1) // 2
         sizes = 1, 1, 4 * pairs, 3 * (pairs + dimension - 1), 1
         groups = tuple(map(Group, SUSPECTS[:count], sizes)) if dimension > 1 else ()
-        self.columns = Columns(REACTION_DEGREE + 1, groups)
+        self.columns = replace(columns, groups=groups)
 
-    def rows(self, index: int) -> tuple[Array, Array]:
+    def rows(self, index: int) -> TestedFrame:
         plain, basis = self._plain, self.tests.basis
-        mass, columns = plain.rows(index)
+        tested = plain.rows(index)
         if not self.columns.groups:
-            return mass, columns
+            return tested
         modes = plain.data.smooth(index, basis, plain.sharpness)
         every = chain(_flows(basis, modes), _directions(basis, modes), _strain(basis, modes))
-        fluxes = islice(every, self.columns.count - len(columns))
-        return mass, np.vstack([columns, *map(plain.convergence, fluxes)])
+        fluxes = islice(every, self.columns.count - len(tested.columns))
+        return tested._replace(columns=np.vstack([tested.columns, *map(plain.convergence, fluxes)]))
 
 
 def _flows(basis: Basis, modes: Array) -> Iterator[list[Array]]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -14,6 +14,7 @@ from ...spaces.modes import DENSITY, Basis
 from ...spaces.stencils import Collocation
 from ..data.prepared import MARGIN, PreparedSeries
 from ..data.scales import HARMONICS
+from ..spectral.dispersion import fastest_decay
 from ..spectral.filters import low_pass
 from ..spectral.material import MaterialTable
 from ..spectral.propagator import Discretization, Propagator, Rim
@@ -119,12 +120,14 @@ class Simulator:
 
     def propagator(self, scheme: Discretization, material: MaterialTable) -> Propagator:
         interior = self._interior(scheme.basis, RIM_MARGIN)
+        coordinates = partial(self.data.coordinates, scheme.basis)
         if interior is None:
-            return Propagator(scheme, material, None)
+            return Propagator(scheme, material, None, coordinates)
         data = [material.scaled(scheme.basis.adopt(modes)) for modes in self._denoised]
         weight = np.minimum((1 - interior) / (1 - RIM_CUT), 1)
         rate = 0.5 / np.max(np.diff(scheme.times) / self.first_scheme(scheme.damping).steps)
-        return Propagator(scheme, material, Rim(weight, np.array(data, scheme.dtype), float(rate)))
+        rim = Rim(weight, np.array(data, scheme.dtype), float(rate))
+        return Propagator(scheme, material, rim, coordinates)
 
     def truncation(self, scheme: Discretization, first: int) -> Truncation:
         """Return another solver's errors, as the columns of a tangent from the `first` on."""
@@ -175,7 +178,7 @@ class Simulator:
 
     def relaxations(self, material: MaterialTable) -> Array:
         """Return, for each interval, the steps that follow the relaxation of an interface."""
-        rate = material.rates((HARMONICS * self.data.scales.wavenumber) ** 2)
+        rate = fastest_decay(material, (HARMONICS * self.data.scales.wavenumber) ** 2)
         return np.clip(np.diff(self.times) * rate * 2, 2, UNCOUNTABLE)
 
     def leaps(self, material: MaterialTable) -> bool:

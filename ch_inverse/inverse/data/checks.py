@@ -59,9 +59,9 @@ def refusal(data: PreparedSeries) -> InputError | None:
     return InputError(fault) if (fault := seam_fault(data)) else disorder(data)
 
 
-def cautions(data: PreparedSeries, reacts: bool = False) -> list[Caution]:
+def cautions(data: PreparedSeries, mass_explained: bool = False) -> list[Caution]:
     """Return what was left out of a series, and what may spoil a fit to the rest. Collective."""
-    return [*map(Caution, _left_out(data.scan)), *_faults(data, reacts)]
+    return [*map(Caution, _left_out(data.scan)), *_faults(data, mass_explained)]
 
 
 def _left_out(scan: Scan) -> Iterator[str]:
@@ -76,7 +76,7 @@ def _left_out(scan: Scan) -> Iterator[str]:
         )
 
 
-def _faults(data: PreparedSeries, reacts: bool = False) -> Iterator[Caution]:
+def _faults(data: PreparedSeries, mass_explained: bool = False) -> Iterator[Caution]:
     scan, noise, spread = data.scan, data.noise.deviation, data.scales.spread
     if scan.clipped > CLIPPED_SHARE and not data.shot.computed:
         yield Caution(
@@ -84,7 +84,7 @@ def _faults(data: PreparedSeries, reacts: bool = False) -> Iterator[Caution]:
             "or the largest value, where φ stops abruptly. That spoils f′ near these values. "
             "Record or save with more room."
         )
-    if not reacts and _leaks(data):
+    if not mass_explained and _leaks(data):
         lasting = 4 * np.median(np.abs(scan.means - np.median(scan.means)))  # Not of one bad frame.
         flag = "--boundary" if data.series.mask is None else "--mask-edge"
         yield Caution(

@@ -100,6 +100,12 @@ class PreparedSeries:
         """Return the grid of `basis` along each axis, in pixels from the frames' first sample."""
         return [x - pad for x, pad in zip(self.grid.positions(basis), self.grid.pads, strict=True)]
 
+    def coordinates(self, basis: Basis) -> list[Array]:
+        """Return x, y and z on the grid of `basis`, from the corner of the recorded frames."""
+        lines = zip(self.shot.raw.series.axes, self.shot.box, self.pixels(basis), strict=True)
+        places = [axis.coordinates[0] + (box.start + x) * axis.spacing for axis, box, x in lines]
+        return list(np.ix_(*places))
+
     def smooth(self, index: int, basis: Basis, sharpness: float = 1.0) -> Array:
         """Return a frame's modes in `basis`, with the noise filtered out."""
         gains = low_pass(basis.squared_wavenumbers, sharpness * self.cutoffs[index])

@@ -11,6 +11,7 @@ from ...errors import SolverError
 from ...fem.petsc import GivenOptions, PetscOptions, petsc_options_set
 from ...fem.runtime import require_petsc
 from ...grid import Array
+from ...parallel import Comm, share
 
 TOLERANCE = 1e-12  # Far below any fit's error, so that the ranks and the solver do not show in it.
 
@@ -81,6 +82,19 @@ class Krylov:
         return petsc_options_set(
             prefix, self._defaults, name=self._name, given=self._given, own=self._prefix
         )
+
+
+def summed_matrix(part: Array, comm: Comm) -> Any:
+    """Return the sum of the ranks' dense parts, as a PETSc matrix whose rows they share."""
+    require_petsc()
+    from petsc4py import PETSc
+
+    size, rows = len(part), len(share(len(part), comm))
+    matrix = PETSc.Mat().createAIJ([(rows, size)] * 2, nnz=(rows, size - rows), comm=comm)
+    indices = np.arange(size, dtype=PETSc.IntType)
+    matrix.setValues(indices, indices, part, PETSc.InsertMode.ADD_VALUES)
+    matrix.assemble()
+    return matrix
 
 
 def sequential_matrix(rows: csr_array) -> Any:

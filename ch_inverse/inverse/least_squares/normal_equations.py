@@ -4,15 +4,19 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from ...errors import SolverError
 from ...fem.petsc import PetscOptions
 from ...grid import TINY, Array, Mask
-from .krylov import Krylov, sequential_matrix
+from ...parallel import Comm, lone_rank, share
+from .krylov import Krylov, summed_matrix
 
 RIDGE = 1e-13  # This share of its diagonal keeps a matrix of products definite despite rounding.
 DEPENDENT = 1e-11  # Combinations of columns that are this much weaker are rounding alone.
+
+_ONE_RANK = {"pc_type": "cholesky"}
+# The matrix is so small that each rank can factorise a copy of it for the preconditioner.
+_SEVERAL_RANKS = {"pc_type": "redundant", "redundant_pc_type": "cholesky"}
 
 
 def inverse_root(products: Array, dependent: float = DEPENDENT) -> Array:
@@ -65,31 +69,42 @@ class Quadratic:
         penalty = float(np.sum((values / deviations) ** 2))
         return self + Quadratic(ridge, values / deviations**2, penalty)
 
-    def step(self, petsc_options: PetscOptions) -> Array:
-        """Return the step to its minimum."""
-        return solve_normal_equations(self.matrix, -self.slope, petsc_options)
+    def step(self, petsc_options: PetscOptions, comm: Comm | None = None) -> Array:
+        """Return the step to its minimum or, given a `comm`, to that of the sum over its ranks."""
+        return solve_normal_equations(self.matrix, -self.slope, petsc_options, comm)
 
 
 def total(parts: Sequence[Quadratic]) -> Quadratic:
     return sum(parts[1:], parts[0])
 
 
-def solve_normal_equations(matrix: Array, rhs: Array, options: PetscOptions | None = None) -> Array:
+def solve_normal_equations(
+    matrix: Array, rhs: Array, options: PetscOptions | None = None, comm: Comm | None = None
+) -> Array:
     """Solve `matrix @ x = rhs`, for one right-hand side or a column of `rhs` each.
 
-    Every rank holds the whole system and solves it alone. The system is scaled to a unit diagonal,
-    and CG is preconditioned by the Cholesky factor of a copy that is shifted by the size of its
-    rounding errors, so that the factor exists however small the regularization is.
+    Given a `comm`, each rank passes its own part of both. The parts are summed into a distributed
+    PETSc matrix, KSP solves on all ranks, and each gets the whole solution.
+
+    The system is scaled to a unit diagonal. CG is preconditioned by the Cholesky factor of a copy
+    that is shifted by the size of its rounding errors, so that the factor exists however small the
+    regularization is.
     """
-    if not (np.isfinite(matrix).all() and np.isfinite(rhs).all() and (matrix.diagonal() > 0).all()):
+    comm, size = lone_rank() if comm is None else comm, len(matrix)
+    # A matrix that is not finite anywhere spoils this diagonal, so that all ranks refuse it.
+    own = np.column_stack([matrix.diagonal() + 0 * matrix.sum(axis=1), rhs])
+    totals = np.empty_like(own)
+    comm.Allreduce(own, totals)
+    if not (np.isfinite(totals).all() and (totals[:, 0] > 0).all()):
         raise SolverError(
             "The normal equations are singular or not finite. Check that the frames vary in "
             "space, and that --alpha is positive."
         )
-    scale = matrix.diagonal()[:, None] ** -0.5
-    scaled = scale * (matrix + matrix.T) / 2 * scale.T
-    shifted = scaled + 4 * len(matrix) * np.finfo(float).eps * np.eye(len(matrix))
-    operators = [sequential_matrix(csr_array(one)) for one in (scaled, shifted)]
-    name, defaults = "the normal equations", {"pc_type": "cholesky"}
-    with Krylov(operators, name, "normal_", defaults, options) as solver:
-        return (scale * solver.solve(scale * rhs.reshape(len(rhs), -1))).reshape(rhs.shape)
+    scale, rows = totals[:, :1] ** -0.5, share(size, comm)
+    scaled = summed_matrix(scale * (matrix + matrix.T) / 2 * scale.T, comm)
+    shifted = scaled.copy()
+    shifted.shift(4 * size * np.finfo(float).eps)
+    defaults = _ONE_RANK if comm.size == 1 else _SEVERAL_RANKS
+    with Krylov([scaled, shifted], "the normal equations", "normal_", defaults, options) as solver:
+        mine = solver.solve((scale * totals[:, 1:])[rows.start : rows.stop])
+    return (scale * np.vstack(comm.allgather(mine))).reshape(rhs.shape)

@@ -11,10 +11,7 @@ from .natural_splines import NaturalSplines
 
 
 class Forms:
-    """Linear forms on the periodic splines ψ_i, whose coefficients are given at quadrature points.
-
-    Each result is summed over the ranks, which assemble their own cells.
-    """
+    """Linear forms on the periodic splines ψ_i, with coefficients at quadrature points."""
 
     def __init__(self, splines: SplineSpace, parameters: NaturalSplines) -> None:
         self._splines = splines
@@ -28,7 +25,7 @@ class Forms:
         divergence = -ufl.dot(self._flux, ufl.grad(test))
         self._load = compiled((self._scalar * test + divergence) * splines.dx)
         theta = _bspline(self._scalar - self._centre)
-        self._column = compiled_without_data(splines.comm, theta * divergence * splines.dx(0))
+        self._column = compiled_without_data(splines.mesh.comm, theta * divergence * splines.dx(0))
 
     def load(self, source: Array, flux: Array) -> Array:
         """Return (source + div flux, ψ_i) = (source, ψ_i) − (flux, ∇ψ_i)."""
@@ -58,7 +55,7 @@ class Forms:
             for centre, form in forms.items():
                 self._centre.value = centre
                 dolfinx.fem.assemble_vector(rows[centres.index(centre)], form)
-            splines.summed(np.matmul(self._to_basis, rows, out=block))
+            np.matmul(self._to_basis, rows, out=block)
         return columns.reshape(-1, splines.size)
 
     def _restricted(self, cells: Indices) -> dolfinx.fem.Form:

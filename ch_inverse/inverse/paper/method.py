@@ -38,7 +38,8 @@ def solve_paper(runs: Sequence[Series], options: FitOptions) -> CurveEstimate:
     parameters, names = parameter_splines(low, high), unknowns(options)
 
     runs = [on_knots(run, options) for run in runs]
-    misfit = misfit_matrix(runs, options, steps, parameters, (low, high))
+    own = misfit_matrix(runs, options, steps, parameters, (low, high))
+    misfit = options.comm.allreduce(own)
     if not (misfit.diagonal()[:-1].any() and misfit[:-1, -1].any()):
         raise InputError(
             "The frames do not change, so they say nothing about b. "
@@ -46,7 +47,7 @@ def solve_paper(runs: Sequence[Series], options: FitOptions) -> CurveEstimate:
         )
     unit = _curvature_unit(misfit) if len(names) == 2 else 1.0
     penalty = np.kron(np.diag([1, unit**-2][: len(names)]), parameters.h2_products())
-    tikhonov = Tikhonov(misfit, penalty, options.petsc_options)
+    tikhonov = Tikhonov(own, misfit, penalty, options.petsc_options, options.comm)
     regularization = tikhonov.sweep(options.alpha)
     solution = tikhonov.solve(regularization.alpha)
     at_knots = dict(zip(names, solution.reshape(len(names), -1), strict=True))

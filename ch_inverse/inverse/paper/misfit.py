@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import partial
+from itertools import groupby
 
 import numpy as np
 
@@ -26,29 +27,27 @@ def misfit_matrix(
     parameters: NaturalSplines,
     attained: Interval,
 ) -> Array:
-    """Return G = Σ weight [T y]ᵀ M⁻¹ [T y], so that the misfit of x is (x, −1)ᵀ G (x, −1).
+    """Return this rank's part of G = Σ weight [T y]ᵀ M⁻¹ [T y]. Collective.
 
-    The ranks divide the cells in assembly, and the columns of [T y] in solving with M.
+    The misfit of x is (x, −1)ᵀ G (x, −1). The ranks divide the steps in time.
     """
-    comm = options.comm
     size = len(unknowns(options)) * len(parameters.knots) + 1
-    mine = share(size, comm)
     matrix = np.zeros((size, size))
-    done, total = 0, sum(map(len, steps))
-    for run, run_steps in zip(runs, steps, strict=True):
-        splines = SplineSpace(comm, run.length, run.shape)
-        gram = partial(gram_solver, splines, options=options.petsc_options)
-        projection = gram(1, 0) if options.potential else nullcontext()
-        with projection as mass, gram(max(run.length) ** -2, 1) as solver:
-            equation = _Equation(options, run, splines, Forms(splines, parameters), attained, mass)
-            for step in run_steps:
-                columns = equation.columns(step)
-                with together(comm):
-                    solved = solver.solve(columns[mine.start : mine.stop].T)
-                    matrix[:, mine.start : mine.stop] += step.weight * (columns @ solved)
-                done += 1
-                options.progress("Assembling", done, total)
-    matrix = comm.bcast(comm.reduce(matrix))
+    every = [(run, step) for run, own in enumerate(steps) for step in own]
+    mine, done = [every[place] for place in share(len(every), options.comm)], 0
+    with together(options.comm):
+        for index, own in groupby(mine, key=lambda entry: entry[0]):
+            run = runs[index]
+            splines = SplineSpace(run.length, run.shape)
+            gram = partial(gram_solver, splines, options=options.petsc_options)
+            projection = gram(1, 0) if options.potential else nullcontext()
+            with projection as mass, gram(max(run.length) ** -2, 1) as solver:
+                forms = Forms(splines, parameters)
+                equation = _Equation(options, run, splines, forms, attained, mass)
+                for _, step in own:
+                    columns = equation.columns(step)
+                    matrix += step.weight * (columns @ solver.solve(columns.T))
+                    options.progress("Assembling", done := done + 1, len(mine))
     return (matrix + matrix.T) / 2
 
 
@@ -81,8 +80,7 @@ class _Equation:
         if options.slope and self.mass:
             mu = self._law(options.slope, phi) - options.gamma * evaluate(now, "laplacian")
             load = self.forms.load(mu, known)
-            with together(options.comm):
-                projected = self.mass.solve(load[:, None])[:, 0]
+            projected = self.mass.solve(load[:, None])[:, 0]
             fluxes = [evaluate(projected, "gradient")]
         else:
             capillary = options.gamma * evaluate(now, "gradient of laplacian")
@@ -96,17 +94,13 @@ class _Equation:
 
     def _frame(self, index: int) -> Array:
         if self.last is None or self.last[0] != index:
-            with together(self.options.comm):
-                self.last = index, self.splines.interpolate(self.run.frame(index))
+            self.last = index, self.splines.interpolate(self.run.frame(index))
         return self.last[1]
 
     def _law(self, law: Callable[[Array], Array], phi: Array) -> Array:
         """Evaluate a known law. The spline may overshoot the samples and leave its domain."""
-        with together(self.options.comm):
-            if not phi.size:
-                return phi
-            values = law(phi)
-            outside = ~np.isfinite(values)
-            if outside.any():
-                values[outside] = law(np.clip(phi[outside], *self.attained))
-            return values
+        values = law(phi)
+        outside = ~np.isfinite(values)
+        if outside.any():
+            values[outside] = law(np.clip(phi[outside], *self.attained))
+        return values

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.linalg import eigvalsh
 
 from ...grid import Array
+from ...parallel import Comm
 from ...results import Regularization
 from ..least_squares.normal_equations import solve_normal_equations
 
@@ -18,16 +19,22 @@ CORNER_SHARE = 0.25  # Of the peak curvature, where the corner begins.
 
 @dataclass(frozen=True)
 class Tikhonov:
-    """Minimises (x, −1)ᵀ misfit (x, −1) + α xᵀ penalty x."""
+    """Minimises (x, −1)ᵀ misfit (x, −1) + α xᵀ penalty x.
 
+    The misfit is the sum of the ranks' `own` parts. Solving is collective on `comm`.
+    """
+
+    own: Array
     misfit: Array
     penalty: Array
     petsc_options: Mapping[str, Any]
+    comm: Comm
 
     def solve(self, alpha: float, rhs: Array | None = None) -> Array:
-        matrix = self.misfit[:-1, :-1] + alpha * self.penalty
-        rhs = self.misfit[:-1, -1] if rhs is None else rhs
-        return solve_normal_equations(matrix, rhs, self.petsc_options)
+        """Return x, or the solution for another right-hand side, which all ranks pass whole."""
+        matrix = self.own[:-1, :-1] + alpha * self.penalty / self.comm.size
+        rhs = self.own[:-1, -1] if rhs is None else rhs / self.comm.size
+        return solve_normal_equations(matrix, rhs, self.petsc_options, self.comm)
 
     def misfit_norm(self, solution: Array) -> float:
         extended = np.append(solution, -1)

@@ -9,7 +9,7 @@ from ...errors import SolverError
 from ...parallel import gather
 from ..clock import Effort
 from ..fit_options import FitOptions
-from ..terms.term import MOBILITY
+from ..rows import MOBILITY
 from ..terms.unknowns import Unknowns
 from .iterate import NO_ANCHOR, Anchor, Iterate
 from .stopping import (

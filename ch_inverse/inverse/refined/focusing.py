@@ -15,7 +15,7 @@ from .outcome import GOOD_SCATTER
 from .planning.budget import SEARCH_BUDGET, Planner
 from .planning.crops import cropped
 from .planning.plan import REACH, Segment, all_windows, work_of
-from .rivals import Explanation, explain, reacts, with_rivals
+from .rivals import Explanation, explain, needed_curves, with_rivals
 from .selection import needed, on_trial, undetected
 from .stages import Stages, corrected, promising
 from .stopping import CRUDE, ROUGH, is_hopeless
@@ -74,13 +74,16 @@ def focus(
         terms, stages.computed = found.camera, found.solver
         added = {term.key for term in terms if not isinstance(term, ShapeTerm)}
         added -= {term.key for term in had}
-        if found.reaction and not fitted.reaction:
-            assert trial.reaction is not None
-            added.add(trial.reaction.key)
-            stages.unknowns = fitted.with_reaction(trial.reaction.with_degree(fitted.degree))
-        elif fitted.reaction and not found.reaction:  # What it stood for may show without it.
-            added.add(fitted.reaction.key)
-            stages.unknowns = fitted.with_reaction(None)
+        # What a curve that goes has stood for may show without it, so that is a change too.
+        if changed := found.curves ^ fitted.optional:
+            curves = trial.further_curves
+            added |= {curves[one].key for one in changed}
+            new = [
+                x.with_degree(fitted.degree)
+                for one, x in curves.items()
+                if one in changed & found.curves
+            ]
+            stages.unknowns = fitted.without_curves(changed).with_curves(new)
         if not added:
             promising(best)
         stages.offer(terms)
@@ -105,8 +108,8 @@ def prune(stages: Stages, fine: Iterate) -> bool:
     if len(kept) < len(had):
         stages.offer(kept)
         stages.correct()
-    elif fine.unknowns.reaction and not reacts(fine, fine.unknowns):
-        stages.unknowns = stages.unknowns.with_reaction(None)
+    elif idle := fine.unknowns.optional - needed_curves(fine, fine.unknowns):
+        stages.unknowns = stages.unknowns.without_curves(idle)
         return True
     return len(kept) < len(had)
 

@@ -1,15 +1,17 @@
 """One point of a descent: what all windows say there, and the step that follows."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from ...grid import Array
+from ...grid import Array, Mask
+from ...physics.parameters import Parameter
 from ..fit_options import FitOptions
 from ..least_squares.normal_equations import Quadratic, total
 from ..least_squares.posterior import Posterior, dispersion
-from ..terms.term import CURVATURE, REACTION
+from ..rows import CURVATURE
 from ..terms.unknowns import Unknowns
 from .windows.window import Linearization
 
@@ -77,12 +79,18 @@ class Iterate:
 
     def without(self, kind: type) -> "Iterate":
         """Return it with the terms of one `kind` held where they are, and out of sight."""
-        if not any(isinstance(term, kind) for term in self.unknowns.terms):
+        return self._only(self.unknowns.without(kind), ~self.unknowns.marked(kind))
+
+    def without_curves(self, parameters: Collection[Parameter]) -> "Iterate":
+        """Return it with some further curves held where they are, and out of sight."""
+        unknowns = self.unknowns
+        return self._only(unknowns.without_curves(parameters), ~unknowns.of_curves(parameters))
+
+    def _only(self, unknowns: Unknowns, kept: Mask) -> "Iterate":
+        if len(unknowns.terms) == len(self.unknowns.terms):
             return self
-        windows = [window.only(~self.unknowns.marked(kind)) for window in self.windows]
-        return Iterate(
-            self.unknowns.without(kind), windows, self._options, self.excess, self._anchor
-        )
+        windows = [window.only(kept) for window in self.windows]
+        return Iterate(unknowns, windows, self._options, self.excess, self._anchor)
 
     @cached_property
     def step(self) -> Array:
@@ -114,10 +122,7 @@ class Iterate:
     @cached_property
     def _effects(self) -> Array:
         s = self.unknowns.nodes(*NODES)
-        sizes = np.linalg.norm(self.unknowns.curves(s), axis=1, keepdims=True)
-        if reaction := self.unknowns.reaction:  # It may start from zero.
-            sizes[REACTION] = max(sizes[REACTION, 0], reaction.size * np.sqrt(len(s)))
-        sizes[sizes == 0] = 1
+        sizes = self.unknowns.sizes(s)[:, None]
         count = len(self.unknowns.values)
         of_camera = np.eye(count)[:, self.unknowns.material_count :]
         return np.hstack([(self.unknowns.jacobian(s) / sizes).reshape(count, -1), of_camera])

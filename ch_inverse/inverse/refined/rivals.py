@@ -1,4 +1,4 @@
-"""A reaction and a solver's errors: the terms that compete with the camera's for a misfit."""
+"""Optional sources and a solver's errors: the terms that compete with the camera's for a misfit."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...grid import Array
+from ...physics.parameters import Parameter
 from ..estimates import DRAWS, ParameterEstimate
 from ..sighting.proposals import blur_terms
 from ..solver_record import scheme_record
 from ..spectral.truncation import FLOW, IN_SPACE, IN_TIME
 from ..terms.blur import BlurTerm
-from ..terms.chebyshev import ReactionTerm
 from ..terms.grid_error import GridErrorTerm
 from ..terms.scene import CameraTerm
 from ..terms.unknowns import Unknowns
@@ -19,7 +19,7 @@ from .iterate import Iterate
 from .selection import LIKELY_CHANCE, UNDETECTED_SHARE, evidence_for, needed
 from .stages import Stages
 
-TRIAL_DEGREE = 2  # With this, a reaction on trial is a parabola. Any other has a share in one.
+TRIAL_DEGREE = 2  # With this, a source on trial is a parabola. Any other has a share in one.
 MARGIN = 10  # The squared misfit by which the rivals, with about as many unknowns, must do better.
 GRID_LEFT = 0.15  # Of the correction for a solver's errors: what their next order may add.
 # Of that for a flow, since a real one differs, or for errors too small to name. The band then holds
@@ -29,18 +29,19 @@ FLOW_LEFT = 0.5
 
 @dataclass(frozen=True)
 class Explanation:
-    """The terms of the `camera` that are needed, whether r is, and whether a solver may show."""
+    """The needed terms of the `camera` and optional `curves`, and whether a solver may show."""
 
     camera: list[CameraTerm]
-    reaction: bool
+    curves: frozenset[Parameter] = frozenset()
     solver: bool = False
 
 
 def with_rivals(stages: Stages, unknowns: Unknowns) -> Unknowns:
-    """Return the unknowns with a reaction on trial, and a solver's errors unless a camera shows."""
-    if stages.problem.may_react and not unknowns.reaction:
-        nothing = replace(stages.problem.no_reaction(), interval=unknowns.interval)
-        unknowns = unknowns.with_reaction(nothing.with_degree(TRIAL_DEGREE))
+    """Return the unknowns with sources on trial, and a solver's errors unless a camera shows."""
+    problem = stages.problem
+    if untried := [one for one in problem.candidates if one not in unknowns.optional]:
+        zeros = (replace(problem.free_curve(one), interval=unknowns.interval) for one in untried)
+        unknowns = unknowns.with_curves(curve.with_degree(TRIAL_DEGREE) for curve in zeros)
     if stages.unknowns.camera_terms:
         return unknowns
     runs, terms = stages.problem.runs, unknowns.camera_terms
@@ -64,35 +65,39 @@ def explain(every: Sequence[CameraTerm], probe: Iterate, fitted: Unknowns) -> Ex
 
     A rival stays if it is needed beside all the other terms, or beside those that are needed.
     """
-    had = fitted.camera_terms
+    had, optional = fitted.camera_terms, probe.unknowns.optional
     if not had and probe.unknowns.camera_terms:
         # One linear step follows a strong fault only roughly, and any rival fits some of the rest.
-        alone = probe.without(GridErrorTerm)
-        alone = alone if fitted.reaction else alone.without(ReactionTerm)
+        alone = probe.without(GridErrorTerm).without_curves(optional - fitted.optional)
         if alone.least_misfit < probe.without(CameraTerm).least_misfit + MARGIN:
             camera = needed(every, alone, had)
             if camera or not _has_blur(every):
-                return Explanation(camera, bool(fitted.reaction))
-    if reacts(probe, fitted):
+                return Explanation(camera, fitted.optional)
+    if curves := needed_curves(probe, fitted):
         solver = _shows(probe, LIKELY_CHANCE)
         return Explanation(
-            needed(every, probe if solver else probe.without(GridErrorTerm), had), True, solver
+            needed(every, probe if solver else probe.without(GridErrorTerm), had), curves, solver
         )
-    plain = probe.without(ReactionTerm)
+    plain = probe.without_curves(optional)
     camera = needed(every, plain.without(GridErrorTerm), had)
     if camera and not _shows(plain):
-        return Explanation(camera, False)
+        return Explanation(camera)
     if camera:
-        return Explanation(needed(every, plain, had), False, True)
+        return Explanation(needed(every, plain, had), solver=True)
     if not _has_blur(every):
-        return Explanation([], False, _shows(plain, LIKELY_CHANCE))
+        return Explanation([], solver=_shows(plain, LIKELY_CHANCE))
     solver = _shows(plain.without(CameraTerm), LIKELY_CHANCE)
-    return Explanation([], reacts(probe.without(CameraTerm), fitted), solver)
+    return Explanation([], needed_curves(probe.without(CameraTerm), fitted), solver)
 
 
-def reacts(now: Iterate, fitted: Unknowns) -> bool:
-    own = _places(now, ReactionTerm)
-    return bool(len(own)) and evidence_for(now, own, new=not fitted.reaction).convinces()
+def needed_curves(now: Iterate, fitted: Unknowns) -> frozenset[Parameter]:
+    """Return those of the optional curves in `now` that the data need."""
+
+    def is_needed(curve: Parameter) -> bool:
+        own = np.flatnonzero(now.unknowns.of_curves([curve]))
+        return evidence_for(now, own, new=curve not in fitted.optional).convinces()
+
+    return frozenset(filter(is_needed, now.unknowns.optional))
 
 
 def _shows(now: Iterate, *chance: float) -> bool:

@@ -26,7 +26,7 @@ def screened(
     runs, rough = stages.problem.runs, stages.unknowns
     lines = all(len(data.series.axes) == 1 for data in runs)
     few = len(segments) < FEWEST_WINDOWS or work_of(segments) < SMALL or lines
-    if few or close.reaction or not all(data.noisy for data in runs):
+    if few or close.optional or not all(data.noisy for data in runs):
         return None
     stages.unknowns = close = (
         close.on(rough.interval) if close.interval != rough.interval else close

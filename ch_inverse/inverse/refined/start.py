@@ -13,9 +13,9 @@ from ..comparison.simulator import Simulator
 from ..data.prepared import PreparedSeries
 from ..estimates import MIDDLE, ParameterEstimate
 from ..problem import InverseProblem
+from ..rows import CURVATURE, MOBILITY
 from ..spectral.material import MaterialTable
 from ..terms.chebyshev import MobilityTerm, to_unit
-from ..terms.term import CURVATURE, MOBILITY
 from ..terms.unknowns import Unknowns
 from .iterate import Anchor
 
@@ -41,7 +41,7 @@ def starting_point(
 
     b is kept well above zero, since a mobility that nearly vanishes makes sharp fields.
     """
-    mobility, curvature, *reaction = weak.curves
+    mobility, curvature, *further = weak.curves
     bare = mobility
     mobility = np.maximum(mobility, min(weak.relative_error, HIGHEST_FLOOR) * np.median(mobility))
     data, gamma = problem.runs[0], problem.options.gamma
@@ -58,7 +58,7 @@ def starting_point(
     if weak.relative_error > MEANINGLESS and data.camera.distorts:
         mobilities, curvatures = (x[len(x) > 1 :] for x in (mobilities, curvatures))
 
-    timed = weak.undersampled and data.grid.closed and not reaction and MOBILITY not in problem.laws
+    timed = weak.undersampled and data.grid.closed and not further and MOBILITY not in problem.laws
     if timed:  # Only shapes of b need be tried, and the weak form may be right that it vanishes.
         mobilities = [bare, mobility, np.full_like(mobility, np.median(mobility))]
 
@@ -67,7 +67,7 @@ def starting_point(
         resized = weak.unknowns.changed(MobilityTerm, lambda term: replace(term, size=size))
         return resized.with_degree(degree).resembling(curves, weak.s)
 
-    models = [model(np.array([*curves, *reaction])) for curves in product(mobilities, curvatures)]
+    models = [model(np.array([*curves, *further])) for curves in product(mobilities, curvatures)]
     if len(models) == 1:
         return models[0]
     paces = np.array(PACES if timed else (1.0,))

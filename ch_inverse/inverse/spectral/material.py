@@ -1,60 +1,90 @@
 """A material as the solvers look it up: tables on u, which is φ scaled to [−1, 1]."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.polynomial import chebyshev
 from numpy.typing import DTypeLike
 
 from ...grid import Array, Indices, Interval
+from ...physics.parameters import CurveParameter, Parameter, UnitSystem
+from ..rows import CURVATURE, PLAIN_ROWS, Rows
 
 TABLE_SIZE = 4097  # Enough that linear interpolation of b and f errs by under a millionth.
 TABLE_DENSITY = (TABLE_SIZE - 1) / 2  # Its entries for each unit of u.
-RATE_STATES = 32  # The intervals of φ at whose ends the fastest decay is sought.
+
+type Entries = dict[Parameter, Array]
+"""For a number, its value. For a curve, [value or rise to the next entry, ..., entry]."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class MaterialTable:
-    """γb, f′/γ and any r as [..., row, s], at `TABLE_SIZE` even values of φ and constant beyond."""
+    """The `curves` as [..., row, s], at `TABLE_SIZE` even values of φ and constant beyond.
+
+    They are in units in which γ is 1, and so is the equation of the `rows`. Leading axes hold
+    changes of a material.
+    """
 
     interval: Interval
     curves: Array
+    rows: Rows = PLAIN_ROWS
 
     @classmethod
     def tabulate(
-        cls, interval: Interval, gamma: float, curves: Callable[[Array], Array]
+        cls,
+        interval: Interval,
+        gamma: float,
+        curves: Callable[[Array], Array],
+        rows: Rows = PLAIN_ROWS,
     ) -> "MaterialTable":
-        """Tabulate a function of s that returns b, f′ and any r, or changes of them."""
+        """Tabulate a function of s that returns the `rows` in the user's units."""
+        units = UnitSystem(gamma=gamma)
+        sizes = np.array([[parameter.unit(units)] for parameter in rows.parameters])
         values = curves(np.linspace(*interval, TABLE_SIZE))
-        return cls(interval, values * [[gamma], [1 / gamma], [1]][: values.shape[-2]])
+        return cls(interval, values / sizes, rows.in_units(units))
 
     @property
     def half_range(self) -> float:
         """The unit of φ in the state u."""
         return float(np.ptp(self.interval)) / 2
 
-    def rates(self, squared_wavenumbers: Array | float) -> Array:
-        """Return the fastest decay of a wave about any uniform state, for each wave number."""
-        squares = np.asarray(squared_wavenumbers)
-        coarse = self.curves[:, :: TABLE_SIZE // RATE_STATES]
-        mobility, curvature = coarse[:2]
-        powers = np.array([squares**2, squares]).reshape(2, -1)
-        rates = np.transpose([mobility, mobility * curvature]) @ powers
-        fastest = rates.max(axis=0, initial=0).reshape(squares.shape)
-        return fastest + np.max(-np.diff(coarse[2:]), initial=0) * RATE_STATES / 2 / self.half_range
+    def units(self, length: float, time: float, axes: int) -> UnitSystem:
+        """Return the units of a solver that has this unit of length and this unit of time."""
+        return UnitSystem(length=length, time=time, phi=self.half_range, axes=axes)
 
-    def entries(self, length: float, time: float, dtype: DTypeLike) -> Array:
-        """Return b, f and any r of u, each followed by its rise to the next entry, in new units."""
-        padded = np.pad(self.curves, [(0, 0)] * (self.curves.ndim - 1) + [(1, 1)], mode="edge")
-        mobility, curvature, *reaction = np.moveaxis(padded, -2, 0)
-        mobility, curvature = mobility * time / length**4, curvature * length**2
-        rises = (curvature[..., 1:] + curvature[..., :-1]) / (TABLE_SIZE - 1)
-        potential = np.cumsum(rises, axis=-1) - rises
-        potential -= potential[..., [TABLE_SIZE // 2]]
-        table = [mobility[..., :-1], np.diff(mobility), potential, rises]
-        for rate in np.multiply(reaction, time / self.half_range):
-            table += [rate[..., :-1], np.diff(rate)]
-        return np.array(table, dtype)
+    def entries(self, units: UnitSystem, dtype: DTypeLike) -> Entries:
+        """Return what the terms see of each parameter, in other units."""
+        result = {}
+        for row, parameter in enumerate(self.rows.parameters):
+            values = self.curves[..., row, :] / parameter.unit(units)
+            if not isinstance(parameter, CurveParameter):
+                result[parameter] = values[..., 0]
+                continue
+            padded = np.concatenate([values[..., :1], values, values[..., -1:]], axis=-1)
+            table = self._slope(padded) if row == CURVATURE else (padded[..., :-1], np.diff(padded))
+            result[parameter] = np.array(table, dtype)
+        return result
+
+    def polynomials(self, parameter: Parameter, count: int, gamma: float) -> "MaterialTable":
+        """Return changes of one parameter by each of the first Chebyshev polynomials.
+
+        They have the size 1 in the user's units. A number has only the first.
+        """
+        degree = count - 1 if isinstance(parameter, CurveParameter) else 0
+        changes = np.zeros((degree + 1, *self.curves.shape))
+        table = chebyshev.chebvander(np.linspace(-1, 1, TABLE_SIZE), degree).T
+        changes[:, self.rows.index(parameter)] = table / parameter.unit(UnitSystem(gamma=gamma))
+        return replace(self, curves=changes)
+
+    def _slope(self, curvature: Array) -> tuple[Array, Array]:
+        """Integrate a padded table of f′ to the entries of f, which is zero at the anchor."""
+        rises = (curvature[..., 1:] + curvature[..., :-1]) * (self.half_range / (TABLE_SIZE - 1))
+        slope = np.cumsum(rises, axis=-1) - rises
+        middle = np.mean(self.interval)
+        anchor = middle if self.rows.anchor is None else self.rows.anchor
+        cell, fraction = locate(np.array([(anchor - middle) / self.half_range]))
+        return slope - slope[..., cell] - fraction * rises[..., cell], rises
 
     def scaled(self, modes: Array) -> Array:
         """Turn the modes of φ into those of u."""
@@ -77,7 +107,12 @@ def locate(field: Array) -> tuple[Indices, Array]:
     return cell, position - cell.astype(position.dtype)
 
 
-def look_up(entries: Array, cell: Indices, fraction: Array) -> tuple[Array, Array]:
-    """Return b, f and any r where `locate` found u, and their rises, as [row, ...]."""
-    found = entries.take(cell, axis=-1, mode="clip")
-    return found[::2] + fraction * found[1::2], found[1::2]
+def look_up(entries: Array, where: tuple[Indices, Array]) -> Array:
+    """Return a curve where `locate` found u."""
+    found = entries.take(where[0], -1, None, "clip")
+    return found[0] + where[1] * found[1]
+
+
+def slope_at(entries: Array, where: tuple[Indices, Array]) -> Array:
+    """Return a curve's derivative by u where `locate` found u."""
+    return TABLE_DENSITY * entries[1].take(where[0], -1, None, "clip")

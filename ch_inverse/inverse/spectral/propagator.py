@@ -23,7 +23,10 @@ from scipy.interpolate import CubicSpline
 from ...grid import Array, Indices
 from ...spaces.modes import Basis
 from ...spaces.stencils import Collocation, Stencil
-from .material import MaterialTable, locate, look_up
+from ..rows import MOBILITY
+from .dispersion import fastest_decay
+from .generated import Coordinates
+from .material import TABLE_SIZE, MaterialTable
 from .rates import rates_on
 from .truncation import Truncation
 from .weighing import Weighing
@@ -92,18 +95,25 @@ class _Step:
 class Propagator:
     """Simulates frames. After a `run` that records, `tangent` and `adjoint` differentiate it."""
 
-    def __init__(self, scheme: Discretization, material: MaterialTable, rim: Rim | None) -> None:
+    def __init__(
+        self,
+        scheme: Discretization,
+        material: MaterialTable,
+        rim: Rim | None,
+        coordinates: Coordinates = list,
+    ) -> None:
         self.scheme, self.rim = scheme, rim
         # Lengths in grid steps and times in runs keep all numbers within single precision.
         self._length, self._time = scheme.basis.spacing, float(np.ptp(scheme.times))
         self.basis = scheme.basis.in_units(self._length)
         space = (scheme.stencil or Collocation)(self.basis)
-        rates = scheme.damping.rates(space.squares / self._length**2)
+        rates = fastest_decay(scheme.damping, space.squares / self._length**2)
         if rim:  # Its pull is stable by itself only in short steps.
             rates += max(rim.rate - FREE_PULL / (self._time * max(x.size for x in self._steps)), 0)
         self._damping = (STABILIZER * self._time * rates).astype(scheme.dtype)
-        self._table = material.entries(self._length, self._time, scheme.dtype)
-        self._rates = rates_on(space, self._table)
+        self._material = material
+        self._units = material.units(self._length, self._time, space.dimension)
+        self._rates = rates_on(space, material, self._units, scheme.dtype, coordinates)
         self._in_rim = Weighing(self.basis, rim.weight) if rim else np.zeros_like
         self._stiffness = self._time * rim.rate if rim else 0.0
         self._last_gain = (0.0, 0.0), self._damping
@@ -141,8 +151,7 @@ class Propagator:
         changes may be the errors of another solver's `truncation`.
         """
         places = iter(range(len(self._tape)))
-        units = self._length, self._time, self.scheme.dtype
-        table = self._rates.prepared(changes.entries(*units)) if changes else None
+        table = changes and self._rates.prepared(changes.entries(self._units, self.scheme.dtype))
 
         def slope(state: Array, time: float) -> Array:
             place, forced = next(places), None
@@ -214,7 +223,8 @@ class Propagator:
 
     @cached_property
     def _middle_mobility(self) -> float:
-        return look_up(self._table, *locate(np.zeros(1)))[0][0].item()
+        unit = self._material.rows.parameters[MOBILITY].unit(self._units)
+        return float(self._material.curves[MOBILITY, TABLE_SIZE // 2] / unit)
 
     def _gain(self, step: _Step) -> Array:
         if (key := (step.size, step.ratio)) != self._last_gain[0]:

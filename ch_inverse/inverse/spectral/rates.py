@@ -1,15 +1,18 @@
 """The right-hand side R(u) of the equation, with its tangent and its adjoint, on any stencil."""
 
-from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
+from numpy.typing import DTypeLike
 
-from ...grid import Array, Indices
+from ...grid import Array
+from ...physics.bulk import POTENTIAL
+from ...physics.parameters import UnitSystem
 from ...spaces.stencils import Collocation
 from .compiled.folding import folded
 from .compiled.fused import FusedRates
-from .material import TABLE_DENSITY, locate, look_up
+from .generated import Batch, Coordinates, Differentiated, MaterialGraph
+from .material import Entries, MaterialTable
 
 
 class Rates(Protocol):
@@ -18,13 +21,11 @@ class Rates(Protocol):
     def at(self, state: Array, record: bool) -> tuple[Array, Any]:
         """Return R and, if asked to `record`, the stage that the derivatives need."""
 
-    def prepared(self, entries: Array) -> Any:
+    def prepared(self, changes: Entries) -> Any:
         """Return changes of the material, one for each state, as `linear` takes them."""
 
-    def linear(
-        self, stage: Any, states: Array, changes: Any, forced: tuple[int, Array] | None
-    ) -> Array:
-        """Return the change of R. From the place in `forced` on, its array adds to μ/γ."""
+    def linear(self, stage: Any, states: Array, changes: Any, forcing: Batch | None) -> Array:
+        """Return the change of R. The `forcing` is a further change of μ/γ."""
 
     def adjoint(self, stage: Any, states: Array) -> Array:
         """Apply the transpose of `linear`, with the material held."""
@@ -33,78 +34,87 @@ class Rates(Protocol):
         """Return f′/γ on the grid."""
 
 
-def rates_on(space: Collocation, entries: Array) -> Rates:
-    """Return the fastest way to evaluate R, for a material with these table `entries`."""
-    if folding := type(space) is Collocation and folded(space.basis, entries.dtype):
-        return FusedRates(folding, space.squares, entries)
-    return ArrayRates(space, entries)
+def rates_on(
+    stencil: Collocation,
+    material: MaterialTable,
+    units: UnitSystem,
+    dtype: DTypeLike,
+    coordinates: Coordinates = list,
+) -> Rates:
+    """Return the fastest way to evaluate R, on a `stencil` that is in these `units`."""
+    folding = type(stencil) is Collocation and folded(stencil.basis, np.dtype(dtype))
+    if folding and material.rows.equation.is_plain:
+        return FusedRates(folding, stencil.squares, material.entries(units, dtype))
+    nodes = MaterialGraph(stencil, material, units, dtype, coordinates)
+    if folding:
+        return ExtendedKernels(FusedRates(folding, stencil.squares, nodes.entries), nodes)
+    return GeneratedRates(nodes)
 
 
-@dataclass(frozen=True)
-class _Stage:
-    """What the derivatives need of one evaluation of R. `slopes` are those of b, f and any r."""
+class GeneratedRates:
+    """`Rates` from the terms of the equation alone, in NumPy."""
 
-    cell: Indices
-    fraction: Array
-    mobility: list[Array]
-    slopes: Array
-    force: list[Array]
+    def __init__(self, nodes: MaterialGraph) -> None:
+        watched = [nodes.slope(POTENTIAL)]
+        self._rate = Differentiated(nodes, [nodes.change(nodes.equation)], watched)
+        self.prepared = self._rate.prepared
+
+    def at(self, state: Array, record: bool) -> tuple[Array, Any]:
+        (rate,), stage = self._rate.at(state, record)
+        return rate, stage
+
+    def linear(self, stage: Any, states: Array, changes: Any, forcing: Batch | None) -> Array:
+        (change,) = self._rate.tangent(stage, states, changes, forcing)
+        assert change is not None
+        return change[1]
+
+    def adjoint(self, stage: Any, states: Array) -> Array:
+        result = self._rate.adjoint(stage, [states])
+        assert result is not None
+        return result
+
+    def curvature(self, stage: Any) -> Array:
+        return stage[-1]
 
 
-class ArrayRates:
-    """`Rates` in NumPy."""
+class ExtendedKernels:
+    """`Rates` of the plain equation by the C kernels, plus the generated ones of further terms."""
 
-    def __init__(self, space: Collocation, entries: Array) -> None:
-        self._space, self._basis, self._entries = space, space.basis, entries
-        self._squares = space.squares.astype(entries.dtype)
+    def __init__(self, kernels: FusedRates, nodes: MaterialGraph) -> None:
+        self._kernels, further = kernels, nodes.equation.further
+        self._further = Differentiated(nodes, [nodes.potential(further), nodes.change(further)])
 
-    def at(self, state: Array, record: bool) -> tuple[Array, _Stage | None]:
-        basis, space, stage = self._basis, self._space, None
-        where = locate(basis.synthesise(state))
-        (mobility, potential, *reaction), rises = look_up(self._entries, *where)
-        force = space.gradient(self._squares * state + basis.analyse(potential))
-        if record:
-            stage = _Stage(*where, space.faces(mobility.copy()), TABLE_DENSITY * rises, force)
-        change = -space.analyse_flux([*map(np.multiply, space.faces(mobility), force)])
-        return change + basis.analyse(reaction[0]) if reaction else change, stage
+    def at(self, state: Array, record: bool) -> tuple[Array, Any]:
+        (potential, change), own = self._further.at(state, record)
+        rate, stage = self._kernels.at(state, record, potential)
+        return rate if change is None else np.add(rate, change, out=rate), (stage, own)
 
-    def prepared(self, entries: Array) -> Array:
-        return entries
+    def prepared(self, changes: Entries) -> Any:
+        return self._kernels.prepared(changes), self._further.prepared(changes)
 
-    def linear(
-        self, stage: _Stage, states: Array, changes: Array | None, forced: tuple[int, Array] | None
-    ) -> Array:
-        basis, space = self._basis, self._space
-        field = basis.synthesise(states)
-        parts = [slope * field for slope in stage.slopes]
-        if changes is not None:
-            found = look_up(changes, stage.cell, stage.fraction)[0]
-            for part, change in zip(parts, found, strict=True):
-                part += change
-        mobility, potential, *reaction = parts
-        chemical = self._squares * states + basis.analyse(potential)
-        if forced:
-            chemical[forced[0] :][: len(forced[1])] += forced[1]
-        flux = space.gradient(chemical)
-        for part, own, change, force in zip(
-            flux, stage.mobility, space.faces(mobility), stage.force, strict=True
-        ):
-            part *= own
-            part += change * force
-        result = -space.analyse_flux(flux)
-        return result + basis.analyse(reaction[0]) if reaction else result
+    def linear(self, stage: Any, states: Array, changes: Any, forcing: Batch | None) -> Array:
+        tables, seeds = changes or (None, None)
+        potential, change = self._further.tangent(stage[1], states, seeds, forcing)
+        if potential and forcing:
+            whole = np.zeros_like(states)
+            _add(whole, potential)
+            _add(whole, forcing)
+            potential = 0, whole
+        result = self._kernels.linear(stage[0], states, tables, potential or forcing)
+        if change:
+            _add(result, change)
+        return result
 
-    def adjoint(self, stage: _Stage, states: Array) -> Array:
-        basis, space = self._basis, self._space
-        mobility_slope, curvature, *reaction_slope = stage.slopes
-        flux = space.gradient(states)
-        chemical = space.analyse_flux([*map(np.multiply, stage.mobility, flux)])
-        for part, force in zip(flux, stage.force, strict=True):
-            part *= force
-        field = curvature * basis.synthesise(chemical) + mobility_slope * space.from_faces(flux)
-        if reaction_slope:
-            field -= reaction_slope[0] * basis.synthesise(states)
-        return -self._squares * chemical - basis.analyse(field)
+    def adjoint(self, stage: Any, states: Array) -> Array:
+        on_potential = np.empty_like(states)
+        result = self._kernels.adjoint(stage[0], states, on_potential)
+        further = self._further.adjoint(stage[1], [on_potential, states])
+        return result if further is None else np.add(result, further, out=result)
 
-    def curvature(self, stage: _Stage) -> Array:
-        return stage.slopes[1]
+    def curvature(self, stage: Any) -> Array:
+        return self._kernels.curvature(stage[0])
+
+
+def _add(whole: Array, part: Batch) -> None:
+    first, rows = part
+    whole[first : first + len(rows)] += rows

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...camera.instrument import Camera
 from ...series import Series
+from ...spaces.dependence import uses_position
 from ..data.scan import spread_out
 from ..fit_options import FitOptions
 
@@ -26,7 +27,8 @@ def excerpts(
     share = samples / sample_count(runs, options)
     if share * SLACK >= 1:
         return list(runs), ""
-    parts = [_excerpt(run.take(options.indices(run)), share) for run in runs]
+    whole_field = uses_position(options.further.rows.equation)  # A part has other coordinates.
+    parts = [_excerpt(run.take(options.indices(run)), share, whole_field) for run in runs]
     if sample_count(parts, options) == sample_count(runs, options):
         return list(runs), ""
     words = f"{len(parts[0])} frames"
@@ -37,13 +39,13 @@ def excerpts(
     return parts, words
 
 
-def _excerpt(run: Series, share: float) -> Series:
+def _excerpt(run: Series, share: float, whole_field: bool) -> Series:
     """Leave out frames first, since a part of the field may be lit otherwise than the whole."""
     count = min(max(int(share * len(run)), FEWEST_FRAMES), len(run))
     shape, share = np.array(run.shape), share * len(run) / count
     run = run.take(spread_out(len(run), count))
     sides = np.clip(shape * share ** (1 / len(shape)), NARROWEST[len(shape)], shape).astype(int)
-    if share * SLACK >= 1 or all(sides == shape):
+    if whole_field or share * SLACK >= 1 or all(sides == shape):
         return run
     middle = shape / 2 if run.mask is None else np.median(np.argwhere(run.mask), axis=0)
     starts = np.clip(middle - sides / 2, 0, shape - sides).astype(int)

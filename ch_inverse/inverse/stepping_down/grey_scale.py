@@ -1,7 +1,7 @@
 """φ as a straight line in the grey value, and a fit's parts on that scale.
 
 The equation keeps its form under such a change: b and f′ keep their values, and s is relabelled.
-r scales as φ does, and kT as its square.
+Other parameters scale by the power of φ in their dimension.
 """
 
 from dataclasses import dataclass, replace
@@ -11,13 +11,17 @@ import numpy as np
 from ...camera.instrument import Camera
 from ...functions.laws import FormulaLaw, FunctionLaw, Law
 from ...grid import Array, Indices, Interval
+from ...physics.bulk import POTENTIAL
+from ...physics.diffusion import MOBILITY as MOBILITY_PARAMETER
+from ...physics.parameters import Parameter
+from ...physics.thermal_noise import THERMAL_ENERGY
 from ..data.noise import NoiseLevel
 from ..data.prepared import PreparedSeries
 from ..data.scan import Scan
 from ..estimates import CurveEstimate
 from ..fit_options import FitOptions
 from ..problem import InverseProblem
-from ..terms.term import MOBILITY, REACTION
+from ..rows import FURTHER, MOBILITY
 
 
 @dataclass(frozen=True)
@@ -80,19 +84,22 @@ class GreyScale:
         """Return the curves against φ. Each draw takes its own scale, which brings in its doubt."""
         order = slice(None, None, 1 if self.line[1] > 0 else -1)
         s, draws = self(estimate.s)[order], estimate.draws
+        powers = np.array([_power(one) for one in estimate.rows.further])[:, None]
         if draws is not None:
             positive = draws[:, MOBILITY].min()
             draws = _continued_straight(estimate.s, draws, self.greys(s, len(draws)))
             draws[:, MOBILITY] = np.maximum(draws[:, MOBILITY], min(positive, 0))
-            draws[:, REACTION:] *= self._of_draws(len(draws))[:, None, None]
+            draws[:, FURTHER:] *= self._of_draws(len(draws))[:, None, None] ** powers
         slope, thermal = self.line[1], estimate.thermal
         if thermal:
-            factors = np.r_[slope, self._of_draws(len(thermal.energies) - 1)] ** 2
+            factors = np.r_[slope, self._of_draws(len(thermal.energies) - 1)] ** _power(
+                THERMAL_ENERGY
+            )
             noises = tuple(abs(slope) * noise for noise in thermal.noises)
             thermal = replace(thermal, energies=factors * thermal.energies, noises=noises)
         return replace(
             estimate,
-            reaction=None if estimate.reaction is None else slope * estimate.reaction[order],
+            further=tuple(slope**powers * estimate.curves[FURTHER:, order]),
             thermal=thermal,
             s=s,
             mobility=estimate.mobility[order],
@@ -104,15 +111,17 @@ class GreyScale:
 
     def in_grey(self, options: FitOptions) -> FitOptions:
         """Return options whose functions of φ are functions of the grey value."""
-        mobility, potential = options.mobility, options.potential
+        mobility, potential, further = options.mobility, options.potential, options.further
+        laws = {one: law and self._law(law, one) for one, law in further.laws.items()}
         return replace(
             options,
-            mobility=mobility and self._law(mobility, 1.0),
-            potential=potential and self._law(potential, self.line[1] ** -2),
-            reaction=options.reaction and self._law(options.reaction, 1 / self.line[1]),
+            mobility=mobility and self._law(mobility, MOBILITY_PARAMETER),
+            potential=potential and self._law(potential, POTENTIAL),
+            further=replace(further, laws=laws),
         )
 
-    def _law(self, law: Law, factor: float) -> Law:
+    def _law(self, law: Law, parameter: Parameter) -> Law:
+        factor = self.line[1] ** -_power(parameter)
         if not isinstance(law, FormulaLaw):
             return FunctionLaw(lambda grey: factor * law(self(grey)))
         (offset, slope), symbols = self.line, law.expression.free_symbols
@@ -144,6 +153,12 @@ class GreyScale:
             grain = slope * (slope * grain[0] - offset * grain[1]), slope * grain[1]
         limits = camera.limits and self._interval(camera.limits)
         return replace(camera, light=light, grain=grain, limits=limits)
+
+
+def _power(parameter: Parameter) -> int:
+    """Return that of φ in a parameter's dimension."""
+    assert parameter.dimension is not None
+    return parameter.dimension.phi
 
 
 def _continued_straight(table: Array, draws: Array, points: Array) -> Array:

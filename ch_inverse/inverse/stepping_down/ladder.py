@@ -17,6 +17,7 @@ from ..causes.diagnosis import OF_THE_DATA, diagnosed
 from ..estimates import CurveEstimate
 from ..first_look import first_look
 from ..fit_options import FitOptions
+from ..identifiability import with_identifiable_terms
 from ..methods import Solved, solve
 from ..problem import InverseProblem
 from ..thermal.detection import with_fluctuations
@@ -89,10 +90,12 @@ class Ladder:
     def first_result(self) -> Fit:
         """Return the fit of the frames as they first seem, unchecked. Collective."""
         options = without_a_scale(self.options) if self.phases else self.options
-        return self.so_far(solve(first_look(self.runs, options, True), self.method), False)
+        first = with_identifiable_terms(first_look(self.runs, options, True))
+        return self.so_far(solve(first, self.method), False)
 
     def _solve(self, options: FitOptions) -> _Outcome:
         first = first_look(self.runs, options, hold_out=self.method != "paper")
+        first = with_identifiable_terms(first)
         fluctuating = with_fluctuations(first)
         if self.method == "paper":
             first = replace(first, unfitted_fluctuations=bool(fluctuating))
@@ -146,7 +149,9 @@ class Ladder:
         Where no curves of any shape could be made to follow the frames, these cannot either.
         """
         problem, estimate = outcome.first if fit.failed else outcome.solved, outcome.estimate
-        if self.method not in ("auto", "refined") or problem.laws or _has_curves(fit):
+        if self.method not in ("auto", "refined") or _has_curves(fit):
+            return None
+        if problem.laws or problem.options.further.terms:
             return None
         if _is_other_physics(fit):
             return None
@@ -168,7 +173,7 @@ class Ladder:
         if well or not fit.identified.any():
             numbers = well.record(fit.gamma) if well else None
             fit = replace(fit.unclaimed(), step=2 if well else 3, double_well=numbers)
-            fit = replace(fit, reaction=None) if well else fit
+            fit = fit.with_term_curves({}) if well else fit
         if (key := tuple(prepared)) not in self._portraits:  # A provisional result may have them.
             self._portraits.clear()
             self._portraits[key] = portray(self.runs, self.options, prepared, scale)

@@ -6,10 +6,12 @@ import numpy as np
 
 from ...functions.laws import FormulaLaw, Law, constants_of
 from ...grid import Array
+from ...physics.equation import Equation
 from ...results import Quantity
 from ..assessment.conclusion import coexisting
 from ..estimates import MIDDLE, CurveEstimate
 from ..fit_options import FitOptions
+from ..further_terms import FurtherTerms
 from ..problem import InverseProblem
 from .grey_scale import GreyScale
 
@@ -25,18 +27,13 @@ def without_a_scale(options: FitOptions) -> FitOptions:
     """Return the options that hold on any scale of φ. Of the functions, only a constant b does."""
     law = options.mobility
     mobility = law if isinstance(law, FormulaLaw) and not law.varies else None
-    if mobility is law and options.potential is options.reaction is None:
+    further = options.further
+    if mobility is law and options.potential is None and not further.terms:
         return options
     guesses = {name: x for name, x in options.guesses.items() if name in constants_of(mobility)}
-    may_react = options.may_react or options.reaction is not None
-    return replace(
-        options,
-        mobility=mobility,
-        potential=None,
-        reaction=None,
-        may_react=may_react,
-        guesses=guesses,
-    )
+    sources = Equation(further.terms).curves
+    searching = FurtherTerms(candidates=(*further.candidates, *sources))
+    return replace(options, mobility=mobility, potential=None, further=searching, guesses=guesses)
 
 
 def find_scale(

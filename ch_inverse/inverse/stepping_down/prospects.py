@@ -12,6 +12,7 @@ from ..estimates import MIDDLE, CurveEstimate
 from ..methods import auto, not_refined, solve
 from ..problem import InverseProblem
 from ..refined.start import TRUSTED
+from ..rows import FURTHER
 
 FEWEST_PIXELS = 1.5  # Across an interface. Under this, φ jumps from one phase to the other.
 
@@ -48,6 +49,6 @@ def _obstacle(data: PreparedSeries) -> str | None:
 
 def _is_vague(weak: CurveEstimate) -> bool:
     assert weak.draws is not None
-    spread = np.linalg.norm(weak.draws.std(axis=0)[:, MIDDLE], axis=1)
+    spread = np.linalg.norm(weak.draws.std(axis=0)[:FURTHER, MIDDLE], axis=1)
     sizes = np.linalg.norm([weak.mobility[MIDDLE], weak.potential_curvature[MIDDLE]], axis=1)
     return bool(np.any(spread > TRUSTED * sizes))

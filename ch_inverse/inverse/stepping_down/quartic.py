@@ -15,7 +15,7 @@ from ..assessment.verdict import judge
 from ..estimates import MIDDLE, CurveEstimate
 from ..methods import solve
 from ..problem import InverseProblem
-from ..terms.term import CURVATURE, MOBILITY
+from ..rows import CURVATURE, MOBILITY
 from .grey_scale import GreyScale
 
 FEWEST_FRAMES = 3  # Two to fit, and one to predict.
@@ -75,11 +75,10 @@ def fit_quartic(problem: InverseProblem, free: CurveEstimate, method: str) -> Qu
     (low, high), size = problem.interval, np.median(np.abs(free.mobility))
     u, law = f"((s - ({(low + high) / 2!r}))/{(high - low) / 2!r})", f"{float(size)!r}*exp(m)"
     options = replace(
-        problem.options,
+        problem.options.not_searching(),
         mobility=as_law(law, "mobility", constants=True),
         potential=as_law(f"p*{u}^2 + q*{u}^3 + r*{u}^4", "potential", constants=True),
         guesses=dict.fromkeys("mpqr", 0.0),
-        may_react=False,
     )
     try:
         problem, estimate = solve(replace(problem, options=options, held_out=held_out), method)

@@ -1,16 +1,18 @@
-"""b, f′ and r as free curves: Chebyshev series on the data's range of φ.
+"""Free curves: Chebyshev series on the data's range of φ.
 
 Under the prior, the coefficient of degree j > 0 has the deviation α^(−1/2) exp(−(j/ν)^q).
 """
 
-from dataclasses import dataclass, replace
-from typing import ClassVar, Self
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
 from ...grid import Array, Interval, Mask
-from .term import CURVATURE, FREE, MOBILITY, REACTION, Term
+from ...physics.parameters import Parameter
+from ..rows import CURVATURE, FURTHER, MOBILITY
+from .term import FREE, Term
 
 # The pairs (ν, q), which run from a nearly constant function to one with a steep step.
 DECAYS = (
@@ -38,7 +40,7 @@ class ChebyshevCurve(Term):
 
     interval: Interval
     size: float
-    row: ClassVar[int]
+    row: int
     prior_count = len(DECAYS)
 
     @property
@@ -93,10 +95,11 @@ class ChebyshevCurve(Term):
         return curve
 
 
+@dataclass(frozen=True)
 class CurvatureTerm(ChebyshevCurve):
     """f′, as a plain series."""
 
-    row = CURVATURE
+    row: int = CURVATURE
 
     def patterns(self) -> list[Array]:
         """Return the series of poles beyond each end, such as an entropy of mixing gives f′."""
@@ -104,10 +107,15 @@ class CurvatureTerm(ChebyshevCurve):
         return [(side * ratio) ** powers * self.penalized for ratio in POLES for side in (1, -1)]
 
 
-class ReactionTerm(ChebyshevCurve):
-    """r, as a plain series. Rate laws are simpler than potentials, so it has half their degree."""
+@dataclass(frozen=True)
+class FurtherCurve(ChebyshevCurve):
+    """The curve of a further term's `parameter`, as a plain series. `Unknowns` sets its `row`.
 
-    row = REACTION
+    Such laws are simpler than potentials, so the series has half the degree of the others.
+    """
+
+    row: int = FURTHER
+    parameter: Parameter = field(kw_only=True)
     prior_count = len(DECAYS[::2])  # The search over three curves' shapes would take long.
 
     def deviations(self, alpha: float, prior: int) -> Array:
@@ -116,11 +124,25 @@ class ReactionTerm(ChebyshevCurve):
     def with_degree(self, degree: int) -> Self:
         return super().with_degree(degree // 2 + 1)
 
+    @property
+    def key(self) -> tuple:
+        return type(self), self.parameter
 
+
+class FreeNumber(FurtherCurve):
+    """A number that no formula ties to others: a series that keeps the degree 0."""
+
+    prior_count = 1
+
+    def with_degree(self, degree: int) -> Self:
+        return self
+
+
+@dataclass(frozen=True)
 class MobilityTerm(ChebyshevCurve):
     """b, which (z + √(z² + 4ε²)) / 2 keeps positive for any series z."""
 
-    row = MOBILITY
+    row: int = MOBILITY
 
     def _link(self, series: Array) -> tuple[Array, Array]:
         root = np.sqrt(series**2 + (2 * SOFTNESS) ** 2)

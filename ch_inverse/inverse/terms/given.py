@@ -1,4 +1,4 @@
-"""b, f′ or r as the user gave it. The free constants of its formula, if any, are the unknowns."""
+"""Curves and numbers as the user gave them. The free constants of their formulas are unknowns."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field

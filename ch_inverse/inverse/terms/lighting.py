@@ -65,10 +65,9 @@ class LampTerm(CameraTerm):
     def deviations(self, alpha: float, prior: int) -> Array:
         return np.full(len(self.values), self.doubt / self.size)
 
-    def beside_reaction(self) -> Self:
-        return replace(
-            self, doubt=max(self.doubt, self.size)
-        )  # The means no longer give the light.
+    def without_conservation(self) -> Self:
+        """The frames' means then no longer measure the light."""
+        return replace(self, doubt=max(self.doubt, self.size))
 
     def hats(self, times: Array) -> Array:
         """Return the share of each unknown in each frame."""

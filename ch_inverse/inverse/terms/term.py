@@ -8,12 +8,6 @@ import numpy as np
 
 from ...grid import Array, Mask
 
-MOBILITY, CURVATURE, REACTION = range(3)
-"""The rows of b, f′ and r in an array of curves. The last is there only with a reaction."""
-
-NAMES = ("mobility", "potential", "reaction")
-"""What the user calls the function behind each row."""
-
 FREE = 100.0  # A prior deviation that is as good as none, for unknowns of order one.
 
 
@@ -40,7 +34,7 @@ class Term(ABC):
         """Return each unknown's deviation under the weight `alpha` and the shape `prior`."""
         return np.full(len(self.values), FREE)
 
-    def beside_reaction(self) -> Self:
+    def without_conservation(self) -> Self:
         """Return it with the prior that holds if φ is not conserved."""
         return self
 

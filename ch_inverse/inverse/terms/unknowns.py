@@ -1,6 +1,6 @@
 """All the unknowns of a fit: a list of terms, whose values stand end to end in one vector."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 
@@ -10,28 +10,41 @@ from numpy.polynomial import chebyshev
 from ...camera.instrument import Camera
 from ...functions.laws import Law
 from ...grid import Array, Interval, Mask
+from ...physics.parameters import Parameter
+from ..rows import FURTHER, PLAIN_ROWS, Rows
 from ..spectral.material import MaterialTable
-from .chebyshev import ChebyshevCurve, CurvatureTerm, MobilityTerm, ReactionTerm
+from .chebyshev import ChebyshevCurve, CurvatureTerm, FurtherCurve, MobilityTerm
 from .given import GivenTerm
 from .scene import CameraTerm, Scene
-from .term import REACTION, Term
+from .term import Term
+
+COMPARED_NODES = (30, 3)  # Curves are compared at so many Chebyshev points, less some at each end.
 
 
 @dataclass(frozen=True)
 class Unknowns:
-    """The `terms` of a fit, which set the curves on the `interval` of φ, and then the camera."""
+    """The `terms` of a fit, which set the curves on the `interval` of φ, and then the camera.
+
+    Attributes:
+        required: The rows that the fit has in any case. A `FurtherCurve` may add another.
+    """
 
     interval: Interval
     terms: Sequence[Term]
+    required: Rows = PLAIN_ROWS
 
     @classmethod
     def of_material(
-        cls, interval: Interval, sizes: Sequence[float], laws: Mapping[int, Law]
+        cls,
+        interval: Interval,
+        sizes: Sequence[float],
+        laws: Mapping[int, Law],
+        required: Rows = PLAIN_ROWS,
     ) -> "Unknowns":
-        """Return the given `laws`, and a series of degree 0 and its typical size for the rest."""
+        """Return the given `laws`, and a series of degree 0 and its typical size for b and f′."""
         free = [kind for kind in (MobilityTerm, CurvatureTerm) if kind.row not in laws]
         series = [kind(np.zeros(1), interval, sizes[kind.row]) for kind in free]
-        return cls(interval, [*series, GivenTerm(np.zeros(0), laws)] if laws else series)
+        return cls(interval, [*series, GivenTerm(np.zeros(0), laws)] if laws else series, required)
 
     @cached_property
     def values(self) -> Array:
@@ -41,19 +54,37 @@ class Unknowns:
     def degree(self) -> int:
         return max((x.degree for x in self.terms if isinstance(x, ChebyshevCurve)), default=0)
 
-    @property
-    def rows(self) -> int:
-        """The number of curves."""
-        return sum(len(term.rows) for term in self.terms)
+    @cached_property
+    def rows(self) -> Rows:
+        return self.required.adding(*self.further_curves)
 
     @property
-    def reaction(self) -> ReactionTerm | None:
-        """The reaction, if it is a free curve."""
-        return next((term for term in self.terms if isinstance(term, ReactionTerm)), None)
+    def further_curves(self) -> dict[Parameter, FurtherCurve]:
+        """The free curves beside b and f′."""
+        return {term.parameter: term for term in self.terms if isinstance(term, FurtherCurve)}
 
-    def with_reaction(self, reaction: ReactionTerm | None) -> "Unknowns":
-        others = self.without(CameraTerm).without(ReactionTerm).terms
-        return replace(self, terms=[*others, *filter(None, [reaction]), *self.camera_terms])
+    @property
+    def optional(self) -> frozenset[Parameter]:
+        """The parameters of those that stay only if the data need them."""
+        return frozenset(self.further_curves) - {*self.required.further}
+
+    def with_curves(self, curves: Iterable[FurtherCurve]) -> "Unknowns":
+        """Return the unknowns with these free curves added, or in place of their namesakes."""
+        return self._with_only(self.further_curves | {one.parameter: one for one in curves})
+
+    def without_curves(self, parameters: Collection[Parameter]) -> "Unknowns":
+        curves = self.further_curves.items()
+        return self._with_only({name: one for name, one in curves if name not in parameters})
+
+    def _with_only(self, curves: Mapping[Parameter, FurtherCurve]) -> "Unknowns":
+        rows, others = self.required.adding(*curves), self.without(CameraTerm).without(FurtherCurve)
+        placed = [replace(curve, row=rows.index(name)) for name, curve in curves.items()]
+        return replace(self, terms=[*others.terms, *placed, *self.camera_terms])
+
+    def of_curves(self, parameters: Collection[Parameter]) -> Mask:
+        """Return which unknowns belong to the free curves of some `parameters`."""
+        own = [isinstance(x, FurtherCurve) and x.parameter in parameters for x in self.terms]
+        return np.repeat(own, [len(term.values) for term in self.terms])
 
     @property
     def names(self) -> list[tuple]:
@@ -78,7 +109,7 @@ class Unknowns:
         return self.at(self.values + step)
 
     def at(self, values: Array) -> "Unknowns":
-        return Unknowns(self.interval, [replace(x, values=values[own]) for x, own in self.places()])
+        return replace(self, terms=[replace(x, values=values[own]) for x, own in self.places()])
 
     def changed[T: Term](self, kind: type[T], change: Callable[[T], Term]) -> "Unknowns":
         """Return the unknowns with `change` applied to the terms of one `kind`."""
@@ -136,7 +167,7 @@ class Unknowns:
     def curves(self, s: Array, values: Array | None = None) -> Array:
         """Return the curves as [..., row, s], at its own values or at `values[..., unknown]`."""
         values = self.values if values is None else values
-        result = np.empty((*values.shape[:-1], self.rows, len(s)))
+        result = np.empty((*values.shape[:-1], len(self.rows), len(s)))
         for term, own in self.places():
             for row, curve in term.curves(values[..., own], s).items():
                 result[..., row, :] = curve
@@ -144,11 +175,27 @@ class Unknowns:
 
     def jacobian(self, s: Array) -> Array:
         """Return the derivatives of `curves` as [unknown, row, s]."""
-        result = np.zeros((len(self.values), self.rows, len(s)))
+        result = np.zeros((len(self.values), len(self.rows), len(s)))
         for term, own in self.places():
             for row, derivatives in term.derivatives(s).items():
                 result[own, row] = derivatives
         return result
+
+    def sizes(self, s: Array) -> Array:
+        """Return the norm of each curve, against which its changes are measured.
+
+        A further one may well be zero, so it counts as no less than one unit of an unknown.
+        """
+        sizes = np.linalg.norm(self.curves(s), axis=1)
+        units = np.linalg.norm(self.jacobian(s)[:, FURTHER:], axis=2).max(axis=0, initial=0)
+        sizes[FURTHER:] = np.maximum(sizes[FURTHER:], units)
+        return np.where(sizes > 0, sizes, 1)
+
+    def change_from(self, other: "Unknowns") -> Array:
+        """Return how far each of the `required` curves lies from another's, for its size."""
+        s, count = self.nodes(*COMPARED_NODES), len(self.required)
+        gaps = self.curves(s)[:count] - other.curves(s)[:count]
+        return np.linalg.norm(gaps, axis=1) / self.sizes(s)[:count]
 
     def constants(self, values: Array) -> dict[str, Array]:
         named = (term.constants(values[..., own]) for term, own in self.places())
@@ -161,7 +208,8 @@ class Unknowns:
 
     @cached_property
     def _deviations(self) -> list[Callable[[float, int], Array]]:
-        terms = [x.beside_reaction() for x in self.terms] if self.rows > REACTION else self.terms
+        conserved = self.rows.equation.conserves_mass
+        terms = self.terms if conserved else [x.without_conservation() for x in self.terms]
         return [cache(term.deviations) for term in terms]
 
     def patterns(self) -> list[Array]:
@@ -173,8 +221,9 @@ class Unknowns:
         ]
 
     def material(self, gamma: float) -> MaterialTable:
-        return MaterialTable.tabulate(self.interval, gamma, self.curves)
+        return MaterialTable.tabulate(self.interval, gamma, self.curves, self.rows)
 
     def material_derivatives(self, gamma: float) -> MaterialTable:
         """Return those by the unknowns before the camera's."""
-        return MaterialTable.tabulate(self.interval, gamma, self.with_camera([]).jacobian)
+        jacobian = self.with_camera([]).jacobian
+        return MaterialTable.tabulate(self.interval, gamma, jacobian, self.rows)

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -121,7 +121,13 @@ class NoisyForecast:
         data, bath, duration = self.data, self.bath, float(np.ptp(self.simulator.times))
         steps = max(FINER * int(self.coarse.steps.sum()), LEAST_STEPS)
         solver = Langevin(
-            bath.stencil, data.basis.axes, self.material, bath.energy, duration, steps
+            bath.stencil,
+            data.basis.axes,
+            self.material,
+            bath.energy,
+            duration,
+            steps,
+            partial(data.coordinates, self.basis),
         )
         generator = np.random.default_rng([data.shot.run, self.first, draw])
         ends = solver.run(np.array([self.start] * len(SIGNS)), SIGNS, generator).astype(float)

@@ -11,8 +11,15 @@ import math
 import numpy as np
 
 from ...grid import Array, Axis
+from ...physics.registry import THERMAL_NOISE
+from ...physics.term import Fields
+from ...physics.thermal_noise import THERMAL_ENERGY
+from ...spaces.arrays import ArrayField
+from ...spaces.graph import Components, Node, Program, constant
 from ...spaces.stencils import Stencil
-from ..spectral.material import MaterialTable, locate, look_up
+from ..spectral.dispersion import fastest_decay
+from ..spectral.generated import Coordinates, MaterialGraph
+from ..spectral.material import MaterialTable
 
 FIRST_NOISE = math.sqrt(3)  # On the first of the noises, which makes the total that of the time.
 
@@ -28,36 +35,37 @@ class Langevin:
         energy: float,
         duration: float,
         steps: int,
+        coordinates: Coordinates = list,
     ) -> None:
         basis = stencil.on(axes).basis
         length, step = basis.spacing, duration / steps
-        self._space, self._steps = stencil(basis.in_units(length)), steps
-        self._table = material.entries(length, step, np.float32)
-        self._squares = self._space.squares.astype(np.float32)
-        rates = step * material.rates(self._space.squares / length**2)
-        self._slowing = (np.hypot(1, rates) ** -0.5).astype(np.float32)
-        cell = math.prod(axis.spacing for axis in axes)
-        self._size = math.sqrt(energy * length**2 / cell / 2) / material.half_range
+        self._stencil, self._steps = stencil(basis.in_units(length)), steps
+        rates = step * fastest_decay(material, self._stencil.squares / length**2)
+        slowing = constant((np.hypot(1, rates) ** -0.5).astype(np.float32))
+        # White noise has the variance 1 / volume in a cell, over a step of unit length.
+        self._deviation = math.prod(axis.spacing / length for axis in axes) ** -0.5
+
+        units, noise = material.units(length, step, len(axes)), Node()
+        nodes = MaterialGraph(self._stencil, material, units, np.float32, coordinates, noise)
+        space, equation = nodes.space, nodes.equation.adding(THERMAL_NOISE)
+        space.values[THERMAL_ENERGY] = energy / THERMAL_ENERGY.unit(units)
+        slowed = Fields(
+            nodes.phi, ArrayField(space, slowing * nodes.mu, level=nodes.fields.mu.level)
+        )
+        change = -1 * slowing * space.divergence(equation.flux(slowed, space)).whole_modes
+        if (rate := equation.rate(slowed, space)) is not None:
+            change += rate.whole_modes
+        self._step = Program([nodes.state, noise], [nodes.state + change])
 
     def run(self, states: Array, signs: Array, generator: np.random.Generator) -> Array:
         """Return where [path, modes] end. Each path takes the same noise times its own sign."""
-        space, basis, states = self._space, self._space.basis, states.astype(np.float32)
-        sizes = (self._size * signs).astype(np.float32).reshape(-1, *[1] * len(basis.lines))
-        before = [FIRST_NOISE * part for part in space.random_flux(generator)]
+        stencil, states = self._stencil, states.astype(np.float32)
+        sizes = (
+            (self._deviation * signs / 2).astype(np.float32).reshape(-1, *[1] * stencil.dimension)
+        )
+        before = Components(stencil.random_flux(generator)) * FIRST_NOISE
         for _ in range(self._steps):
-            where = locate(basis.synthesise(states))
-            (mobility, potential, *reaction), _ = look_up(self._table, *where)
-            force = space.gradient(
-                self._slowing * (self._squares * states + basis.analyse(potential))
-            )
-            after = space.random_flux(generator)
-            flux = [
-                b * push + np.sqrt(np.maximum(b, 0)) * sizes * (old + new)
-                for b, push, old, new in zip(
-                    space.faces(mobility), force, before, after, strict=True
-                )
-            ]
-            states, before = states - self._slowing * space.analyse_flux(flux), after
-            if reaction:
-                states += basis.analyse(reaction[0])
+            after = Components(stencil.random_flux(generator))
+            (states,) = self._step(states, (before + after) * sizes)
+            before = after
         return states

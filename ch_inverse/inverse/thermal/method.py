@@ -18,7 +18,6 @@ from ..estimates import DRAWS, Fluctuations, ParameterEstimate
 from ..least_squares.posterior import Posterior
 from ..least_squares.significance import Evidence
 from ..problem import InverseProblem
-from ..terms.chebyshev import ReactionTerm
 from ..terms.unknowns import Unknowns
 from .detection import first_baths
 from .expectation import Bath, NoisyForecast
@@ -81,9 +80,9 @@ def solve_thermal(problem: InverseProblem, start: Unknowns) -> ParameterEstimate
     Raises:
         SolverError: No model was found.
     """
-    effort, start = Effort(effort_for(problem.samples)), start.with_reaction(None)
+    effort, start = Effort(effort_for(problem.samples)), start.without_curves(start.optional)
     point, iterations = _on_best_grid(problem, start.with_degree(DEGREE), effort)
-    if problem.may_react and (richer := _with_reaction(problem, point)):
+    if richer := _with_sources(problem, point):
         point, more = _converge(problem, richer, [one.bath for one in point.spreads], effort)
         iterations += more
     posterior, spreads = point.posterior, point.spreads
@@ -189,16 +188,20 @@ def _next_baths(spreads: list[Spreads]) -> list[Bath]:
     return [replace(bath, energy=energy) for bath in baths]
 
 
-def _with_reaction(problem: InverseProblem, point: _Point) -> Unknowns | None:
-    """Return the unknowns with a reaction, if the longest waves need one.
+def _with_sources(problem: InverseProblem, point: _Point) -> Unknowns | None:
+    """Return the unknowns with the sources that the longest waves need, if they need any.
 
-    Among the others, it would also take up what the model lacks at the scale of a cell.
+    Among the other waves, a source would also take up what the model lacks at the scale of a cell.
     """
-    trial = point.posterior.unknowns.with_reaction(problem.no_reaction().with_degree(2))
-    own, baths = trial.marked(ReactionTerm), [one.bath for one in point.spreads]
-    best = _evaluate(problem, trial, baths, own).posterior.best
-    evidence = Evidence(best.squared_deviations(np.flatnonzero(own)), int(own.sum()), 0)
-    return trial.with_degree(DEGREE) if evidence.convinces() else None
+    if not (candidates := problem.candidates):
+        return None
+    zeros = (problem.free_curve(one).with_degree(2) for one in candidates)
+    trial, baths = point.posterior.unknowns.with_curves(zeros), [one.bath for one in point.spreads]
+    best = _evaluate(problem, trial, baths, trial.of_curves(candidates)).posterior.best
+    places = {one: np.flatnonzero(trial.of_curves([one])) for one in candidates}
+    evidence = {one: Evidence(best.squared_deviations(x), len(x), 0) for one, x in places.items()}
+    idle = [one for one in candidates if not evidence[one].convinces()]
+    return trial.without_curves(idle).with_degree(DEGREE) if len(idle) < len(candidates) else None
 
 
 def _intervals(problem: InverseProblem) -> list[tuple[int, int, int]]:

@@ -19,7 +19,7 @@ from .expectation import NoisyForecast, fitted_band
 
 TILE_WAVES = 2  # A tile is this many of the pattern's waves wide, so that tiles hardly correlate.
 BETWEEN_TILES = 1.25  # The factor on the variance for the correlation that is left between them.
-LONG_WAVES = 0.5  # Below this share of the pattern's wave number, little but a reaction acts.
+LONG_WAVES = 0.5  # Below this share of the pattern's wave number, little but a source acts.
 LEANING = 2  # The scatter of the scores leans on their weights as on this many for each unknown.
 DEPENDENT = 1e-9  # Single precision leaves nothing of combinations that are this much weaker.
 

@@ -1,20 +1,24 @@
 """From a run to its moments: which equations in time, by which operator, and how sharply."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ...fem.runtime import require_dolfinx
+from ...physics.bulk import POTENTIAL
+from ...physics.parameters import CurveParameter, Parameter
+from ...spaces.dependence import parameters_read, uses_mu
 from ..data.prepared import PreparedSeries
 from ..data.scan import spread_out
 from ..data.trajectory import unbroken
 from ..estimates import Spans
 from ..problem import InverseProblem
-from ..terms.term import REACTION
-from .columns import DEGREE
+from ..rows import TILT
+from ..terms.unknowns import Unknowns
+from .columns import DEGREE, FURTHER_DEGREE, Columns, Expansion
 from .equations import Equation, moving, resting
 from .moments import Moments, accumulate
 from .operator import Operator, VoxelOperator
@@ -31,7 +35,6 @@ STRETCH = 2  # each of this many equations, which share most of their frames.
 LARGE_FRAME = 100_000  # It takes two stretches, unless a frame has this many samples.
 FEWEST_FRAMES = 16  # However large they are: enough for instruments and a rule of fourth order.
 THINNING = 1.1  # The factor by which the distance between the frames rises, until they are few.
-REACTION_DEGREE = 11  # That of a free r, beside the highest of b and f′.
 
 type Maker = Callable[[PreparedSeries, float], Operator]
 """Returns the operator of a run, given the sharpness of its filter."""
@@ -99,20 +102,40 @@ def _thinned(data: PreparedSeries, frames: list[int], most: float) -> list[int]:
     return kept if 2 * len(kept) > most else [frames[n] for n in spread_out(len(frames), int(most))]
 
 
-def reaction_columns(problem: InverseProblem) -> int:
-    if REACTION in problem.laws:
-        return DEGREE + 1
-    return REACTION_DEGREE + 1 if problem.may_react else 0
+def columns_for(problem: InverseProblem, guess: Unknowns | None = None) -> Columns:
+    """Return the columns of a problem's sources and, given a `guess`, of its other terms."""
+    rows, laws = problem.rows, problem.laws
+
+    def expansion(parameter: Parameter) -> Expansion:
+        free = (
+            parameter in problem.candidates
+            or problem.options.further.laws.get(parameter, 0) is None
+        )
+        degree = FURTHER_DEGREE if free else DEGREE
+        return Expansion(parameter, degree + 1 if isinstance(parameter, CurveParameter) else 1)
+
+    sources = [term for term in rows.equation.further.terms if term.is_source]
+    columns = Columns(
+        tuple(map(expansion, [*(x.parameters[0] for x in sources), *problem.candidates]))
+    )
+    if guess is None:
+        return columns
+    others = rows.equation.further.without(*sources)
+    felt = parameters_read(others) | ({POTENTIAL, TILT} if uses_mu(others) else set())
+    unknown = [x for row, x in enumerate(rows.parameters) if row not in laws or laws[row].constants]
+    return replace(
+        columns, linearized=tuple(expansion(x) for x in unknown if x in felt), guess=guess
+    )
 
 
-def continuum(problem: InverseProblem) -> Maker:
+def continuum(problem: InverseProblem, columns: Columns) -> Maker:
     """Return the operators of the equation itself."""
     if by_forms := problem.options.assembly == "ufl":
         require_dolfinx()
         from .forms import FormOperator
     kind = FormOperator if by_forms else VoxelOperator
     return lambda data, sharpness: kind(
-        data, problem.interval, sharpness, reaction_columns(problem)
+        data, problem.interval, sharpness, columns, problem.options.gamma
     )
 
 

@@ -9,10 +9,10 @@ from scipy.optimize import OptimizeResult, least_squares
 from ...errors import InputError, listed
 from ...functions.laws import Law, constants_of
 from ...grid import Array
+from ...physics.parameters import CurveParameter
 from ..estimates import MIDDLE, ParameterEstimate
 from ..terms.chebyshev import ChebyshevCurve
 from ..terms.given import GivenTerm
-from ..terms.term import NAMES
 from ..terms.unknowns import Unknowns
 
 MATCHED = slice(5, -5, 2)  # Of the table: without its wild ends, and no closer than is needed.
@@ -31,7 +31,9 @@ def with_formulas(
     """Return unknowns with `laws` in place of their series, which all resemble `free`."""
     rows, names = [row for row in laws if laws[row].constants], constants_of(*laws.values())
     s, target = free.s[MATCHED], free.curves[rows, MATCHED]
-    sizes = np.sqrt(np.mean(target**2, axis=1, keepdims=True))
+    sizes = free.unknowns.sizes(s)[rows, None] / np.sqrt(len(s))
+    named = zip((str(laws[row]) for row in rows), target[:, 0].tolist(), strict=True)
+    guesses = {**guesses, **{name: value for name, value in named if name in names}}
     doubt = free.curve_draws.std(axis=0)[rows, MATCHED] + ALIKE * sizes
     plain = GivenTerm(np.zeros(len(names)), laws, dict.fromkeys(names, (0.0, 1.0)))
 
@@ -67,7 +69,7 @@ def with_formulas(
     scales = dict(zip(names, zip(best.x.tolist(), (1 / reach).tolist(), strict=True), strict=True))
     series = [x for x in free.unknowns.terms if isinstance(x, ChebyshevCurve) and x.row not in laws]
     terms = [*series, replace(plain, scales=scales)]
-    return Unknowns(free.unknowns.interval, terms).resembling(free.curves, free.s)
+    return replace(free.unknowns, terms=terms).resembling(free.curves, free.s)
 
 
 def formula_warnings(free: ParameterEstimate, bound: ParameterEstimate) -> tuple[str, ...]:
@@ -77,9 +79,15 @@ def formula_warnings(free: ParameterEstimate, bound: ParameterEstimate) -> tuple
     curves = np.array([bound.curves - free.curves, free.curve_draws.std(axis=0), free.curves])
     for row, law in given.laws.items():
         gap, doubt, size = np.linalg.norm(curves[:, row, MIDDLE], axis=1)
-        if law.constants and gap > WRONG_FORM * doubt and gap > 2 * ALIKE * size:
+        parameter = bound.unknowns.rows.parameters[row]
+        if (
+            law.constants
+            and isinstance(parameter, CurveParameter)
+            and gap > WRONG_FORM * doubt
+            and gap > 2 * ALIKE * size
+        ):
             found.append(
-                f"The formula for the {NAMES[row]} differs by {gap / size:.0%} "
+                f"The formula for the {parameter.name} differs by {gap / size:.0%} "
                 "from a fit without it, far more than the noise explains. Its form is probably "
                 "wrong, and then so are its constants and their errors."
             )

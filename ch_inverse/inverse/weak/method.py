@@ -9,13 +9,14 @@ import numpy as np
 from ...errors import InputError
 from ...functions.laws import constants_of
 from ...grid import Array
+from ...physics.parameters import Parameter
 from ..data.checks import backwards_error
 from ..estimates import DRAWS, ParameterEstimate, Spans
-from ..problem import InverseProblem
-from ..terms.term import MOBILITY, REACTION
+from ..problem import InverseProblem, Solver
+from ..rows import MOBILITY
 from ..terms.unknowns import Unknowns
-from .assembly import Maker, RunMoments, assemble, continuum
-from .columns import COLUMNS
+from .assembly import Maker, RunMoments, assemble, columns_for, continuum
+from .first_guess import first_guess
 from .formula_fit import formula_warnings, with_formulas
 from .grids.discrete import GRID
 from .grids.findings import BETTER, CLEAR, NEGLIGIBLE, Allowance, held_out_share
@@ -33,6 +34,7 @@ OUTLIER = 25  # A stretch is dropped if its squared residuals are this many time
 OUTLIER_SHARE = 0.1  # and this share of its squared change.
 BIAS_SHARE = 0.4  # Of the change that a cruder variant makes; see the benchmark of calibration.
 DOUBT_SHARE = 0.7  # Of the change that other terms of a solver would make: it is scatter too.
+MOST_GUESSES = 5  # About which further terms are linearized in turn. Two are usually enough.
 MOST_PASSES = 6  # Over a solver's frames, each linearized about the last one's curves.
 USUAL_PASSES = 3  # After these, curves that move by less than their error only wander.
 CARRIED_OVER = 0.3  # The share of those curves' error that a pass keeps.
@@ -56,23 +58,27 @@ class _Equations:
         runs = [assemble(problem, run, make) for run in range(len(problem.runs))]
         allowance = Allowance.of(problem, runs, other)
         groups = allowance.groups
-        reaction = REACTION in problem.laws or _reacts(problem, runs, groups)
-        doubts = [[run.moments.only(reaction, *x) for run in runs] for x in allowance.doubts]
+        idle = [x for x in problem.candidates if not _is_needed(x, problem, runs, groups)]
+        doubts = [[run.moments.only(*x, without=idle) for run in runs] for x in allowance.doubts]
         runs = [
             replace(
                 x,
-                moments=x.moments.only(reaction, *groups),
-                cruder=x.cruder.only(reaction, *groups),
+                moments=x.moments.only(*groups, without=idle),
+                cruder=x.cruder.only(*groups, without=idle),
             )
             for x in runs
         ]
         return cls(runs, allowance, doubts)
 
 
-def _reacts(problem: InverseProblem, runs: Sequence[RunMoments], groups: Sequence[str]) -> bool:
-    if not problem.may_react or any(run.undersampled for run in runs):
+def _is_needed(
+    source: Parameter, problem: InverseProblem, runs: Sequence[RunMoments], groups: Sequence[str]
+) -> bool:
+    if any(run.undersampled for run in runs):
         return False
-    richer, fewer = ([x.moments.only(r, *groups, mean=True) for x in runs] for r in (True, False))
+    richer, fewer = (
+        [x.moments.only(*groups, without=idle, mean=True) for x in runs] for idle in ([], [source])
+    )
     pilot = Pilot.of(richer, problem.wavenumber, NEGLIGIBLE)
     if pilot.missed > MISSED:  # It would stand for whatever else is wrong.
         return False
@@ -90,11 +96,24 @@ class _Solution(NamedTuple):
 
 def solve_weak(problem: InverseProblem) -> ParameterEstimate:
     """Fit the equation error in weak form, as the solver that made the frames had it, if any."""
-    if not problem.solver:
-        return _solve(problem, continuum(problem)).estimate
-    guess, other = Guess(problem.solver.curves.on(problem.interval), problem.options.gamma), False
+    if problem.solver:
+        return _on_solver_grid(problem, problem.solver)
+    guess = first_guess(problem)
+    for _ in range(MOST_GUESSES):
+        estimate = _solve(problem, continuum(problem, columns_for(problem, guess))).estimate
+        if guess is None:
+            return estimate
+        # A linearization errs by about the square of the step that is taken from it.
+        error, guess = estimate.unknowns.change_from(guess).max() ** 2, estimate.unknowns
+        if error < estimate.relative_error / 2:
+            break
+    return replace(estimate, least_error=max(estimate.least_error, min(error, 1.0)))
+
+
+def _on_solver_grid(problem: InverseProblem, solver: Solver) -> ParameterEstimate:
+    guess, other = Guess(solver.curves.on(problem.interval), problem.options.gamma), False
     for done in range(1, MOST_PASSES + 1):
-        make = operators(problem, problem.solver, guess)
+        make = operators(problem, solver, guess)
         estimate, grid = _solve(problem, make, guess.grid is not None)
         change, noisy = estimate.distance(guess.unknowns), any(x.noisy for x in problem.runs)
         if estimate.undersampled or change < max(SETTLED, noisy * estimate.relative_error):
@@ -132,8 +151,8 @@ def _solve(problem: InverseProblem, make: Maker, other: bool = False) -> _Soluti
     estimate = replace(estimate, dropped=dropped, undersampled=undersampled, settings=settings)
     if not problem.solver:
         return _Solution(estimate, None)
-    columns, regression = system.moments[0].columns, Regression(problem.options, system.fitted)
-    coefficients = system.completed(regression.coefficients(estimate.unknowns))
+    columns = system.moments[0].columns
+    coefficients = system.completed(columns.coefficients(estimate.unknowns, problem.options.gamma))
     estimate = replace(
         estimate,
         scheme=allowance.record,
@@ -147,7 +166,7 @@ def _solve(problem: InverseProblem, make: Maker, other: bool = False) -> _Soluti
 def _start(problem: InverseProblem, equations: _Equations) -> tuple[WeightedEquations, Unknowns]:
     """Return better weights, and unknowns to start from, with series in place of formulas."""
     moments = [run.moments for run in equations.runs]
-    laws = {row: law for row, law in problem.laws.items() if not law.constants}
+    laws = problem.fixed_laws
     if problem.at_rest:
         sizes = 1.0, WELL_DEPTH * problem.options.gamma * problem.wavenumber**2
         unknowns = Unknowns.of_material(problem.interval, sizes, laws)
@@ -160,7 +179,7 @@ def _start(problem: InverseProblem, equations: _Equations) -> tuple[WeightedEqua
     unknowns = pilot.unknowns(problem, laws)
     if MOBILITY in laws and unknowns.curves(unknowns.nodes(DEGREE))[MOBILITY].max() <= 0:
         raise InputError("The given mobility is zero on the data's range. Check the formula.")
-    system = replace(pilot.system, fitted=COLUMNS + moments[0].columns.reaction)
+    system = replace(pilot.system, fitted=moments[0].columns.fitted)
     return system, unknowns.with_degree(DEGREE)
 
 
@@ -170,7 +189,7 @@ def _without_outliers(
     """Drop the stretches of time in which the equation fails while it holds in the others."""
     if problem.at_rest or not len(unknowns.values):
         return system, [[] for _ in system.moments]
-    regression = Regression(problem.options, system.fitted)
+    regression = Regression(problem.options, system.moments[0].columns)
     system, posterior, _ = regression.solve(system, unknowns, rounds=1)
     coefficients = system.completed(regression.coefficients(posterior.unknowns))
     weights, spans = [], []
@@ -209,21 +228,21 @@ def _finish(
 ) -> ParameterEstimate:
     if not len(unknowns.values):  # Only the constants of a formula will be unknown.
         return ParameterEstimate("weak", unknowns, np.zeros((DRAWS, 0)))
-    regression = Regression(problem.options, system.fitted)
+    regression = Regression(problem.options, system.moments[0].columns)
     system, posterior, excess = regression.solve(system, unknowns, rounds=3)
     mean, draws = posterior.average(DRAWS)
     unknowns, deviations = posterior.unknowns, posterior.best.deviations
 
     def step(products: Array) -> Array:
         misfit = regression.about(system, unknowns, products) * (1 / excess)
-        return misfit.with_prior(unknowns.values, deviations).step(problem.options.petsc_options)
+        return regression.step(misfit, unknowns, deviations)
 
     variants = (
-        (BIAS_SHARE, replace(system, moments=[x.cruder for x in equations.runs]).whole),
-        (BIAS_SHARE, system.smoother_part().whole),
-        (2, system.whole + system.leak()),
-        *((DOUBT_SHARE, replace(system, moments=x).whole) for x in equations.doubts),
+        (BIAS_SHARE, replace(system, moments=[x.cruder for x in equations.runs]).own),
+        (BIAS_SHARE, system.smoother_part().own),
+        (2, system.own + system.leak() / problem.options.comm.size),
+        *((DOUBT_SHARE, replace(system, moments=x).own) for x in equations.doubts),
     )
-    plain = step(system.whole)
+    plain = step(system.own)
     biases = tuple(share * (step(products) - plain) for share, products in variants)
     return ParameterEstimate("weak", mean, draws, biases, posterior.regularization())

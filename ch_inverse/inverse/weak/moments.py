@@ -1,17 +1,19 @@
 """One pass over the frames, which reduces all equations to small matrices of products."""
 
 from collections import defaultdict
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...grid import Array, Indices, Mask
 from ...parallel import Comm, share, together
+from ...physics.parameters import Parameter
 from ...progress import Tally
 from ..least_squares.normal_equations import inverse_root
 from .columns import Columns
 from .equations import Equation
-from .operator import Operator
+from .operator import Operator, TestedFrame
 
 MOST_BLOCKS = 48  # Of time, each with variances of its own, so that memory does not grow.
 ROUNDING = 1e-14  # A squared residual is known to this share of the squares that cancel in it.
@@ -27,6 +29,7 @@ class Moments:
         noise: [block, shell]: what the noise in y adds to its sum of squares.
         spans: [block, 2]: the first and last time.
         wavenumbers: [shell]: those of its test functions.
+        own: The part of `products` that this rank's frames gave, or None if it has them all.
     """
 
     products: Array
@@ -35,23 +38,26 @@ class Moments:
     spans: Array
     wavenumbers: Array
     columns: Columns
+    own: Array | None = None
 
-    def only(self, reaction: bool, *groups: str, mean: bool = False) -> "Moments":
-        """Return those of γb and c, of r if asked, and of some groups, from all that were taken.
+    def only(
+        self, *groups: str, without: Collection[Parameter] = (), mean: bool = False
+    ) -> "Moments":
+        """Return those with just some `groups`, and `without` some sources.
 
-        The constant test function joins the smoothest shell with a reaction or if the `mean` is
+        The constant test function joins the smoothest shell if the mass can change or the `mean` is
         asked for, and otherwise goes.
         """
-        columns, own = self.columns.only(reaction, groups)
+        columns, kept = self.columns.only(groups, without)
         width = self.columns.count
-        own = np.r_[own, width, width + 1 + own] if self.paired else np.r_[own, width]
+        kept = np.r_[kept, width, width + 1 + kept] if self.paired else np.r_[kept, width]
         blocks, shells, height, _ = self.products.shape
-        entries = np.add.outer(height * own, own)
+        entries = np.add.outer(height * kept, kept)
 
         def folded(cells: Array, picked: Indices | int = 0) -> Array:
             cells = cells.reshape(blocks, shells, -1)
             result = np.array([block[:-1].take(picked, -1) for block in cells])
-            if mean or columns.reaction:
+            if mean or not columns.conserves_mass:
                 result[:, 0] += cells[:, -1].take(picked, -1)
             return result
 
@@ -62,6 +68,7 @@ class Moments:
             noise=folded(self.noise),
             wavenumbers=self.wavenumbers[:-1],
             columns=columns,
+            own=None if self.own is None else folded(self.own, entries),
         )
 
     def squared_residuals(self, coefficients: Array) -> Array:
@@ -83,17 +90,19 @@ class Moments:
         return self.products[..., self.columns.count, self.columns.count]
 
 
-def projected(products: Array, width: int) -> Array:
+def projected(products: Array, width: int, part: Array | None = None) -> Array:
     """Return the products among y and the `width` columns X, projected on any instruments.
 
     Noise in X biases plain least squares. The instruments' noise is independent of it, so little
-    of it survives the projection: this is two-stage least squares.
+    of it survives the projection: this is two-stage least squares. Given a `part` of the products,
+    return what that part adds to the result.
     """
-    own = width + 1
-    if len(products) == own:
-        return products
-    root = inverse_root(products[own:, own:]) @ products[own:, :own]
-    return root.T @ root
+    size, part = width + 1, products if part is None else part
+    if len(products) == size:
+        return part
+    whitening = inverse_root(products[size:, size:])
+    result = (whitening @ products[size:, :size]).T @ (whitening @ part[size:, :size])
+    return (result + result.T) / 2
 
 
 def accumulate(
@@ -123,12 +132,12 @@ def accumulate(
     mine = share(len(frames), comm)
     with together(comm):
         for done, frame in enumerate(frames[mine.start : mine.stop], 1):
-            mass, columns = operator.rows(frame)
+            tested = operator.rows(frame)
             for key in users[frame]:
-                _add(sums[key], equations[key], frame, mass, columns, lagged)
+                _add(sums[key], equations[key], frame, tested, lagged)
                 if frame == ends[key][1] and owner[ends[key][0]] == comm.rank:
                     close(key, sums.pop(key))
-            del columns  # Before the next frame's are made.
+            del tested  # Before the next frame's are made.
             task(done, len(mine))
     straddling = [key for key, (first, last) in ends.items() if owner[first] != owner[last]]
     for turn, key in enumerate(straddling):
@@ -145,18 +154,18 @@ def accumulate(
         counts = np.outer(np.bincount(block), sizes).astype(float)
         gains = [sum(weight**2 for weight in equation.change.values()) for equation in scheme]
         noise = np.outer(np.bincount(block, gains), tests.noise)
-        if comm.size > 1:
-            comm.Allreduce(local.copy(), local)
+        own = local.copy() if comm.size > 1 else None
+        if own is not None:
+            comm.Allreduce(own, local)
         cells = local, counts, noise, np.array(limits)
-        results.append(Moments(*cells, tests.wavenumbers, operator.columns))
+        results.append(Moments(*cells, tests.wavenumbers, operator.columns, own))
     return results
 
 
-def _add(
-    rows: Array, equation: Equation, frame: int, mass: Array, columns: Array, lagged: Mask
-) -> None:
+def _add(rows: Array, equation: Equation, frame: int, tested: TestedFrame, lagged: Mask) -> None:
+    columns = tested.columns
     width, change = len(columns), equation.change.get(frame, 0)
-    rows[width] += change * mass
+    rows[width] += change * tested.mass - equation.quadrature.get(frame, 0) * tested.known
     if change or frame in equation.quadrature:
         rows[:width] += (
             np.where(lagged, change, equation.quadrature.get(frame, 0))[:, None] * columns

@@ -1,26 +1,30 @@
 """The weak form of one frame, evaluated on its voxel grid.
 
-With v a test function and c = b f′, the equation is
-
-    (∂ₜφ, v) = γ (b(φ) ∇Δφ, ∇v) − (c(φ) ∇φ, ∇v) + (r(φ), v).
-
-It is linear in the Chebyshev coefficients of b, c and r. The test functions are the lowest modes of
+With v a test function, the equation is (∂ₜφ, v) = (flux, ∇v) + (rate, v). `frame_terms` makes it
+linear in the Chebyshev coefficients of the curves. The test functions are the lowest modes of
 the box, times a smooth weight that vanishes at open edges. Products are means over the box.
 """
 
 import math
 from collections.abc import Iterator
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from ...grid import Array, Interval
+from ...physics.diffusion import MOBILITY
+from ...physics.registry import DIFFUSION
+from ...physics.term import Fields
+from ...spaces.arrays import ArraySpace
+from ...spaces.graph import Node, Program
 from ...spaces.modes import SLACK, Basis
+from ...spaces.stencils import Collocation
 from ..data.prepared import PreparedSeries
 from ..spectral.testing import Tester
 from ..spectral.weighing import weigh
 from ..terms.chebyshev import to_unit
-from .columns import COLUMNS, DEGREE, Columns
+from .columns import DEGREE, Columns
+from .frame_terms import FrameTerms
 
 LARGE_GRID = 100_000  # Beyond, single precision saves time, and its rounding averages out.
 NOISY_GRID = 1000  # The same beside noise, which far exceeds that rounding.
@@ -32,7 +36,7 @@ SHELL_EDGES = (0.15, 0.25, 0.38, 0.55, 0.75, 1.0)  # Of that reach. Variances ri
 class TestFunctions:
     """The test functions of a series, sorted into shells from the smoothest to the roughest.
 
-    A last shell holds the constant alone, which tells of nothing but a reaction.
+    A last shell holds the constant alone, which tells of nothing but a change of mass.
 
     Attributes:
         basis: The modes of the data, on the grid of the quadrature.
@@ -73,14 +77,32 @@ class TestFunctions:
         return complete, complete.analyse(self.weight)
 
 
+class TestedFrame(NamedTuple):
+    """The weak form of one frame.
+
+    Attributes:
+        mass: (φ, v) as [test].
+        columns: The terms as [column, test].
+        known: The part of the right-hand side that has no unknown coefficient, as [test].
+    """
+
+    mass: Array
+    columns: Array
+    known: Array | float = 0.0
+
+    @classmethod
+    def of(cls, mass: Array, separated: list[Array], rates: Array) -> "TestedFrame":
+        """Join the columns of γb, c and the sources to the tested `rates` of `FrameModes`."""
+        return cls(mass, np.array([*separated, *rates[1:]], float), rates[0] if len(rates) else 0.0)
+
+
 class Operator(Protocol):
     """One way to evaluate the weak form."""
 
     tests: TestFunctions
     columns: Columns
 
-    def rows(self, index: int) -> tuple[Array, Array]:
-        """Return (φ, v) as [test] and the terms of the `columns` as [column, test], for a frame."""
+    def rows(self, index: int) -> TestedFrame: ...
 
 
 def polynomials(unit: Array, degree: int = DEGREE) -> Iterator[Array]:
@@ -95,10 +117,15 @@ class VoxelOperator:
     """The weak form by spectral derivatives, the trapezoidal rule and fast transforms."""
 
     def __init__(
-        self, data: PreparedSeries, interval: Interval, sharpness: float, reaction: int = 0
+        self,
+        data: PreparedSeries,
+        interval: Interval,
+        sharpness: float,
+        columns: Columns,
+        gamma: float,
     ) -> None:
         self.data, self.interval, self.sharpness = data, interval, sharpness
-        self.columns = Columns(reaction)
+        self.columns = columns
         self.tests = tests = TestFunctions(data)
         size, ones = math.prod(tests.basis.grid_shape), np.ones(tests.basis.grid_shape)
         single = size > (NOISY_GRID if data.noisy else LARGE_GRID)
@@ -107,25 +134,38 @@ class VoxelOperator:
         self._ones = self._test.field(ones)
         self._source = self._test.parts([], ones if tests.weight is None else tests.weight)
         self._slopes = [] if tests.weight is None else Basis.gradient(*tests.weight_modes())
+        self._terms = FrameTerms(data, tests.basis, columns, gamma)
+        space, mu = ArraySpace(Collocation(tests.basis), {MOBILITY: 1.0}), Node()
+        flux = DIFFUSION.flux(Fields(None, space.of_modes(mu)), space)
+        self._unit_flux = Program([mu], [flux.components])
 
-    def rows(self, index: int) -> tuple[Array, Array]:
+    def rows(self, index: int) -> TestedFrame:
+        """Each polynomial takes the place of b, as a factor on the flux of a unit mobility."""
         tests, basis = self.tests, self.tests.basis
         smooth = self.data.smooth(index, basis, self.sharpness)
-        unit = to_unit(self.interval, basis.synthesise(smooth))
-        terms = (-smooth * basis.squared_wavenumbers, -smooth * (basis.squared_wavenumbers > 0))
-        scales = [float(np.linalg.norm(term)) / basis.spacing or 1.0 for term in terms]
-        pairs = zip(terms, scales, strict=True)
-        fluxes = [self._parts(basis.gradient((x / size).astype(self._dtype))) for x, size in pairs]
-        rows = np.empty((self.columns.count, len(tests.rows)))
-        columns, sources = rows[:COLUMNS].reshape(2, DEGREE + 1, -1), rows[COLUMNS:]
-        for order, polynomial in enumerate(polynomials(self._test.field(unit))):
+        potentials, rates = self._terms(smooth)
+        scales = [float(np.linalg.norm(mu)) / basis.spacing or 1.0 for mu in potentials]
+        pairs = zip(potentials, scales, strict=True)
+        fluxes = [self._parts(*self._unit_flux((mu / x).astype(self._dtype))) for mu, x in pairs]
+        count = max((source.size for source in self.columns.sources), default=0)
+        diffusion, sources = np.empty((len(fluxes), DEGREE + 1, len(tests.rows))), []
+        unit = self._test.field(to_unit(self.interval, basis.synthesise(smooth)))
+        for order, polynomial in enumerate(polynomials(unit)):
             for which, parts in enumerate(fluxes):
-                columns[which, order] = tests.pick(self._test(parts, polynomial))
-            if order < len(sources):
-                sources[order] = tests.pick(self._test(self._source, polynomial, has_flux=False))
-        columns *= np.reshape(scales, (2, 1, 1)) / basis.spacing
-        raw = weigh(basis, tests.weight, basis.adopt(self.data.coefficients(index)))
-        return tests.pick(tests.modes.adopt(raw)), rows
+                diffusion[which, order] = tests.pick(self._test(parts, polynomial))
+            if order < count:
+                sources.append(tests.pick(self._test(self._source, polynomial, has_flux=False)))
+        diffusion *= np.reshape(scales, (-1, 1, 1)) / basis.spacing
+        separated = [
+            *diffusion.reshape(-1, len(tests.rows)),
+            *(x for one in self.columns.sources for x in sources[: one.size]),
+        ]
+        mass = self._tested(basis.adopt(self.data.coefficients(index)))
+        return TestedFrame.of(mass, separated, self._tested(rates) if len(rates) else rates)
+
+    def _tested(self, modes: Array) -> Array:
+        tests = self.tests
+        return tests.pick(tests.modes.adopt(weigh(tests.basis, tests.weight, modes)))
 
     def convergence(self, flux: list[Array]) -> Array:
         """Return (flux, ∇v), which tests −div flux, for a flux on the grid of the tests."""

@@ -11,8 +11,9 @@ from ...grid import TINY, Array
 from ..least_squares.normal_equations import RIDGE
 from ..least_squares.significance import Evidence
 from ..problem import InverseProblem
+from ..rows import PLAIN_ROWS
 from ..terms.chebyshev import to_unit
-from ..terms.term import FREE, REACTION
+from ..terms.term import FREE
 from ..terms.unknowns import Unknowns
 from .columns import COLUMNS, DEGREE
 from .moments import Moments
@@ -93,7 +94,7 @@ class Pilot:
         )
         size = abs(system.level) / gamma
         sizes = size, WELL_DEPTH * gamma * self.wavenumber**2
-        unknowns = Unknowns.of_material(interval, sizes, laws)
+        unknowns = Unknowns.of_material(interval, sizes, laws, problem.rows)
         s = unknowns.nodes(*TRUSTED_NODES)
         unit, series = (
             to_unit(interval, s),
@@ -101,15 +102,18 @@ class Pilot:
         )
         scaled, interdiffusion = chebyshev.chebval(unit, series)
         mobility = np.maximum(scaled / gamma, FLOOR * size)
-        curves = [mobility, interdiffusion / mobility]
-        if count := system.moments[0].columns.reaction:
-            curves.append(
-                chebyshev.chebval(unit, system.completed(self.coefficients)[COLUMNS:][:count])
-            )
-            if REACTION not in laws:
-                unknowns = unknowns.with_reaction(
-                    problem.no_reaction(float(np.median(np.abs(curves[-1]))))
-                )
+        found = system.moments[0].columns.further_curves(
+            system.completed(self.coefficients), s, unit
+        )
+        further = {one: problem.start(one, s) for one in problem.rows.further}
+        further |= {one: curve for one, curve in found.items() if one not in PLAIN_ROWS.parameters}
+        given = [problem.rows.parameters[row] for row in laws]
+        unknowns = unknowns.with_curves(
+            problem.free_curve(one, float(np.median(np.abs(curve))))
+            for one, curve in further.items()
+            if one not in given
+        )
+        curves = [mobility, interdiffusion / mobility, *map(further.get, unknowns.rows.further)]
         return unknowns.with_degree(TRUSTED_DEGREE).resembling(np.array(curves), s)
 
     def evidence(self, fewer: Sequence[Moments], local: bool = False) -> Evidence:

@@ -12,12 +12,10 @@ from ..fit_options import FitOptions
 from ..least_squares.normal_equations import Quadratic, inverse_root
 from ..least_squares.posterior import Posterior, dispersion
 from ..terms.unknowns import Unknowns
-from .columns import COLUMNS, DEGREE
+from .columns import COLUMNS, DEGREE, Columns
 from .equations import PARTS
 from .moments import Moments, projected
 
-NODES = 64  # The points at which γb and c are expanded: enough that their products do not alias.
-PROJECTION = np.linalg.pinv(chebyshev.chebvander(chebyshev.chebpts1(NODES), DEGREE)).T
 LEVEL_POINTS = np.linspace(-0.8, 0.8, 81)  # The level of γb is its mean here, where data are many.
 AVERAGING = chebyshev.chebvander(LEVEL_POINTS, DEGREE).mean(axis=0)
 
@@ -93,22 +91,34 @@ class WeightedEquations:
         matrix[others] = -root.T @ (root @ products[others])
         return np.delete(matrix, others, axis=1)
 
-    def _reduced(self, products: Array, by: Array | None = None) -> Array:
+    def _reduced(self, products: Array, by: Array | None = None, definite: bool = True) -> Array:
         matrix = self._completion(products if by is None else by)
         reduced = matrix.T @ products @ matrix
-        if len(reduced) == len(products):
+        if len(reduced) == len(products) or not definite:
             return reduced
         sizes = np.sqrt(np.abs(reduced.diagonal())) + np.sqrt(TINY)
         values, vectors = np.linalg.eigh(reduced / np.outer(sizes, sizes))
-        root = (
-            sizes[:, None] * vectors * np.sqrt(values.clip(0))
-        )  # Rounding can make some negative.
+        # Rounding can make some eigenvalues negative.
+        root = sizes[:, None] * vectors * np.sqrt(values.clip(0))
         return root @ root.T
 
     @cached_property
     def whole(self) -> Array:
         """The products among the fitted columns and y."""
         return self._reduced(self._all)
+
+    @cached_property
+    def own(self) -> Array:
+        """What this rank's frames add to `whole`."""
+        if self.moments[0].own is None:
+            return self.whole
+        parts = []
+        for weights, run, whole in zip(self.weights, self.moments, self._weighted(), strict=True):
+            assert run.own is not None
+            parts.append(projected(whole, self._width, np.tensordot(weights, run.own, 2)))
+        # With instruments, only the sum over all ranks is positive definite.
+        definite = not any(one.paired for one in self.moments)
+        return self._reduced(np.sum(parts, axis=0), self._all, definite)
 
     def completed(self, coefficients: Array) -> Array:
         """Return the coefficients of all columns, given those of the fitted ones."""
@@ -174,27 +184,18 @@ def first_weights(moments: Sequence[Moments]) -> WeightedEquations:
 
 @dataclass(frozen=True)
 class Regression:
-    """Gauss–Newton for the unknowns behind the `count` coefficients of γb, c and any r."""
+    """Gauss–Newton for the unknowns behind the coefficients of the fitted `columns`."""
 
     options: FitOptions
-    count: int = COLUMNS
+    columns: Columns
 
     def coefficients(self, unknowns: Unknowns) -> Array:
-        b, curvature, *reaction = unknowns.curves(unknowns.nodes(NODES))
-        curves = np.array([self.options.gamma * b, curvature * b, *reaction])
-        return (curves @ PROJECTION).ravel()[: self.count]
-
-    def _derivatives(self, unknowns: Unknowns) -> Array:
-        """Return those of the coefficients, as [unknown, coefficient]."""
-        s = unknowns.nodes(NODES)
-        b, curvature, *_ = unknowns.curves(s)
-        by_b, by_curvature, *by_reaction = unknowns.jacobian(s).swapaxes(0, 1)
-        slopes = [self.options.gamma * by_b, by_curvature * b + by_b * curvature, *by_reaction]
-        return np.hstack(slopes @ PROJECTION)[:, : self.count]
+        return self.columns.coefficients(unknowns, self.options.gamma)
 
     def about(self, system: WeightedEquations, unknowns: Unknowns, products: Array) -> Quadratic:
         """Return the misfit of the system's whole `products`, or of others with its weights."""
-        coefficients, slopes = self.coefficients(unknowns), self._derivatives(unknowns)
+        coefficients = self.coefficients(unknowns)
+        slopes = self.columns.derivatives(unknowns, self.options.gamma)
         mean = level_of(coefficients)
         factor = abs(system.level / mean) ** system.growth
         combination = factor * np.r_[coefficients, -1]
@@ -204,20 +205,27 @@ class Regression:
         pull = products @ combination
         return Quadratic(slopes @ products @ slopes.T, slopes @ pull, float(combination @ pull))
 
+    def step(self, misfit: Quadratic, unknowns: Unknowns, deviations: Array) -> Array:
+        """Return the regularized step, given the `misfit` of this rank's frames. Collective."""
+        comm = self.options.comm
+        part = misfit.with_prior(unknowns.values, deviations * np.sqrt(comm.size))
+        return part.step(self.options.petsc_options, comm)
+
     def minimize(
         self, system: WeightedEquations, excess: float, unknowns: Unknowns, deviations: Array
     ) -> Unknowns:
         def at(point: Unknowns) -> tuple[float, Unknowns, Quadratic]:
             misfit = self.about(system, point, system.whole) * (1 / excess)
-            local = misfit.with_prior(point.values, deviations)
-            positive = level_of(self.coefficients(point)) > 0
-            return local.misfit if positive else np.inf, point, local
+            cost = misfit.with_prior(point.values, deviations).misfit
+            return cost if level_of(self.coefficients(point)) > 0 else np.inf, point, misfit
 
-        cost, unknowns, local = best = at(unknowns)
+        cost, unknowns, misfit = best = at(unknowns)
         for _ in range(MOST_STEPS):
-            step, before = local.step(self.options.petsc_options), cost
+            if system.own is not system.whole:
+                misfit = self.about(system, unknowns, system.own) * (1 / excess)
+            step, before = self.step(misfit, unknowns, deviations), cost
             trials = (at(unknowns.moved(step / 2**halving)) for halving in range(MOST_HALVINGS))
-            cost, unknowns, local = best = next((one for one in trials if one[0] <= before), best)
+            cost, unknowns, misfit = best = next((one for one in trials if one[0] <= before), best)
             if has_levelled(before, cost):
                 break
         return unknowns

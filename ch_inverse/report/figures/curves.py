@@ -1,4 +1,4 @@
-"""Figures of b, f′, F, c and r, each with its band, over a histogram of the data."""
+"""Figures of the fitted curves, each with its band, over a histogram of the data."""
 
 from functools import partial
 from typing import Any
@@ -21,13 +21,13 @@ _POINTS: dict[str, Any] = {"color": drawing.ORANGE, "ms": 5, "lw": 0.9, "zorder"
 def model_panels(fit: FitData) -> Panels:
     """Return the curves that the fit determined. Below step 1 they are no result, and not drawn.
 
-    The reaction is drawn at step 2 as well, since it is part of that model.
+    Those of optional terms are drawn at step 2 as well, since they are part of that model.
     """
     names = [name for name in curve_names(fit) if words.determined(fit, name)]
     curves: Panels = {name: partial(_curve, fit, name) for name in names}
     if fit.double_well:
-        reaction = {name: draw for name, draw in curves.items() if name == "reaction"}
-        return {"double_well": partial(_double_well, fit, fit.double_well), **reaction}
+        terms = {name: draw for name, draw in curves.items() if name in fit.term_curves}
+        return {"double_well": partial(_double_well, fit, fit.double_well), **terms}
     return curves if fit.step == 1 else {}
 
 
@@ -46,7 +46,7 @@ def _double_well(fit: FitData, well: DoubleWell, on: Sheet) -> None:
 
 
 def _curve(fit: FitData, name: str, on: Sheet) -> None:
-    curve: Curve = getattr(fit, name)
+    curve = fit.curve(name)
     title, band, walls = words.curve_title(fit, name), "95% band", None
     if name == "potential":
         (curve, walls), band = levelled(fit), "≥ 95% band"

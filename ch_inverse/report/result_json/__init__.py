@@ -28,13 +28,12 @@ from .entries import (
     unpack,
 )
 from .kinetics_key import read_kinetics
-from .physics_keys import physics_entries, read_physics
+from .physics_keys import physics_entries, read_physics, read_term_curves
 from .verdict_key import read_verdict, verdict_entry
 
 FORMAT = 1
 NAME = "result.json"
 CURVES = ("mobility", "potential_curvature", "potential", "interdiffusion")
-ALL_CURVES = (*CURVES, "reaction")
 _PLAIN = (
     "gamma",
     "gamma_known",
@@ -49,8 +48,8 @@ _PLAIN = (
 
 
 def curve_names(fit: FitData) -> list[str]:
-    """Return the `CURVES`, which every fit has, and the reaction if this one has it."""
-    return [name for name in ALL_CURVES if getattr(fit, name) is not None]
+    """Return the `CURVES`, which every fit has, and those of the optional terms of this one."""
+    return [*CURVES, *fit.term_curves]
 
 
 def result_text(fit: FitData, **more: Any) -> str:
@@ -149,8 +148,8 @@ def _fit(document: dict[str, Any]) -> FitData:
         double_well=optional(_double_well, document.get("double_well")),
         next_recording=tuple(map(str, document.get("next_recording", ()))),
         provisional=bool(document.get("provisional")),
-        **read_physics(s, document),
-    )
+        **read_physics(document),
+    ).with_term_curves(read_term_curves(s, document))
 
 
 def _double_well(entry: dict[str, Any]) -> DoubleWell:

@@ -1,18 +1,19 @@
-"""The keys for what a fit has beyond the plain equation: a reaction, thermal noise and a scheme."""
+"""The keys of what a fit has beyond the plain equation: terms, thermal noise and a scheme."""
 
 import math
 from dataclasses import asdict
 from typing import Any
 
 from ...grid import Array
-from ...results import FitData, Quantity, SchemeRecord
+from ...physics.registry import optional_curves
+from ...results import Curve, FitData, Quantity, SchemeRecord
 from ...results.schemes import SPACES
 from .entries import curve_entry, finite, one_to_three, optional, read_curve, read_quantity
 
 
 def physics_entries(fit: FitData) -> dict[str, Any]:
     return {
-        "reaction": optional(curve_entry, fit.reaction),
+        **{name: optional(curve_entry, fit.term_curves.get(name)) for name in optional_curves()},
         "thermal_energy": optional(asdict, fit.thermal_energy),
         "identified_gamma": optional(asdict, fit.identified_gamma),
         "cell_size": fit.cell_size,
@@ -20,7 +21,12 @@ def physics_entries(fit: FitData) -> dict[str, Any]:
     }
 
 
-def read_physics(s: Array, document: dict[str, Any]) -> dict[str, Any]:
+def read_term_curves(s: Array, document: dict[str, Any]) -> dict[str, Curve]:
+    present = (name for name in optional_curves() if document.get(name) is not None)
+    return {name: read_curve(s, document[name], name) for name in present}
+
+
+def read_physics(document: dict[str, Any]) -> dict[str, Any]:
     """Return these fields of `FitData` by name. Older files lack their keys."""
     gamma = optional(read_quantity, document.get("identified_gamma"))
     if gamma and not 0 < gamma.value < math.inf:
@@ -28,7 +34,6 @@ def read_physics(s: Array, document: dict[str, Any]) -> dict[str, Any]:
     if gamma and not document["gamma_known"]:
         raise ValueError("gamma is identified but not known")
     return {
-        "reaction": optional(lambda x: read_curve(s, x, "reaction"), document.get("reaction")),
         "thermal_energy": optional(_thermal_energy, document.get("thermal_energy")),
         "identified_gamma": gamma,
         "cell_size": optional(_cell_size, document.get("cell_size")),

@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...physics.parameters import Parameter
+from ...physics.registry import optional_parameters
 from ...results import FitData, Quantity
 from ..dimensions import unit_of, with_unit
 
@@ -32,7 +34,6 @@ _CURVES = {
     "potential_curvature": ("Curvature of the potential", "f′", "f′/γ"),
     "potential": ("Potential", "F", "F/γ"),
     "interdiffusion": ("Interdiffusion coefficient", "c = b f′", "c = b f′"),
-    "reaction": ("Reaction", "r", "r"),
 }
 
 _PROPERTIES = {
@@ -105,8 +106,23 @@ def next_recording(fit: FitData) -> list[str]:
 
 
 def curve_title(fit: FitData, name: str) -> str:
+    if name not in _CURVES:
+        return parameter_title(fit, optional_parameters()[name])
     noun, symbol, scaled = _CURVES[name]
     return f"{noun} {symbol if fit.gamma_known else scaled}"
+
+
+def parameter_title(fit: FitData, parameter: Parameter) -> str:
+    """Return its name and its symbol. Without γ, the symbol is that of what the data fix."""
+    power = 0 if fit.gamma_known or not parameter.dimension else parameter.dimension.gamma
+    scaled = {0: "", 1: " / γ", -1: " × γ"}.get(power, f" / γ^{power}")
+    return f"{parameter.title} {parameter.symbol}{scaled}"
+
+
+def given_formulas(fit: FitData) -> dict[str, str]:
+    """Return what the user gave, by a name in words."""
+    names = {key: key.replace("add_", "added_").replace("_", " ") for key in fit.given}
+    return {names[key]: text for key, text in fit.given.items() if text != key}
 
 
 def number(value: float | None, digits: int = 4) -> str:
@@ -145,12 +161,18 @@ def determined(fit: FitData, name: str) -> bool:
     unknown = fit.equilibrium and "mobility" not in fit.given
     if unknown and name in ("mobility", "interdiffusion") and (fit.mobility.value == 1).all():
         return False
-    return bool(np.isfinite(getattr(fit, name).value).any())
+    return bool(np.isfinite(fit.curve(name).value).any())
 
 
 def constant_rows(fit: FitData) -> list[Row]:
     constants = fit.constants if step_reached(fit) == 1 else {}
-    return [quantity_row(name, value) for name, value in constants.items()]
+    declared = {name: one for name, one in optional_parameters().items() if name in fit.given}
+    return [
+        quantity_row(parameter_title(fit, declared[name]), value, unit=unit_of(fit, name))
+        if name in declared
+        else quantity_row(name, value)
+        for name, value in constants.items()
+    ]
 
 
 def property_rows(fit: FitData) -> Iterator[Row]:

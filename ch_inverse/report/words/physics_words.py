@@ -2,8 +2,10 @@
 
 from collections.abc import Iterator
 
+from ...physics.registry import PLAIN
 from ...results import FitData
 from ..dimensions import unit_of, with_unit
+from ..fitted_terms import terms_of
 from . import Row, has_model, number, quantity_row
 
 FROM_FLUCTUATIONS = "γ was identified from the fluctuations, since kT was given."
@@ -12,12 +14,18 @@ FROM_FLUCTUATIONS = "γ was identified from the fluctuations, since kT was given
 def rate_of_change(fit: FitData) -> str:
     """Return the right side of the equation for ∂ₜφ."""
     noise = " + √(2 kT b(φ)) ξ" if fit.thermal_energy else ""
-    return f"div(b(φ) ∇μ{noise})" + (" + r(φ)" if fit.reaction else "")
+    further = (x.written for x in terms_of(fit) if x.adds_to("flux") or x.adds_to("rate"))
+    return " + ".join([f"div(b(φ) ∇μ{noise})", *further])
+
+
+def chemical_potential(fit: FitData) -> str:
+    """Return the right side of the equation for μ."""
+    return " + ".join(x.written for x in (*PLAIN, *terms_of(fit)) if x.adds_to("potential"))
 
 
 def equation(fit: FitData) -> str:
     noise = ", where ξ is white noise" if fit.thermal_energy else ""
-    return f"∂ₜφ = {rate_of_change(fit)}, μ = −γ Δφ + f(φ){noise}"
+    return f"∂ₜφ = {rate_of_change(fit)}, μ = {chemical_potential(fit)}{noise}"
 
 
 def gamma_in_words(fit: FitData) -> str:

@@ -7,6 +7,13 @@ from numpy.polynomial import chebyshev
 
 from ....grid import TINY, Array
 from ....parallel import divide
+from ....physics.diffusion import MOBILITY
+from ....physics.interface import GAMMA
+from ....physics.registry import DIFFUSION, INTERFACE
+from ....physics.term import Fields
+from ....spaces.arrays import ArraySpace
+from ....spaces.graph import Node, Program
+from ....spaces.stencils import Collocation
 from ..prepared import PreparedSeries
 from ..scan import spread_out
 
@@ -25,14 +32,13 @@ def explained_shares(data: PreparedSeries) -> tuple[float, float]:
     distance = np.multiply(PAIR_DISTANCES, [np.sqrt(trajectory.noise), trajectory.extent()]).min()
     frames = range(data.first, len(data))
     pairs = list(pairwise(frames[place] for place in trajectory.keyframes(frames, distance)))
-    laplacian = -basis.squared_wavenumbers / data.scales.wavenumber**2
+    parts_of_mu = _parts_of_mu(Collocation(basis.in_units(1 / data.scales.wavenumber)))
 
     def terms(index: int) -> Array:
-        """Return the tests of φ, of the terms of μ, and of their Laplacians."""
+        """Return the tests of φ, of the terms of μ, and of the diffusion that each drives."""
         field = (2 * basis.synthesise(data.smooth(index, basis)) - low - high) / (high - low)
         powers = basis.analyse(np.moveaxis(chebyshev.chebvander(field, DEGREE), -1, 0))
-        mu = np.array([laplacian * powers[1], *powers])
-        rows = (powers[1], *mu, *(laplacian * mu))
+        rows = (powers[1], *parts_of_mu(*powers))
         if weight is None:
             return np.array([tests.adopt(row).ravel() for row in rows])
         return np.array([tests.analyse(weight * basis.synthesise(row)).ravel() for row in rows])
@@ -53,4 +59,16 @@ def explained_shares(data: PreparedSeries) -> tuple[float, float]:
         return float(fit[0]), float(fit @ gram[columns, 0])
 
     (bending, relaxing), (_, conserving) = map(regress, np.arange(1, len(gram)).reshape(2, -1))
-    return relaxing * (bending > 0), conserving
+    return relaxing * (bending < 0), conserving
+
+
+def _parts_of_mu(stencil: Collocation) -> Program:
+    """Return the program from the polynomials of φ to the parts of μ, and then their diffusion."""
+    space, inputs = (
+        ArraySpace(stencil, {GAMMA: 1.0, MOBILITY: 1.0}),
+        [Node() for _ in range(DEGREE + 1)],
+    )
+    powers = list(map(space.of_modes, inputs))
+    parts = [INTERFACE.potential(powers[1], space), *powers]
+    diffusion = [-space.divergence(DIFFUSION.flux(Fields(powers[1], mu), space)) for mu in parts]
+    return Program(inputs, [field.whole_modes for field in (*parts, *diffusion)])

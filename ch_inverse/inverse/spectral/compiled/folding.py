@@ -13,16 +13,16 @@ from ....grid import Array, Indices
 from ....spaces.modes import AxisModes, Basis
 
 LARGEST_AXIS = 1200  # Beyond this many points along an axis, the FFT beats folded products.
-MOST_FIELDS = 4  # On the grid at once: a flux in three dimensions, and a reaction.
+MOST_FIELDS = 4  # On the grid at once: a flux in three dimensions, and a source.
 KEPT_LAYOUTS = 12  # A window needs three, and neighbouring windows mostly share theirs.
 CACHE_LINE = 64  # In bytes. A vector that straddles two lines takes twice as long to load.
 C_TYPES = {np.dtype(np.float32): "float", np.dtype(np.float64): "double"}
 
 Pointer, Count = ctypes.c_void_p, ctypes.c_long
 SIGNATURES = {
-    "rate": [*[Pointer] * 4, Count],
+    "rate": [*[Pointer] * 5, Count],
     "linear_rates": [Pointer, Pointer, Count, *[Pointer] * 4, Count, Count],
-    "adjoint_rates": [Pointer, Pointer, Count, Pointer, Pointer],
+    "adjoint_rates": [Pointer, Pointer, Count, *[Pointer] * 3],
     "test": [Pointer, Pointer, Pointer, Count, Pointer],
     "weigh": [Pointer, Pointer, Count, Count, Pointer, Pointer],
 }

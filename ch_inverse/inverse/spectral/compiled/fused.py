@@ -1,4 +1,4 @@
-"""The right-hand side of `Rates`, by the kernels."""
+"""The `Rates` of the plain equation, by the C kernels."""
 
 import ctypes
 from dataclasses import dataclass
@@ -7,10 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from ....grid import Array
-from ..material import TABLE_DENSITY
+from ...rows import PLAIN_ROWS
+from ..generated import Batch
+from ..material import TABLE_DENSITY, Entries
 from .folding import Count, Folding, Pointer, aligned
 
-CURVATURE, FORCE = 4, 6  # The places of f′ and of the first force in a tape, as in kernels.c.
+CURVATURE, FORCE = 4, 5  # The places of f′ and of the first force in a tape, as in kernels.c.
 
 
 @dataclass(frozen=True)
@@ -24,54 +26,56 @@ class _Tables:
 class FusedRates:
     """R and its derivatives on a `folding`, given −Δ as `squares` and the material's `entries`."""
 
-    def __init__(self, folding: Folding, squares: Array, entries: Array) -> None:
+    def __init__(self, folding: Folding, squares: Array, entries: Entries) -> None:
         self._folding, self._library = folding, folding.library
         self._box, memory = folding.workspace()
         table, squares = _paired(entries), folding.sorted(squares)
-        between = aligned((2, folding.points), folding.dtype)
+        between = aligned((folding.points,), folding.dtype)
         self._kept = memory, table, squares, between
 
         class Equation(ctypes.Structure):
             _fields_ = (
                 ("box", Pointer),
-                *((name, Count) for name in ("reacts", "entries")),
+                ("entries", Count),
                 ("density", np.ctypeslib.as_ctypes_type(folding.dtype)),
-                *((name, Pointer) for name in ("squares", "table", "first", "second")),
+                *((name, Pointer) for name in ("squares", "table", "between")),
             )
 
-        sizes = len(table) - 2, table.shape[1], TABLE_DENSITY
-        arrays = (x.ctypes.data for x in (squares, table, *between))
+        sizes = table.shape[1], TABLE_DENSITY
+        arrays = (x.ctypes.data for x in (squares, table, between))
         self._equation = ctypes.byref(Equation(ctypes.addressof(self._box), *sizes, *arrays))
 
-    def at(self, state: Array, record: bool) -> tuple[Array, Array]:
+    def at(self, state: Array, record: bool, forcing: Array | None = None) -> tuple[Array, Array]:
+        """Return R and its tape, where the modes `forcing` are added to μ/γ."""
         tape, result = self._new_tape() if record else self._spare_tape, np.empty_like(state)
-        self._library.rate(self._equation, *(x.ctypes.data for x in (tape, state, result)), record)
+        forcing = None if forcing is None else np.ascontiguousarray(forcing, state.dtype)
+        self._library.rate(self._equation, *map(_address, (tape, state, result, forcing)), record)
         return result, tape
 
-    def prepared(self, entries: Array) -> _Tables:
-        tables = _paired(entries.swapaxes(0, 1))
-        addresses = np.zeros((len(tables), 3), np.uintp)
+    def prepared(self, changes: Entries) -> _Tables:
+        tables = _paired(changes)
+        addresses = np.zeros(tables.shape[:2], np.uintp)
         for change, row in np.argwhere(tables.any(axis=(2, 3))):
             addresses[change, row] = tables[change, row].ctypes.data
         return _Tables(tables, addresses)
 
     def linear(
-        self, tape: Array, states: Array, changes: _Tables | None, forced: tuple[int, Array] | None
+        self, tape: Array, states: Array, changes: _Tables | None, forcing: Batch | None
     ) -> Array:
-        first, forcing = forced or (0, states[:0])
-        forcing, results = np.ascontiguousarray(forcing, states.dtype), np.empty_like(states)
+        first, forced = forcing or (0, states[:0])
+        forced, results = np.ascontiguousarray(forced, states.dtype), np.empty_like(states)
         self._library.linear_rates(
             *(self._equation, tape.ctypes.data, len(states)),
             *(states.ctypes.data, results.ctypes.data, changes and changes.addresses.ctypes.data),
-            *(forcing.ctypes.data, first, first + len(forcing)),
+            *(forced.ctypes.data, first, first + len(forced)),
         )
         return results
 
-    def adjoint(self, tape: Array, states: Array) -> Array:
+    def adjoint(self, tape: Array, states: Array, on_forcing: Array | None = None) -> Array:
+        """Return the adjoint by the state. That by the forcing is written to `on_forcing`."""
         results = np.empty_like(states)
-        self._library.adjoint_rates(
-            self._equation, tape.ctypes.data, len(states), states.ctypes.data, results.ctypes.data
-        )
+        arrays = map(_address, (states, results, on_forcing))
+        self._library.adjoint_rates(self._equation, tape.ctypes.data, len(states), *arrays)
         return results
 
     def curvature(self, tape: Array) -> Array:
@@ -86,7 +90,11 @@ class FusedRates:
         return self._new_tape()
 
 
-def _paired(entries: Array) -> Array:
-    """Turn [..., value or rise of each row, entry] into [..., row, entry, value or rise]."""
-    rows = entries.reshape(*entries.shape[:-2], -1, 2, entries.shape[-1])
-    return np.ascontiguousarray(rows.swapaxes(-1, -2))
+def _paired(entries: Entries) -> Array:
+    """Return the tables of b and f as [..., row, entry, value or rise]."""
+    tables = [np.moveaxis(entries[parameter], 0, -1) for parameter in PLAIN_ROWS.parameters]
+    return np.ascontiguousarray(np.stack(tables, axis=-3))
+
+
+def _address(array: Array | None) -> int | None:
+    return None if array is None else array.ctypes.data

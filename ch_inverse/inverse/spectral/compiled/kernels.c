@@ -1,26 +1,27 @@
-/* The right-hand side of rates.py with its tangent and adjoint, and products with a weight. */
+/* The fast path of the plain equation: its right-hand side, tangent and adjoint, which the tests hold
+   to those that are generated from physics/. Also products with a weight. */
 #include "transforms.h"
 
 /* What a recorded evaluation keeps on the grid, in this order. FORCE has one field an axis. */
-enum { CELL, FRACTION, MOBILITY, MOBILITY_SLOPE, CURVATURE, REACTION_SLOPE, FORCE };
+enum { CELL, FRACTION, MOBILITY, MOBILITY_SLOPE, CURVATURE, FORCE };
 
 /* A cell's number takes the place of a real one. */
 typedef __typeof__(_Generic((real)0, float: 0, default: 0LL)) whole __attribute__((may_alias));
 
 struct equation {
     const struct box *box;
-    long reacts, entries;
+    long entries;
     real density;
     const real *squares;
-    const real *table; /* [b, f or r][entry][value, rise] */
-    real *between[2];  /* From the first pass over the grid to the second. */
+    const real *table; /* [b or f][entry][value, rise] */
+    real *between;     /* From the first pass over the grid to the second. */
 };
 
 struct call {
     const struct equation *equation;
     real *tape;
     long passing; /* Nothing is recorded, so all chunks share their place in the tape. */
-    const real *changes[3]; /* Tables like those of the equation, or none where they are zero. */
+    const real *changes[2]; /* Tables like those of the equation, or none where they are zero. */
 };
 
 #define TAPE(name) \
@@ -30,7 +31,7 @@ struct call {
 #define UNPACK \
     const struct call *call = context; \
     const struct equation *equation = call->equation; \
-    real *first = equation->between[0] + offset, *second = equation->between[1] + offset
+    real *between = equation->between + offset
 
 /* Interpolate one table. Its rises are kept if `slopes` is given. */
 ROUTINE look_up(const real *restrict table, const whole *restrict cell, const real *restrict fraction,
@@ -62,8 +63,8 @@ POINTWISE(material) {
         cell[i] = (int)(inside < last ? inside : last);
         fraction[i] = position - cell[i];
     }
-    real *values[] = {TAPE(MOBILITY), fields[0], second};
-    for (int row = 0; row < 2 + equation->reacts; row++)
+    real *values[] = {TAPE(MOBILITY), fields[0]};
+    for (int row = 0; row < 2; row++)
         look_up(equation->table + 2 * row * equation->entries, cell, fraction, count, values[row],
                 TAPE(MOBILITY_SLOPE + row), density);
 }
@@ -76,17 +77,14 @@ POINTWISE(flux) {
         real *field = fields[axis], *force = TAPE(FORCE + axis);
         EACH_VECTOR(i, count) AT(force + i) = AT(field + i), AT(field + i) *= AT(mobility + i);
     }
-    if (equation->reacts) EACH_VECTOR(i, count) AT(fields[axes] + i) = -AT(second + i);
 }
 
 POINTWISE(linear_material) {
     UNPACK;
-    real *u = fields[0], *parts[] = {first, u, second};
+    real *u = fields[0], *parts[] = {between, u};
     const real *mobility = TAPE(MOBILITY_SLOPE), *curvature = TAPE(CURVATURE);
-    const real *reaction = TAPE(REACTION_SLOPE);
-    if (equation->reacts) EACH_VECTOR(i, count) AT(second + i) = AT(reaction + i) * AT(u + i);
-    EACH_VECTOR(i, count) AT(first + i) = AT(mobility + i) * AT(u + i), AT(u + i) *= AT(curvature + i);
-    for (int row = 0; row < 3; row++)
+    EACH_VECTOR(i, count) AT(between + i) = AT(mobility + i) * AT(u + i), AT(u + i) *= AT(curvature + i);
+    for (int row = 0; row < 2; row++)
         if (call->changes[row])
             look_up(call->changes[row], (whole *)TAPE(CELL), TAPE(FRACTION), count, parts[row], 0, 0);
 }
@@ -98,31 +96,28 @@ POINTWISE(linear_flux) {
     for (int axis = 0; axis < axes; axis++) {
         real *field = fields[axis], *force = TAPE(FORCE + axis);
         EACH_VECTOR(i, count)
-            AT(field + i) = AT(field + i) * AT(mobility + i) + AT(first + i) * AT(force + i);
+            AT(field + i) = AT(field + i) * AT(mobility + i) + AT(between + i) * AT(force + i);
     }
-    if (equation->reacts) EACH_VECTOR(i, count) AT(fields[axes] + i) = -AT(second + i);
 }
 
 POINTWISE(adjoint_flux) {
     UNPACK;
     long axes = equation->box->axes;
     const real *mobility = TAPE(MOBILITY), *slope = TAPE(MOBILITY_SLOPE), *force = TAPE(FORCE);
-    const real *reaction = TAPE(REACTION_SLOPE);
     EACH_VECTOR(i, count) {
         vector work = {0};
         for (int axis = 0; axis < axes; axis++) {
             work += AT(fields[axis] + i) * AT(force + axis * equation->box->points + i);
             AT(fields[axis] + i) *= AT(mobility + i);
         }
-        AT(first + i) = work * AT(slope + i);
-        if (equation->reacts) AT(first + i) -= AT(reaction + i) * AT(fields[axes] + i);
+        AT(between + i) = work * AT(slope + i);
     }
 }
 
 POINTWISE(adjoint_material) {
     UNPACK;
     real *field = fields[0], *curvature = TAPE(CURVATURE);
-    EACH_VECTOR(i, count) AT(field + i) = AT(field + i) * AT(curvature + i) + AT(first + i);
+    EACH_VECTOR(i, count) AT(field + i) = AT(field + i) * AT(curvature + i) + AT(between + i);
 }
 
 POINTWISE(scale) {
@@ -159,37 +154,40 @@ ROUTINE onwards(const struct call *call, pointwise *inner, pointwise *outer, con
     struct side in = plain(own), out = plain(bent(call->equation, own, chemical));
     for (long i = 0; forcing && i < box->count; i++) chemical[box->place[i]] += forcing[i];
     through_grid(box, &in, inner, call, &out);
-    in = gradient(box, chemical, 0), out = gradient(box, cleared(box, own), call->equation->reacts);
+    in = gradient(box, chemical, 0), out = gradient(box, cleared(box, own), 0);
     through_grid(box, &in, outer, call, &out);
     unsort(box, own, -1, result);
 }
 
-void rate(const struct equation *equation, real *tape, const real *state, real *result, long record) {
-    onwards(&(struct call){equation, tape, !record}, material, flux, state, 0, result);
+void rate(const struct equation *equation, real *tape, const real *state, real *result,
+          const real *forcing, long record) {
+    onwards(&(struct call){equation, tape, !record}, material, flux, state, forcing, result);
 }
 
-/* `changes` holds three tables for each state. Those from `first` up to `end` have a `forcing`. */
+/* `changes` holds two tables for each state. Those from `first` up to `end` have a `forcing`. */
 void linear_rates(const struct equation *equation, real *tape, long count, const real *states,
                   real *results, const real **changes, const real *forcing, long first, long end) {
     long size = equation->box->count;
     for (long n = 0; n < count; n++) {
         struct call call = {equation, tape};
-        if (changes) memcpy(call.changes, changes + 3 * n, sizeof call.changes);
+        if (changes) memcpy(call.changes, changes + 2 * n, sizeof call.changes);
         const real *own = first <= n && n < end ? forcing + (n - first) * size : 0;
         onwards(&call, linear_material, linear_flux, states + n * size, own, results + n * size);
     }
 }
 
+/* If `on_forcing` is given, it receives the transposed derivative by the forcing. */
 void adjoint_rates(const struct equation *equation, real *tape, long count, const real *states,
-                   real *results) {
+                   real *results, real *on_forcing) {
     const struct box *box = equation->box;
     const struct call call = {equation, tape};
     real *own = box->modes[0], *chemical = box->modes[1];
     for (; count--; states += box->count, results += box->count) {
         sort(box, states, own);
-        struct side in = gradient(box, own, equation->reacts);
+        struct side in = gradient(box, own, 0);
         struct side out = gradient(box, cleared(box, chemical), 0);
         through_grid(box, &in, adjoint_flux, &call, &out);
+        if (on_forcing) unsort(box, chemical, -1, on_forcing), on_forcing += box->count;
         in = plain(chemical), out = plain(bent(equation, chemical, own));
         through_grid(box, &in, adjoint_material, &call, &out);
         unsort(box, own, -1, results);

@@ -20,11 +20,16 @@ from scipy.sparse import csr_array, diags_array, linalg
 
 from ....fem.jit import compiled
 from ....grid import Array, Indices
+from ....physics.diffusion import MOBILITY
+from ....physics.registry import DIFFUSION
+from ....physics.term import Fields
+from ....spaces.forms import FormSpace
 from ...data.prepared import PreparedSeries
 from ..columns import Group
 from ..operator import TestFunctions
 from .discrete import FACES, linearized
 from .guess import Guess
+from .nodal import NodalTerms
 
 DIGITS = 6  # Nodes that agree to this many, in pixels, are duplicates of one another.
 MOST_ENTRIES = 2**27  # Of an intermediate array in a sum over a mesh's nodes: one GiB.
@@ -115,11 +120,10 @@ class ElementNodes:
         points = basix.make_quadrature(rule.cell_type, QUADRATURE)[0]
         self._shapes = space.ufl_element().tabulate(0, points)[0].T
         u, v = ufl.TrialFunction(space), ufl.TestFunction(space)
-        flux = self._inside * ufl.inner(ufl.grad(self._potential), ufl.grad(v))
-        self._diffusion, self._source = (
-            compiled(-flux * ufl.dx),
-            compiled(self._inside * v * ufl.dx),
-        )
+        terms = FormSpace(space.mesh, {MOBILITY: self._inside})
+        flux = DIFFUSION.flux(Fields(None, self._potential), terms)
+        self._diffusion = compiled(ufl.dot(flux, ufl.grad(v)) * ufl.dx)
+        self._source = compiled(self._inside * v * ufl.dx)
         folding = csr_array((np.ones(len(self._node)), (self._node, range(len(self._node)))))
         self._mass, self._stiffness = (
             folding @ fem.assemble_matrix(compiled(integrand * ufl.dx)).to_scipy() @ folding.T
@@ -132,15 +136,15 @@ class ElementNodes:
         return phi, phi
 
     def laplacian(self, field: Array) -> Array:
-        return self._projected(self.diffusion(None, field))
+        return self._projected(-(self._stiffness @ field))
 
     def source(self, field: Array) -> Array:
         return self._lumped * field if self._rule == LUMPED else self._mass @ field
 
-    def diffusion(self, factor: Array | None, potential: Array) -> Array:
-        if factor is None:
-            return -(self._stiffness @ potential)
-        return self._assembled(self._diffusion, self._within(factor), potential)
+    def convergence(self, factor: Array | float, potential: Array) -> Array:
+        if not isinstance(factor, np.ndarray):
+            return factor * (self._stiffness @ potential)
+        return self._assembled(self._diffusion, self._within(-factor), potential)
 
     def loads(self, phi: Array, guess: Guess) -> tuple[list[Array], list[Array]]:
         """b is taken at the nodes, and its group is what taking it inside the cells adds."""
@@ -154,7 +158,8 @@ class ElementNodes:
 
         if galerkin:
             f = self._projected(self._assembled(self._source, guess("f", inside), phi))
-        mu, change = f - self.laplacian(phi), guess("b", inside) - self._within(guess("b", phi))
+        mu = NodalTerms(self).potential(phi, f)
+        change = guess("b", inside) - self._within(guess("b", phi))
         material = linearized(self, phi, mu, guess, primitives if galerkin else None)
         return list(material), [self._assembled(self._diffusion, change, mu)]
 

@@ -45,11 +45,11 @@ class Allowance:
             return cls(record=scheme_record(space, False, dimension))
 
         def pilot(*groups: str) -> Pilot:
-            chosen = [one.only(True, FACES, *groups) for one in moments]
+            chosen = [one.only(FACES, *groups) for one in moments]
             return Pilot.of(chosen, problem.wavenumber, NEGLIGIBLE)
 
         def needs(richer: Pilot, *others: str) -> bool:
-            return richer.evidence([one.only(True, *others) for one in moments]).excess() > CLEAR
+            return richer.evidence([one.only(*others) for one in moments]).excess() > CLEAR
 
         # The columns of steps and of unknown stencils would filter noise, and so seem to fit.
         exact = solver.meshed or not any(data.noisy for data in problem.runs)
@@ -75,13 +75,14 @@ def held_out_share(
     Short waves relax, so they count for less, as in a forecast. Collective.
     """
     squares, names = [], [group.name for group in columns.groups]
+    idle = {*problem.candidates} - {source.parameter for source in columns.sources}
     for data, targets in zip(problem.runs, problem.held_out, strict=True):
         frames, times = range(data.first, len(data)), data.times
         for target in (one for one in targets if one > data.first):
             rule = integration_weights(times, frames, frames.index(target - 1), ORDERS[0])
             equation = Equation((target - 1, target), {target - 1: -1.0, target: 1.0}, rule, {})
             moments = moments_of(make(data, sharpness_of(data)), data, [equation])
-            moments = moments.only(bool(columns.reaction), *names)
+            moments = moments.only(*names, without=idle)
             decay = (
                 level_of(coefficients)
                 * moments.wavenumbers**4

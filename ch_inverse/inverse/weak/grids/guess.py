@@ -8,8 +8,9 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
 from ....grid import Array
+from ....physics.parameters import Parameter
+from ...rows import CURVATURE, FURTHER, MOBILITY
 from ...terms.chebyshev import to_unit
-from ...terms.term import CURVATURE, MOBILITY, REACTION
 from ...terms.unknowns import Unknowns
 from ..columns import DEGREE
 from ..operator import polynomials
@@ -36,11 +37,12 @@ class Guess:
         return np.linspace(low - OVERHANG * (high - low), high + OVERHANG * (high - low), TABLE)
 
     @cached_property
-    def _tables(self) -> dict[str, Array]:
+    def _tables(self) -> dict[str | Parameter, Array]:
         curves = self.unknowns.curves(self._s.clip(*self.unknowns.interval))
         b, slope = self.gamma * curves[MOBILITY], curves[CURVATURE] / self.gamma
         b, f = b.clip(LEAST_MOBILITY * b.mean()), cumulative_trapezoid(slope, self._s, initial=0)
-        return {"b": b, "f": f, "f'": slope, "c": b * slope, "r": curves[REACTION:].sum(axis=0)}
+        further = zip(self.unknowns.rows.further, curves[FURTHER:], strict=True)
+        return {"b": b, "f": f, "f'": slope, "c": b * slope} | dict(further)
 
     @cached_property
     def _primitives(self) -> dict[str | None, Array]:
@@ -48,8 +50,8 @@ class Guess:
         parts = {None: over_b, "f'": over_b * self._tables["f'"]}
         return {name: cumulative_trapezoid(x, self._s, initial=0) for name, x in parts.items()}
 
-    def __call__(self, name: str, phi: Array) -> Array:
-        """Return b, f, f', c or r."""
+    def __call__(self, name: str | Parameter, phi: Array) -> Array:
+        """Return b, f, f', c or the curve of a source."""
         return next(self._looked_up(self._tables[name][None], phi))
 
     def polynomials(self, phi: Array, degree: int = DEGREE) -> Iterator[Array]:

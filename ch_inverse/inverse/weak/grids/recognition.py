@@ -14,7 +14,7 @@ from ...data.checks import interface_pixels
 from ...data.prepared import PreparedSeries
 from ...data.roughness import is_rough_by_chance, noise_beside_stencil, roughness
 from ...problem import MESHES, InverseProblem, Solver
-from ..assembly import Maker, Timeline, continuum, moments_of, reaction_columns, sharpness_of
+from ..assembly import Maker, Timeline, columns_for, continuum, moments_of, sharpness_of
 from ..moments import Moments
 from ..operator import Operator, TestFunctions
 from ..pilot import MISSED, Pilot
@@ -55,13 +55,18 @@ def operators(
         else:
             smoothing = sharpness if filtered and data.noisy else None
             nodes = SampledNodes(data, tests, STENCILS[solver.name], solver.rule, smoothing)
-        return DiscreteOperator(nodes, tests, reaction_columns(problem), guess)
+        return DiscreteOperator(nodes, tests, columns_for(problem).sources, guess)
 
     return make
 
 
 def recognised(problem: InverseProblem) -> InverseProblem:
-    """Return the problem as the output of a solver, if one shows, or else as it is. Collective."""
+    """Return the problem as the output of a solver, if one shows, or else as it is. Collective.
+
+    How a solver discretized a term other than a source is not known, so none is then looked for.
+    """
+    if problem.options.further.need_a_guess:
+        return problem
     if problem.at_rest or problem.distorted or not all(map(_may_show, problem.runs)):
         return problem
     try:
@@ -101,7 +106,7 @@ class _Trials:
         return [moments_of(make(data, sharpness_of(data)), data, own) for data, own in pairs]
 
     def pilot(self, moments: Sequence[Moments], *groups: str) -> Pilot:
-        some = [one.only(True, *groups) for one in moments]
+        some = [one.only(*groups) for one in moments]
         return Pilot.of(some, self._problem.wavenumber, NEGLIGIBLE)
 
     def candidates(self, name: str, rule: int, last: Pilot, exact: bool) -> list[_Attempt]:
@@ -122,7 +127,7 @@ class _Trials:
 
 def _best(problem: InverseProblem) -> _Attempt | None:
     trials = _Trials(problem)
-    plain = trials.pilot(trials.moments(continuum(problem)))
+    plain = trials.pilot(trials.moments(continuum(problem, columns_for(problem))))
     if plain.unexplained < EXACT:
         return None
     undersampled = any(one.undersampled for one in trials.timelines)

@@ -12,6 +12,7 @@ from ..columns import Group
 from ..operator import TestFunctions
 from .discrete import FACES, FINER, GRID, linearized
 from .guess import Guess
+from .nodal import NodalTerms
 
 RULES = WHOLE, SPLIT, SPLIT_AT_FACES = range(3)
 """The flux is b ∇μ, or −γ b ∇Δφ + c ∇φ with b and c averaged, or with φ averaged onto the faces."""
@@ -55,13 +56,14 @@ class SampledNodes:
     def source(self, field: Array) -> Array:
         return self._modes.analyse(field if self._weight is None else self._weight * field)
 
-    def diffusion(self, factor: Array | None, potential: Array) -> Array:
-        if factor is None and self._weight is None:
-            return -self._modes.adopt(self._space.squares) * self._modes.analyse(potential)
-        flux = self._space.slopes(potential)
-        if factor is not None:
-            flux = [*map(np.multiply, self._space.faces(factor), flux)]
-        return self._divergence(flux)
+    def convergence(self, factor: Array | float, potential: Array) -> Array:
+        if not isinstance(factor, np.ndarray) and self._weight is None:
+            return factor * self._modes.adopt(self._space.squares) * self._modes.analyse(potential)
+        slopes = self._space.slopes(potential)
+        faces = (
+            self._space.faces(factor) if isinstance(factor, np.ndarray) else [factor] * len(slopes)
+        )
+        return -self._divergence([*map(np.multiply, faces, slopes)])
 
     def _divergence(self, flux: list[Array]) -> Array:
         if isinstance(self._space, Differences):
@@ -69,17 +71,19 @@ class SampledNodes:
         return -self._modes.analyse_flux(flux)
 
     def loads(self, phi: Array, guess: Guess) -> tuple[list[Array], list[Array]]:
-        bending, b = -self.laplacian(phi), guess("b", phi)
+        terms = NodalTerms(self)
+        bending, b = terms.potential(phi), guess("b", phi)
         if self._rule != WHOLE:
             return self._split(phi, bending, guess), []
-        mu, (inner, outer, finer) = bending + guess("f", phi), self._errors(phi, bending, guess)
+        mu = terms.potential(phi, guess("f", phi))
+        inner, outer, finer = self._errors(phi, bending, mu, guess)
         if guess.grid is not None:
             mu = mu + np.tensordot(guess.grid[: len(inner)], inner, 1)
         return list(linearized(self, phi, mu, guess)), [
             *self._other_means(phi, mu, guess),
-            *(self.diffusion(b, change) for change in inner),
+            *(terms.diffusion(b, change) for change in inner),
             *map(self.source, outer),
-            *(self.diffusion(b, change) for change in finer[:-2]),
+            *(terms.diffusion(b, change) for change in finer[:-2]),
             *map(self.source, finer[-2:]),
         ]
 
@@ -107,7 +111,9 @@ class SampledNodes:
         changes = (map(np.subtract, other, space.faces(b)) for other in (middle, harmonic))
         return [self._divergence([*map(np.multiply, change, force)]) for change in changes]
 
-    def _errors(self, phi: Array, bending: Array, guess: Guess) -> tuple[list[Array], ...]:
+    def _errors(
+        self, phi: Array, bending: Array, mu: Array, guess: Guess
+    ) -> tuple[list[Array], ...]:
         """Return what other schemes add to μ and to ∂ₜφ, and then the next order of both.
 
         The Laplacian in μ may err, f may be averaged over elements, and the flux or ∂ₜφ may be
@@ -115,7 +121,7 @@ class SampledNodes:
         """
         steps, axes = self._steps, range(phi.ndim)
         b, f, curvature = (guess(name, phi) for name in ("b", "f", "f'"))
-        mu, areas = bending + f, [axis.spacing**2 for axis in steps.basis.axes]
+        areas = [axis.spacing**2 for axis in steps.basis.axes]
         rate = steps.divergence([*map(np.multiply, steps.faces(b), steps.slopes(mu))])
 
         def summed(field: Array) -> Array:

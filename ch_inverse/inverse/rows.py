@@ -1,0 +1,55 @@
+"""Which parameter each row of a fit's curves stands for.
+
+A fit holds all coefficients of its equation as one array [row, s], where s is the value of φ. A
+parameter that is a single number has a row too, which is constant.
+"""
+
+from dataclasses import dataclass, replace
+
+from ..physics import registry
+from ..physics.bulk import POTENTIAL
+from ..physics.diffusion import MOBILITY as MOBILITY_PARAMETER
+from ..physics.equation import Equation
+from ..physics.parameters import CHEMICAL_POTENTIAL, Parameter, ScalarParameter, UnitSystem
+
+MOBILITY, CURVATURE, FURTHER = range(3)
+"""The rows of b and of f′, which every fit has, and the first row of any further term."""
+
+TILT = ScalarParameter("tilt of F", "F′", CHEMICAL_POTENTIAL)
+"""F′ at the anchor. Diffusion does not feel this constant in μ, but a rate that uses μ does."""
+
+
+@dataclass(frozen=True)
+class Rows:
+    """An `equation`, and the parameters in the rows from `FURTHER` on.
+
+    Attributes:
+        anchor: The value of φ at which F′ is the `TILT`, if that is among the rows.
+    """
+
+    equation: Equation = Equation()  # noqa: RUF009
+    further: tuple[Parameter, ...] = ()
+    anchor: float | None = None
+
+    def __len__(self) -> int:
+        return FURTHER + len(self.further)
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        """The parameter of each row. The row of the potential F holds its curvature f′."""
+        return MOBILITY_PARAMETER, POTENTIAL, *self.further
+
+    def index(self, parameter: Parameter) -> int:
+        return self.parameters.index(parameter)
+
+    def adding(self, *curves: Parameter) -> "Rows":
+        """Return the rows with some optional `curves`, and the equation with their terms."""
+        new = [curve for curve in curves if curve not in self.further]
+        equation = self.equation.adding(*map(registry.term_of, new))
+        return replace(self, equation=equation, further=(*self.further, *new))
+
+    def in_units(self, units: UnitSystem) -> "Rows":
+        return replace(self, equation=self.equation.in_units(units))
+
+
+PLAIN_ROWS = Rows()
