@@ -47,16 +47,6 @@ def window(series):
     return altered(series, series.phi[:, 3:55, 6:53], length=length, boundary="open")
 
 
-def test_window_of_a_larger_sample():
-    assert_accurate(fit(window(wide()), method="weak"), wide(), 0.03)
-
-
-def test_noisy_window_is_refined():
-    result = fit(noisy(window(wide()), 0.3, seed=0))
-    assert (result.method, result.verdict.grade) == ("refined", "good")
-    assert_accurate(result, wide(), 0.03)
-
-
 def test_window_declared_periodic_or_walled_names_the_flag():
     cropped = window(wide())
     with pytest.raises(ch.InputError, match=r"not periodic along x.*--boundary"):

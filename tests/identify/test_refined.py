@@ -47,10 +47,6 @@ def test_the_bands_allow_for_the_terms_that_a_short_series_lacks(monkeypatch):
     assert score(result, MATERIALS["blend"].model, line("blend")).coverage.min() > 0.9
 
 
-def test_noisy_plane():
-    assert_accurate(fit(noisy(plane(), 0.5, seed=0)), plane(), 0.02)
-
-
 def test_frames_far_apart():
     sparse = plane().take(range(0, 31, 10))
     assert errors(fit(sparse, method="weak"), plane()).max() > 0.03

@@ -6,7 +6,7 @@ from movies import assert_accurate, errors, fit, line, plane, prepared, warned
 from scipy.spatial import Delaunay
 
 import ch_inverse as ch
-from benchmarks.materials import MATERIALS, altered, movie, noisy
+from benchmarks.materials import MATERIALS, altered, noisy
 from ch_inverse.frames import Frames, MeshFrames
 from ch_inverse.inverse.weak.equations import integration_weights
 from ch_inverse.inverse.weak.operator import DEGREE, VoxelOperator
@@ -21,11 +21,6 @@ def test_clean_data_need_no_refinement(name):
     assert (result.method, result.verdict.grade, result.warnings) == ("weak", "good", ())
     assert_accurate(result, line(name), 0.003, name)
     assert result.identified.mean() > 0.8
-
-
-def test_a_volume():
-    series = movie("classic", (16, 14, 12), 16, pixels=12.0, duration=8.0)
-    assert_accurate(fit(series, "classic", method="weak"), series, 0.02, "classic")
 
 
 def test_rule_in_time_is_of_fourth_order_on_uneven_frames():

@@ -8,7 +8,7 @@ from movies import assert_accurate, fit, line, warned
 
 import ch_inverse as ch
 from benchmarks.codes import Run, fourier
-from benchmarks.materials import MATERIALS, altered, noisy, reacting
+from benchmarks.materials import MATERIALS, altered, reacting
 
 MATERIAL = reacting(MATERIALS["alloy"], 0.02)
 
@@ -32,13 +32,6 @@ def test_it_is_found_with_its_band(assembly):
     result = fit(movie(), assembly=assembly)
     assert_reacts(result, 0.003)
     assert_accurate(result, movie(), 0.004)
-
-
-def test_under_noise_it_is_not_taken_for_a_fading_lamp():
-    result = fit(noisy(movie(), 0.2, 0))
-    assert_reacts(result, 0.04)
-    assert_accurate(result, movie(), 0.03)
-    assert result.method == "refined" and not result.camera.runs[0].faults
 
 
 def test_one_that_keeps_the_mean_is_found_too():

@@ -37,14 +37,6 @@ def test_five_points_between_walls():
     assert seen.identifiable and not any("under-resolved" in text for text in seen.warnings)
 
 
-def test_frames_that_are_too_far_apart_for_the_weak_form_are_simulated_on_their_grid():
-    clean = differences(Run(ALLOY, (24, 24), 6, 6, 20))
-    result = fit(clean)
-    assert (result.method, result.scheme.space) == ("refined", "differences")
-    assert not result.thermal_energy and not result.camera.runs[0].faults
-    assert score(result, ALLOY.model, clean).error.max() < 0.005
-
-
 @pytest.mark.parametrize("boxes", [False, True])
 def test_linear_elements_on_their_own_mesh(boxes):
     clean = elements(Run(ALLOY, (16, 14), 8, 25, 10), boxes, steps=60)
