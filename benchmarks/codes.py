@@ -95,6 +95,26 @@ class Run:
         )
 
 
+class Calculus:
+    """What an added term may use: φ as `s`, μ, the coordinates and Fourier derivatives."""
+
+    def __init__(self, run: Run, s: Field, mu: Field | None = None) -> None:
+        self._run, self.s, self.mu = run, s, mu
+        self.x, self.y, *_ = *(run.spacing * np.indices(run.shape)), None
+
+    def dx(self, field: Field, axis: int = 0) -> Field:
+        return self._filtered(field, 1j * self._run.waves[axis])
+
+    def dy(self, field: Field) -> Field:
+        return self.dx(field, 1)
+
+    def lap(self, field: Field) -> Field:
+        return self._filtered(field, -sum(k**2 for k in self._run.waves))
+
+    def _filtered(self, field: Field, factors: Field) -> Field:
+        return fft.irfftn(factors * fft.rfftn(field), self._run.shape)
+
+
 def differences(run: Run, walls: bool = False, scheme: str = "plain") -> ch.Series:
     """Finite differences with explicit Euler steps.
 
@@ -158,6 +178,8 @@ def fourier(
     shear: float = 0,
     stretch: float = 1,
     strain: float = 0,
+    add_potential: Callable[[Calculus], Field] | None = None,
+    add_rate: Callable[[Calculus], Field] | None = None,
 ) -> ch.Series:
     """A spectral solver on a periodic box, with so many semi-implicit `steps` to a growth time.
 
@@ -169,6 +191,7 @@ def fourier(
         shear: The speed of a steady flow along x that is a sine in y, in wavelengths a growth time.
         stretch: It multiplies γ along the first axis.
         strain: The elastic energy of diagonal waves in a cubic crystal, in units of γ k².
+        add_potential, add_rate: Return what is added to μ and to ∂ₜφ. Steps take them explicitly.
     """
     model, waves, shape, material = run.material.model, run.waves, run.shape, run.material
     b, f, r = map(run.law, ("mobility", "potential_slope", "reaction"))
@@ -187,6 +210,7 @@ def fourier(
     def euler(phi: Field, dt: float) -> Field:
         modes, mobility = fft.rfftn(phi), b(phi)
         mu = bending * modes + fft.rfftn(f(phi))
+        mu += fft.rfftn(add_potential(Calculus(run, phi))) if add_potential else 0
         force = [fft.irfftn(turn * mu, shape) for turn in turns]
         flux = [mobility * part for part in force]
         if model.thermal_energy:
@@ -200,6 +224,7 @@ def fourier(
         flux[0] -= wind * phi
         rate = sum(turn * fft.rfftn(part) for turn, part in zip(turns, flux, strict=True))
         rate += fft.rfftn(r(phi)) if model.reaction else 0
+        rate += fft.rfftn(add_rate(Calculus(run, phi, fft.irfftn(mu, shape)))) if add_rate else 0
         return fft.irfftn(modes + dt * rate / (1 + dt * stiffness * damping), shape)
 
     def extrapolated(phi: Field, dt: float) -> Field:

@@ -140,20 +140,25 @@ class ParameterEstimate:
         return self.draws + np.random.default_rng(1).standard_normal((DRAWS, len(shifts))) @ shifts
 
     @cached_property
+    def _systematic_errors(self) -> Array:
+        """As [row, s]. A bias is known in size, but not in shape, so its zeros are filled in."""
+        unknowns, s = self.unknowns, self.s
+        shifts = [unknowns.moved(bias).curves(s) - self.curves for bias in self.biases]
+        squares = np.sum(np.square([self.least_error * self.curves, *shifts]), axis=0)
+        envelope = np.sqrt(ndimage.gaussian_filter1d(squares, BIAS_SMOOTHING * POINTS))
+        envelope[~unknowns.jacobian(s).any(axis=(0, 2))] = 0  # A curve that is given is exact.
+        return envelope
+
+    @cached_property
     def curve_draws(self) -> Array:
         """Samples of the curves as [draw, row, s], with the systematic errors."""
         unknowns, s = self.unknowns, self.s
         draws = unknowns.curves(s, self.biased_draws)
         draws = np.where(np.isfinite(draws), draws, self.curves)
-        # A bias is known in size, but its shape, and so where it crosses zero, is not.
-        shifts = [unknowns.moved(bias).curves(s) - self.curves for bias in self.biases]
-        squares = np.sum(np.square([self.least_error * self.curves, *shifts]), axis=0)
-        envelope = np.sqrt(ndimage.gaussian_filter1d(squares, BIAS_SMOOTHING * POINTS))
-        envelope[~unknowns.jacobian(s).any(axis=(0, 2))] = 0  # A curve that is given is exact.
         angles = np.arange(3)[:, None] * np.linspace(0, np.pi, POINTS)
         waves = np.concatenate([np.cos(angles), np.sin(angles)]) / np.sqrt(len(angles))
         chance = np.random.default_rng(2).standard_normal((DRAWS, len(unknowns.rows), len(waves)))
-        draws += envelope * (chance @ waves)
+        draws += self._systematic_errors * (chance @ waves)
         if any(isinstance(term, MobilityTerm) for term in unknowns.terms):
             draws[:, MOBILITY] = draws[:, MOBILITY].clip(MOBILITY_FLOOR * self.curves[MOBILITY])
         return draws
@@ -173,9 +178,12 @@ class ParameterEstimate:
 
     def tabulated(self) -> CurveEstimate:
         samples, constants = self.unknowns.constants(self.biased_draws), {}
+        # A further term is measured against diffusion, and so shares its systematic error.
+        shared = max(self.least_error, self._relative(self._systematic_errors))
         for name, value in self.unknowns.constants(self.unknowns.values).items():
             centre = value.item()
-            error = float(np.hypot(samples[name].std(), self.least_error * centre))
+            least = shared if name in self.unknowns.further_constants else self.least_error
+            error = float(np.hypot(samples[name].std(), least * centre))
             constants[name] = Quantity(centre, error, centre - Z_95 * error, centre + Z_95 * error)
         return CurveEstimate(
             self.method,

@@ -16,7 +16,6 @@ from ..physics.bulk import POTENTIAL
 from ..physics.diffusion import MOBILITY as MOBILITY_PARAMETER
 from ..physics.parameters import CurveParameter, Parameter
 from ..spaces.dependence import uses_mu
-from ..spaces.modes import Basis
 from ..spaces.stencils import Collocation
 from .problem import InverseProblem
 from .rows import CURVATURE, MOBILITY, TILT, Rows
@@ -25,8 +24,8 @@ from .spectral.generated import Differentiated, MaterialGraph
 from .spectral.material import TABLE_SIZE, MaterialTable
 from .terms.chebyshev import to_unit
 
-GRID_POINTS = {1: 256, 2: 32, 3: 12}  # Along each axis: far more points in all than unknowns.
-POINTS_A_WAVE = 12  # For each wavelength of the pattern, in the random field.
+GRID_POINTS = {1: 512, 2: 64, 3: 24}  # Along each axis: far more points in all than unknowns.
+POINTS_A_WAVE = 24  # To a wavelength of the pattern. With half, aliasing would exceed `ALIKE`.
 DEGREE = 16  # Of the free curves here. It follows any smooth law to far better than `ALIKE`.
 ALIKE = 1e-3  # A derivative is a combination of others if less than this share of it is left.
 TURNOVERS = 10  # A run lasts about this many times as long as its pattern takes to change.
@@ -66,7 +65,8 @@ def with_identifiable_terms(problem: InverseProblem) -> InverseProblem:
                 names = listed([x.symbol for x in rivals if x != one])
                 raise InputError(
                     f"A change of {one.name} has the same effect as one of {names}, so no data can "
-                    "tell them apart. Put a number in its place, or leave that part out."
+                    "tell them apart. Put a number in its place, leave that part out, or give what "
+                    "is known with --mobility or --potential."
                 )
     if TILT in fitted and not problem.options.potential and is_hidden(TILT, *free, *numbers):
         further = replace(further, laws={**further.laws, TILT: as_law(0, TILT.name)})
@@ -103,7 +103,7 @@ class _Probe:
         self._stencil = Collocation.on(
             [Axis(count, count * spacing, "no-flux")] * len(data.series.axes)
         )
-        basis: Basis = self._stencil.basis
+        basis = self._stencil.basis
         chance = np.random.default_rng(0).standard_normal(basis.shape)
         field = basis.synthesise(chance * low_pass(basis.squared_wavenumbers, 2 * wavenumber))
         self._state = basis.analyse(2 * (field - field.min()) / np.ptp(field) - 1)
@@ -148,10 +148,8 @@ class _Probe:
         for one in parameters:
             changes = material.polynomials(one, DEGREE + 1, gamma)
             (effect,) = rate.tangent(record, None, rate.prepared(changes.entries(units, float)))
-            found = (
-                np.zeros((1, value.size)) if effect is None else effect[1].reshape(-1, value.size)
-            )
-            effects[one] = found * material.half_range
+            found = np.zeros(value.size) if effect is None else effect[1]
+            effects[one] = found.reshape(-1, value.size) * material.half_range
         if not all(np.isfinite(x).all() for x in (value, *effects.values())):
             raise InputError(
                 f"The formula of {self._problem.options.further.flag} is undefined on a part of "

@@ -24,33 +24,35 @@ def parameters_read(equation: Equation) -> set[Parameter]:
 
 
 def _inputs(equation: Equation) -> set[str | Parameter]:
-    space, fields = _DependenceSpace(), Fields(_Inputs(), _Inputs(["mu"]))
+    space, fields = _DependenceSpace(), Fields(_Inputs(), _Inputs("mu"))
     parts = (
         equation.potential(fields.phi, space),
         equation.flux(fields, space),
         equation.rate(fields, space),
     )
-    return set().union(*filter(None, parts))
+    return {name for part in parts if part for name in part.names}
 
 
-class _Inputs(frozenset[str | Parameter]):
+class _Inputs:
+    """A field that is known only by the `names` of what it depends on."""
+
+    def __init__(self, *names: str | Parameter) -> None:
+        self.names = set(names)
+
     def _joined(self, other: object = None) -> "_Inputs":
-        return _Inputs(self | other) if isinstance(other, _Inputs) else self
+        return _Inputs(*self.names, *other.names) if isinstance(other, _Inputs) else self
 
-    def __sub__(self, other: object) -> "_Inputs":
-        return self._joined(other)
-
-    __add__ = __radd__ = __mul__ = __rmul__ = __rsub__ = __neg__ = _joined
+    __add__ = __radd__ = __mul__ = __rmul__ = __sub__ = __rsub__ = __neg__ = _joined
 
 
 class _DependenceSpace:
     dimension = 3
 
     def value(self, parameter: Parameter) -> _Inputs:
-        return _Inputs([parameter])
+        return _Inputs(parameter)
 
     def coordinate(self, axis: int) -> _Inputs:
-        return _Inputs(["position"])
+        return _Inputs("position")
 
     def apply(self, formula: Any, inputs: Mapping[str, _Inputs]) -> _Inputs:
         return sum(inputs.values(), _Inputs())

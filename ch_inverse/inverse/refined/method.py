@@ -22,7 +22,7 @@ from .planning.budget import BUDGET, Planner, seconds_for
 from .planning.plan import Segment, joined, work_of
 from .rivals import beside_grid_error
 from .screening import screened
-from .stages import CHEAP, Stages
+from .stages import CHEAP, Stages, corrected
 from .start import anchor_of, starting_point
 from .stopping import APPROACH, CAREFUL, EXPLAINED, FINE, Accuracy
 
@@ -131,6 +131,8 @@ def _first_descents(
         best, segments = focus(stages, segments, every, planner)
         if stages.unknowns.camera_terms or not planner.has_more(stages.material, segments):
             return best, segments
+        if whole.distorted:  # The suspected faults were none, so their correction must go.
+            planner = replace(planner, whole=corrected(whole, stages.unknowns))
         close = stages.unknowns.with_degree(PROBE_DEGREE)
     else:
         close = starting_point(whole, start, PROBE_DEGREE)

@@ -201,6 +201,12 @@ class Unknowns:
         named = (term.constants(values[..., own]) for term, own in self.places())
         return {name: value for part in named for name, value in part.items()}
 
+    @property
+    def further_constants(self) -> set[str]:
+        """The names of the constants in the formulas of further terms."""
+        laws = [one for x in self.terms if isinstance(x, GivenTerm) for one in x.laws.items()]
+        return {name for row, law in laws if row >= FURTHER for name in law.constants}
+
     def deviations(self, alpha: float, priors: Sequence[int]) -> Array:
         """Return the prior deviations, given the shape of each term's prior."""
         pairs = zip(self._deviations, priors, strict=True)

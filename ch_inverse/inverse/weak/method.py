@@ -10,6 +10,7 @@ from ...errors import InputError
 from ...functions.laws import constants_of
 from ...grid import Array
 from ...physics.parameters import Parameter
+from ...results import Z_95
 from ..data.checks import backwards_error
 from ..estimates import DRAWS, ParameterEstimate, Spans
 from ..problem import InverseProblem, Solver
@@ -104,10 +105,23 @@ def solve_weak(problem: InverseProblem) -> ParameterEstimate:
         if guess is None:
             return estimate
         # A linearization errs by about the square of the step that is taken from it.
-        error, guess = estimate.unknowns.change_from(guess).max() ** 2, estimate.unknowns
-        if error < estimate.relative_error / 2:
+        error = estimate.unknowns.change_from(guess).max() ** 2
+        if error < estimate.relative_error / 2 and _nonlinear_settled(problem, estimate, guess):
             break
+        guess = estimate.unknowns
     return replace(estimate, least_error=max(estimate.least_error, min(error, 1.0)))
+
+
+def _nonlinear_settled(
+    problem: InverseProblem, estimate: ParameterEstimate, guess: Unknowns
+) -> bool:
+    """Return whether each constant that enters a term nonlinearly stayed within its error.
+
+    Such a constant, as a in exp(a s), has a scale of its own on which the linearization fails.
+    """
+    rows = [guess.rows.index(one) for one in problem.options.further.starts]
+    steps = np.abs(estimate.curves[rows] - guess.curves(estimate.s)[rows])
+    return bool((steps <= Z_95 * estimate.curve_draws[:, rows].std(axis=0)).all())
 
 
 def _on_solver_grid(problem: InverseProblem, solver: Solver) -> ParameterEstimate:
