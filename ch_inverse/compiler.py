@@ -7,10 +7,11 @@ import platform
 import shlex
 import shutil
 import subprocess
-import tempfile
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
+
+from .build_cache import BUILD_FAILURES, CompilerError, load_cached
 
 FLAGS = ("-O2", "-ftree-vectorize", "-fno-trapping-math", "-ffp-contract=fast", "-shared", "-fPIC")
 TARGETS = (("-march=native",), ("-mcpu=native",), ())  # Compilers differ in which they take.
@@ -20,36 +21,37 @@ PATIENCE = 120  # In seconds. A compilation takes one or two.
 def load_library(sources: Sequence[Path], *options: str) -> ctypes.CDLL | None:
     """Return the first of `sources`, which includes the others, or None if no compiler builds it.
 
-    Ranks may do this at once, since a library appears in the cache whole or not at all.
+    Ranks may do this at once.
     """
     digest = hashlib.sha256(repr((FLAGS, options, _processor())).encode())
     for source in sources:
         digest.update(source.read_bytes())
-    name = f"{sources[0].stem}-{digest.hexdigest()[:24]}.so"
-    with suppress(OSError, RuntimeError):  # There may be no home, or none that can be written.
-        folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "ch-inverse"
-        with suppress(OSError):
-            return ctypes.CDLL(str(folder / name))
-        folder.mkdir(parents=True, exist_ok=True)
-        return _build(sources[0], options, folder / name)
-    with suppress(OSError), tempfile.TemporaryDirectory() as scratch:
-        return _build(sources[0], options, Path(scratch) / name)
+    library = f"{sources[0].stem}.so"
+    with suppress(*BUILD_FAILURES):
+        return load_cached(
+            _cache_folder(),
+            f"{sources[0].stem}-{digest.hexdigest()[:24]}",
+            build=lambda folder: _compile(sources[0], options, folder / library),
+            load=lambda folder: ctypes.CDLL(str(folder / library)),
+        )
     return None
 
 
-def _build(source: Path, options: Sequence[str], library: Path) -> ctypes.CDLL | None:
+def _cache_folder() -> Path | None:
+    with suppress(RuntimeError):  # There may be no home.
+        return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "ch-inverse"
+    return None
+
+
+def _compile(source: Path, options: Sequence[str], library: Path) -> None:
     given = shlex.split(os.environ.get("CC", ""))
     compiler = given or [next(filter(shutil.which, ("cc", "gcc", "clang")), "cc")]
-    with tempfile.TemporaryDirectory(dir=library.parent) as scratch:
-        output = Path(scratch) / library.name
-        for target in TARGETS:
-            command = [*compiler, *FLAGS, *target, *options, str(source), "-o", str(output)]
-            try:
-                subprocess.run(command, capture_output=True, check=True, timeout=PATIENCE)
-            except (OSError, subprocess.SubprocessError):
-                continue
-            return ctypes.CDLL(str(output.replace(library)))
-    return None
+    for target in TARGETS:
+        command = [*compiler, *FLAGS, *target, *options, str(source), "-o", str(library)]
+        with suppress(OSError, subprocess.SubprocessError):
+            subprocess.run(command, capture_output=True, check=True, timeout=PATIENCE)
+            return
+    raise CompilerError(f"{compiler[0]} did not compile {source.name}")
 
 
 def _processor() -> list[str]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..errors import ChInverseError
 from ..parallel import world
+from .home import usable_home
 
 OLDEST = (0, 11)  # The version whose internals `compat` uses.
 
@@ -38,7 +39,8 @@ def require_dolfinx() -> None:
             with suppress(ImportError):
                 import_module(reader)
     try:
-        dolfinx = import_module("dolfinx")
+        with usable_home():
+            dolfinx = import_module("dolfinx")
     except (ImportError, OSError) as error:
         raise ChInverseError(f"DOLFINx cannot be imported ({error}). {_CURE}") from error
     version = str(getattr(dolfinx, "__version__", "0.0"))

@@ -22,7 +22,7 @@ TREES = {name: ast.parse(path.read_text("utf-8")) for name, path in FILES.items(
 
 # A part may import from itself and from the rows above its own.
 LAYERS = [
-    "errors progress",
+    "errors progress build_cache",
     "grid parallel compiler",
     "frames files functions camera",
     "physics",
