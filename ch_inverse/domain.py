@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .errors import InputError
+from .files.inputs import collecting_inputs
 from .files.limits import MAX_SAMPLES
 from .functions.fields import evaluate_field
 from .grid import BOUNDARIES, CENTERINGS, Axis, Mask, make_axes, per_axis
@@ -63,6 +64,7 @@ class Domain:
         self.length = tuple(axis.length for axis in self.axes)
         self.mask = None if mask is None else self._kept_cells(mask)
         self.mesh: Simplices | None = None
+        self.files = frozenset[Path]()  # Those that the domain was read from.
 
     def __repr__(self) -> str:
         cells = " × ".join(map(str, self.cells))
@@ -94,7 +96,7 @@ class Domain:
                 for count, size in zip(counts, series.shape, strict=True)
             ]
             mask = mask[np.ix_(*nearest)]
-        return cls(
+        domain = cls(
             series.length,
             counts,
             boundary or series.boundary,
@@ -102,6 +104,8 @@ class Domain:
             samples=series.shape,
             centering=series.centering,
         )
+        domain.files = series.files
+        return domain
 
     @classmethod
     def from_gmsh(cls, path: str | Path, boundary: str | Sequence[str] | None = None) -> "Domain":
@@ -113,13 +117,14 @@ class Domain:
         from .fem.meshes.gmsh import read_gmsh
         from .fem.meshes.simplices import Simplices
 
-        vertices, cells, tied = read_gmsh(path)
+        with collecting_inputs() as files:
+            vertices, cells, tied = read_gmsh(path)
         kinds = boundary or ["periodic" if wraps else "no-flux" for wraps in tied]
         kinds = closed_boundaries(kinds, len(tied))
         mesh = Simplices(vertices, cells, [kind == "periodic" for kind in kinds])
         domain = cls(mesh.length, 3, kinds, centering="cell")
         domain.cells = (len(mesh.cells),)
-        domain.mesh = mesh
+        domain.mesh, domain.files = mesh, frozenset(files)
         return domain
 
     def _kept_cells(self, mask: Any) -> Mask:

@@ -40,6 +40,10 @@ class Series:
         mesh: The unstructured data behind `phi`, if any.
         name: What to call the series in reports.
         notes: What a reader decided or repaired, for the user to see.
+
+    Attributes:
+        files: Those that the series was loaded from.
+        inputs: The files that a simulation read to make the series. `save` replaces none of them.
     """
 
     def __init__(
@@ -66,6 +70,7 @@ class Series:
         self.mesh = mesh
         self.name = name
         self.notes = tuple(notes)
+        self.files = self.inputs = frozenset[Path]()
 
     def __len__(self) -> int:
         return len(self.times)

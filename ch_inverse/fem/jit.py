@@ -17,6 +17,7 @@ import cffi
 import dolfinx
 import ffcx
 import ufl
+from ffcx.codegeneration import get_signature
 from mpi4py import MPI
 
 from ..build_cache import CompilerError, load_cached
@@ -111,7 +112,7 @@ def _configuration() -> tuple[Path, str]:
             "dolfinx_jit_options.json and ffcx_options.json, in this folder and under ~/.config, "
             "or set the environment variable HOME to a folder that can be read."
         ) from error
-    versions = ffcx.__version__, ffcx.codegeneration.get_signature()
+    versions = ffcx.__version__, get_signature()
     python = sysconfig.get_config_vars("CFLAGS", "SOABI")
     settings = versions, python, _FLAGS, jit["cffi_debug"], sorted(generator.items())
     return jit["cache_dir"] / "ch-inverse", repr(settings)

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from ..errors import ChInverseError, InputError
+from .inputs import note_inputs
 
 
 class FileError(InputError):
@@ -14,7 +15,8 @@ class FileError(InputError):
 
 @contextmanager
 def reading(path: Path | str) -> Iterator[None]:
-    """Name `path` in any error. Libraries raise every kind of exception, for any cause."""
+    """Note `path` as an input, and name it in any error, since libraries raise every kind."""
+    note_inputs(path)
     try:
         yield
     except FileError:

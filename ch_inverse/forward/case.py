@@ -8,6 +8,7 @@ from typing import Any
 from ..domain import Domain
 from ..errors import InputError
 from ..files.guard import reading
+from ..files.inputs import collecting_inputs, note_inputs
 from ..model import Model
 from ..series import Series
 from .case_keys import READING, read_sections
@@ -20,18 +21,23 @@ _KEYWORDS = {"method": "solver", "petsc": "petsc_options"}
 
 @dataclass(frozen=True)
 class Case:
-    """The arguments of `simulate`: its first three, and its `keywords`."""
+    """The arguments of `simulate`: its first three, and its `keywords`.
+
+    Attributes:
+        files: The case file, and every file that was read for it.
+    """
 
     model: Model
     domain: Domain
     initial: Initial
     keywords: dict[str, Any]
+    files: frozenset[Path]
 
 
 def read_case(path: str | Path) -> Case:
     """Return the case in a file. Every error names the file."""
     folder = Path(path).parent
-    with reading(path):
+    with collecting_inputs() as files, reading(path):
         sections = read_sections(Path(path))
         model = _model(sections["model"], folder)
         _require(sections["time"], "time", ["end"])
@@ -42,15 +48,18 @@ def read_case(path: str | Path) -> Case:
         for key, value in sections["solver"].items()
     }
     seed = {key: value for key, value in sections["model"].items() if key == "seed"}
-    return Case(model, domain, initial, sections["time"] | solver | seed)
+    return Case(model, domain, initial, sections["time"] | solver | seed, frozenset(files))
 
 
 def _model(table: Table, folder: Path) -> Model:
     if "fit" in table:
         _only(table, "model", "fit", ["seed"])
         from ..fit import load_fit
+        from ..report.result_json import NAME
 
-        return load_fit(folder / table["fit"]).model
+        saved = folder / table["fit"]
+        note_inputs(saved, saved / NAME)
+        return load_fit(saved).model
     _require(table, "model", ["gamma", "mobility", "potential"], "or name a saved `fit`")
     if "seed" in table and "thermal_energy" not in table:
         raise InputError(

@@ -3,39 +3,59 @@
 `state.npz` holds the version, what identifies the run, the times of the frames that are safely
 written, and the solver's state. `frame-N.npy` holds φ at the nodes. Both number the nodes in a way
 that does not depend on the ranks, and each file is replaced whole, so a kill at any moment leaves
-a folder that can be resumed.
+a folder that can be resumed. `run.txt` describes the run for people. It is written first, and so
+tells the frames of a run that has saved no state yet from a user's files of the same names.
 """
 
 import shutil
 import time
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Iterable
+from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, listed
 from ..files.atomic import replacing
 from ..files.guard import reading
 from ..frames import Frames
 from ..grid import Array
 from ..parallel import Comm, on_root, together
+from .folder import CheckpointFolder
+from .identity import Identity, same
 from .record import Record
 
-FORMAT = 2
-STATE = "state.npz"
+FORMAT = 3
 PATIENCE = 30  # The run goes on for this many times as long as saving its state took.
-ROUNDING = 1e-11  # The relative difference between two machines' values of one run.
 
-_SINCE_FORMAT_2 = {
-    "identity/thermal energy": np.zeros(1),
-    "identity/seed": np.empty(0),
-    "state/draws": np.array(0),
-}
-"""What format 1 lacks, as it is for a run without noise."""
-
+_HEADING = "A checkpoint of ch-inverse, for this run:"
 _CURE = "Delete it, or pass --restart, to start anew."
+
+
+@dataclass
+class _Stored:
+    """The contents of `state.npz`, as the current format has them. `time` is that of the state."""
+
+    identity: dict[str, Array]
+    state: dict[str, Array]
+    times: Array
+    time: float
+
+    @classmethod
+    def of(cls, arrays: dict[str, Array]) -> "_Stored":
+        identity, state = (
+            {key.removeprefix(part): arrays[key] for key in arrays if key.startswith(part)}
+            for part in ("identity/", "state/")
+        )
+        if arrays["format"] < 2:  # There was no thermal noise.
+            state["draws"] = np.array(0)
+        if arrays["format"] < 3:  # The seed was a list of digits. What was absent was empty, or 0.
+            if len(digits := identity.pop("seed", np.empty(0))):
+                identity["seed"] = np.array("".join(str(int(digit)) for digit in digits))
+            identity = {name: x for name, x in identity.items() if x.tolist() not in ([], [0])}
+        return cls(identity, state, arrays["times"], float(state["clock"][0]))
 
 
 @dataclass
@@ -43,14 +63,14 @@ class Checkpoint(Record):
     """A record on disk. Calls that write are collective, and rank 0 alone writes.
 
     Attributes:
-        identity: Numbers that a resumed run must share with the first, by the name of their source.
+        identity: What a resumed run must share with the first.
         times: Those of all the frames that the run is to make.
         seconds: How often the state is saved. By default every second, or less often if that would
             take more than about 3% of the time.
     """
 
-    folder: Path
-    identity: Mapping[str, Array]
+    folder: CheckpointFolder
+    identity: Identity
     times: Array
     node_count: int
     seconds: float | None
@@ -63,9 +83,15 @@ class Checkpoint(Record):
     def __len__(self) -> int:
         return self._count
 
+    def held(self, inputs: Iterable[Path]) -> AbstractContextManager[None]:
+        return self.folder.held(self.comm, inputs)
+
     def append(self, frame: Array) -> None:
         def write() -> None:
-            with replacing(self._frame_path(self._count)) as temporary:
+            if not self._count:
+                with replacing(self.folder.description) as temporary:
+                    temporary.write_text(f"{_HEADING}\n{self.identity}\n", "utf-8")
+            with replacing(self.folder.frame(self._count)) as temporary:
                 np.save(temporary, frame)
 
         on_root(self.comm, write)
@@ -73,8 +99,8 @@ class Checkpoint(Record):
 
     def frames(self) -> Frames:
         def read(index: int) -> Array:
-            with reading(self._frame_path(index)):
-                return np.load(self._frame_path(index)).reshape(self.node_count)
+            with reading(self.folder.frame(index)):
+                return np.load(self.folder.frame(index)).reshape(self.node_count)
 
         return Frames((self._count, self.node_count), read)
 
@@ -84,10 +110,10 @@ class Checkpoint(Record):
 
     def save_state(self, state: dict[str, Array]) -> None:
         def write() -> None:
-            arrays = {f"identity/{name}": value for name, value in self.identity.items()}
+            arrays = {f"identity/{name}": value for name, value in self._entries.items()}
             arrays |= {f"state/{name}": value for name, value in state.items()}
             arrays |= {"format": np.array(FORMAT), "times": self.times[: self._count]}
-            with replacing(self.folder / STATE) as temporary:
+            with replacing(self.folder.state) as temporary:
                 np.savez(temporary, **arrays)  # type: ignore[arg-type]
 
         on_root(self.comm, write)
@@ -100,20 +126,18 @@ class Checkpoint(Record):
         self._count, found = self.comm.bcast((count, state is not None))
         return state if found else None
 
+    @cached_property
+    def _entries(self) -> dict[str, Array]:
+        return self.identity.entries()
+
     def _read(self) -> tuple[int, dict[str, Array] | None]:
         count, state = 0, None
-        if (self.folder / STATE).exists():
-            try:
-                with (self.folder / STATE).open("rb") as file, np.load(file) as archive:
-                    count, state = self._check(dict(archive))
-            except InputError:
-                raise
-            except Exception as error:  # Zip and NumPy raise many kinds on a damaged file.
-                raise InputError(
-                    f"The checkpoint {self.folder} is damaged ({error}). {_CURE}"
-                ) from error
+        if self.folder.state.exists():
+            count, state = self._check(self._stored())
+        else:
+            self._refuse_foreign_files()
         needed = 8 * self.node_count * (len(self.times) - count)
-        free = shutil.disk_usage(next(filter(Path.exists, self._frame_path(0).parents))).free
+        free = shutil.disk_usage(self.folder).free
         if needed > free:
             raise InputError(
                 f"The frames need {needed / 1e9:.3g} GB in {self.folder}, and {free / 1e9:.3g} GB "
@@ -121,48 +145,56 @@ class Checkpoint(Record):
             )
         return count, state
 
-    def _check(self, arrays: dict[str, Array]) -> tuple[int, dict[str, Array]]:
-        if arrays["format"] > FORMAT:
+    def _refuse_foreign_files(self) -> None:
+        with suppress(OSError), self.folder.description.open(errors="replace") as text:
+            if text.read(len(_HEADING)) == _HEADING:
+                return
+        if foreign := [path for path in self.folder.files() if not path.name.startswith(".")]:
             raise InputError(
-                f"The checkpoint {self.folder} has the format {arrays['format']}, which is newer "
-                f"than this version's {FORMAT}. Upgrade ch-inverse."
+                f"{foreign[0]} is not part of a checkpoint, and could be overwritten. Move it, or "
+                "choose another folder for the checkpoint."
             )
-        if arrays["format"] == 1:
-            arrays |= _SINCE_FORMAT_2
-        count = len(arrays["times"])
-        absent = np.empty(0)  # A checkpoint has no entry for a term that its version lacked.
-        stored = {name: arrays.get(f"identity/{name}", absent) for name in self.identity}
-        changed = [name for name in self.identity if not _same(self.identity[name], stored[name])]
-        beyond = count < len(self.times) and arrays["state/clock"][0] >= self.times[count]
-        if beyond or not _same(arrays["times"], self.times[:count]):
-            changed.append("times of the frames")
+
+    def _stored(self) -> _Stored:
+        try:
+            with self.folder.state.open("rb") as file, np.load(file) as archive:
+                arrays = dict(archive)
+            if arrays["format"] > FORMAT:
+                raise InputError(
+                    f"The checkpoint {self.folder} has the format {arrays['format']}, which is "
+                    f"newer than this version's {FORMAT}. Upgrade ch-inverse."
+                )
+            stored = _Stored.of(arrays)
+            for index in range(len(stored.times)):
+                if self.folder.frame(index).stat().st_size < stored.state["phi"].nbytes:
+                    raise ValueError(f"frame {index} is cut short")
+        except InputError:
+            raise
+        except Exception as error:  # Zip and NumPy raise many kinds on a damaged file.
+            raise InputError(
+                f"The checkpoint {self.folder} is damaged ({error}). {_CURE}"
+            ) from error
+        return stored
+
+    def _check(self, stored: _Stored) -> tuple[int, dict[str, Array]]:
+        changed = self.identity.differences(stored.identity) | self._other_times(stored)
         if changed:
+            details = " ".join([*filter(None, changed.values()), _CURE])
             raise InputError(
                 f"The checkpoint {self.folder} is of another run: it differs in the "
-                f"{' and the '.join(changed)}. {_CURE}"
+                f"{' and the '.join(changed)}. {details}"
             )
-        for index in range(count):
-            if self._frame_path(index).stat().st_size < 8 * self.node_count:
-                raise ValueError(f"frame {index} is cut short")
-        return count, {key[6:]: arrays[key] for key in arrays if key.startswith("state/")}
+        return len(stored.times), stored.state
 
-    def _frame_path(self, index: int) -> Path:
-        return self.folder / f"frame-{index}.npy"
-
-
-def remove_checkpoint(folder: Path) -> None:
-    """Delete a checkpoint's own files, and its folder if nothing else is in it. Not collective."""
-    for pattern in (STATE, "frame-*.npy", ".state.*.part.npz", ".frame-*.part.npy"):
-        for path in folder.glob(pattern):
-            path.unlink()
-    with suppress(OSError):
-        folder.rmdir()
-
-
-def _same(left: Array, right: Array) -> bool:
-    """Compare up to the rounding by which two machines may differ."""
-    if left.shape != right.shape:
-        return False
-    sizes = np.abs(left[np.isfinite(left)])
-    slack = ROUNDING / 10 * np.median(sizes) if sizes.size else 0
-    return np.allclose(left, right, rtol=ROUNDING, atol=slack, equal_nan=True)
+    def _other_times(self, stored: _Stored) -> dict[str, str]:
+        """Return how the times of this run fail to continue the stored ones, if they do."""
+        times, count = self.times, len(stored.times)
+        if not same(stored.times[:1], times[:1]):
+            return {"start": f"The start was {stored.times[0]}, and is now {times[0]}."}
+        if stored.time > times[-1] and not same(np.array([stored.time]), times[-1:]):
+            return {"end": f"It has reached t = {stored.time}, and the end is now {times[-1]}."}
+        reached = times[: max(count, np.searchsorted(times, stored.time, "right"))]
+        if not same(stored.times, reached):
+            before, now = (listed([f"{t:g}" for t in x], 4) for x in (stored.times, reached))
+            return {"times of the frames": f"They were {before}, and are now {now}."}
+        return {}

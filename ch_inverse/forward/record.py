@@ -1,5 +1,9 @@
 """Where a run keeps its frames: in memory, or in a folder from which it can resume."""
 
+from collections.abc import Iterable
+from contextlib import AbstractContextManager, nullcontext
+from pathlib import Path
+
 from ..errors import SolverError
 from ..frames import Frames
 from ..grid import Array
@@ -22,6 +26,10 @@ class Record:
 
     def __len__(self) -> int:
         return len(self._frames)
+
+    def held(self, inputs: Iterable[Path]) -> AbstractContextManager[None]:
+        """Return the context in which a run with these input files has the record to itself."""
+        return nullcontext()
 
     def append(self, frame: Array) -> None:
         self._frames.append(frame)

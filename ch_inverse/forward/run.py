@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
+from os import PathLike
 
 import numpy as np
 
@@ -15,7 +15,8 @@ from ..parallel import Comm, together
 from ..progress import Progress
 from ..series import Series
 from .checkpoint import Checkpoint
-from .identity import model_identity
+from .folder import CheckpointFolder
+from .identity import Identity
 from .record import Record, RunStopped
 from .solvers.factory import require_memory, shortest_time_scale
 from .solvers.newton import Newton
@@ -46,21 +47,18 @@ class Run:
     seed: int
     comm: Comm
 
-    def record(self, folder: str | Path | None, seconds: float | None) -> Record:
+    def record(self, folder: str | PathLike[str] | None, seconds: float | None) -> Record:
         """Return the place for the frames: `folder`, or memory."""
         if folder is None:
             needed = 8 * len(self.times) * self.layout.node_count
             cure = "Save fewer, or stream them to a checkpoint folder."
             require_memory(2 * needed, f"{len(self.times):,} frames", cure, self.comm)
             return Record(self.comm)
-        identity = {
-            **model_identity(self.model, self.initial, self.seed),
-            "domain": self.layout.geometry,
-            "initial field": self.initial,
-            "step": np.array([self.step or 0.0]),
-            "tolerance": np.array([self.tolerance or 0.0]),
-        }
-        folder = Path(folder).absolute()
+        identity = Identity(
+            self.model, self.layout.geometry, self.initial, self.step, self.tolerance, self.seed
+        )
+        if not isinstance(folder, CheckpointFolder):  # The command passes one that it has locked.
+            folder = CheckpointFolder(folder)
         return Checkpoint(folder, identity, self.times, self.layout.node_count, seconds, self.comm)
 
     def carry_out(

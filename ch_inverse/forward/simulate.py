@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from numbers import Integral
-from pathlib import Path
+from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -41,7 +41,7 @@ def simulate(
     save_every: float | None = None,
     save_at: ArrayLike | None = None,
     seed: int = 0,
-    checkpoint: str | Path | None = None,
+    checkpoint: str | PathLike[str] | None = None,
     checkpoint_seconds: float | None = None,
     solver: str = "auto",
     assembly: str = "auto",
@@ -68,7 +68,7 @@ def simulate(
         seed: Chooses the thermal noise, which is the same on any number of ranks. An initial
             `Noise` has a seed of its own.
         checkpoint: A folder that receives the frames as they are made, and the state of the run.
-            The same call resumes from it, and the result reads from it.
+            The same call resumes from it, and the result reads from it. It takes one run at a time.
         checkpoint_seconds: How often the state is saved; by default as often as is cheap.
         solver: "block" for preconditioned GMRES; "lu" for a fresh LU factorisation in every Newton
             iteration; "textbook" for "lu" started from the last φ and not from an extrapolation.
@@ -111,6 +111,7 @@ def simulate(
     require_solver_memory(layout, comm)
     with together(comm):
         values = np.empty(0) if comm.rank else initial_values(initial, domain, layout.nodes).ravel()
+    inputs = domain.files | (initial.files if isinstance(initial, Series) else frozenset())
     run = Run(model, layout, values, times, step, tolerance, int(seed), comm)
     record = run.record(checkpoint, checkpoint_seconds)
     solvers = [
@@ -118,7 +119,8 @@ def simulate(
         for name in solver_sequence(solver, layout, options)
     ]
     # The products are small, and threads of BLAS would only fight the ranks for cores.
-    with threadpool_limits(1, "blas"):
+    with record.held(inputs), threadpool_limits(1, "blas"):
         series = run.carry_out(solvers, record, monitor, progress)
+    series.inputs = inputs
     series.notes += tuple(options.warnings(comm))
     return series

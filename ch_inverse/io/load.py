@@ -8,6 +8,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from ..errors import InputError, listed
+from ..files.inputs import collecting_inputs
 from ..grid import Units, make_units
 from ..series import Series
 from .conversion.rescaled import stated_units
@@ -93,8 +94,15 @@ def load(
         InputError: A file cannot be read, or something is missing or ambiguous.
     """
     keywords = {name: value for name, value in locals().items() if name != "paths"}
-    options = _options(**keywords)
-    run, *others = find_runs(find_files(paths, options, besides=(mask, times)), options)
+    with collecting_inputs() as files:
+        series = _one_series(paths, keywords)
+    series.files = frozenset(files)
+    return series
+
+
+def _one_series(paths: PathLike | Iterable[PathLike], keywords: dict[str, Any]) -> Series:
+    options, besides = _options(**keywords), (keywords["mask"], keywords["times"])
+    run, *others = find_runs(find_files(paths, options, besides), options)
     if others and run.content.position:
         raise InputError(
             f"{listed([each.source for each in (run, *others)], 4)} are separate positions, and "
@@ -118,6 +126,14 @@ def load_runs(paths: PathLike | Iterable[PathLike], **keywords: Any) -> list[Ser
     converted to the units of the first, and particles and spins get the cell size of the first.
     The runs are ready for a fit: unlike `load`, this also averages spins that a series saved.
     """
+    with collecting_inputs() as files:
+        runs = _all_series(paths, keywords)
+    for series in runs:
+        series.files = frozenset(files)
+    return runs
+
+
+def _all_series(paths: PathLike | Iterable[PathLike], keywords: dict[str, Any]) -> list[Series]:
     options = replace(_options(**keywords), to_fit=True)
     runs = find_runs(
         find_files(paths, options, besides=(options.mask, keywords.get("times"))), options

@@ -4,12 +4,13 @@ import logging
 import re
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ..errors import InputError
 from ..files.guard import writing
+from ..files.inputs import refuse_replacing
 from ..parallel import Comm, run_once
 from ..results import FitData
 from . import result_json
@@ -77,6 +78,13 @@ def check_folder(folder: str | Path) -> None:
                     f"{Path(folder) / path.name} is not part of an earlier fit, and could be "
                     "overwritten. Move it, or choose another folder with -o."
                 )
+
+
+def check_inputs(folder: Path, inputs: Iterable[Path]) -> None:
+    """Refuse a folder in which a new fit would replace one of the files that it is made from."""
+    places = folder.expanduser(), folder.expanduser() / ASIDE
+    earlier = [place / name for place in places for name in _earlier_files(place)]
+    refuse_replacing(earlier, inputs, "Choose another folder with -o.")
 
 
 @contextmanager

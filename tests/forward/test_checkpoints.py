@@ -168,7 +168,7 @@ def test_a_damaged_or_newer_checkpoint_is_refused(tmp_path):
     for damage, message in [
         (lambda: (folder / "frame-1.npy").unlink(), "damaged"),
         (lambda: (folder / "state.npz").write_bytes(b"PK\3\4"), "damaged"),
-        (lambda: np.savez(folder / "state.npz", format=3), "Upgrade"),
+        (lambda: np.savez(folder / "state.npz", format=4), "Upgrade"),
     ]:
         damage()
         with pytest.raises(ch.InputError, match=message):

@@ -13,6 +13,7 @@ from pathlib import Path
 
 from ...errors import InputError, unknown_choice
 from ...files.guard import FileError, reading
+from ...files.inputs import note_inputs
 from ..options import Options
 from ..recording import Content
 from .foreign import refuse_foreign, refuse_misnamed
@@ -111,6 +112,7 @@ def read_movies(path: Path, options: Options) -> list[Content]:
             refuse_misnamed(path, READERS[name])
         raise
     movies = found if isinstance(found, list) else [found]
+    note_inputs(*(part for movie in movies for part in movie.parts))
     if name in _PICTURES:
         movies = [replace(movie, pictured=True) for movie in movies]
     with reading(path):

@@ -32,6 +32,11 @@ def check(path: Path) -> None:
         raise InputError(f"{folder} is in the way of the frames. Move it, or choose another name.")
 
 
+def parts(path: Path) -> list[Path]:
+    """Return the files beside `path` that writing it would replace."""
+    return list(_folder(path).glob("*"))
+
+
 def write(series: Savable, path: Path) -> None:
     folder = _folder(path)
     new, old = beside(folder), beside(folder)

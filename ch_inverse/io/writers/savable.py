@@ -1,5 +1,6 @@
 """What a writer needs of a series. `Series.save` calls the writers, so none can import it."""
 
+from pathlib import Path
 from typing import Any, Protocol
 
 from ...frames import MeshFrames
@@ -13,6 +14,7 @@ class Savable(Protocol):
     mask_edge: str
     units: Units
     mesh: MeshFrames | None
+    inputs: frozenset[Path]
 
     def frame(self, index: int) -> Array: ...
 
