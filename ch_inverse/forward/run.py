@@ -5,6 +5,7 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import partial
 from os import PathLike
+from pathlib import Path
 
 import numpy as np
 
@@ -46,6 +47,7 @@ class Run:
     tolerance: float | None
     seed: int
     comm: Comm
+    inputs: frozenset[Path] = frozenset()  # The files that were read for the run.
 
     def record(self, folder: str | PathLike[str] | None, seconds: float | None) -> Record:
         """Return the place for the frames: `folder`, or memory."""
@@ -147,4 +149,6 @@ class Run:
             raise stopped from None
 
     def _series(self, record: Record, notes: list[str]) -> Series:
-        return self.layout.series(record.frames(), self.times[: len(record)], notes)
+        series = self.layout.series(record.frames(), self.times[: len(record)], notes)
+        series.inputs = self.inputs
+        return series

@@ -112,7 +112,7 @@ def simulate(
     with together(comm):
         values = np.empty(0) if comm.rank else initial_values(initial, domain, layout.nodes).ravel()
     inputs = domain.files | (initial.files if isinstance(initial, Series) else frozenset())
-    run = Run(model, layout, values, times, step, tolerance, int(seed), comm)
+    run = Run(model, layout, values, times, step, tolerance, int(seed), comm, inputs)
     record = run.record(checkpoint, checkpoint_seconds)
     solvers = [
         newton_solver(model, layout, values, name, assembly, options, comm)
@@ -121,6 +121,5 @@ def simulate(
     # The products are small, and threads of BLAS would only fight the ranks for cores.
     with record.held(inputs), threadpool_limits(1, "blas"):
         series = run.carry_out(solvers, record, monitor, progress)
-    series.inputs = inputs
     series.notes += tuple(options.warnings(comm))
     return series
