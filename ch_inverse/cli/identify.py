@@ -71,13 +71,15 @@ def identify(
 
     import ch_inverse as ch
 
+    from ..files.inputs import collecting_inputs
     from ..parallel import on_root, world
     from ..report.folder import check_folder, check_inputs, save_so_far
     from .summary import fit_lines
 
     on_root(world(), lambda: check_folder(output))
-    runs = (reading or Reading()).load(data)
-    on_root(world(), lambda: check_inputs(output, runs[0].files))
+    with collecting_inputs() as files:
+        runs = (reading or Reading()).load(data)
+    on_root(world(), lambda: check_inputs(output, files))
     if time_limit and time_limit > 0:  # Reading counts, and all ranks must have the same limit.
         time_limit = max(time_limit - world().bcast(time.monotonic() - started), LEAST_LIMIT)
 
