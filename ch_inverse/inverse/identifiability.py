@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..errors import InputError, listed
+from ..errors import InputError
 from ..functions.laws import FormulaLaw, Law, as_law, named_constant
 from ..grid import TINY, Array, Axis
 from ..physics.bulk import POTENTIAL
@@ -62,7 +62,7 @@ def with_identifiable_terms(problem: InverseProblem) -> InverseProblem:
             )
         for rivals in ([x for x in free if x == POTENTIAL], free, numbers, [*free, *numbers]):
             if is_hidden(one, *rivals):
-                names = listed([x.symbol for x in rivals if x != one])
+                names = " and ".join(x.symbol for x in rivals if x != one)
                 raise InputError(
                     f"A change of {one.name} has the same effect as one of {names}, so no data can "
                     "tell them apart. Put a number in its place, leave that part out, or give what "

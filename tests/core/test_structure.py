@@ -117,6 +117,20 @@ def test_no_code_of_the_fit_looks_into_settings():
     assert not lookups
 
 
+def test_an_optional_term_is_named_only_in_its_file_and_where_users_name_it():
+    """Messages and comments may speak of a reaction, but no other code may know of one."""
+    public = {"physics.reaction", "physics.registry", "model", "results"}
+    public |= {"inverse.identify", "cli.identify"}
+    naming = {
+        name.removeprefix("ch_inverse.")
+        for name, tree in TREES.items()
+        for node in ast.walk(tree)
+        for _, word in ast.iter_fields(node)
+        if isinstance(word, str) and " " not in word and "react" in word.lower()
+    }
+    assert naming == public
+
+
 def numbers(node):
     """Yield the numbers in some code, but not those that a message prints."""
     if isinstance(node, ast.Constant) and type(node.value) in (int, float):

@@ -1,4 +1,4 @@
-"""The compiled kernels against NumPy, and the library that builds them."""
+"""The compiled kernels against the generated code and NumPy, and the library that builds them."""
 
 import os
 import subprocess
@@ -9,11 +9,16 @@ import pytest
 
 from ch_inverse.compiler import load_library
 from ch_inverse.grid import Axis
+from ch_inverse.inverse.rows import Rows
 from ch_inverse.inverse.spectral.compiled.fused import FusedRates
+from ch_inverse.inverse.spectral.generated import MaterialGraph
 from ch_inverse.inverse.spectral.material import MaterialTable
-from ch_inverse.inverse.spectral.rates import ArrayRates, rates_on
+from ch_inverse.inverse.spectral.rates import ExtendedKernels, GeneratedRates, rates_on
 from ch_inverse.inverse.spectral.testing import Tester as ModeTester
 from ch_inverse.inverse.spectral.weighing import Weighing, weigh
+from ch_inverse.physics.added import AddedPotential, AddedRate
+from ch_inverse.physics.equation import Equation
+from ch_inverse.physics.reaction import REACTION
 from ch_inverse.spaces.modes import AxisModes, Basis
 from ch_inverse.spaces.stencils import Collocation
 
@@ -36,20 +41,34 @@ def assert_close(found, expected):
     assert np.abs(found - expected).max() <= tolerance * np.abs(expected).max()
 
 
+ADDED = (
+    AddedPotential.parse("a*dx(s)^2", constants=True),
+    AddedRate.parse("b*dy(s) - mu/3", constants=True),
+)
+EQUATIONS = [
+    Rows(),
+    Rows().adding(REACTION),
+    Rows(Equation().adding(*ADDED), (*ADDED[0].parameters, *ADDED[1].parameters)),
+]
+
+
 @pytest.mark.parametrize("seed", range(24))
-def test_the_rates_and_their_derivatives_are_those_of_numpy(seed):
+def test_the_rates_and_their_derivatives_are_the_generated_ones(seed):
     generator, dtype = np.random.default_rng(seed), [np.float32, np.float64][seed % 2]
-    basis, rows = random_basis(generator), 2 + seed // 2 % 2
+    basis, rows = random_basis(generator), EQUATIONS[seed // 2 % 3]
 
-    def entries(curves):
-        return MaterialTable.tabulate((-1, 1), 1, curves).entries(1, 1, dtype)
+    def table(curves):
+        return MaterialTable.tabulate((-1, 1), 1, lambda s: curves(s)[..., : len(rows), :], rows)
 
-    table = entries(lambda s: np.array([1 + s / 2, 3 * s**2 - 1, np.sin(s)][:rows]))
-    changes = entries(lambda s: np.eye(3)[:, :rows, None] * np.cos(3 * s))
+    material = table(lambda s: np.array([1 + s / 2, 3 * s**2 - 1, np.sin(s), np.cos(s)]))
+    units = material.units(1.0, 1.0, len(basis.lines))
+    mixtures = np.array([[1, 0, 0, 0], [0, 1, 1, 0], [0, 0, 1, 1]])[..., None]
+    changes = table(lambda s: mixtures * np.cos(3 * s)).entries(units, dtype)
     fields = generator.normal(size=(5, *basis.shape)) / np.sqrt(np.prod(basis.shape)) / 2
     state, forcing, batch = (np.ascontiguousarray(x, dtype) for x in np.split(fields, [1, 2]))
-    fused, plain = rates_on(Collocation(basis), table), ArrayRates(Collocation(basis), table)
-    assert isinstance(fused, FusedRates)
+    fused = rates_on(Collocation(basis), material, units, dtype)
+    plain = GeneratedRates(MaterialGraph(Collocation(basis), material, units, dtype))
+    assert isinstance(fused, ExtendedKernels if rows.further else FusedRates)
 
     def results(rates):
         rate, stage = rates.at(state[0], record=True)
@@ -80,7 +99,7 @@ def test_weights_and_tests_are_those_of_numpy(seed):
 def test_a_state_that_is_not_finite_stays_within_the_tables():
     basis = random_basis(np.random.default_rng(0))
     table = MaterialTable.tabulate((-1, 1), 1, lambda s: np.array([1 + 0 * s, s]))
-    rates = rates_on(Collocation(basis), table.entries(1, 1, np.float32))
+    rates = rates_on(Collocation(basis), table, table.units(1.0, 1.0, 2), np.float32)
     for value in (np.nan, np.inf, -1e38):
         assert not np.isfinite(rates.at(np.full(basis.shape, value, np.float32), True)[0]).all()
     assert np.abs(rates.at(np.zeros(basis.shape, np.float32), True)[0]).max() < 1e-9

@@ -11,9 +11,9 @@ from benchmarks.materials import MATERIALS, altered, noisy
 from ch_inverse.functions.laws import as_law
 from ch_inverse.inverse.comparison.simulator import Simulator, more_modes, shorter_steps
 from ch_inverse.inverse.refined.windows.window import Window
+from ch_inverse.inverse.rows import MOBILITY
 from ch_inverse.inverse.spectral.material import MaterialTable
 from ch_inverse.inverse.terms.given import GivenTerm
-from ch_inverse.inverse.terms.term import MOBILITY
 from ch_inverse.inverse.terms.unknowns import Unknowns
 
 MODEL = MATERIALS["alloy"].model

@@ -1,6 +1,7 @@
 """Ranks divide the work, agree on the result, and fail together."""
 
 import json
+import re
 import subprocess
 import tracemalloc
 
@@ -37,6 +38,19 @@ def test_all_ranks_give_the_serial_result(noise, assembly):
     assert shared.method == ("refined" if noise else "weak")
     np.testing.assert_allclose(shared.mobility.value, alone.mobility.value, rtol=1e-5)
     np.testing.assert_allclose(shared.mobility.upper, alone.mobility.upper, rtol=1e-3)
+
+
+@pytest.mark.parallel
+@pytest.mark.parametrize("method", ["paper", "weak"])
+def test_ranks_solve_the_normal_equations_together(method, capfd):
+    comm, series = MPI.COMM_WORLD, line().take(range(20, 32))
+    alone = fit(series, method=method, comm=MPI.COMM_SELF)
+    shared = fit(series, method=method, petsc_options={"normal_ksp_view": None})
+    view = comm.bcast(capfd.readouterr().out)
+    solvers = set(re.findall(r"^KSP Object: \(\w*normal_\) (\d+) MPI", view, re.MULTILINE))
+    assert solvers == {str(comm.size)}
+    assert ("type: mpiaij" in view) == (comm.size > 1)
+    np.testing.assert_allclose(shared.mobility.value, alone.mobility.value, rtol=1e-4)
 
 
 @pytest.mark.parallel

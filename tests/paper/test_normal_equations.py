@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from mpi4py import MPI
 
 from ch_inverse import InputError, SolverError
 from ch_inverse.inverse.least_squares.normal_equations import solve_normal_equations
@@ -20,6 +21,14 @@ def test_error_is_that_of_rounding_in_any_units(condition):
     units = np.sqrt(matrix.diagonal())
     error = (solve_normal_equations(matrix, matrix @ truth, {}) - truth) * units
     assert np.linalg.norm(error) < (1e-11 + 1e-15 * condition) * np.linalg.norm(truth * units)
+
+
+@pytest.mark.parallel
+def test_the_ranks_parts_are_summed():
+    comm, (matrix, truth) = MPI.COMM_WORLD, system(100)
+    # Each part has only some columns of the matrix, and so is singular.
+    part = matrix * (np.arange(len(truth)) % comm.size == comm.rank)
+    np.testing.assert_allclose(solve_normal_equations(part, part @ truth, {}, comm), truth, 1e-8)
 
 
 def test_several_right_hand_sides_and_a_zero_one():
