@@ -1,10 +1,11 @@
-"""Quadratic elements on any DOLFINx mesh, through UFL forms.
+"""Quadratic elements on any DOLFINx mesh.
 
-Matrices are assembled from forms. A model's laws enter as values at the quadrature points, so the
-same code serves formulas, tables and Python functions alike.
+A model's laws enter forms as values at the quadrature points, so one compiled form serves formulas,
+tables and Python functions alike.
 """
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import basix.ufl
@@ -15,9 +16,9 @@ import ufl
 from ufl import dot, grad
 
 from ..grid import Array, Indices
-from .cells import CellQuadrature
+from .cells import CellQuadrature, JetLaw
 from .jit import compiled
-from .space import QUADRATURE_DEGREE, JetLaw, total
+from .space import QUADRATURE_DEGREE, total
 
 _TOP_OVER_DIAGONAL = 24 / 7  # The top eigenvalue over the largest Kᵢᵢ/Mᵢᵢ. Exact on a box.
 
@@ -28,47 +29,51 @@ class UflSpace:
     Args:
         numbers: For each local dof, the number of its node, which no partition changes.
         node_count: One more than the highest such number. Nodes without a dof read as 0.
+        has_walls: Whether the mesh has a boundary.
+        top_eigenvalue: That of the discrete −Δ, if it is known.
     """
 
-    def __init__(self, space: dolfinx.fem.FunctionSpace, numbers: Indices, node_count: int) -> None:
-        mesh = space.mesh
-        self.space = space
-        self.comm = mesh.comm
+    def __init__(
+        self,
+        space: dolfinx.fem.FunctionSpace,
+        numbers: Indices,
+        node_count: int,
+        has_walls: bool,
+        top_eigenvalue: float | None = None,
+    ) -> None:
+        self.space, self.mesh, self.comm = space, space.mesh, space.mesh.comm
         self.size = space.dofmap.index_map.size_local
-        self.dof_count, self.dimension = space.dofmap.index_map.size_global, mesh.topology.dim
-        self.dx = ufl.dx(domain=mesh, degree=QUADRATURE_DEGREE)
-        self._numbers = self.comm.gather(numbers[: self.size]) or []
+        self.dof_count, self.dimension = space.dofmap.index_map.size_global, self.mesh.topology.dim
+        self.dx = ufl.dx(domain=self.mesh, degree=QUADRATURE_DEGREE)
+        self.ds = ufl.ds(domain=self.mesh, degree=QUADRATURE_DEGREE)
+        self.has_walls = has_walls
+        self.cells = CellQuadrature(space)
+        self.numbers = numbers[: self.size]
+        self._all_numbers = self.comm.gather(self.numbers) or []
         self._node_count = node_count
-        self._cells = CellQuadrature(space)
         self._ghosted = dolfinx.fem.Function(space).x
+        self._factors = dolfinx.fem.Constant(self.mesh, np.zeros(2))
+        self.top_eigenvalue = top_eigenvalue or self._estimated_top_eigenvalue()
 
-        u, v = ufl.TrialFunction(space), ufl.TestFunction(space)
-        self._factors = dolfinx.fem.Constant(mesh, np.zeros(2))
-        mass_factor, stiffness_factor = self._factors[0], self._factors[1]
-        self._matrix_form = self.compile(
-            (mass_factor * u * v + stiffness_factor * dot(grad(u), grad(v))) * self.dx
-        )
-        matrices = self.matrix(1, 0), self.matrix(0, 1)
-        ratios = matrices[1].getDiagonal() / matrices[0].getDiagonal()
-        self.top_eigenvalue = _TOP_OVER_DIAGONAL * ratios.max()[1]
-        for matrix in matrices:
-            matrix.destroy()
+    def function(self) -> dolfinx.fem.Function:
+        """Return a coefficient for forms that is a function of this space."""
+        return dolfinx.fem.Function(self.space)
 
-    def at_points(self, *shape: int) -> dolfinx.fem.Function:
+    def assign(self, function: dolfinx.fem.Function, u: Array) -> None:
+        function.x.array[: self.size] = u
+        function.x.scatter_forward()
+
+    def at_points(self) -> dolfinx.fem.Function:
         """Return a coefficient for forms, with a value at each quadrature point."""
-        mesh = self.space.mesh
-        element = basix.ufl.quadrature_element(mesh.basix_cell(), shape, degree=QUADRATURE_DEGREE)
-        return dolfinx.fem.Function(dolfinx.fem.functionspace(mesh, element))
+        return dolfinx.fem.Function(self._point_space)
 
-    def fill(self, coefficient: dolfinx.fem.Function, components: Sequence[Array]) -> None:
+    def fill(self, coefficient: dolfinx.fem.Function, values: Array) -> None:
         """Set a coefficient that `at_points` made."""
-        order = coefficient.function_space.dofmap.list[: self._cells.shape[1]].T.ravel()
-        table = coefficient.x.array.reshape(-1, len(components))
-        for axis, component in enumerate(components):
-            table[order, axis] = component
+        values.take(self._point_order, out=coefficient.x.array, mode="clip")
 
-    def compile(self, form: Any) -> Any:
-        return compiled(form)
+    def assemble(self, form: dolfinx.fem.Form) -> Array:
+        """Return this rank's part of the vector of a linear form."""
+        return self._owned(dolfinx.fem.assemble_vector(np.zeros_like(self._ghosted.array), form))
 
     def matrix(self, mass: float, stiffness: float) -> Any:
         """Return the PETSc matrix `mass` M + `stiffness` K."""
@@ -78,47 +83,65 @@ class UflSpace:
         return matrix
 
     def from_nodes(self, values: Array) -> Array:
-        return self.comm.scatter([values[numbers] for numbers in self._numbers] or None)
+        return self.comm.scatter([values[numbers] for numbers in self._all_numbers] or None)
 
     def to_nodes(self, u: Array) -> Array:
         values = np.zeros(0 if self.comm.rank else self._node_count)
-        for numbers, part in zip(self._numbers, self.comm.gather(u) or [], strict=True):
+        for numbers, part in zip(self._all_numbers, self.comm.gather(u) or [], strict=True):
             values[numbers] = part
         return values
 
     def mass(self, u: Array) -> Array:
-        return self._owned(self._cells.mass(self._with_ghosts(u)))
+        return self._owned(self.cells.mass(self._with_ghosts(u)))
 
     def stiffness(self, u: Array) -> Array:
-        return self.flux_load(self.gradient(u))
+        return self._owned(self.cells.stiffness(self._with_ghosts(u)))
 
     def values(self, u: Array) -> Array:
-        return self._cells.values(self._with_ghosts(u))
+        return self.cells.values(self._with_ghosts(u))
 
-    def gradient(self, u: Array) -> list[Array]:
-        return self._cells.gradient(self._with_ghosts(u))
-
-    def source_load(self, source: Array) -> Array:
-        return self._owned(self._cells.source_load(source))
-
-    def flux_load(self, flux: Sequence[Array]) -> Array:
-        return self._owned(self._cells.flux_load(flux))
-
-    def loads(self, law: JetLaw, pair: Array) -> Array:
-        loads = self._cells.loads(law, list(map(self._with_ghosts, pair)))
+    def loads(self, law: JetLaw, fields: Sequence[Array]) -> Array:
+        """Return (jet[0], v) + (jet[1:], ∇v) for each jet that `law` makes of the fields' own."""
+        loads = self.cells.loads(law, list(map(self._with_ghosts, fields)))
         return np.stack(list(map(self._owned, loads)))
 
     def integral(self, source: Array) -> float:
-        return total(self.comm, self._cells.weights @ source)
+        return total(self.comm, self.cells.weights @ source)
 
     def quadrature(self) -> tuple[list[Array], Array]:
-        return self._cells.places(), self._cells.weights
+        return self.cells.places(), self.cells.weights
 
     def point_numbers(self) -> Indices:
         """Number this rank's quadrature points by their cells' places in the given mesh."""
-        points, cells = self._cells.shape
-        places = np.asarray(self.space.mesh.topology.original_cell_index, dtype=np.int64)[:cells]
+        points, cells = self.cells.shape
+        places = np.asarray(self.mesh.topology.original_cell_index, dtype=np.int64)[:cells]
         return np.add.outer(np.arange(points), points * places).ravel()
+
+    @cached_property
+    def _point_space(self) -> dolfinx.fem.FunctionSpace:
+        element = basix.ufl.quadrature_element(self.mesh.basix_cell(), degree=QUADRATURE_DEGREE)
+        return dolfinx.fem.functionspace(self.mesh, element)
+
+    @cached_property
+    def _point_order(self) -> Indices:
+        """For each dof of `_point_space`, its place in an array over the points."""
+        dofs = self._point_space.dofmap.list.T.ravel()
+        order = np.empty(len(dofs), dtype=np.intp)
+        order[dofs] = np.arange(len(dofs))
+        return order
+
+    @cached_property
+    def _matrix_form(self) -> dolfinx.fem.Form:
+        u, v = ufl.TrialFunction(self.space), ufl.TestFunction(self.space)
+        mass, stiffness = self._factors[0], self._factors[1]
+        return compiled((mass * u * v + stiffness * dot(grad(u), grad(v))) * self.dx)
+
+    def _estimated_top_eigenvalue(self) -> float:
+        matrices = self.matrix(1, 0), self.matrix(0, 1)
+        ratios = matrices[1].getDiagonal() / matrices[0].getDiagonal()
+        for matrix in matrices:
+            matrix.destroy()
+        return float(_TOP_OVER_DIAGONAL * ratios.max()[1])
 
     def _with_ghosts(self, u: Array) -> Array:
         if self.comm.size == 1:

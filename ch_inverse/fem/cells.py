@@ -1,18 +1,21 @@
-"""Sums over the quadrature points of affine cells, for all cells at once in BLAS.
+"""Partial assembly: a bilinear form applied as Bᵀ D B, for all affine cells at once in BLAS.
 
-That is five times as fast as a compiled kernel for each cell, and faster than the product with an
-assembled matrix, for which ranks compete for memory. Arrays over the points are ordered
-[point of the cell, cell].
+B takes dofs to jets, which are the values and gradients at the quadrature points, and D acts point
+by point. That is several times as fast as a compiled kernel for each cell, and needs no matrix.
+Arrays over the points are ordered [point of the cell, cell].
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import basix
 import dolfinx
 import numpy as np
 
 from ..grid import Array
-from .space import QUADRATURE_DEGREE, JetLaw
+from .space import QUADRATURE_DEGREE
+
+type JetLaw = Callable[[slice, Sequence[Array]], Array]
+"""D on a slice of the cells. It maps jets to jets, each of shape [1 + axis, point, cell]."""
 
 _CHUNK = 9000  # Points at a time, whose jets stay in a core's own cache.
 _ALIKE = 1e-11  # The relative difference that the rounding of their corners leaves between cells.
@@ -66,11 +69,9 @@ class CellQuadrature:
     def mass(self, u: Array) -> Array:
         return self._summed(self._mass @ u.take(self._dofs))
 
-    def source_load(self, source: Array) -> Array:
-        return self._summed(self._test[:, : self.shape[0]] @ source.reshape(self.shape))
-
-    def flux_load(self, flux: Sequence[Array]) -> Array:
-        jet = np.stack([np.zeros_like(flux[0]), *flux]).reshape(1 + len(flux), *self.shape)
+    def stiffness(self, u: Array) -> Array:
+        jet = self._jet(u, slice(None))
+        jet[0] = 0
         return self._summed(self._tested(jet, slice(None)))
 
     def loads(self, law: JetLaw, fields: Sequence[Array]) -> list[Array]:
@@ -79,11 +80,7 @@ class CellQuadrature:
         loads = np.empty((len(fields), *self._dofs.shape))
         for start in range(0, cells, _CHUNK // points):
             chunk = slice(start, start + _CHUNK // points)
-
-            def here(values: Array, chunk: slice = chunk) -> Array:
-                return values.reshape(self.shape)[:, chunk]
-
-            jets = law(here, *(self._jet(u, chunk) for u in fields))
+            jets = law(chunk, [self._jet(u, chunk) for u in fields])
             for load, jet in zip(loads, jets, strict=True):
                 load[:, chunk] = self._tested(jet, chunk)
         return list(map(self._summed, loads))

@@ -18,6 +18,7 @@ def glued_mesh(
     cells: Indices,
     vertex_count: int,
     corners: Callable[[Indices], Array],
+    partition: bool = True,
 ) -> dolfinx.mesh.Mesh:
     """Return a mesh whose cells may share a vertex and yet place it differently.
 
@@ -29,11 +30,16 @@ def glued_mesh(
         cells: This rank's part of the list of cells, as vertex numbers.
         vertex_count: One more than the highest vertex number on any rank.
         corners: Maps positions in the whole list of cells to coordinates [cell, corner, axis].
+        partition: Whether a graph partitioner divides the cells. Otherwise each rank keeps its own.
     """
     dimension = len(basix.topology(basix.CellType[shape])) - 1
     element = basix.ufl.element("Lagrange", shape, 1, shape=(dimension,))
     nowhere = np.zeros((len(share(vertex_count, comm)), dimension))
-    topology = dolfinx.mesh.create_mesh(comm, cells, ufl.Mesh(element), nowhere).topology
+    stay = dolfinx.cpp.graph.AdjacencyList_int32(np.full((len(cells), 1), comm.rank, np.int32))
+    partitioner = None if partition or comm.size == 1 else lambda *_: stay
+    topology = dolfinx.mesh.create_mesh(
+        comm, cells, ufl.Mesh(element), nowhere, partitioner
+    ).topology
 
     original = np.asarray(topology.original_cell_index, dtype=np.int64)
     per_cell = element.basix_element.dim

@@ -16,6 +16,7 @@ from ..errors import InputError
 
 # The usual words before an option's name: ours for each solver, and PETSc's for those nested in it.
 _PREFIX_WORDS = ("inner", "gram", "normal", "levels", "coarse", "esteig", "redundant", "telescope")
+_SOLVER_PREFIXES = ("snes_", "ksp_", "pc_", "mat_")
 _NEAR = 0.8  # The likeness from which a word is taken for a slip of one of these.
 
 
@@ -45,13 +46,13 @@ def _is_right(name: str) -> bool:
 
 
 def _nearest(name: str) -> str | None:
-    linear = [known for known in _known() if known.startswith(("ksp_", "pc_", "mat_"))]
+    solvers = [known for known in _known() if known.startswith(_SOLVER_PREFIXES)]
     spellings = {
         "_".join([*_mended(prefix), near])
         for prefix, rest in _splits(name)
-        if rest in linear
+        if rest in solvers
         or all(word in (*_PREFIX_WORDS, "mg", "sub") or word.isdigit() for word in _mended(prefix))
-        for near in get_close_matches(rest, linear, n=1)
+        for near in get_close_matches(rest, solvers, n=1)
     }
     return next(iter(get_close_matches(name, spellings, n=1)), None)
 

@@ -19,7 +19,7 @@ _CURE = (
 
 
 def require_petsc() -> None:
-    """Import the part of DOLFINx's stack that a whole box needs, in a fifth of the time."""
+    """Import the part of DOLFINx's stack that runs without a mesh need, in a fifth of the time."""
     world()
     with suppress(ImportError, OSError):
         import_module("basix")

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from ..grid import Array
+from ..grid import Array, Indices
 from ..parallel import Comm, on_root, share
 from .axis_maps import BandedMap, ModeMap
 from .line import Line, unit_modes
@@ -26,7 +26,7 @@ class TensorSpace:
     def __init__(
         self, comm: Comm, length: Sequence[float], cells: Sequence[int], periodic: Sequence[bool]
     ) -> None:
-        self.comm = comm
+        self.comm, self.dimension = comm, len(cells)
         self._periodic = periodic
         widths = np.divide(length, cells)
         # The signs of eigenvectors are arbitrary, and all ranks have to use the same.
@@ -43,6 +43,7 @@ class TensorSpace:
         self._column_counts = np.array(comm.allgather(len(columns)))
         self._plane_starts = np.array([indices[0] for indices in planes])
         self._modes = list(map(ModeMap, vectors))
+        self.slab_shape = (len(planes[comm.rank]), *(len(rows) for rows in vectors[1:]))
 
         across = functools.reduce(np.add.outer, spectra[1:], np.zeros(1)).ravel()
         self.eigenvalues = np.add.outer(spectra[0], across[columns.start : columns.stop]).ravel()
@@ -68,7 +69,7 @@ class TensorSpace:
         return self.source_load(self._interpolate(self.comm.scatter(slabs)))
 
     def to_nodes(self, u: Array) -> Array:
-        slabs = self.comm.gather(self._synthesize(u))
+        slabs = self.comm.gather(self.synthesize_slab(u))
         return _joined(slabs)[tuple(map(slice, self._shape))].ravel() if slabs else np.empty(0)
 
     def mass(self, u: Array) -> Array:
@@ -78,10 +79,11 @@ class TensorSpace:
         return self.eigenvalues * u
 
     def values(self, u: Array) -> Array:
-        return self._interpolate(self._synthesize(u))
+        return self._interpolate(self.synthesize_slab(u))
 
     def gradient(self, u: Array) -> list[Array]:
-        plain = self._synthesize(u)
+        """Return the components of ∇u at the quadrature points."""
+        plain = self.synthesize_slab(u)
         components: list[Array] = []
         for axis in reversed(range(plain.ndim)):
             components = [self._value[axis](component, axis) for component in components]
@@ -91,19 +93,21 @@ class TensorSpace:
         return [component.ravel() for component in components]
 
     def source_load(self, source: Array) -> Array:
+        """Return (source, v)."""
         load = source.reshape(self._points)
         for axis, test in enumerate(self._test_value):
             load = test(load, axis)
-        return self._analyse(load)
+        return self.analyse_slab(load)
 
     def flux_load(self, flux: Sequence[Array]) -> Array:
+        """Return (flux, ∇v)."""
         first, *pending = (component.reshape(self._points) for component in flux)
         load = self._test_slope[0](first, 0)
         for axis in range(1, len(flux)):
             first, *pending = (self._test_value[axis - 1](part, axis - 1) for part in pending)
             load = self._test_value[axis](load, axis)
             load += self._test_slope[axis](first, axis)
-        return self._analyse(load)
+        return self.analyse_slab(load)
 
     def integral(self, source: Array) -> float:
         for weights in self._weights:
@@ -114,12 +118,19 @@ class TensorSpace:
         places = [axis.ravel() for axis in np.meshgrid(*self._places, indexing="ij")]
         return places, functools.reduce(np.multiply.outer, self._weights).ravel()
 
+    def slab_positions(self, indices: Sequence[Indices]) -> Indices:
+        """Return where the nodes with these grid indices lie in all ranks' slabs, end to end."""
+        owners = np.searchsorted(self._plane_starts, indices[0], "right") - 1
+        planes = indices[0] + owners  # Each earlier slab repeats one plane.
+        shape = (int(self._plane_counts.sum()), *self.slab_shape[1:])
+        return np.asarray(np.ravel_multi_index((planes, *indices[1:]), shape))
+
     def _interpolate(self, slab: Array) -> Array:
         for axis in reversed(range(slab.ndim)):
             slab = self._value[axis](slab, axis)
         return slab.ravel()
 
-    def _synthesize(self, u: Array) -> Array:
+    def synthesize_slab(self, u: Array) -> Array:
         """Return the values at the nodes of this rank's slab."""
         planes, columns, rank = self._plane_counts, self._column_counts, self.comm.rank
         slab = self._modes[0].synthesize(u.reshape(self._shape[0], columns[rank]), 0)
@@ -133,8 +144,8 @@ class TensorSpace:
             slab = self._modes[axis].synthesize(slab, axis)
         return slab
 
-    def _analyse(self, load: Array) -> Array:
-        """Apply the transpose of `_synthesize`, which sums over the slabs."""
+    def analyse_slab(self, load: Array) -> Array:
+        """Apply the transpose of `synthesize_slab`, which sums over the slabs."""
         planes, columns, rank = self._plane_counts, self._column_counts, self.comm.rank
         for axis in range(1, load.ndim):
             load = self._modes[axis].analyse(load, axis)

@@ -8,6 +8,8 @@ from typing import Any
 
 from ..errors import InputError, unknown_choice
 from ..files.text import read_text
+from ..physics import registry
+from ..physics.parameters import CurveParameter
 
 FORMAT = 1
 MAX_BYTES = 2**20  # Far more than any case needs, so that a data file given in error is refused.
@@ -33,10 +35,10 @@ READING = {
 }
 """The keys of [initial] that are passed on to `load`."""
 
-SECTIONS: dict[str, dict[str, str]] = {
+_SECTIONS: dict[str, dict[str, str]] = {
     "model": {
         **dict.fromkeys(("gamma", "thermal_energy"), _NUMBER),
-        **dict.fromkeys(("mobility", "potential", "reaction"), _FORMULA),
+        **dict.fromkeys(("mobility", "potential", "add_potential", "add_rate"), _FORMULA),
         **{"seed": _WHOLE, "fit": _TEXT},
     },
     "domain": {
@@ -56,6 +58,15 @@ SECTIONS: dict[str, dict[str, str]] = {
 }
 
 
+def known_keys() -> dict[str, dict[str, str]]:
+    """Return the kind of each key by section. [model] has the parameters of all registered terms."""
+    optional = {
+        name: _FORMULA if isinstance(parameter, CurveParameter) else _NUMBER
+        for name, parameter in registry.optional_parameters().items()
+    }
+    return _SECTIONS | {"model": _SECTIONS["model"] | optional}
+
+
 def read_sections(path: Path) -> dict[str, dict[str, Any]]:
     """Return every section of a case file, with keys in lower case and values of the right kind."""
     document = _normalized(_parse(read_text(path, MAX_BYTES)))
@@ -65,17 +76,18 @@ def read_sections(path: Path) -> dict[str, dict[str, Any]]:
             f"The case has the format {version!r}, and this version reads {FORMAT}. "
             "Upgrade ch-inverse."
         )
-    sections: dict[str, dict[str, Any]] = {name: {} for name in SECTIONS}
+    known = known_keys()
+    sections: dict[str, dict[str, Any]] = {name: {} for name in known}
     for name, table in document.items():
-        if name not in SECTIONS:
-            raise _misplaced(name) or unknown_choice("section", name, SECTIONS)
+        if name not in known:
+            raise _misplaced(name) or unknown_choice("section", name, known)
         if not isinstance(table, dict):
             raise InputError(f"{name} is a section. Write [{name}] on a line above its keys.")
         sections[name] = _normalized(table)
         for key, value in sections[name].items():
-            if key not in SECTIONS[name]:
-                raise _misplaced(key) or unknown_choice(f"[{name}] key", key, SECTIONS[name])
-            _check_kind(value, SECTIONS[name][key], f"{key} in [{name}]")
+            if key not in known[name]:
+                raise _misplaced(key) or unknown_choice(f"[{name}] key", key, known[name])
+            _check_kind(value, known[name][key], f"{key} in [{name}]")
     return sections
 
 
@@ -96,7 +108,7 @@ def _parse(text: str) -> dict[str, Any]:
 def _decimal(match: re.Match[str]) -> str:
     """Read `gamma = 0,003` as a decimal comma, where the key cannot mean a list."""
     key = _plain(match[1].partition("=")[0])
-    single = any(keys.get(key) in (_NUMBER, _FORMULA) for keys in SECTIONS.values())
+    single = any(keys.get(key) in (_NUMBER, _FORMULA) for keys in known_keys().values())
     return f"{match[1]}.{match[2]}" if single else match[0]
 
 
@@ -114,7 +126,7 @@ def _normalized(table: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _misplaced(key: str) -> InputError | None:
-    homes = " or ".join(f"[{name}]" for name, keys in SECTIONS.items() if key in keys)
+    homes = " or ".join(f"[{name}]" for name, keys in known_keys().items() if key in keys)
     return InputError(f"The key {key!r} belongs under {homes}.") if homes else None
 
 

@@ -17,12 +17,13 @@ from ..series import Series
 from .checkpoint import Checkpoint
 from .identity import model_identity
 from .record import Record, RunStopped
-from .solvers.factory import require_memory, shortest_time_scale
+from .solvers.factory import require_memory
 from .solvers.newton import Newton
 from .solvers.nodes import Layout
 from .solvers.noisy.noisy_stepping import NoisyStepper
 from .solvers.noisy.wiener import WienerProcess
 from .solvers.scheme import Scheme
+from .solvers.start import initial_field
 from .solvers.stepping import State, Step, Stepper
 
 _COARSE_STEP_ERROR = 0.01  # Relative to the spread of φ. A fixed step that errs more gets a note.
@@ -79,7 +80,7 @@ class Run:
                     monitor(step)
             progress("Simulating", step.time - times[0], times[-1] - times[0])
 
-        saved = record.resume()
+        saved, stalled_at = record.resume(), None
         for solver in solvers:
             with solver as newton:
                 scheme = newton.scheme
@@ -93,6 +94,8 @@ class Run:
                     if stalls and solver is not solvers[-1]:
                         saved = state.pack(scheme.space)
                         break
+                    if stalls and stalled_at is None:
+                        stalled_at = step.time
             if state.time == times[-1]:
                 break
         notes = []
@@ -101,14 +104,23 @@ class Run:
                 f"The error of a single step reached about {state.worst_error:.0%} of the spread "
                 "of φ. Use a shorter step, or leave it out for adaptive steps."
             )
+        if stalled_at is not None:
+            notes.append(self._stall_note(stalled_at))
         return self._series(record, notes)
+
+    def _stall_note(self, time: float) -> str:
+        causes = [f"a stiff {term.name}" for term in self.model.equation.further.terms]
+        return (
+            f"From t = {time:.6g}, linear solves took over {_MANY_ITERATIONS} iterations, which "
+            f"slowed the run. The preconditioner copes badly with {' or '.join([*causes, 'a'])} "
+            'mobility that nearly vanishes. Take shorter steps, or the solver "lu" on DOLFINx.'
+        )
 
     def _start(
         self, newton: Newton, record: Record, saved: dict[str, Array] | None
     ) -> tuple[Stepper, State]:
         scheme, times = newton.scheme, self.times
-        shortest_scale = shortest_time_scale(scheme)
-        field = scheme.field(scheme.initial)
+        field, shortest_scale = initial_field(newton.equations)
         kind: Callable[..., Stepper] = Stepper
         if self.model.thermal_energy:
             places, weights = scheme.space.quadrature()

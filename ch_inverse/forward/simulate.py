@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from .solvers.stepping import Step
 
 SOLVERS = ("auto", "block", "lu", "textbook")
-ASSEMBLIES = ("auto", "ufl")
+ASSEMBLIES = ("auto", "ufl", "tensor")
 DEFAULT_TOLERANCE = 1e-5  # Keeps the error in time below that of the elements on a usual mesh.
 TIGHTEST, LOOSEST = 1e-9, 0.1  # Beyond, Newton's error shows, or the estimate of a step's fails.
 
@@ -50,9 +50,10 @@ def simulate(
     progress: Progress = silent,
     comm: Comm | None = None,
 ) -> Series:
-    """Solve ∂ₜφ = div(b(φ) ∇μ + √(2 kT b(φ)) ξ) + r(φ), μ = −γ Δφ + F′(φ).
+    """Solve ∂ₜφ = div(b(φ) ∇μ + √(2 kT b(φ)) ξ) + r(φ), μ = −γ Δφ + F′(φ), and added terms.
 
-    Only a reaction r changes the mass, and only r or thermal noise can raise the energy.
+    Only a reaction r or an added rate changes the mass. The energy cannot rise unless the model has
+    a reaction, an added term or thermal noise.
 
     Args:
         initial: A formula in x, y, z; a function of them; an array; `Noise`; or a `Series`, whose
@@ -73,8 +74,10 @@ def simulate(
         solver: "block" for preconditioned GMRES; "lu" for a fresh LU factorisation in every Newton
             iteration; "textbook" for "lu" started from the last φ and not from an extrapolation.
             "auto" is "block", changing to "lu" in 1D and 2D if a vanishing mobility stalls GMRES.
-        assembly: "ufl" uses DOLFINx's assembly even on a box, which has a faster way.
-        petsc_options: For the KSP of a Newton update, and with `inner_` for that inside its
+        assembly: With "auto" or "ufl", DOLFINx assembles the residual from a UFL form. "tensor"
+            solves the same equations on a whole box by sum factorisation, without DOLFINx. It is
+            faster, takes derivatives of any order in added terms, and has only the solver "block".
+        petsc_options: For the SNES of a step and its KSP, and with `inner_` for the KSP inside the
             preconditioner.
         monitor: Called on every rank with the time, size, energy, mass and iterations of each step.
 
@@ -88,6 +91,11 @@ def simulate(
     for what, choice, choices in (("solver", solver, SOLVERS), ("assembly", assembly, ASSEMBLIES)):
         if choice not in choices:
             raise unknown_choice(what, choice, choices)
+    if assembly == "tensor" and solver not in ("auto", "block"):
+        raise InputError(
+            f'The solver "{solver}" needs a matrix, and assembly = "tensor" forms none. '
+            "Leave one of the two out."
+        )
     if start is None:
         start = float(initial.times[-1]) if isinstance(initial, Series) else 0.0
     times = frame_times(start, end, step, save_every, save_at)
@@ -108,6 +116,7 @@ def simulate(
     options = GivenOptions(petsc_options)
     comm = world() if comm is None else comm
     layout = lay_out(domain, comm)
+    model.equation.check_axes(len(layout.nodes))
     require_solver_memory(layout, comm)
     with together(comm):
         values = np.empty(0) if comm.rank else initial_values(initial, domain, layout.nodes).ravel()
@@ -115,7 +124,7 @@ def simulate(
     record = run.record(checkpoint, checkpoint_seconds)
     solvers = [
         newton_solver(model, layout, values, name, assembly, options, comm)
-        for name in solver_sequence(solver, layout, options)
+        for name in solver_sequence(solver, assembly, layout, options)
     ]
     # The products are small, and threads of BLAS would only fight the ranks for cores.
     with threadpool_limits(1, "blas"):

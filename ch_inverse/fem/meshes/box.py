@@ -22,11 +22,12 @@ def box_mesh(
     cells: Sequence[int],
     periodic: Sequence[bool],
     keep: Mask | None = None,
+    slabs: bool = False,
 ) -> dolfinx.mesh.Mesh:
     """Return a mesh of [0, length] with equal cells, of which each rank builds its share.
 
     `keep`, of shape `cells`, selects the cells to mesh. `topology.original_cell_index` counts the
-    meshed cells in C order.
+    meshed cells in C order. With `slabs`, the ranks hold them in that order too.
     """
     if any(wraps and count < 3 for count, wraps in zip(cells, periodic, strict=True)):
         raise InputError(f"A periodic axis needs at least 3 cells, and there are {list(cells)}.")
@@ -45,7 +46,8 @@ def box_mesh(
     mine = share(math.prod(cells) if kept is None else len(kept), comm)
     indices = np.moveaxis(corner_indices(np.arange(mine.start, mine.stop)), -1, 0)
     numbers = np.ravel_multi_index(tuple(indices), vertices, mode="wrap")
-    return glued_mesh(comm, _SHAPES[dimension], np.asarray(numbers), math.prod(vertices), corners)
+    shape, count = _SHAPES[dimension], math.prod(vertices)
+    return glued_mesh(comm, shape, np.asarray(numbers), count, corners, partition=not slabs)
 
 
 def lagrange_space(mesh: dolfinx.mesh.Mesh, degree: int) -> dolfinx.fem.FunctionSpace:

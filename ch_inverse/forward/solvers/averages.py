@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Callable
-from functools import cache
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cache, cached_property
 
 import numpy as np
 import sympy
@@ -12,7 +12,6 @@ from numpy.polynomial import Polynomial
 from ...functions import trees
 from ...functions.laws import FormulaLaw, Law
 from ...grid import Array
-from ...model import Model
 
 type Pointwise = Callable[[Array], Array]
 
@@ -21,104 +20,87 @@ _CHUNK = 15_000
 
 _HIGHEST_EXPANDED = 12  # The coefficients of a higher degree would cancel too many digits.
 _MOST_POINTS = 8  # Of the Gauss rule, which is exact up to degree 16, and beyond that close enough.
-_NO_REACTION = FormulaLaw(sympy.S.Zero)
 
 
-class _StepRule(NamedTuple):
-    """A quadrature rule for ∫₀¹ g(φ⁰ + θδ) dθ."""
-
-    points: Array
-    weights: Array
-
-    @classmethod
-    def gauss(cls, count: int) -> "_StepRule":
-        points, weights = np.polynomial.legendre.leggauss(count)
-        return cls((points + 1) / 2, weights / 2)
-
-    def average(self, law: Pointwise, phi: Array, change: Array) -> Array:
-        def average(s: Array, by: Array) -> Array:
-            path = np.multiply.outer(self.points, by)
-            path += s
-            return self.weights @ law(path.ravel()).reshape(path.shape)
-
-        return _in_chunks(average, phi, change, size=_CHUNK // len(self.weights))
-
-    def slope(self, derivative: Pointwise, phi: Array, change: Array) -> Array:
-        """Return the derivative of an `average` by δ, from that of its law."""
-        moving = self.points > 0
-        rule = _StepRule(self.points[moving], (self.weights * self.points)[moving])
-        return rule.average(derivative, phi, change)
-
-
-_TRAPEZOID = _StepRule(np.array([0.0, 1.0]), np.array([0.5, 0.5]))
-
-
-class StepLaws:
-    """b and r at the middle of a step, and f̄ = ∫₀¹ f(φ⁰ + θδ) dθ by Gauss quadrature.
-
-    With noise, f̄ and r̄ are the means of the step's two ends. Stiff modes change their sign over
-    a step, so only there does a nonlinear law feel their whole variance.
-
-    Args:
-        centre: A typical value of φ.
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """A law, prepared for evaluation at many points.
 
     Attributes:
-        constant_mobility: b, if it does not depend on φ.
+        centre: A typical value of φ.
+        support: If given, the curve is 0 wherever this other one is negative.
     """
 
-    def __init__(self, model: Model, centre: float) -> None:
-        self._mobility = _quick(model.mobility, centre)
-        self._mobility_slope = _quick(model.mobility_slope, centre)
-        self._potential = _quick(model.potential, centre)
-        self._slope = _quick(model.potential_slope, centre)
-        self._curvature = _quick(model.potential_curvature, centre)
-        constant = _degree(model.mobility) == 0
-        self.constant_mobility = float(model.mobility(0.0)) if constant else None
-        self._reaction = _quick(model.reaction or _NO_REACTION, centre)
-        self._reaction_slope = _quick(model.reaction_slope or _NO_REACTION, centre)
-        degree = _degree(model.potential)
-        count = 3 if math.isinf(degree) else int(np.clip((degree + 1) // 2, 1, _MOST_POINTS))
-        self._force_rule = _TRAPEZOID if model.thermal_energy else _StepRule.gauss(count)
-        self._reaction_rule = _TRAPEZOID if model.thermal_energy else _StepRule.gauss(1)
+    law: Law
+    centre: float
+    support: "Curve | None" = None
 
-    def at(self, phi: Array) -> list[Array]:
-        """Return b, F and f′."""
-        return [_in_chunks(law, phi) for law in (self._mobility, self._potential, self._curvature)]
+    def __call__(self, phi: Array) -> Array:
+        return _in_chunks(self.on_chunk, phi)
 
-    def reaction_at(self, phi: Array) -> list[Array]:
-        """Return r and r′."""
-        return [_in_chunks(law, phi) for law in (self._reaction, self._reaction_slope)]
+    def on_chunk(self, phi: Array) -> Array:
+        values = self._function(phi)
+        if self.support is None:
+            return values
+        signs = values if self.support.law is self.law else self.support.on_chunk(phi)
+        return np.where(signs < 0, 0, values)
 
-    def mobility_at(self, phi: Array) -> Array:
-        """Return b, taken as 0 where φ has overshot the zero of a degenerate mobility."""
-        return _in_chunks(lambda s: np.maximum(self._mobility(s), 0), phi)
+    @cached_property
+    def constant(self) -> float | None:
+        """The value, if it does not depend on φ."""
+        return float(self(np.zeros(1))[0]) if _degree(self.law) == 0 else None
 
-    def mobility_slope_at(self, phi: Array) -> Array:
-        return _in_chunks(self._mobility_slope, phi)
+    @cached_property
+    def slope(self) -> "Curve":
+        return Curve(self.law.derivative(), self.centre, self.support)
 
-    def mobility(self, phi: Array, change: Array) -> Array:
-        """Return `mobility_at` the middle of a step."""
-        return _in_chunks(lambda s, by: np.maximum(self._mobility(s + by / 2), 0), phi, change)
+    def positive_part(self) -> "Curve":
+        return Curve(self.law, self.centre, self)
 
-    def mobility_slope(self, phi: Array, change: Array) -> Array:
-        """Return ∂b/∂δ."""
-        return _in_chunks(lambda s, by: self._mobility_slope(s + by / 2) / 2, phi, change)
+    def at(self, fraction: float) -> "StepMean":
+        """Return the curve at a `fraction` of a step."""
+        return StepMean(self, np.array([fraction]), np.ones(1))
 
-    def force(self, phi: Array, change: Array) -> Array:
-        """Return f̄."""
-        return self._force_rule.average(self._slope, phi, change)
+    def averaged(self) -> "StepMean":
+        """Return the curve's mean over a step, by Gauss quadrature that is exact for polynomials."""
+        degree = _degree(self.law)
+        count = 3 if math.isinf(degree) else min(int(degree) // 2 + 1, _MOST_POINTS)
+        points, weights = np.polynomial.legendre.leggauss(count)
+        return StepMean(self, (points + 1) / 2, weights / 2)
 
-    def force_slope(self, phi: Array, change: Array) -> Array:
-        """Return ∂f̄/∂δ."""
-        return self._force_rule.slope(self._curvature, phi, change)
+    @cached_property
+    def _function(self) -> Pointwise:
+        return _quick(self.law, self.centre)
 
-    def reaction(self, phi: Array, change: Array) -> Array:
-        """Return r̄."""
-        return self._reaction_rule.average(self._reaction, phi, change)
 
-    def reaction_slope(self, phi: Array, change: Array) -> Array:
-        """Return ∂r̄/∂δ."""
-        return self._reaction_rule.slope(self._reaction_slope, phi, change)
+@dataclass(frozen=True, eq=False)
+class StepMean:
+    """The sum of `weights` times the `curve` at φ⁰ + θδ, over the `fractions` θ of a step."""
+
+    curve: Curve
+    fractions: Array
+    weights: Array
+
+    def __call__(self, start: Array, change: Array) -> Array:
+        def mean(phi: Array, by: Array) -> Array:
+            path = np.multiply.outer(self.fractions, by)
+            path += phi
+            return np.dot(self.weights, self.curve.on_chunk(path.ravel()).reshape(path.shape))
+
+        return _in_chunks(mean, start, change, size=_CHUNK // len(self.weights))
+
+    @cached_property
+    def by_start(self) -> "StepMean | None":
+        """The derivative by φ⁰, or None if it is 0."""
+        varies = self.curve.constant is None
+        return StepMean(self.curve.slope, self.fractions, self.weights) if varies else None
+
+    @cached_property
+    def by_change(self) -> "StepMean | None":
+        """The derivative by δ, or None if it is 0."""
+        if self.curve.constant is not None or not self.fractions.any():
+            return None
+        return StepMean(self.curve.slope, self.fractions, self.weights * self.fractions)
 
 
 def _in_chunks(function: Callable[..., Array], *arrays: Array, size: int = _CHUNK) -> Array:

@@ -1,31 +1,27 @@
-"""Putting a solver together, and checking that it can start."""
+"""Putting a solver together: its space, its equations, its Jacobian and its preconditioner."""
 
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
-import numpy as np
-
-from ...errors import InputError
+from ...errors import ChInverseError, InputError
 from ...fem.petsc import GivenOptions, petsc_options_set
-from ...fem.tensor import TensorSpace
 from ...grid import Array
 from ...model import Model
-from ...parallel import Comm, on_root, together
-from .linear import BlockSolver, LinearSolver
-from .newton import Newton
-from .nodes import Layout
-from .preconditioner import PREFIX, ModalInverse, Preconditioner
+from ...parallel import Comm, on_root
+from .equations.petrov_galerkin import StepEquations
+from .equations.tensor import TensorEquations
+from .linear import GMRES, LU, Jacobian
+from .newton import SNES, Newton
+from .nodes import BoxLayout, Layout
+from .preconditioner import INNER, PREFIX, FastDiagonalization, ModalInverse, Preconditioner
 from .scheme import Scheme
 
 _LEAST_BYTES_A_NODE = 600  # What the leanest solver needs, so that only hopeless runs are refused.
 _MOST_NODES_FOR_LU = 500_000  # Beyond, the factors of a plane would take gigabytes.
-_OVERSHOOT = 0.05  # How far b may fall below zero, relative to its top, where elements overshoot.
-_TABLES = (
-    *("mobility", "potential", "potential's second derivative"),
-    *("reaction", "reaction's derivative"),
-)
+
+type _Parts = tuple[StepEquations, Jacobian, Preconditioner]
 
 
 def require_memory(needed: float, what: str, cure: str, comm: Comm) -> None:
@@ -43,12 +39,15 @@ def require_solver_memory(layout: Layout, comm: Comm) -> None:
     require_memory(needed, f"{layout.cell_count:,} cells", "Use fewer, or more machines.", comm)
 
 
-def solver_sequence(solver: str, layout: Layout, petsc_options: Mapping[str, Any]) -> list[str]:
+def solver_sequence(
+    solver: str, assembly: str, layout: Layout, petsc_options: Mapping[str, Any]
+) -> list[str]:
     """Return the solver to start with, and any to fall back on."""
     if solver != "auto":
         return [solver]
     affordable = len(layout.nodes) < 3 and layout.node_count <= _MOST_NODES_FOR_LU
-    return ["block", "lu"] if affordable and not petsc_options else ["block"]
+    can_factorize = affordable and assembly != "tensor" and not petsc_options
+    return ["block", "lu"] if can_factorize else ["block"]
 
 
 @contextmanager
@@ -62,49 +61,42 @@ def newton_solver(
     comm: Comm,
 ) -> Iterator[Newton]:
     """Yield the solver of time steps, and release what PETSc holds for it afterwards."""
-    given = GivenOptions.of(petsc_options)
-    tensor = solver == "block" and assembly == "auto" and layout.suits_tensor(comm)
-    space = layout.space(comm, tensor)
-    scheme = Scheme(model, space, initial)
-    preconditioner: Preconditioner
-    linear: LinearSolver
-    if isinstance(space, TensorSpace):
-        preconditioner = ModalInverse(space)
-        linear = BlockSolver(space, preconditioner)
+    given, iterative = GivenOptions.of(petsc_options), solver == "block"
+    if assembly == "tensor":
+        parts = _tensor_parts(model, layout, initial, comm)
     else:
-        from .sparse.direct import DirectSolver
-        from .sparse.square_block import SquareBlockInverse
-
-        preconditioner = SquareBlockInverse(space, given)
-        linear = BlockSolver(space, preconditioner) if solver == "block" else DirectSolver(space)
-    defaults = {**linear.defaults, **preconditioner.defaults}
+        inner_options = any(name.lower().startswith(INNER) for name in given)
+        parts = _dolfinx_parts(model, layout, initial, comm, iterative, inner_options)
+    defaults = {**SNES, **(GMRES if iterative else LU), **parts[2].defaults}
     with petsc_options_set(PREFIX, defaults, name="a time step", given=given):
-        yield Newton(scheme, preconditioner, linear, extrapolates=solver != "textbook")
-    linear.destroy()
-    preconditioner.destroy()
+        newton = Newton(*parts, iterative=iterative, extrapolates=solver != "textbook")
+        try:
+            yield newton
+        except ChInverseError:  # It is raised on every rank, so all of them get here.
+            newton.destroy()
+            raise
+    newton.destroy()
 
 
-def shortest_time_scale(scheme: Scheme) -> float:
-    """Return the decay time of the stiffest mode. Refuse a field on which the model is unsound."""
-    model, space = scheme.model, scheme.space
-    values = space.values(scheme.initial)
-    with together(space.comm), np.errstate(all="ignore"):
-        tables = [values, *scheme.laws.at(values), *scheme.laws.reaction_at(values)]
-    ranges = np.array(space.comm.allgather([(table.min(), table.max()) for table in tables]))
-    (low, least_mobility, *_), (high, top_mobility, *_) = ranges.min((0, 2)), ranges.max((0, 2))
-    where = f"the initial field, which spans {low:.6g} to {high:.6g} on the mesh"
-    for index, name in enumerate(_TABLES, 1):
-        if not np.isfinite(ranges[:, index]).all():
-            raise InputError(
-                f"The {name} is undefined on a part of {where}. Keep the field inside the range "
-                "of the model; near a jump, smooth it, since quadratic elements overshoot."
-            )
-    if top_mobility <= 0 or least_mobility < -_OVERSHOOT * top_mobility:
-        raise InputError(
-            f"The mobility falls to {least_mobility:.3g} on {where}. "
-            "It must be positive: change the mobility or the field."
-        )
-    stiffest = space.top_eigenvalue
-    *_, curvature, _, reaction_slope = abs(ranges).max((0, 2))
-    rate = top_mobility * stiffest * (model.gamma * stiffest + curvature) + reaction_slope
-    return float(1 / rate)
+def _tensor_parts(model: Model, layout: Layout, initial: Array, comm: Comm) -> _Parts:
+    space = layout.tensor_space(comm)
+    scheme = Scheme(model, space, initial)
+    equations = TensorEquations(scheme, space)
+    return equations, Jacobian.matrix_free(equations), ModalInverse(scheme, space.eigenvalues)
+
+
+def _dolfinx_parts(
+    model: Model, layout: Layout, initial: Array, comm: Comm, iterative: bool, inner_options: bool
+) -> _Parts:
+    """With `inner_options`, the preconditioner is the one that has an inner solver to read them."""
+    space = layout.dolfinx_space(comm)
+    from .equations.forms import FormEquations
+    from .sparse.square_block import SquareBlockInverse
+
+    scheme = Scheme(model, space, initial)
+    equations = FormEquations(scheme, space)
+    matrix_free = iterative and equations.is_matrix_free
+    jacobian = Jacobian.matrix_free(equations) if matrix_free else Jacobian.assembled(equations)
+    if isinstance(layout, BoxLayout) and layout.has_fast_modes(comm) and not inner_options:
+        return equations, jacobian, FastDiagonalization(scheme, layout.modes(space))
+    return equations, jacobian, SquareBlockInverse(space, inner_options)

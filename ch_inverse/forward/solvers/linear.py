@@ -1,77 +1,62 @@
-"""The PETSc KSP that solves for a Newton update."""
+"""The Jacobian as a PETSc matrix, and the options of the KSP that solves for a Newton update."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from petsc4py import PETSc
 
-from ...fem.space import Space
 from ...grid import TINY, Array
-from .preconditioner import PREFIX, Preconditioner
-from .scheme import StepEquations
+from .equations.petrov_galerkin import StepEquations
 
-_GMRES = {"ksp_gmres_restart": 50, "ksp_max_it": 200}  # A step that needs more is cheaper halved.
+if TYPE_CHECKING:
+    from .equations.forms import FormEquations
 
-
-class LinearSolver(ABC):
-    """A KSP on the unknowns of `StepEquations`. `defaults` are its PETSc options."""
-
-    defaults: ClassVar[dict[str, Any]]
-
-    def __init__(self, matrix: Any) -> None:
-        self._matrix = matrix
-        self._solution, self._load = matrix.createVecs()
-        self._ksp = PETSc.KSP().create(matrix.comm)
-        self._ksp.setOptionsPrefix(PREFIX)
-        self._ksp.setOperators(matrix)
-        self._configured = False
-
-    def solve(self, equations: StepEquations, load: Array, reduction: float) -> tuple[Array, int]:
-        """Return J⁻¹ `load`, to a relative accuracy of `reduction`, and the iterations it took."""
-        if not self._configured:
-            self._ksp.setFromOptions()
-            self._configured = True
-        self._set_jacobian(equations)
-        if not PETSc.Options(PREFIX).hasName("ksp_rtol"):
-            self._ksp.setTolerances(rtol=reduction)
-        self._load.array[:] = load.ravel()
-        self._ksp.solve(self._load, self._solution)
-        return self._solution.array_r.reshape(2, -1).copy(), self._ksp.getIterationNumber()
-
-    def destroy(self) -> None:
-        for handle in (self._ksp, self._matrix, self._solution, self._load):
-            handle.destroy()
-
-    @abstractmethod
-    def _set_jacobian(self, equations: StepEquations) -> None: ...
+GMRES = {
+    "ksp_type": "gmres",
+    "ksp_atol": TINY,
+    "ksp_gmres_restart": 50,
+    "ksp_max_it": 200,  # A step that needs more is cheaper halved.
+}
+LU = {
+    "ksp_type": "preonly",
+    "pc_type": "lu",
+    "pc_factor_mat_solver_type": "mumps",
+    "mat_mumps_icntl_14": 100,  # Per cent of spare workspace, for the fill of pivoting.
+}
 
 
-class BlockSolver(LinearSolver):
-    """GMRES with a Jacobian that is never formed, and a block preconditioner."""
+class Jacobian(NamedTuple):
+    """A PETSc `matrix`, and the call that brings it to the point of the last residual."""
 
-    defaults: ClassVar = {"ksp_type": "gmres", "ksp_atol": TINY, **_GMRES}
+    matrix: Any
+    update: Callable[[], None]
 
-    def __init__(self, space: Space, preconditioner: Preconditioner) -> None:
-        self._jacobian = _Shell(preconditioner)
+    @classmethod
+    def matrix_free(cls, equations: StepEquations) -> "Jacobian":
+        space = equations.scheme.space
         sizes = (2 * space.size, PETSc.DETERMINE)
-        matrix = PETSc.Mat().createPython((sizes, sizes), self._jacobian, comm=space.comm)
+        matrix = PETSc.Mat().createPython((sizes, sizes), Shell(equations.jacobian), space.comm)
         matrix.setUp()
-        super().__init__(matrix)
-        self._ksp.getPC().setType("python")
-        self._ksp.getPC().setPythonContext(_Shell(preconditioner))
+        return cls(matrix, equations.linearize)
 
-    def _set_jacobian(self, equations: StepEquations) -> None:
-        self._jacobian.function = equations.jacobian
+    @classmethod
+    def assembled(cls, equations: "FormEquations") -> "Jacobian":
+        matrix = equations.create_matrix()
+        return cls(matrix, lambda: equations.assemble_jacobian(matrix))
 
 
-class _Shell:
+class Shell:
     """A function on arrays of shape (2, size), as PETSc calls a matrix or a preconditioner."""
 
     def __init__(self, function: Callable[[Array], Array]) -> None:
-        self.function = function
+        self._function = function
 
     def mult(self, owner: Any, operand: Any, result: Any) -> None:
-        result.array_w[:] = self.function(operand.array_r.reshape(2, -1)).ravel()
+        result.array_w[:] = self._function(as_pair(operand)).ravel()
 
     apply = mult
+
+
+def as_pair(vector: Any) -> Array:
+    """View this rank's part of a PETSc vector as δ and μ/σ, or as their two equations."""
+    return vector.array_r.reshape(2, -1)

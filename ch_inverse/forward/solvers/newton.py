@@ -1,15 +1,23 @@
-"""One time step, by a damped and inexact Newton method."""
+"""One time step, by PETSc's SNES: a damped and inexact Newton method.
+
+The size of a residual says little on a stiff problem. So the damping, the accuracy of each linear
+solve and the test of convergence all look at the preconditioned residual, which estimates the error.
+"""
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from petsc4py import PETSc
 
+from ...fem.space import total
 from ...grid import Array
-from .linear import LinearSolver
-from .noisy.fluctuations import Kick, NoisyEquations
-from .preconditioner import Preconditioner
-from .scheme import Field, Scheme, StepEquations
+from .equations.petrov_galerkin import StepEquations
+from .equations.time_step import Kick, TimeStep
+from .linear import Jacobian, Shell, as_pair
+from .preconditioner import PREFIX, Preconditioner
+from .scheme import Field
 
 ACCURACY = 1e-6
 """The error that is left in a step, relative to the change of φ over it."""
@@ -24,6 +32,15 @@ _LOOSEST_SOLVE = 0.1  # Every linear solve gains a digit, and one more than line
 _DAMPINGS = (1, 0.5, 0.25, 0.1)  # Tried in turn. Beyond them, a shorter step does better.
 _UNDEFINED = "φ left the range in which the model's laws are defined"
 _NO_CONVERGENCE = "Newton's method did not converge"
+_REASONS = PETSc.SNES.ConvergedReason
+
+SNES = {
+    "snes_type": "newtonls",
+    "snes_linesearch_type": "basic",
+    "snes_atol": 0,
+    "snes_max_it": _MOST_UPDATES,
+    "snes_max_linear_solve_fail": _MOST_UPDATES + 1,  # An unfinished solve is often good enough.
+}
 
 
 class StepFailed(Exception):
@@ -41,80 +58,169 @@ class SolvedStep:
 
 
 @dataclass(frozen=True)
-class Newton:
-    """Residuals are measured through the `preconditioner`, which turns them into errors of φ."""
+class _Iterate:
+    """A value `x` of the unknowns, its `residual`, the `error` estimated from it, and its norm."""
 
-    scheme: Scheme
-    preconditioner: Preconditioner
-    linear: LinearSolver
-    extrapolates: bool
+    x: Array
+    residual: Array
+    error: Array
+    error_norm: float
+
+
+class Newton:
+    """The SNES that solves the `equations`, with the options under `PREFIX`.
+
+    Args:
+        iterative: Whether the KSP uses the `preconditioner` too.
+        extrapolates: Whether a step starts from the given guess of ∂ₜφ, or from the last φ.
+    """
+
+    def __init__(
+        self,
+        equations: StepEquations,
+        jacobian: Jacobian,
+        preconditioner: Preconditioner,
+        *,
+        iterative: bool,
+        extrapolates: bool,
+    ) -> None:
+        self.scheme, self.equations = equations.scheme, equations
+        self._jacobian, self._preconditioner = jacobian, preconditioner
+        self._extrapolates = extrapolates
+        self._last: _Iterate | None = None
+        self._solve_begins = False
+        self._solution, self._residual = jacobian.matrix.createVecs()
+        self._snes = snes = PETSc.SNES().create(self.scheme.space.comm)
+        snes.setOptionsPrefix(PREFIX)
+        snes.setFunction(self._set_residual, self._residual)
+        snes.setJacobian(self._set_jacobian, jacobian.matrix)
+        if iterative:
+            snes.getKSP().getPC().setType("python")
+            snes.getKSP().getPC().setPythonContext(Shell(self._precondition))
+        snes.setFromOptions()
+        snes.setConvergenceTest(self._test_convergence)
+        snes.setLineSearchPreCheck(self._damp)
+        self._given = {x for x in ("snes_rtol", "ksp_rtol") if PETSc.Options(PREFIX).hasName(x)}
 
     def step(self, start: Field, size: float, rates: Array, kick: Kick | None = None) -> SolvedStep:
         """Advance by `size`, from a guess at the `rates` of the solution."""
-        scheme = self.scheme
-        equations = (
-            StepEquations(scheme, start, size)
-            if kick is None
-            else NoisyEquations(scheme, start, size, kick)
-        )
-        self.preconditioner.update(equations)
-        accuracy = ACCURACY if kick is None else NOISY_ACCURACY
-        units = np.array([[size], [1 / equations.sigma]])
+        scheme, snes = self.scheme, self._snes
+        step = TimeStep(scheme, start, size, kick)
+        if "snes_rtol" not in self._given:
+            snes.setTolerances(rtol=ACCURACY if kick is None else NOISY_ACCURACY)
+        units = np.array([[size], [1 / step.sigma]])
         guess = rates * units
-        if not self.extrapolates:
+        if not self._extrapolates:
             guess[0] = 0
         with np.errstate(all="ignore"):
-            x, updates, iterations = self._solve(equations, start, guess, accuracy)
-            # Setting the mean of the change balances the mass under any inner solver.
-            x[0] += (equations.mass_change(x) / scheme.volume - scheme.mean(x[0])) * scheme.one
+            self._begin(step)
+            solution = self._solve(guess)
+            x = solution.x.copy()
+            x[0] -= self._mean_error(solution) * scheme.one
             end = scheme.field(start.phi + x[0])
-        if not math.isfinite(end.energy + end.mobility + end.curvature + end.decay):
+        if not end.is_defined:
             raise StepFailed(_UNDEFINED)
-        driven = kick is not None or scheme.model.reaction is not None
-        if not driven and end.energy > start.energy + start.rounding:
+        if scheme.model.equation.is_plain and end.energy > start.energy + start.rounding:
             raise StepFailed("the energy rose")
-        return SolvedStep(end, x / units, updates, iterations)
+        updates = snes.getIterationNumber()
+        return SolvedStep(end, x / units, updates, snes.getLinearSolveIterations())
 
-    def _solve(
-        self, equations: StepEquations, start: Field, x: Array, accuracy: float
-    ) -> tuple[Array, int, int]:
-        residual, error = self._measure(equations, x)
-        if not math.isfinite(error):
-            x[0] = 0
-            residual, error = self._measure(equations, x)
-        if not math.isfinite(error):
-            raise StepFailed(_UNDEFINED)
-        whole = self._norm(start.phi)
-        variation = self._norm(start.phi - start.mean * self.scheme.one)
-        iterations = 0
-        for updates in range(_MOST_UPDATES):
-            scale = whole + self._norm(x)
-            target = accuracy * self._norm(x[0]) + _ROUNDING * scale
-            if error == 0 or (updates and error <= target):
-                return x, updates, iterations
+    def destroy(self) -> None:
+        for handle in (self._snes, self._jacobian.matrix, self._solution, self._residual):
+            handle.destroy()
+        self._preconditioner.destroy()
+
+    def _begin(self, step: TimeStep) -> None:
+        self.equations.begin(step)
+        self._preconditioner.update(step)
+        self._last, self._verdict = None, _REASONS.ITERATING
+        self._phi_norm = self._norm(step.start.phi)
+        self._variation = self._norm(step.start.phi - step.start.mean * self.scheme.one)
+
+    def _solve(self, guess: Array) -> _Iterate:
+        if not math.isfinite(self._at(guess).error_norm):
+            guess[0] = 0
+            if not math.isfinite(self._at(guess).error_norm):
+                raise StepFailed(_UNDEFINED)
+        self._solution.array_w[:] = guess.ravel()
+        self._snes.solve(None, self._solution)
+        if (reason := self._snes.getConvergedReason()) < 0:
+            undefined = reason == _REASONS.DIVERGED_FUNCTION_DOMAIN
+            raise StepFailed(_UNDEFINED if undefined else _NO_CONVERGENCE)
+        return self._at(as_pair(self._solution))
+
+    def _mean_error(self, solution: _Iterate) -> float:
+        """Return by how much the mean of δ misses the balance of mass, under any inner solver."""
+        scheme = self.scheme
+        if scheme.model.equation.conserves_mass:
+            return scheme.mean(solution.x[0])
+        return scheme.dot(scheme.one, solution.residual[0]) / scheme.volume
+
+    def _at(self, x: Array) -> _Iterate:
+        """Evaluate the equations, unless they were last evaluated at the same point."""
+        if self._last is None or not self._same(x, self._last.x):
+            x = x.copy()
+            residual = self.equations.residual(x)
+            finite = math.isfinite(self._norm(residual))
+            error = self._preconditioner(residual) if finite else residual
+            self._last = _Iterate(x, residual, error, self._norm(error))
+        return self._last
+
+    def _set_residual(self, snes: Any, x: Any, residual: Any) -> None:
+        residual.array_w[:] = self._at(as_pair(x)).residual.ravel()
+
+    def _set_jacobian(self, snes: Any, x: Any, *matrices: Any) -> None:
+        here = self._at(as_pair(x))
+        self._jacobian.update()
+        self._solve_begins = True
+        if "ksp_rtol" not in self._given:
             # There is no use in solving beyond the target, or beyond what linearising leaves.
-            nonlinear = _LOOSEST_SOLVE * error / (variation + error)
-            reduction = min(max(target / error / 2, nonlinear), _LOOSEST_SOLVE)
-            equations.linearize()
-            update, count = self.linear.solve(equations, residual, reduction)
-            iterations += count
-            for damping in _DAMPINGS:
-                trial = x - damping * update
-                residual, new_error = self._measure(equations, trial)
-                if error < _LAW_ROUNDING * scale and not new_error < error / 2:
-                    return x, updates + 1, iterations
-                if new_error < error:
-                    break
-            else:
-                raise StepFailed(_NO_CONVERGENCE if math.isfinite(new_error) else _UNDEFINED)
-            x, error = trial, new_error
-        raise StepFailed(_NO_CONVERGENCE)
+            needed = self._target(here) / here.error_norm / 2
+            nonlinear = _LOOSEST_SOLVE * here.error_norm / (self._variation + here.error_norm)
+            snes.getKSP().setTolerances(rtol=min(max(needed, nonlinear), _LOOSEST_SOLVE))
 
-    def _measure(self, equations: StepEquations, x: Array) -> tuple[Array, float]:
-        residual = equations.residual(x)
-        if not math.isfinite(self._norm(residual)):
-            return residual, math.inf
-        return residual, self._norm(self.preconditioner(residual))
+    def _precondition(self, residual: Array) -> Array:
+        """A Krylov method begins with the residual whose error has just been estimated."""
+        first, self._solve_begins = self._solve_begins, False
+        if first and self._last and self._same(residual, self._last.residual):
+            return self._last.error
+        return self._preconditioner(residual)
+
+    def _damp(self, x: Any, update: Any) -> bool:
+        """Shorten an update until the error falls, or else drop it and end the solve."""
+        here = self._at(as_pair(x))
+        at_rounding = here.error_norm < _LAW_ROUNDING * (self._phi_norm + self._norm(here.x))
+        for damping in _DAMPINGS:
+            error = self._at(here.x - damping * as_pair(update)).error_norm
+            if at_rounding and not error < here.error_norm / 2:
+                self._verdict = _REASONS.CONVERGED_FNORM_ABS
+                break
+            if error < here.error_norm:
+                update.scale(damping)
+                return damping != 1
+        else:
+            self._verdict = _REASONS.DIVERGED_LINE_SEARCH
+            if not math.isfinite(error):
+                self._verdict = _REASONS.DIVERGED_FUNCTION_DOMAIN
+        update.set(0)
+        return True
+
+    def _test_convergence(self, snes: Any, updates: int, norms: tuple[float, ...]) -> int:
+        if self._verdict != _REASONS.ITERATING:
+            return self._verdict
+        here = self._at(as_pair(self._solution))
+        if here.error_norm == 0 or (updates and here.error_norm <= self._target(here)):
+            return _REASONS.CONVERGED_SNORM_RELATIVE
+        return _REASONS.ITERATING
+
+    def _target(self, here: _Iterate) -> float:
+        """Return the error at which to stop."""
+        relative, absolute, *_ = self._snes.getTolerances()
+        rounding = _ROUNDING * (self._phi_norm + self._norm(here.x))
+        return relative * self._norm(here.x[0]) + absolute + rounding
+
+    def _same(self, left: Array, right: Array) -> bool:
+        return not total(self.scheme.space.comm, not np.array_equal(left, right))
 
     def _norm(self, x: Array) -> float:
         return math.sqrt(self.scheme.dot(x, x))

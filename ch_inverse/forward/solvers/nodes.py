@@ -8,9 +8,10 @@ import numpy as np
 
 from ...domain import Domain
 from ...errors import InputError
+from ...fem.box_modes import BoxModes
 from ...fem.line import basis, cell_rows, node_counts
 from ...fem.runtime import require_dolfinx
-from ...fem.space import QUADRATURE_DEGREE, Space
+from ...fem.space import QUADRATURE_DEGREE, TOP_EIGENVALUE, Space
 from ...fem.tensor import TensorSpace
 from ...frames import Frames, MeshFrames
 from ...grid import Array, Indices
@@ -22,7 +23,8 @@ if TYPE_CHECKING:
     from ...fem.meshes.simplices import Simplices
 
 _DIGITS = 10  # A sample that lies on a cell's edge to this many is taken to be on it.
-_LONGEST_TENSOR_AXIS = {1: 400, 2: 1024, 3: 1024}
+_LONGEST_TENSOR_AXIS = 2048  # Cells. The dense modes of a longer axis take minutes to find.
+_LONGEST_FAST_AXIS = {1: 400, 2: 1024, 3: 1024}
 """In cells. Beyond it, dense transforms along an axis cost more than sparse solves."""
 
 
@@ -46,21 +48,38 @@ class BoxLayout:
         holes = np.flatnonzero(np.diff(kept, prepend=1))
         self.geometry = np.concatenate([*self._box, holes], dtype=float)
 
-    def suits_tensor(self, comm: Comm) -> bool:
+    def has_fast_modes(self, comm: Comm) -> bool:
+        """Return whether fast diagonalisation is possible, and faster than sparse solves."""
         cells = self._domain.cells
-        fits = comm.size <= cells[0] and max(cells) <= _LONGEST_TENSOR_AXIS[len(cells)]
+        fits = comm.size <= cells[0] and max(cells) <= _LONGEST_FAST_AXIS[len(cells)]
         return fits and self._domain.mask is None
 
-    def space(self, comm: Comm, tensor: bool) -> "TensorSpace | UflSpace":
-        if tensor:
-            return TensorSpace(comm, *self._box)
+    def tensor_space(self, comm: Comm) -> TensorSpace:
+        cells = self._domain.cells
+        if self._domain.mask is not None:
+            raise _not_for_tensor("a whole box, and the domain has a mask")
+        if comm.size > cells[0]:
+            raise _not_for_tensor(f"a cell along x for each of the {comm.size} ranks")
+        if max(cells) > _LONGEST_TENSOR_AXIS:
+            raise _not_for_tensor(f"axes of at most {_LONGEST_TENSOR_AXIS} cells")
+        return TensorSpace(comm, *self._box)
+
+    def dolfinx_space(self, comm: Comm) -> "UflSpace":
         require_dolfinx()
         from ...fem.assembled import UflSpace
         from ...fem.meshes.box import box_mesh, grid_indices, lagrange_space
 
-        space = lagrange_space(box_mesh(comm, *self._box, self._domain.mask), 2)
-        numbers = np.ravel_multi_index(grid_indices(space, *self._box), self._shape)
-        return UflSpace(space, np.asarray(numbers), self.node_count)
+        domain = self._domain
+        mesh = box_mesh(comm, *self._box, domain.mask, slabs=self.has_fast_modes(comm))
+        space = lagrange_space(mesh, 2)
+        numbers = np.asarray(np.ravel_multi_index(grid_indices(space, *self._box), self._shape))
+        has_walls = domain.mask is not None or not all(domain.periodic)
+        top = TOP_EIGENVALUE * float(np.sum(np.divide(domain.cells, domain.length) ** 2))
+        return UflSpace(space, numbers, self.node_count, has_walls, top)
+
+    def modes(self, space: "UflSpace") -> BoxModes:
+        """Return the modes of the Laplacian at the dofs of the `dolfinx_space`."""
+        return BoxModes(self.tensor_space(space.comm), np.unravel_index(space.numbers, self._shape))
 
     def point_numbers(self, space: Space) -> Indices:
         """Number this rank's quadrature points, alike on any ranks and in either space."""
@@ -108,10 +127,10 @@ class MeshLayout:
         self.cell_count = len(mesh.cells)
         self.geometry = np.concatenate([*self.nodes, mesh.node[mesh.corners].ravel()])
 
-    def suits_tensor(self, comm: Comm) -> bool:
-        return False
+    def tensor_space(self, comm: Comm) -> TensorSpace:
+        raise _not_for_tensor("a whole box, and the domain is an unstructured mesh")
 
-    def space(self, comm: Comm, tensor: bool) -> "TensorSpace | UflSpace":
+    def dolfinx_space(self, comm: Comm) -> "UflSpace":
         require_dolfinx()
         from ...fem.assembled import UflSpace
         from ...fem.compat import glued_mesh
@@ -131,7 +150,7 @@ class MeshLayout:
         dofs = space.dofmap.index_map
         numbers = np.empty(dofs.size_local + dofs.num_ghosts, dtype=np.int64)
         numbers[space.dofmap.list] = mesh.node[mesh.cells[glued.topology.original_cell_index]]
-        return UflSpace(space, numbers, self.node_count)
+        return UflSpace(space, numbers, self.node_count, has_walls=True)
 
     def point_numbers(self, space: Space) -> Indices:
         return cast("UflSpace", space).point_numbers()
@@ -153,6 +172,10 @@ class MeshLayout:
 
 
 type Layout = BoxLayout | MeshLayout
+
+
+def _not_for_tensor(need: str) -> InputError:
+    return InputError(f'assembly = "tensor" needs {need}. Leave it out, so that DOLFINx assembles.')
 
 
 def lay_out(domain: Domain, comm: Comm) -> Layout:

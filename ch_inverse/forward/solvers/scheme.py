@@ -1,13 +1,4 @@
-"""The Petrov–Galerkin scheme of Brunk, Egger and Habrich.
-
-Over a step τ, φ is linear, from φ⁰ to φ⁰ + δ, and μ is constant. With φ½ = φ⁰ + δ/2,
-
-    (δ, v) + τ (b(φ½) ∇μ, ∇v) = τ (r(φ½), v),
-    (μ, w) − γ (∇φ½, ∇w) − (f̄, w) = 0.
-
-v = 1 shows that only the reaction changes the mass; v = μ and w = δ, that the energy changes by
-τ (r, μ) − τ (b ∇μ, ∇μ), and so falls if there is no reaction.
-"""
+"""A model on a space of elements, and what time stepping needs to know of a field there."""
 
 import math
 from dataclasses import dataclass
@@ -15,13 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...errors import InputError
-from ...fem.space import NodalSpace, Space, total
+from ...fem.space import Space, total
 from ...grid import Array
 from ...model import Model
-from .averages import Pointwise, StepLaws
+from ...physics.bulk import POTENTIAL
+from ...physics.diffusion import MOBILITY
+from ...physics.parameters import CurveParameter, Parameter
+from .averages import Curve
+from .dispersion import Dispersion, Response
 
 _ROUNDING = 1e-13  # Of a sum over all quadrature points, relative to the size of its terms.
-_LEAST_MOBILITY = 1e-100  # Keeps σ finite once a reaction has led all of φ to a zero of b.
 
 
 @dataclass(frozen=True)
@@ -30,9 +24,14 @@ class Field:
 
     Attributes:
         values: φ at the quadrature points.
-        spread: The root mean square of φ about its mean.
-        mobility: The mean of b(φ), `curvature` that of f′(φ), and `decay` that of −r′(φ).
+        energy: ∫ γ|∇φ|²/2 + F(φ) dx.
         rounding: How well `energy` is known.
+        spread: The root mean square of φ about its mean.
+        mobility: The mean of b(φ).
+        curvature: The mean of f′(φ).
+        mu: The mean of f(φ), about which `further` is taken, or 0 if there are no further terms.
+        further: The mean response of the terms beyond the plain equation to small waves.
+        is_defined: Whether all the model's laws are defined on the field.
     """
 
     phi: Array
@@ -43,11 +42,21 @@ class Field:
     spread: float
     mobility: float
     curvature: float
-    decay: float
+    mu: float
+    further: Response
+    is_defined: bool
 
 
 class Scheme:
-    """A model on a space, for the run from the values `initial` that rank 0 has for the nodes."""
+    """A model on a space, for the run from the values `initial` that rank 0 has for the nodes.
+
+    Attributes:
+        values: The model's parameters as terms see them.
+        curves: Those of the `values` that are functions of φ.
+        density: F.
+        mobility: b, which unlike its entry in `curves` may be negative.
+        curvature: f′.
+    """
 
     def __init__(self, model: Model, space: Space, initial: Array) -> None:
         self.model = model
@@ -57,12 +66,23 @@ class Scheme:
         self.volume = self.dot(self._shares, self.one)
         with np.errstate(all="ignore"):
             self.initial = space.from_nodes(initial)
-            self.initial_mean = self.mean(self.initial)
+            self.initial_mean = centre = self.mean(self.initial)
         if not math.isfinite(self.initial_mean):
             raise InputError(
                 "The initial field is not finite everywhere. Check its logs, roots and divisions."
             )
-        self.laws = StepLaws(model, self.initial_mean)
+        self.curves: dict[Parameter, Curve] = {
+            parameter: Curve(parameter.as_seen(law), centre)
+            for parameter, law in model.values.items()
+            if isinstance(parameter, CurveParameter)
+        }
+        self.density = Curve(model.potential, centre)
+        self.mobility, self.curvature = self.curves[MOBILITY], self.curves[POTENTIAL].slope
+        # Elements overshoot the zero of a degenerate mobility.
+        self.curves[MOBILITY] = self.mobility.positive_part()
+        self.values: dict[Parameter, float | Curve] = model.values | self.curves
+        self.further = model.equation.further
+        self.dispersion = Dispersion(self.further, self.values, space)
 
     def dot(self, left: Array, right: Array) -> float:
         return total(self.space.comm, np.vdot(left, right))
@@ -74,148 +94,34 @@ class Scheme:
         return math.sqrt(abs(self.dot(u, self.space.mass(u))) / self.volume)
 
     def field(self, phi: Array) -> Field:
-        space, model = self.space, self.model
-        values = space.values(phi)
-        mean = self.mean(phi)
+        space = self.space
+        values, mean = space.values(phi), self.mean(phi)
         variation = phi - mean * self.one
-        mobilities, density, curvatures = self.laws.at(values)
-        interface = model.gamma / 2 * self.dot(variation, space.stiffness(variation))
-        mobility = self.laws.constant_mobility
+        interface = self.model.gamma / 2 * self.dot(variation, space.stiffness(variation))
+        density, spread = self.density(values), self.rms(variation)
+        energy = interface + space.integral(density)
+        mobility = self.mobility.constant
         if mobility is None:
-            mobility = space.integral(np.abs(mobilities)) / self.volume
-        curvature = space.integral(curvatures) / self.volume
-        decay = 0.0
-        if model.reaction is not None:
-            decay = -space.integral(self.laws.reaction_at(values)[1]) / self.volume
+            mobility = self._average(np.abs(self.mobility(values)))
+        curvature = self._average(self.curvature(values))
         magnitude = math.sqrt(self.dot(density, density) / total(space.comm, len(density)))
-        spread = self.rms(variation)
         # F may be a small difference of large terms, of about the size of f′φ².
         magnitude += abs(curvature) * (mean**2 + spread**2)
+        mu = self._average(self.curves[POTENTIAL](values)) if self.further.terms else 0.0
+        others = [self._average(self.curves[curve](values)) for curve in self.further.curves]
         return Field(
             phi,
             values,
-            energy=interface + space.integral(density),
+            energy=energy,
             rounding=_ROUNDING * (interface + self.volume * magnitude),
             mean=mean,
             spread=spread,
             mobility=mobility,
             curvature=curvature,
-            decay=decay,
+            mu=mu,
+            further=self.dispersion.mean_response(values, mu),
+            is_defined=math.isfinite(energy + mobility + curvature + sum(others)),
         )
 
-
-class StepEquations:
-    """The equations of one step in the unknowns x = (δ, μ/σ), of shape (2, size).
-
-    The unit σ balances them: with constant coefficients, their Jacobian is
-
-        [  M           αK ]
-        [ −αK − κM     M  ],   α = √(τ b γ / 2),  σ = γ / (2α),  κ = f′ / (2σ).
-
-    A reaction that damps φ would make the first block (1 + τ `decay` / 2) M. So the first equation
-    is divided by that factor, which shortens τ here and below, and the rest of its block joins
-    τ r̄ in a source. The preconditioners then need not know of the reaction.
-
-    Attributes:
-        mobility, drift, curvature: After `linearize`, the Jacobian's coefficients τσb, τ ∂b/∂δ ∇μ
-            and (∂f̄/∂δ) / σ at the quadrature points. The first two are None if b is constant.
-        gain: Likewise the derivative of the source by δ, or None without a reaction.
-    """
-
-    def __init__(self, scheme: Scheme, start: Field, size: float) -> None:
-        self.space = scheme.space
-        self._nodal = self.space if isinstance(self.space, NodalSpace) else None
-        self._laws = scheme.laws
-        self._start = start
-        gamma = scheme.model.gamma
-        self._reacts = scheme.model.reaction is not None
-        self._weight = 1 / (1 + size * max(start.decay, 0) / 2)
-        self._size = size * self._weight
-        self.alpha = math.sqrt(self._size * max(start.mobility, _LEAST_MOBILITY) * gamma / 2)
-        self.sigma = gamma / (2 * self.alpha)
-        self.kappa = max(start.curvature, 0) / (2 * self.sigma)
-        self._flux_unit = self._size * self.sigma
-        self._bending = 2 * self.alpha * self.space.stiffness(start.phi - start.mean * scheme.one)
-        self.mobility: Array | None = None
-        self.drift: list[Array] | None = None
-        self.gain: Array | None = None
-
-    def residual(self, x: Array) -> Array:
-        space, phi = self.space, self._start.values
-        self._change = space.values(x[0])
-        transport = self._transport(x[1])
-        if self._reacts:
-            transport -= space.source_load(self._source(self._change))
-        force = space.source_load(self._laws.force(phi, self._change)) / self.sigma
-        return self._combine(x, transport, force + self._bending)
-
-    def mass_change(self, x: Array) -> float:
-        """Return the ∫ δ dx that the first equation asks for."""
-        return self.space.integral(self._source(self.space.values(x[0]))) if self._reacts else 0.0
-
-    def linearize(self) -> None:
-        """Prepare `jacobian` at the point of the last `residual`."""
-        phi = self._start.values
-        self.curvature = self._laws.force_slope(phi, self._change)
-        self.curvature /= self.sigma
-        if self.mobility is not None:
-            self.drift = self._flux_slope()
-        if self._reacts:
-            self.gain = self._size * self._laws.reaction_slope(phi, self._change)
-            self.gain += 1 - self._weight
-
-    def jacobian(self, x: Array) -> Array:
-        """Apply the Jacobian without forming it."""
-        space = self.space
-        if self._nodal is not None:
-            return self._nodal.loads(self._at_points, x)
-        change = space.values(x[0])
-        if self.mobility is None or self.drift is None:
-            transport = self.alpha * space.stiffness(x[1])
-        else:
-            flux = space.gradient(x[1])
-            for part, drift in zip(flux, self.drift, strict=True):
-                part *= self.mobility
-                part += drift * change
-            transport = space.flux_load(flux)
-        if self.gain is not None:
-            transport -= space.source_load(self.gain * change)
-        change *= self.curvature
-        return self._combine(x, transport, space.source_load(change))
-
-    def _at_points(self, here: Pointwise, change: Array, mu: Array) -> tuple[Array, Array]:
-        """The Jacobian as a `JetLaw`. Where M and K are not diagonal, that is the faster way."""
-        delta, source = change[0], mu[0] - here(self.curvature) * change[0]
-        mu[1:] *= self.alpha if self.mobility is None else here(self.mobility)
-        for part, drift in zip(mu[1:], self.drift or (), strict=False):
-            part += here(drift) * delta
-        mu[0] = delta if self.gain is None else (1 - here(self.gain)) * delta
-        change[0] = source
-        change[1:] *= -self.alpha
-        return mu, change
-
-    def _transport(self, mu: Array) -> Array:
-        """Return (flux, ∇v), and keep what `_flux_slope` needs."""
-        if self._laws.constant_mobility is not None:
-            return self.alpha * self.space.stiffness(mu)
-        self.mobility = self._laws.mobility(self._start.values, self._change)
-        self.mobility *= self._flux_unit
-        self._gradient = self.space.gradient(mu)
-        return self.space.flux_load([self.mobility * part for part in self._gradient])
-
-    def _flux_slope(self) -> list[Array]:
-        slope = self._laws.mobility_slope(self._start.values, self._change)
-        slope *= self._flux_unit
-        slope[self.mobility == 0] = 0
-        return [slope * part for part in self._gradient]
-
-    def _source(self, change: Array) -> Array:
-        reaction = self._laws.reaction(self._start.values, change)
-        return self._size * reaction + (1 - self._weight) * change
-
-    def _combine(self, x: Array, transport: Array, force: Array) -> Array:
-        space = self.space
-        result = np.empty_like(x)
-        np.add(space.mass(x[0]), transport, out=result[0])
-        np.subtract(space.mass(x[1]), self.alpha * space.stiffness(x[0]) + force, out=result[1])
-        return result
+    def _average(self, values: Array) -> float:
+        return self.space.integral(values) / self.volume

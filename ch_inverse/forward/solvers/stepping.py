@@ -21,8 +21,8 @@ _CREEP = 1e-5  # lie within this share of its duration,
 _SHORTEST = 1e-6  # or if a step falls below this share of its shortest time scale.
 _SAFETY = 0.85  # On the step that would just meet the tolerance, so that few are rejected.
 _LEAST_GROWTH = 0.2  # One estimate of the error, which may be wild, shortens a step no further.
-_FIRST_SHARE = 0.01  # Of the first interval. A reaction may be fast although r′ is 0 at the start.
-_LEAST_PATTERN = 1e-3  # Of the way that a reaction has moved the mean. Below, Newton's error shows.
+_FIRST_SHARE = 0.01  # Of the first interval. A source may be fast although its slope is 0 at first.
+_LEAST_PATTERN = 1e-3  # Of the way that a source has moved the mean. Below, Newton's error shows.
 _FIELDS = ("phi", "rates")  # The arrays of a packed state that run over the nodes.
 
 
@@ -152,8 +152,8 @@ class Stepper:
 
     def _first_scale(self, interval: float) -> float:
         """Return the shortest time in which φ may change at the start of the first `interval`."""
-        reacts = self.newton.scheme.model.reaction is not None
-        return min(self.shortest_scale, _FIRST_SHARE * interval if reacts else np.inf)
+        driven = self.newton.scheme.further.terms
+        return min(self.shortest_scale, _FIRST_SHARE * interval if driven else np.inf)
 
     def _extrapolate(self, state: State, size: float) -> Array:
         """Continue ∂ₜφ and μ linearly from the middles of the last steps to that of the next."""
@@ -172,7 +172,7 @@ class Stepper:
     def _relative(self, error: Array, start: Field, end: Field) -> float:
         """Measure an error against φ's spread, and its mean against the mean's travel too."""
         scheme, spread = self.newton.scheme, max(start.spread, self.least_spread)
-        if scheme.model.reaction is None:
+        if scheme.model.equation.conserves_mass:
             return scheme.rms(error) / spread
         shift, travel = scheme.mean(error), abs(end.mean - scheme.initial_mean)
         pattern = scheme.rms(error - shift * scheme.one) / max(spread, _LEAST_PATTERN * travel)
@@ -207,8 +207,8 @@ class Stepper:
             f"{size:.2g}. Check that the potential rises on both sides and that the mobility is "
             "positive, and use more cells if an interface spans fewer than three."
         )
-        if model.reaction is not None:
-            message += " Check also that the reaction keeps φ bounded and in the model's range."
+        for term in model.equation.further.terms:
+            message += f" Check also that the {term.name} keeps φ bounded and in the model's range."
         if model.thermal_energy:
             message += " Noise grows as cells shrink: try larger ones, or a lower thermal_energy."
         return SolverError(message)

@@ -12,10 +12,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ....grid import Array
+from ..equations.time_step import Kick
 from ..newton import SolvedStep, StepFailed
 from ..scheme import Field
 from ..stepping import State, Stepper, next_step
-from .fluctuations import Kick
 from .wiener import WienerProcess
 
 _ERROR_DIVISOR = 12  # A step errs by (rate × size)³ over this, for a mode that changes at a rate.
@@ -99,8 +99,9 @@ class NoisyStepper(Stepper):
     def _growth_rate(self, field: Field) -> float:
         """Return the highest rate at which a wave would grow about any of the field's values."""
         scheme = self.newton.scheme
-        mobility, _, curvature = scheme.laws.at(field.values)
-        rates = mobility * np.minimum(curvature, 0) ** 2 / (4 * scheme.model.gamma)
-        if scheme.model.reaction is not None:
-            rates += np.maximum(scheme.laws.reaction_at(field.values)[1], 0)
+        further = scheme.dispersion.local_response(field.values, field.mu, 0)
+        stiffness, decay, drive = (factor[0].real for factor in further)
+        curvature = scheme.curvature(field.values) + stiffness
+        rates = scheme.mobility(field.values) * np.minimum(curvature, 0) ** 2
+        rates = rates / (4 * scheme.model.gamma) + np.maximum(-decay - drive * curvature, 0)
         return max(scheme.space.comm.allgather(float(rates.max(initial=0))))

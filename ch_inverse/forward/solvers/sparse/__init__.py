@@ -1,1 +1,1 @@
-"""The solvers that need assembled matrices, and so DOLFINx. A whole box does without them."""
+"""The preconditioner of a general mesh, which solves with assembled matrices."""

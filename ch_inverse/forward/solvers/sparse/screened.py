@@ -12,6 +12,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from ....fem.assembled import UflSpace
+from ....fem.space import TOP_EIGENVALUE
 from ....grid import TINY, Array
 
 _SELF = PETSc.COMM_SELF
@@ -19,7 +20,6 @@ _FEWEST_APPROXIMATED = 2000  # Nodes. On fewer, exact solves cost nothing, and r
 _FARTHEST_INCOMPLETE = 2.4  # √α in cells, beyond which the extra iterations outweigh the savings.
 _FILL = {2: 1, 3: 0}  # The levels of fill beyond which no iterations are saved.
 _LEAST_OVERLAP = 2  # Cells. With none the iterations double, and with one they grow by a tenth.
-_TOP_EIGENVALUE = 60  # Of −Δ on quadratic elements of unit width, for each axis.
 
 _LARGEST_FACTORED = {1: 10**8, 2: 300_000, 3: 0}
 """The number of nodes beyond which multigrid takes the place of a Cholesky factorisation."""
@@ -111,7 +111,7 @@ type ScreenedSolver = GeneralSolver | LocalSolver
 def solver_for(space: UflSpace, alpha: float, prefix: str, general: bool) -> ScreenedSolver:
     """Return the fastest solver for M + αK, or if `general` the one under the options' `prefix`."""
     dimension, share = space.dimension, space.dof_count / space.comm.size
-    reach = math.sqrt(alpha * space.top_eigenvalue / (_TOP_EIGENVALUE * dimension))
+    reach = math.sqrt(alpha * space.top_eigenvalue / (TOP_EIGENVALUE * dimension))
     overlap = max(_LEAST_OVERLAP, math.ceil(reach))
     # The margins, of two nodes a cell on either side, must not double the width of a rank's part.
     factorable = (4 * overlap) ** dimension <= share <= _LARGEST_FACTORED[dimension]

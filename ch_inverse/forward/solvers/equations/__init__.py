@@ -1,0 +1,1 @@
+"""The equations of one time step: written once, and evaluated by either assembly."""
