@@ -1,6 +1,7 @@
 """The Cahn–Hilliard model: an equation, and the values of its parameters."""
 
 import math
+from collections.abc import Mapping
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
@@ -32,6 +33,7 @@ class Model:
         add_potential: A formula that is added to μ. It may use s, x, y and z, and the operators
             dx(), dy(), dz() and lap().
         add_rate: A formula that is added to ∂ₜφ. It may use mu as well.
+        constants: The values of other names in those two formulas, which take the names' places.
         others: The parameters of any other registered term, by name.
 
     Attributes:
@@ -52,6 +54,7 @@ class Model:
         *,
         add_potential: str | None = None,
         add_rate: str | None = None,
+        constants: Mapping[str, float] | None = None,
         **others: LawLike | None,
     ) -> None:
         self.gamma = positive(gamma, "gamma")
@@ -59,8 +62,8 @@ class Model:
         self.potential: Law = as_law(potential, "potential")
         optional = _optional_values({"reaction": reaction, **others})
         self.thermal_energy = _thermal_energy(thermal_energy)
-        self.add_potential = _added("add_potential", add_potential)
-        self.add_rate = _added("add_rate", add_rate)
+        added = [_added("add_potential", add_potential), _added("add_rate", add_rate)]
+        self.add_potential, self.add_rate = _with_constants(added, constants)
         self.mobility_slope = self.mobility.derivative()
         self.potential_slope = self.potential.derivative()
         self.potential_curvature = self.potential_slope.derivative()
@@ -109,7 +112,23 @@ def _added(keyword: str, given: Any) -> "AddedTerm | None":
     from .physics.added import ADDED  # SymPy is slow to import.
 
     kind = ADDED[keyword]
-    return given if isinstance(given, kind) else kind.parse(given)
+    return given if isinstance(given, kind) else kind.parse(given, constants=True)
+
+
+def _with_constants(terms: "list[AddedTerm | None]", given: Any) -> "list[AddedTerm | None]":
+    if not isinstance(given, Mapping | None):
+        raise InputError(f"constants must be a table of names and numbers, not {given!r}.")
+    values = {name: finite(value, f"The constant {name}") for name, value in (given or {}).items()}
+    names = {one.name: term for term in terms if term for one in term.parameters}
+    if missing := [name for name in names if name not in values]:
+        term = names[missing[0]]
+        raise InputError(
+            f"The {term.name} {term} has no value for {missing[0]}. Write a number in its place, "
+            "or give it under constants."
+        )
+    if unused := [name for name in values if name not in names]:
+        raise InputError(f"The constant {unused[0]} is in no added term. Correct or drop it.")
+    return [term and term.bound(values) for term in terms]
 
 
 def _thermal_energy(value: object) -> float:
