@@ -16,6 +16,8 @@ TOP_EIGENVALUE = 60
 
 def total(comm: Comm, part: SupportsFloat) -> float:
     """Sum a number over the ranks in one message, where mpi4py's `allreduce` takes several."""
+    if comm.size == 1:
+        return float(part)
     result = np.empty(1)
     comm.Allreduce(np.array([float(part)]), result)
     return float(result[0])

@@ -38,8 +38,8 @@ READING = {
 _SECTIONS: dict[str, dict[str, str]] = {
     "model": {
         **dict.fromkeys(("gamma", "thermal_energy"), _NUMBER),
-        **dict.fromkeys(("mobility", "potential", "add_potential", "add_rate"), _FORMULA),
-        **{"seed": _WHOLE, "fit": _TEXT},
+        **dict.fromkeys(("mobility", "potential", *registry.ADDED_KEYWORDS), _FORMULA),
+        **{"seed": _WHOLE, "fit": _TEXT, "constants": _TABLE},
     },
     "domain": {
         **dict.fromkeys(("length", "cells", "samples"), _NUMBERS),
@@ -59,7 +59,7 @@ _SECTIONS: dict[str, dict[str, str]] = {
 
 
 def known_keys() -> dict[str, dict[str, str]]:
-    """Return the kind of each key by section. [model] has the parameters of all registered terms."""
+    """Return the kind of each key by section. [model] has those of all registered terms."""
     optional = {
         name: _FORMULA if isinstance(parameter, CurveParameter) else _NUMBER
         for name, parameter in registry.optional_parameters().items()

@@ -91,7 +91,7 @@ class Run:
                 for state, step in self._march(stepper, state, scheme, record):  # noqa: B020
                     report(step)
                     stalls = step.linear_iterations > _MANY_ITERATIONS * step.newton_iterations
-                    if stalls and solver is not solvers[-1]:
+                    if stalls and solver is not solvers[-1] and newton.equations.has_matrix:
                         saved = state.pack(scheme.space)
                         break
                     if stalls and stalled_at is None:
@@ -110,10 +110,11 @@ class Run:
 
     def _stall_note(self, time: float) -> str:
         causes = [f"a stiff {term.name}" for term in self.model.equation.further.terms]
+        causes.append("a mobility that nearly vanishes")
         return (
             f"From t = {time:.6g}, linear solves took over {_MANY_ITERATIONS} iterations, which "
-            f"slowed the run. The preconditioner copes badly with {' or '.join([*causes, 'a'])} "
-            'mobility that nearly vanishes. Take shorter steps, or the solver "lu" on DOLFINx.'
+            f"slowed the run. The preconditioner copes badly with {' or '.join(causes)}. "
+            'Take shorter steps, or the solver "lu" on DOLFINx.'
         )
 
     def _start(

@@ -74,9 +74,10 @@ def simulate(
         solver: "block" for preconditioned GMRES; "lu" for a fresh LU factorisation in every Newton
             iteration; "textbook" for "lu" started from the last φ and not from an extrapolation.
             "auto" is "block", changing to "lu" in 1D and 2D if a vanishing mobility stalls GMRES.
-        assembly: With "auto" or "ufl", DOLFINx assembles the residual from a UFL form. "tensor"
-            solves the same equations on a whole box by sum factorisation, without DOLFINx. It is
-            faster, takes derivatives of any order in added terms, and has only the solver "block".
+        assembly: With "ufl", DOLFINx assembles the residual from a UFL form. "tensor" solves the
+            same equations on a whole box by sum factorisation, without DOLFINx. It is faster, takes
+            derivatives of any order in added terms, and has only the solver "block". "auto" is
+            "ufl", or "tensor" with a note if DOLFINx is missing or cannot take the form.
         petsc_options: For the SNES of a step and its KSP, and with `inner_` for the KSP inside the
             preconditioner.
         monitor: Called on every rank with the time, size, energy, mass and iterations of each step.
@@ -122,12 +123,13 @@ def simulate(
         values = np.empty(0) if comm.rank else initial_values(initial, domain, layout.nodes).ravel()
     run = Run(model, layout, values, times, step, tolerance, int(seed), comm)
     record = run.record(checkpoint, checkpoint_seconds)
+    notes: list[str] = []
     solvers = [
-        newton_solver(model, layout, values, name, assembly, options, comm)
-        for name in solver_sequence(solver, assembly, layout, options)
+        newton_solver(model, layout, values, name, assembly, options, comm, notes.append)
+        for name in solver_sequence(solver, layout, options)
     ]
     # The products are small, and threads of BLAS would only fight the ranks for cores.
     with threadpool_limits(1, "blas"):
         series = run.carry_out(solvers, record, monitor, progress)
-    series.notes += tuple(options.warnings(comm))
+    series.notes += (*notes, *options.warnings(comm))
     return series

@@ -62,7 +62,7 @@ class Curve:
         return StepMean(self, np.array([fraction]), np.ones(1))
 
     def averaged(self) -> "StepMean":
-        """Return the curve's mean over a step, by Gauss quadrature that is exact for polynomials."""
+        """Return the curve's mean over a step, by a Gauss rule that is exact for polynomials."""
         degree = _degree(self.law)
         count = 3 if math.isinf(degree) else min(int(degree) // 2 + 1, _MOST_POINTS)
         points, weights = np.polynomial.legendre.leggauss(count)

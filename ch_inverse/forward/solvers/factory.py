@@ -1,7 +1,7 @@
 """Putting a solver together: its space, its equations, its Jacobian and its preconditioner."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -39,15 +39,12 @@ def require_solver_memory(layout: Layout, comm: Comm) -> None:
     require_memory(needed, f"{layout.cell_count:,} cells", "Use fewer, or more machines.", comm)
 
 
-def solver_sequence(
-    solver: str, assembly: str, layout: Layout, petsc_options: Mapping[str, Any]
-) -> list[str]:
+def solver_sequence(solver: str, layout: Layout, petsc_options: Mapping[str, Any]) -> list[str]:
     """Return the solver to start with, and any to fall back on."""
     if solver != "auto":
         return [solver]
     affordable = len(layout.nodes) < 3 and layout.node_count <= _MOST_NODES_FOR_LU
-    can_factorize = affordable and assembly != "tensor" and not petsc_options
-    return ["block", "lu"] if can_factorize else ["block"]
+    return ["block", "lu"] if affordable and not petsc_options else ["block"]
 
 
 @contextmanager
@@ -59,14 +56,24 @@ def newton_solver(
     assembly: str,
     petsc_options: Mapping[str, Any],
     comm: Comm,
+    note: Callable[[str], None],
 ) -> Iterator[Newton]:
-    """Yield the solver of time steps, and release what PETSc holds for it afterwards."""
+    """Yield the solver of time steps, and release what PETSc holds for it afterwards.
+
+    If DOLFINx is missing or cannot take the forms, the `assembly` "auto" turns to "tensor" where
+    that is possible, and says so in a `note`.
+    """
     given, iterative = GivenOptions.of(petsc_options), solver == "block"
     if assembly == "tensor":
         parts = _tensor_parts(model, layout, initial, comm)
     else:
-        inner_options = any(name.lower().startswith(INNER) for name in given)
-        parts = _dolfinx_parts(model, layout, initial, comm, iterative, inner_options)
+        try:
+            parts = _dolfinx_parts(model, layout, initial, comm, iterative, given)
+        except ChInverseError as obstacle:
+            if assembly != "auto" or not iterative or layout.tensor_needs(comm):
+                raise
+            parts = _tensor_parts(model, layout, initial, comm)
+            note(f'This run used assembly = "tensor" in place of DOLFINx. {obstacle}')
     defaults = {**SNES, **(GMRES if iterative else LU), **parts[2].defaults}
     with petsc_options_set(PREFIX, defaults, name="a time step", given=given):
         newton = Newton(*parts, iterative=iterative, extrapolates=solver != "textbook")
@@ -79,6 +86,11 @@ def newton_solver(
 
 
 def _tensor_parts(model: Model, layout: Layout, initial: Array, comm: Comm) -> _Parts:
+    if need := layout.tensor_needs(comm):
+        raise InputError(
+            f'assembly = "tensor" needs {need}. Leave it out, so that DOLFINx assembles.'
+        )
+    assert isinstance(layout, BoxLayout)
     space = layout.tensor_space(comm)
     scheme = Scheme(model, space, initial)
     equations = TensorEquations(scheme, space)
@@ -86,16 +98,19 @@ def _tensor_parts(model: Model, layout: Layout, initial: Array, comm: Comm) -> _
 
 
 def _dolfinx_parts(
-    model: Model, layout: Layout, initial: Array, comm: Comm, iterative: bool, inner_options: bool
+    model: Model, layout: Layout, initial: Array, comm: Comm, iterative: bool, given: GivenOptions
 ) -> _Parts:
-    """With `inner_options`, the preconditioner is the one that has an inner solver to read them."""
+    """The `given` options may ask for a matrix, or for a preconditioner with an inner solver."""
+    names = [name.lower() for name in given]
+    inner_options = any(name.startswith(INNER) for name in names)
     space = layout.dolfinx_space(comm)
     from .equations.forms import FormEquations
     from .sparse.square_block import SquareBlockInverse
 
     scheme = Scheme(model, space, initial)
     equations = FormEquations(scheme, space)
-    matrix_free = iterative and equations.is_matrix_free
+    # PETSc's own preconditioners need the entries of the matrix.
+    matrix_free = iterative and equations.is_matrix_free and "pc_type" not in names
     jacobian = Jacobian.matrix_free(equations) if matrix_free else Jacobian.assembled(equations)
     if isinstance(layout, BoxLayout) and layout.has_fast_modes(comm) and not inner_options:
         return equations, jacobian, FastDiagonalization(scheme, layout.modes(space))

@@ -1,7 +1,7 @@
 """One time step, by PETSc's SNES: a damped and inexact Newton method.
 
 The size of a residual says little on a stiff problem. So the damping, the accuracy of each linear
-solve and the test of convergence all look at the preconditioned residual, which estimates the error.
+solve and the test of convergence look at the preconditioned residual, which estimates the error.
 """
 
 import math

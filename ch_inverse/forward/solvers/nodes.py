@@ -51,17 +51,20 @@ class BoxLayout:
     def has_fast_modes(self, comm: Comm) -> bool:
         """Return whether fast diagonalisation is possible, and faster than sparse solves."""
         cells = self._domain.cells
-        fits = comm.size <= cells[0] and max(cells) <= _LONGEST_FAST_AXIS[len(cells)]
-        return fits and self._domain.mask is None
+        return not self.tensor_needs(comm) and max(cells) <= _LONGEST_FAST_AXIS[len(cells)]
 
-    def tensor_space(self, comm: Comm) -> TensorSpace:
+    def tensor_needs(self, comm: Comm) -> str | None:
+        """Return what a `tensor_space` needs and the domain lacks, if anything."""
         cells = self._domain.cells
         if self._domain.mask is not None:
-            raise _not_for_tensor("a whole box, and the domain has a mask")
+            return "a whole box, and the domain has a mask"
         if comm.size > cells[0]:
-            raise _not_for_tensor(f"a cell along x for each of the {comm.size} ranks")
+            return f"a cell along x for each of the {comm.size} ranks"
         if max(cells) > _LONGEST_TENSOR_AXIS:
-            raise _not_for_tensor(f"axes of at most {_LONGEST_TENSOR_AXIS} cells")
+            return f"axes of at most {_LONGEST_TENSOR_AXIS} cells"
+        return None
+
+    def tensor_space(self, comm: Comm) -> TensorSpace:
         return TensorSpace(comm, *self._box)
 
     def dolfinx_space(self, comm: Comm) -> "UflSpace":
@@ -127,8 +130,8 @@ class MeshLayout:
         self.cell_count = len(mesh.cells)
         self.geometry = np.concatenate([*self.nodes, mesh.node[mesh.corners].ravel()])
 
-    def tensor_space(self, comm: Comm) -> TensorSpace:
-        raise _not_for_tensor("a whole box, and the domain is an unstructured mesh")
+    def tensor_needs(self, comm: Comm) -> str | None:
+        return "a whole box, and the domain is an unstructured mesh"
 
     def dolfinx_space(self, comm: Comm) -> "UflSpace":
         require_dolfinx()
@@ -172,10 +175,6 @@ class MeshLayout:
 
 
 type Layout = BoxLayout | MeshLayout
-
-
-def _not_for_tensor(need: str) -> InputError:
-    return InputError(f'assembly = "tensor" needs {need}. Leave it out, so that DOLFINx assembles.')
 
 
 def lay_out(domain: Domain, comm: Comm) -> Layout:

@@ -32,6 +32,8 @@ class FormEquations(StepEquations):
         is_matrix_free: Whether `jacobian` serves, which leaves out integrals over walls.
     """
 
+    has_matrix = True
+
     def __init__(self, scheme: Scheme, space: UflSpace) -> None:
         super().__init__(scheme)
         self._space = space
@@ -139,9 +141,9 @@ class FormEquations(StepEquations):
         except OrderTooHigh as reason:
             term = equation.terms[-1]
             raise InputError(
-                f"Quadratic elements cannot assemble the {term.name} {term.written}: {reason}. "
-                'On a whole box, use assembly = "tensor", which can take derivatives of any order. '
-                "Otherwise rewrite the term with second derivatives that enter linearly."
+                f"DOLFINx cannot assemble the {term.name} {term.written}: {reason}. "
+                'Only assembly = "tensor", on a whole box, takes derivatives of any order. For '
+                "DOLFINx, write the term with at most second derivatives, which enter linearly."
             ) from None
 
     @cached_property

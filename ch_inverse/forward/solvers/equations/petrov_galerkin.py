@@ -57,7 +57,12 @@ class StepEquations(ABC):
 
     A subclass supplies symbols in some `Space`. It calls `_symbolic_residual` once, and evaluates
     the result and its generated derivative for each step. Every public method is collective.
+
+    Attributes:
+        has_matrix: Whether the Jacobian can also be assembled, as a direct solver needs.
     """
+
+    has_matrix = False
 
     def __init__(self, scheme: Scheme) -> None:
         self.scheme = scheme
