@@ -29,8 +29,13 @@ class BandedMap:
             return self._matrix @ array
         source = _around(array, axis)
         result = np.empty((len(source), self._rows, source.shape[2]))
-        for rows, columns, block in self._blocks:
-            _multiply(block, source[:, columns], result[:, rows])
+        if source.shape[2] == 1:
+            lines, mapped = source[:, :, 0], result[:, :, 0]
+            for rows, columns, block in self._blocks:
+                np.matmul(lines[:, columns], block.T, out=mapped[:, rows])
+        else:
+            for rows, columns, block in self._blocks:
+                np.matmul(block, source[:, columns], out=result[:, rows])
         return _like(result, array, axis)
 
 
@@ -47,7 +52,11 @@ class ModeMap:
 
     def synthesize(self, array: Array, axis: int) -> Array:
         """Apply V."""
-        source, half = _around(array, axis), self._half
+        half = self._half
+        if axis == 0 and array.size == self._modes:  # One line needs no batched products.
+            even, odd = self._even @ array.ravel()[:half], self._odd @ array.ravel()[half:]
+            return np.concatenate([even + odd, (even - odd)[-2::-1]]).reshape(-1, *array.shape[1:])
+        source = _around(array, axis)
         if self._nodes < _FEWEST_FOLDED:
             return _like(_multiply(self._vectors, source), array, axis)
         even, odd = _multiply(self._even, source[:, :half]), _multiply(self._odd, source[:, half:])
@@ -58,7 +67,12 @@ class ModeMap:
 
     def analyse(self, array: Array, axis: int) -> Array:
         """Apply the transpose of V."""
-        source, half = _around(array, axis), self._half
+        half = self._half
+        if axis == 0 and array.size == self._nodes:
+            low, high = array.ravel()[:half], array.ravel()[: half - 2 : -1]
+            modes = np.concatenate([self._folded_even @ (low + high), (low - high) @ self._odd])
+            return modes.reshape(-1, *array.shape[1:])
+        source = _around(array, axis)
         if self._nodes < _FEWEST_FOLDED:
             return _like(_multiply(self._vectors.T, source), array, axis)
         low, high = source[:, :half], source[:, : half - 2 : -1]

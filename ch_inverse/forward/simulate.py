@@ -27,6 +27,7 @@ SOLVERS = ("auto", "block", "lu", "textbook")
 ASSEMBLIES = ("auto", "ufl", "tensor")
 DEFAULT_TOLERANCE = 1e-5  # Keeps the error in time below that of the elements on a usual mesh.
 TIGHTEST, LOOSEST = 1e-9, 0.1  # Beyond, Newton's error shows, or the estimate of a step's fails.
+_KEPT_BYTES = 31 * 2**20  # Just under the largest block to which the GNU allocator adapts.
 
 
 def simulate(
@@ -128,8 +129,17 @@ def simulate(
         newton_solver(model, layout, values, name, assembly, options, comm, notes.append)
         for name in solver_sequence(solver, layout, options)
     ]
+    _reuse_freed_memory()
     # The products are small, and threads of BLAS would only fight the ranks for cores.
     with threadpool_limits(1, "blas"):
         series = run.carry_out(solvers, record, monitor, progress)
     series.notes += (*notes, *options.warnings(comm))
     return series
+
+
+def _reuse_freed_memory() -> None:
+    """Keep the C library from handing a step's temporary arrays back to the system each time.
+
+    The GNU allocator keeps free memory up to twice the largest block that it has released so far.
+    """
+    np.empty(_KEPT_BYTES, np.uint8)

@@ -87,7 +87,13 @@ class StepMean:
             path += phi
             return np.dot(self.weights, self.curve.on_chunk(path.ravel()).reshape(path.shape))
 
-        return _in_chunks(mean, start, change, size=_CHUNK // len(self.weights))
+        def single(phi: Array, by: Array) -> Array:
+            (fraction,), (weight,) = self.fractions, self.weights
+            values = self.curve.on_chunk(phi + fraction * by if fraction else phi)
+            return values if weight == 1 else weight * values
+
+        count = len(self.weights)
+        return _in_chunks(mean if count > 1 else single, start, change, size=_CHUNK // count)
 
     @cached_property
     def by_start(self) -> "StepMean | None":
@@ -115,10 +121,12 @@ def _quick(law: Law, centre: float) -> Pointwise:
     if not (isinstance(law, FormulaLaw) and 1 <= _degree(law) <= _HIGHEST_EXPANDED):
         return law
     expanded = trees.evaluate(law.expression, {"s": Polynomial([centre, 1.0])})
-    highest, *others = expanded.coef[::-1].tolist()
+    highest, second, *others = [0.0] * (len(expanded) == 1) + expanded.coef[::-1].tolist()
 
     def horner(s: Array) -> Array:
-        offset, result = s - centre, np.full_like(s, highest)
+        offset = s - centre
+        result = highest * offset
+        result += second
         for coefficient in others:
             result *= offset
             result += coefficient

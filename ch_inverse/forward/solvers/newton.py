@@ -26,8 +26,8 @@ NOISY_ACCURACY = 1e-4
 """Likewise under noise, where it is still far below the error of the scheme and any statistic's."""
 
 _MOST_UPDATES = 15  # A step that needs more is cheaper to halve.
-_ROUNDING = 1e-15  # The relative error that no update can remove,
-_LAW_ROUNDING = 1e-10  # and that below which a stalled one is put down to rounding in the laws.
+_ROUNDING = 1e-15  # The relative error that no update can remove.
+_LAW_ROUNDING = 1e-10  # Below this relative error, a stall is put down to rounding in the laws.
 _LOOSEST_SOLVE = 0.1  # Every linear solve gains a digit, and one more than linearising leaves.
 _DAMPINGS = (1, 0.5, 0.25, 0.1)  # Tried in turn. Beyond them, a shorter step does better.
 _UNDEFINED = "φ left the range in which the model's laws are defined"
@@ -59,12 +59,19 @@ class SolvedStep:
 
 @dataclass(frozen=True)
 class _Iterate:
-    """A value `x` of the unknowns, its `residual`, the `error` estimated from it, and its norm."""
+    """A value `x` of the unknowns, its `residual`, and the `error` that is estimated from it.
+
+    Attributes:
+        change_norm: That of δ.
+        scale: The size of φ and x together, of which rounding errors are a share.
+    """
 
     x: Array
     residual: Array
     error: Array
     error_norm: float
+    change_norm: float
+    scale: float
 
 
 class Newton:
@@ -163,7 +170,9 @@ class Newton:
             residual = self.equations.residual(x)
             finite = math.isfinite(self._norm(residual))
             error = self._preconditioner(residual) if finite else residual
-            self._last = _Iterate(x, residual, error, self._norm(error))
+            change, mu = map(self._norm, x)
+            scale = self._phi_norm + math.hypot(change, mu)
+            self._last = _Iterate(x, residual, error, self._norm(error), change, scale)
         return self._last
 
     def _set_residual(self, snes: Any, x: Any, residual: Any) -> None:
@@ -189,7 +198,7 @@ class Newton:
     def _damp(self, x: Any, update: Any) -> bool:
         """Shorten an update until the error falls, or else drop it and end the solve."""
         here = self._at(as_pair(x))
-        at_rounding = here.error_norm < _LAW_ROUNDING * (self._phi_norm + self._norm(here.x))
+        at_rounding = here.error_norm < _LAW_ROUNDING * here.scale
         for damping in _DAMPINGS:
             error = self._at(here.x - damping * as_pair(update)).error_norm
             if at_rounding and not error < here.error_norm / 2:
@@ -216,11 +225,10 @@ class Newton:
     def _target(self, here: _Iterate) -> float:
         """Return the error at which to stop."""
         relative, absolute, *_ = self._snes.getTolerances()
-        rounding = _ROUNDING * (self._phi_norm + self._norm(here.x))
-        return relative * self._norm(here.x[0]) + absolute + rounding
+        return relative * here.change_norm + absolute + _ROUNDING * here.scale
 
     def _same(self, left: Array, right: Array) -> bool:
-        return not total(self.scheme.space.comm, not np.array_equal(left, right))
+        return not total(self.scheme.space.comm, (left != right).any())
 
     def _norm(self, x: Array) -> float:
         return math.sqrt(self.scheme.dot(x, x))

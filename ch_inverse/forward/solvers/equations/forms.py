@@ -112,7 +112,7 @@ class FormEquations(StepEquations):
             equation, with_values, self._start, self._change, self._mu
         )
         balance, wall = symbols.weak(residual.balance, self._test)
-        balance += symbols.weak_divergence(residual.flux, self._test)
+        balance += residual.duration * symbols.weak_divergence(residual.flux, self._test)
         return [
             self._form(balance, wall),
             self._form(*symbols.weak(residual.potential, self._test)),

@@ -36,9 +36,10 @@ type Values = dict[Parameter, Scalar]
 
 
 class Residual(NamedTuple):
-    """The two scaled equations, which are `balance` + div(`flux`) = 0 and `potential` = 0."""
+    """The scaled equations `balance` + `duration` div(`flux`) = 0 and `potential` = 0."""
 
     balance: Scalar
+    duration: Scalar
     flux: Vector
     potential: Scalar
 
@@ -94,6 +95,10 @@ class StepEquations(ABC):
     def _law(self, mean: StepMean) -> Scalar:
         """Return the symbol of a law, which varies with δ."""
 
+    def _projected(self, field: Scalar) -> Scalar:
+        """Return a field that has the same integral with every test function, and may cost less."""
+        return field
+
     def _symbolic_residual(
         self,
         equation: Equation,
@@ -113,9 +118,10 @@ class StepEquations(ABC):
         duration = self._number(lambda step: step.weight * step.size)
         balance = self._number(lambda step: step.weight) * change
         if not equation.conserves_mass:
-            balance -= duration * _weighted_sum(rates)
-        potential = self._number(lambda step: 1 / step.sigma) * _weighted_sum(potentials)
-        return Residual(balance, duration * _weighted_sum(fluxes), scaled_mu - potential)
+            balance -= duration * self._projected(_weighted_sum(rates))
+        potential = self._projected(_weighted_sum(potentials))
+        potential = scaled_mu - self._number(lambda step: 1 / step.sigma) * potential
+        return Residual(balance, duration, _weighted_sum(fluxes), potential)
 
     def _samples(self, equation: Equation) -> list[_Sample]:
         curves = self.scheme.curves

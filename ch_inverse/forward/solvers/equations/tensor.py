@@ -38,7 +38,7 @@ class TensorEquations(StepEquations):
             return symbols
 
         residual = self._symbolic_residual(scheme.model.equation, with_values, start, change, mu)
-        balance = residual.balance + symbols.divergence(residual.flux)
+        balance = residual.balance + residual.duration * symbols.divergence(residual.flux)
         outputs = [balance.whole_modes, residual.potential.whole_modes]
 
         inputs, frozen = [*unknowns, *self._inputs], coefficients(outputs, unknowns)
@@ -59,7 +59,7 @@ class TensorEquations(StepEquations):
     def residual(self, x: Array) -> Array:
         balance, potential, *kept = self._residual(*x, *self._given)
         self._known = [*x, *self._given, *kept]
-        return np.stack([balance, potential])
+        return np.array([balance, potential])
 
     def linearize(self) -> None:
         self._frozen = [
@@ -68,7 +68,7 @@ class TensorEquations(StepEquations):
         ]
 
     def jacobian(self, direction: Array) -> Array:
-        return np.stack(self._tangent(*direction, *self._frozen))
+        return np.array(self._tangent(*direction, *self._frozen))
 
     def _input(self, value: Callable[[TimeStep], Any]) -> Node:
         self._inputs[node := Node()] = value
@@ -79,6 +79,9 @@ class TensorEquations(StepEquations):
 
     def _field(self, values: Callable[[TimeStep], Array]) -> ArrayField:
         return self._symbols.of_values(self._input(values))
+
+    def _projected(self, field: ArrayField) -> ArrayField:
+        return self._symbols.of_modes(field.whole_modes)
 
     def _law(self, mean: StepMean) -> ArrayField:
         if mean.curve.constant is not None:
