@@ -88,7 +88,13 @@ def movie_of(
     domain = ch.Domain(length, cells, boundary, samples=shape, centering="cell")
     times = np.linspace(0, duration * material.growth_time, frames)
     return ch.simulate(
-        material.model, domain, initial, end=times[-1], save_at=times, comm=MPI.COMM_SELF
+        material.model,
+        domain,
+        initial,
+        end=times[-1],
+        save_at=times,
+        assembly="tensor",
+        comm=MPI.COMM_SELF,
     )
 
 

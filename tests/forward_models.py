@@ -26,7 +26,7 @@ WAVES = {
 
 
 def varied(model, **parts):
-    """Return `model` with a reaction or noise."""
+    """Return `model` with further terms."""
     return ch.Model(model.gamma, model.mobility, model.potential, **parts)
 
 

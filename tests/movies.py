@@ -1,4 +1,4 @@
-"""The movies that the tests of identification share. DOLFINx makes each once."""
+"""The movies that the tests of identification share. Each is simulated once."""
 
 import numpy as np
 

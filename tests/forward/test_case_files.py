@@ -38,6 +38,14 @@ def command(tmp_path):
     return simulate
 
 
+def test_added_terms_and_their_constants_are_keys_of_the_model(command, tmp_path):
+    added = 'add_potential = "G*y"\nadd_rate = "-k*(s - 0.3)"\nconstants = {k = 20, G = 0.5}'
+    assert command(text(model=f"{SECTIONS['model']}\n{added}")) == 0
+    model = varied(MODEL, add_potential="0.5*y", add_rate="-20*(s - 0.3)")
+    series = ch.simulate(model, DOMAIN, WAVES[2], end=0.002, step=5e-4, save_every=1e-3)
+    np.testing.assert_allclose(ch.load(tmp_path / "out.npz").phi, series.phi, atol=1e-8)
+
+
 @pytest.fixture(scope="module")
 def expected():
     return ch.simulate(MODEL, DOMAIN, WAVES[2], end=0.002, step=5e-4, save_every=1e-3)

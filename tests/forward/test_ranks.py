@@ -15,7 +15,7 @@ MIXED = ["no-flux", "periodic", "periodic"]
 RUNS = {
     "line": (ch.Domain(2, 7), "auto"),
     "torus": (ch.Domain([2, 1.5], [5, 4]), "ufl"),
-    "box": (ch.Domain([2, 1.5, 1], [5, 4, 3], MIXED), "auto"),
+    "box": (ch.Domain([2, 1.5, 1], [5, 4, 3], MIXED), "tensor"),
 }
 
 
@@ -47,8 +47,8 @@ def test_the_work_is_divided():
     from ch_inverse.forward.solvers.nodes import BoxLayout
 
     comm = world()
-    for tensor in (True, False):
-        space = BoxLayout(ch.Domain([2, 1.5], [24, 12])).space(comm, tensor)
+    layout = BoxLayout(ch.Domain([2, 1.5], [24, 12]))
+    for space in (layout.tensor_space(comm), layout.dolfinx_space(comm)):
         points = len(space.values(np.zeros(space.size)))
         assert space.size == pytest.approx(48 * 24 / comm.size, rel=0.2)
         assert points == pytest.approx(9 * 24 * 12 / comm.size, rel=0.2)

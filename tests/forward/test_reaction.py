@@ -82,7 +82,7 @@ def test_a_linear_reaction_adds_to_the_decay_of_a_wave(domain):
 @pytest.mark.parametrize(
     ("reaction", "keywords"),
     [
-        (lambda s: 20 * (0.5 - s - s**2), {"assembly": "ufl"}),
+        (lambda s: 20 * (0.5 - s - s**2), {"assembly": "tensor"}),
         (TableLaw.through(S, 20 * (0.5 - S - S**2)), {"solver": "lu"}),
     ],
 )

@@ -1,8 +1,18 @@
-"""The fast path, the UFL path and the textbook solver solve the same equations."""
+"""Both assemblies and all solvers solve the same equations."""
+
+import subprocess
+import sys
 
 import numpy as np
 import pytest
-from forward_models import LENGTHS, MODEL, WAVES, assert_keeps_mass_and_loses_energy, run
+from forward_models import (
+    LENGTHS,
+    MESHES,
+    MODEL,
+    WAVES,
+    assert_keeps_mass_and_loses_energy,
+    run,
+)
 
 import ch_inverse as ch
 from ch_inverse.fem.runtime import require_dolfinx
@@ -10,66 +20,63 @@ from ch_inverse.parallel import world
 
 require_dolfinx()
 
+import dolfinx  # noqa: E402
+
 from ch_inverse.forward.checkpoint import Checkpoint  # noqa: E402
-from ch_inverse.forward.solvers.nodes import BoxLayout  # noqa: E402
-from ch_inverse.forward.solvers.noisy.fluctuations import Kick, NoisyEquations  # noqa: E402
-from ch_inverse.forward.solvers.scheme import Scheme, StepEquations  # noqa: E402
+from ch_inverse.forward.solvers.equations.forms import FormEquations  # noqa: E402
+from ch_inverse.forward.solvers.equations.tensor import TensorEquations  # noqa: E402
+from ch_inverse.forward.solvers.equations.time_step import Kick, TimeStep  # noqa: E402
+from ch_inverse.forward.solvers.nodes import BoxLayout, lay_out  # noqa: E402
+from ch_inverse.forward.solvers.scheme import Scheme  # noqa: E402
 from ch_inverse.forward.solvers.sparse import screened  # noqa: E402
 
 BOUNDARIES = ["periodic", "no-flux", "periodic"]
 SQUARE = ch.Domain(LENGTHS[:2], [8, 6], BOUNDARIES[:2])
+STEERED = {"inner_ksp_type": "preonly"}  # An inner option asks for a general mesh's preconditioner.
+FURTHER = {
+    "plain": {},
+    "reaction": {"reaction": "exp(-90*s/7)"},
+    "noise": {"reaction": "-s^3", "thermal_energy": 0.01},
+    "added": {"add_potential": "x*dx(s)^2 - exp(s)*lap(s)/99", "add_rate": "dx(s*dx(mu)) - mu^2"},
+}
 
 
-@pytest.mark.parallel
-@pytest.mark.parametrize("cells", [[11], [42, 41], [11, 4, 3]])
-def test_sum_factorisation_equals_ufl(cells):
-    domain = ch.Domain(LENGTHS[: len(cells)], cells, BOUNDARIES[: len(cells)])
-    layout = BoxLayout(domain)
-    fields = np.random.default_rng(1).normal(size=(3, layout.node_count))
-    results = []
-    for tensor in (True, False):
-        space = layout.space(world(), tensor)
-        u, v, w = map(space.from_nodes, fields)
-        np.testing.assert_allclose(space.to_nodes(u), [] if world().rank else fields[0], atol=1e-12)
-        weight = np.exp(space.values(w))
-        flux = [weight * (1 + axis) * part for axis, part in enumerate(space.gradient(u))]
-        loads = [
-            space.mass(u),
-            space.stiffness(u),
-            space.source_load(weight),
-            space.flux_load(flux),
-        ]
-        results.append([space.integral(weight), *(world().allreduce(v @ load) for load in loads)])
-    np.testing.assert_allclose(*results, rtol=1e-10)
+def step_equations(domain, assembly, mobility, further):
+    """Return the equations of a step from a random field, and two random values of the unknowns."""
+    layout = lay_out(domain, world())
+    tensor = assembly == "tensor"
+    space = layout.tensor_space(world()) if tensor else layout.dolfinx_space(world())
+    nodal = np.random.default_rng(2).uniform(-0.2, 0.2, (5, layout.node_count))
+    model = ch.Model(0.02, mobility, "(1 + s)*log(1 + s) - s^2", **further)
+    scheme = Scheme(model, space, nodal[0])
+    equations = (TensorEquations if tensor else FormEquations)(scheme, space)
+    kick = Kick(np.sin(99 * np.array(space.quadrature()[0])), 0.5)
+    equations.begin(TimeStep(scheme, scheme.field(scheme.initial), 0.003, kick))
+    return equations, *np.reshape(list(map(space.from_nodes, nodal[1:])), (2, 2, -1))
 
 
 @pytest.mark.parallel
 @pytest.mark.parametrize(
-    "keywords", [{"assembly": "ufl"}, {"solver": "lu"}, {"solver": "textbook"}]
+    ("cells", "further"),
+    [([11], "reaction"), ([42, 41], "noise"), ([11, 4, 3], "plain")],
 )
-def test_every_solver_gives_the_same_series(keywords):
-    expected = ch.simulate(MODEL, SQUARE, WAVES[2], end=0.004, step=5e-4)
-    series, steps = run(MODEL, SQUARE, WAVES[2], end=0.004, step=5e-4, **keywords)
-    np.testing.assert_allclose(series.phi, expected.phi, atol=1e-7)
-    assert abs(series.frame(-1) - series.frame(0)).max() > 0.02
-    assert_keeps_mass_and_loses_energy(steps)
-    assert steps[-1].newton_iterations <= 3
+def test_sum_factorisation_gives_the_residual_that_dolfinx_assembles(cells, further):
+    domain = ch.Domain(LENGTHS[: len(cells)], cells, BOUNDARIES[: len(cells)])
+    results = []
+    for assembly in ("tensor", "ufl"):
+        equations, x, test = step_equations(domain, assembly, "exp(s)", FURTHER[further])
+        loads = [*equations.residual(x)]
+        equations.linearize()
+        loads += [*equations.jacobian(x)]
+        results.append([equations.scheme.dot(test[0], load) for load in loads])
+    np.testing.assert_allclose(*results, rtol=1e-9)
 
 
 @pytest.mark.parametrize("mobility", ["1.3", "exp(s) + 0.2"])
-@pytest.mark.parametrize(("reaction", "noise"), [(None, 0), ("exp(-90*s/7)", 0), ("-s^3", 0.01)])
-@pytest.mark.parametrize("tensor", [True, False])
-def test_the_jacobian_passes_a_taylor_test(tensor, mobility, reaction, noise):
-    layout = BoxLayout(SQUARE)
-    space = layout.space(world(), tensor)
-    nodal = np.random.default_rng(2).uniform(-0.2, 0.2, (5, layout.node_count))
-    model = ch.Model(0.02, mobility, "(1 + s)*log(1 + s) - s^2", reaction, noise)
-    scheme = Scheme(model, space, nodal[0])
-    start = scheme.field(scheme.initial)
-    kick = Kick(np.random.default_rng(3).normal(size=(2, len(start.values))), 0.5)
-    step = scheme, start, 0.003
-    equations = NoisyEquations(*step, kick) if noise else StepEquations(*step)
-    x, direction = np.reshape(list(map(space.from_nodes, nodal[1:])), (2, 2, -1))
+@pytest.mark.parametrize("further", FURTHER)
+@pytest.mark.parametrize("assembly", ["tensor", "ufl"])
+def test_the_jacobian_passes_a_taylor_test(assembly, further, mobility):
+    equations, x, direction = step_equations(SQUARE, assembly, mobility, FURTHER[further])
     residual = equations.residual(x)
     equations.linearize()
     slope = equations.jacobian(direction)
@@ -80,9 +87,91 @@ def test_the_jacobian_passes_a_taylor_test(tensor, mobility, reaction, noise):
     assert (errors[1] < errors[0] / 95 + 1e-14).all()
 
 
+@pytest.mark.parallel
+def test_the_matrix_free_jacobian_is_the_one_that_dolfinx_assembles():
+    domain = ch.Domain.from_gmsh(MESHES / "periodic_rectangle.msh")
+    equations, x, direction = step_equations(domain, "ufl", "exp(s)", FURTHER["added"])
+    equations.residual(x)
+    equations.linearize()
+    matrix = equations.create_matrix()
+    equations.assemble_jacobian(matrix)
+    operand, product = matrix.createVecs()
+    operand.array_w[:] = direction.ravel()
+    matrix.mult(operand, product)
+    np.testing.assert_allclose(equations.jacobian(direction).ravel(), product.array_r, atol=1e-11)
+
+
+@pytest.mark.parametrize("dimension", [1, 2, 3])
+def test_by_default_dolfinx_assembles_and_snes_solves(dimension, monkeypatch, capfd):
+    calls, assemble = [], dolfinx.fem.assemble_vector
+    monkeypatch.setattr(dolfinx.fem, "assemble_vector", lambda *a: calls.append(a) or assemble(*a))
+    problem = MODEL, ch.Domain(LENGTHS[:dimension], 4), WAVES[dimension]
+    series, steps = run(*problem, end=1e-4, step=1e-4, petsc_options={"snes_view": None})
+    assert len(calls) >= 2 * sum(step.newton_iterations for step in steps) > 0
+    assert "type: newtonls" in capfd.readouterr().out
+    assert not series.notes
+
+
+WITHOUT_DOLFINX = """
+import sys
+sys.modules["dolfinx"] = None
+import ch_inverse as ch
+
+problem = ch.Model(1, 2, "s^2"), ch.Domain([9], 8), "sin(x)"
+print(ch.simulate(*problem, end=0.1, assembly="tensor").notes)
+print(*ch.simulate(*problem, end=0.1).notes)
+ch.simulate(*problem, end=0.1, assembly="ufl")
+"""
+
+
+def test_a_box_is_simulated_without_dolfinx_and_a_note_says_so():
+    command = [sys.executable, "-c", WITHOUT_DOLFINX]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=300)
+    asked, default = done.stdout.splitlines()
+    assert asked == "()"
+    assert 'assembly = "tensor"' in default and "DOLFINx cannot be imported" in default
+    assert "ChInverseError: DOLFINx cannot be imported" in done.stderr
+
+
+@pytest.mark.parallel
+@pytest.mark.parametrize(
+    ("domain", "keywords", "message"),
+    [
+        (ch.Domain([2, 1], 4, mask="1 - x"), {}, "has a mask"),
+        (ch.Domain.from_gmsh(MESHES / "periodic_rectangle.msh"), {}, "unstructured mesh"),
+        (SQUARE, {"solver": "lu"}, "needs a matrix"),
+    ],
+)
+def test_the_tensor_assembly_says_what_it_needs(domain, keywords, message):
+    with pytest.raises(ch.InputError, match=message):
+        ch.simulate(MODEL, domain, 0.1, end=1, assembly="tensor", **keywords)
+
+
+@pytest.mark.parallel
 @pytest.mark.parametrize(
     "keywords",
-    [{}, {"assembly": "ufl"}, {"assembly": "ufl", "petsc_options": {"inner_pc_type": "gamg"}}],
+    [
+        {"assembly": "tensor"},
+        {"solver": "lu"},
+        {"solver": "textbook"},
+        {"petsc_options": STEERED},
+        {"petsc_options": {"pc_type": "asm", "sub_pc_type": "lu"}},
+        {"petsc_options": {"snes_linesearch_type": "bt", "snes_rtol": 1e-8}},
+    ],
+    ids=str,
+)
+def test_every_solver_gives_the_same_series(keywords):
+    expected = ch.simulate(MODEL, SQUARE, WAVES[2], end=0.004, step=5e-4)
+    series, steps = run(MODEL, SQUARE, WAVES[2], end=0.004, step=5e-4, **keywords)
+    np.testing.assert_allclose(series.phi, expected.phi, atol=1e-7)
+    assert abs(series.frame(-1) - series.frame(0)).max() > 0.02
+    assert_keeps_mass_and_loses_energy(steps)
+    assert steps[-1].newton_iterations <= 3
+
+
+@pytest.mark.parametrize(
+    "keywords",
+    [{}, {"petsc_options": STEERED}, {"petsc_options": {"inner_pc_type": "gamg"}}],
     ids=["modal", "cholesky", "multigrid"],
 )
 def test_iterations_stay_flat_as_the_mesh_is_refined(keywords):
@@ -104,21 +193,22 @@ def test_factors_of_each_ranks_own_part_serve_as_well_as_shared_ones(
 ):
     if fill is None:
         monkeypatch.setattr(screened, "_FARTHEST_INCOMPLETE", 0)
+    monkeypatch.setattr(BoxLayout, "has_fast_modes", lambda *_: False)
     fills, local = [], screened.LocalSolver
     monkeypatch.setattr(screened, "LocalSolver", lambda *a: fills.append(a[2]) or local(*a))
     problem = MODEL, ch.Domain(LENGTHS[: len(cells)], cells), WAVES[len(cells)]
-    settings = {"end": 2 * step, "step": step, "assembly": "ufl", "save_at": []}
+    settings = {"end": 2 * step, "step": step, "save_at": []}
     series, steps = run(*problem, **settings)
     assert fills[-1] == fill
     count = len(fills)
-    shared, best = run(*problem, **settings, petsc_options={"inner_ksp_type": "preonly"})
+    shared, best = run(*problem, **settings, petsc_options=STEERED)
     assert len(fills) == count
     np.testing.assert_allclose(series.phi, shared.phi, atol=1e-6)
     assert steps[-1].linear_iterations <= 1.5 * best[-1].linear_iterations
 
 
 @pytest.mark.parallel
-@pytest.mark.parametrize("assembly", ["auto", "ufl"])
+@pytest.mark.parametrize("assembly", ["tensor", "ufl"])
 def test_only_the_first_rank_holds_whole_fields_during_a_run(assembly, tmp_path, monkeypatch):
     sizes, append, save = [], Checkpoint.append, Checkpoint.save_state
     monkeypatch.setattr(Checkpoint, "append", lambda s, x: sizes.append(x.size) or append(s, x))
