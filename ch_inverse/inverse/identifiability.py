@@ -6,6 +6,7 @@ typical size that a fit needs, whatever the user's units.
 """
 
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 
@@ -31,12 +32,17 @@ ALIKE = 1e-3  # A derivative is a combination of others if less than this share 
 TURNOVERS = 10  # A run lasts about this many times as long as its pattern takes to change.
 GENERIC = 0.37  # Of its typical size: a value of a parameter at which nothing happens to cancel.
 ROUNDS = 3  # Of sizing. A constant within a term shows only once the term's amplitude is not zero.
+CARRIED = 0.25  # Terms carry the whole pattern if they imitate this share of a shift's variance.
+
+type Effects = dict[Parameter, Array]
+"""The derivatives of ∂ₜφ by each parameter's Chebyshev polynomials, as [degree, mode]."""
 
 
 def with_identifiable_terms(problem: InverseProblem) -> InverseProblem:
     """Return the problem with its further terms sized, or refuse a constant that cannot be told.
 
-    F gets a tilt to fit if a term feels it. A source is not looked for if a term can imitate it.
+    F gets a tilt to fit if a term feels it. Neither a source nor a drift of the stage is looked
+    for if a term can imitate it.
     """
     if not problem.options.further.need_a_guess:
         return problem
@@ -44,39 +50,57 @@ def with_identifiable_terms(problem: InverseProblem) -> InverseProblem:
     further, probe = problem.options.further, _Probe(problem)
     fitted = [one for one, law in further.laws.items() if law is None or law.constants]
     typical, effects = probe.sized(fitted)
-    numbers = [
-        x for x in fitted if x != TILT and not (isinstance(x, CurveParameter) and further.laws[x])
-    ]
+    formulas = [x for x in fitted if isinstance(x, CurveParameter) and further.laws[x]]
+    own = [x for x in fitted if x != TILT and x not in formulas]
     free = [one for row, one in enumerate(probe.rows.parameters[:2]) if row not in problem.laws]
-
-    def is_hidden(parameter: Parameter, *others: Parameter) -> bool:
-        return _is_combination(
-            effects[parameter][0], [effects[x] for x in others if x != parameter]
-        )
-
-    for one in numbers:
-        if not effects[one][0].any():
-            raise InputError(
-                f"{one.name} has no effect on φ, so no data can determine it. Remove it from "
-                f"{further.flag}, or give the formula's constants starting values with --guess."
-            )
-        for rivals in ([x for x in free if x == POTENTIAL], free, numbers, [*free, *numbers]):
-            if is_hidden(one, *rivals):
-                names = " and ".join(x.symbol for x in rivals if x != one)
-                raise InputError(
-                    f"A change of {one.name} has the same effect as one of {names}, so no data can "
-                    "tell them apart. Put a number in its place, leave that part out, or give what "
-                    "is known with --mobility or --potential."
-                )
-    if TILT in fitted and not problem.options.potential and is_hidden(TILT, *free, *numbers):
+    for one in own:
+        _refuse_if_hidden(one, effects, free, own, further.flag)
+    if TILT in fitted and not problem.options.potential and _is_hidden(TILT, effects, free + own):
         further = replace(further, laws={**further.laws, TILT: as_law(0, TILT.name)})
     candidates = [
         curve
         for curve in further.candidates
-        if not any(is_hidden(one, curve, *free, *numbers) for one in numbers)
+        if not any(_is_hidden(one, effects, [curve, *free, *own]) for one in own)
     ]
     options = replace(problem.options, further=replace(further, candidates=tuple(candidates)))
-    return replace(problem, options=options, typical=typical)
+    problem = replace(problem, options=options, typical=typical)
+    carries = probe.share_of_a_shift([effects[one] for one in fitted]) > CARRIED
+    return _without_drift(problem) if carries else problem
+
+
+def _refuse_if_hidden(
+    one: Parameter, effects: Effects, free: list[Parameter], own: list[Parameter], flag: str
+) -> None:
+    """Name the fewest of the `free` curves and the terms' `own` parameters that imitate `one`."""
+    if not effects[one][0].any():
+        raise InputError(
+            f"{one.name} has no effect on φ, so no data can determine it. Remove it from {flag}, "
+            "or give the formula's constants starting values with --guess."
+        )
+    for rivals in ([x for x in free if x == POTENTIAL], free, own, free + own):
+        if _is_hidden(one, effects, rivals):
+            names = " and ".join(x.symbol for x in rivals if x != one)
+            raise InputError(
+                f"A change of {one.name} has the same effect as one of {names}, so no data can "
+                "tell them apart. Put a number in its place, leave that part out, or give what "
+                "is known with --mobility or --potential."
+            )
+
+
+def _is_hidden(parameter: Parameter, effects: Effects, others: list[Parameter]) -> bool:
+    rivals = [effects[x] for x in others if x != parameter]
+    return _share_left(effects[parameter][0], rivals) <= ALIKE
+
+
+def _without_drift(problem: InverseProblem) -> InverseProblem:
+    """Put any steady motion of the whole pattern down to the further terms."""
+    if any(data.camera.shifts is not None for data in problem.runs):
+        raise InputError(
+            f"The frames jump, and {problem.options.further.flag} moves the whole pattern too, "
+            "so its motion cannot be told from that of the stage. Align the frames on something "
+            "that stands still. If the stage did not move, use --camera none."
+        )
+    return replace(problem, sightings=[one.without_drift() for one in problem.sightings])
 
 
 def _with_tilt(problem: InverseProblem) -> InverseProblem:
@@ -106,6 +130,8 @@ class _Probe:
         basis = self._stencil.basis
         chance = np.random.default_rng(0).standard_normal(basis.shape)
         field = basis.synthesise(chance * low_pass(basis.squared_wavenumbers, 2 * wavenumber))
+        for axis in range(field.ndim):  # In a symmetric field, nothing resembles a shift by chance.
+            field = field + np.flip(field, axis)
         self._state = basis.analyse(2 * (field - field.min()) / np.ptp(field) - 1)
         # The coordinates are stretched over the frames, so that a local term is met somewhere.
         lengths = [axis.length for axis in data.shot.raw.series.axes]
@@ -120,9 +146,7 @@ class _Probe:
         plain = self._effects([MOBILITY_PARAMETER], Rows())[MOBILITY_PARAMETER][0]
         self._curves[MOBILITY] *= self._speed * gamma * wavenumber**4 / np.linalg.norm(plain)
 
-    def sized(
-        self, fitted: list[Parameter]
-    ) -> tuple[dict[Parameter, float], dict[Parameter, Array]]:
+    def sized(self, fitted: list[Parameter]) -> tuple[dict[Parameter, float], Effects]:
         """Return the typical size of each fitted parameter, and the effects of all unknowns."""
         typical: dict[Parameter, float] = {}
         for _ in range(ROUNDS):
@@ -134,14 +158,32 @@ class _Probe:
         others = [*self.rows.parameters[:2], *self._problem.candidates]
         return typical, self._effects([*fitted, *others], self.rows)
 
-    def _effects(self, parameters: list[Parameter], rows: Rows) -> dict[Parameter, Array]:
-        """Return the derivatives of ∂ₜφ by each parameter's polynomials, as [degree, mode]."""
+    def share_of_a_shift(self, effects: list[Array]) -> float:
+        """Return how much of the variance of a shift along any axis the further terms imitate.
+
+        Those are their `effects`, and their known parts. What they do at a wall does not count.
+        """
+        graphs = (self._graph(rows)[1] for rows in (self.rows, Rows()))
+        rates = (Differentiated(x, [x.change(x.equation)]) for x in graphs)
+        (whole,), (plain,) = (rate.at(self._state, record=False)[0] for rate in rates)
+        basis, wavenumber = self._stencil.basis, self._problem.wavenumber
+        modes = np.vstack([(whole - plain).ravel(), *effects]).reshape(-1, *basis.shape)
+        fields = basis.synthesise(modes * low_pass(basis.squared_wavenumbers, 4 * wavenumber))
+        taper = reduce(np.multiply.outer, map(np.hanning, basis.grid_shape))
+        motions = (taper * fields).reshape(len(fields), -1)
+        shifts = ((taper * slope).ravel() for slope in basis.gradient(self._state))
+        return max(1 - _share_left(shift, [motions]) ** 2 for shift in shifts)
+
+    def _graph(self, rows: Rows) -> tuple[MaterialTable, MaterialGraph]:
         interval, gamma = self._problem.interval, self._problem.options.gamma
-        material = MaterialTable.tabulate(
-            interval, gamma, lambda _: self._curves[: len(rows)], rows
-        )
+        table = MaterialTable.tabulate(interval, gamma, lambda _: self._curves[: len(rows)], rows)
+        units = table.units(1.0, 1.0, self._stencil.dimension)
+        return table, MaterialGraph(self._stencil, table, units, float, lambda: self._places)
+
+    def _effects(self, parameters: list[Parameter], rows: Rows) -> Effects:
+        interval, gamma = self._problem.interval, self._problem.options.gamma
+        material, nodes = self._graph(rows)
         units = material.units(1.0, 1.0, self._stencil.dimension)
-        nodes = MaterialGraph(self._stencil, material, units, float, lambda: self._places)
         rate = Differentiated(nodes, [nodes.change(nodes.equation)])
         (value,), record = rate.at(self._state, record=True)
         effects = {}
@@ -159,8 +201,9 @@ class _Probe:
         return effects
 
 
-def _is_combination(effect: Array, others: list[Array]) -> bool:
+def _share_left(effect: Array, others: list[Array]) -> float:
+    """Return the share of an effect's norm that no combination of the `others` imitates."""
     columns = np.vstack([0 * effect, *others]).T
     columns = columns / (np.linalg.norm(columns, axis=0) + TINY)
     left = effect - columns @ np.linalg.lstsq(columns, effect)[0]
-    return bool(np.linalg.norm(left) <= ALIKE * np.linalg.norm(effect))
+    return float(np.linalg.norm(left) / (np.linalg.norm(effect) + TINY))

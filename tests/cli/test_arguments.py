@@ -45,6 +45,7 @@ def test_every_flag_arrives(calls):
         --mask m.png --mask-edge open --pixel-size 2 --axes t,y,x --phi-range -1 1
         --grey-range 10 240 --equilibrium --assembly ufl --phases 0.9 -0.9 --blur 0.2 --camera none
         --reaction -k*s --thermal-energy 0.03 --time-limit 500
+        --add-potential -a*lap(s) --add-rate '-v * dx(s)'
         --petsc '-ksp_rtol 1e-12 -ksp_monitor -shift -1' --petsc pc_type=none"""
     assert run(shlex.split(line)) == 0
     assert calls["paths"] == ["a.npz", "b.npz", "c.npz"]
@@ -75,6 +76,8 @@ def test_every_flag_arrives(calls):
         "blur": 0.2,
         "camera": "none",
         "reaction": "-k*s",
+        "add_potential": "-a*lap(s)",
+        "add_rate": "-v * dx(s)",
         "thermal_energy": 0.03,
         "assembly": "ufl",
         "time_limit": pytest.approx(499, abs=1),

@@ -12,9 +12,10 @@ from ch_inverse.inverse.comparison.observation import Observation
 from ch_inverse.inverse.comparison.simulator import Simulator
 from ch_inverse.inverse.least_squares.normal_equations import Quadratic
 from ch_inverse.inverse.least_squares.posterior import Posterior
+from ch_inverse.inverse.rows import CURVATURE, MOBILITY
 from ch_inverse.inverse.spectral.material import MaterialTable
 from ch_inverse.inverse.terms.given import GivenTerm
-from ch_inverse.inverse.terms.term import CURVATURE, FREE, MOBILITY, Term
+from ch_inverse.inverse.terms.term import FREE, Term
 from ch_inverse.inverse.terms.unknowns import Unknowns
 
 INTERVAL = (0.1, 0.9)

@@ -8,9 +8,11 @@ from scipy.spatial import Delaunay
 import ch_inverse as ch
 from benchmarks.materials import MATERIALS, altered, noisy
 from ch_inverse.frames import Frames, MeshFrames
+from ch_inverse.inverse.weak.columns import COLUMNS, DEGREE, Columns, Expansion
 from ch_inverse.inverse.weak.equations import integration_weights
-from ch_inverse.inverse.weak.operator import DEGREE, VoxelOperator
+from ch_inverse.inverse.weak.operator import VoxelOperator
 from ch_inverse.io.resample import sample_mesh
+from ch_inverse.physics.reaction import REACTION
 
 MODEL = MATERIALS["alloy"].model
 
@@ -55,11 +57,12 @@ def test_voxel_and_ufl_evaluations_are_one_operator(boundary):
     phi = 0.3 + np.prod([np.cos(2 * np.pi * x) for x in grid], axis=0) + np.cos(2 * np.pi * grid[0])
     series = ch.Series([phi, 1.1 * phi], [0, 1], np.array(shape) * 0.3, boundary=boundary)
     data = prepared(series)
-    rows = [kind(data, (-3.0, 4.0), 1.0).rows(1) for kind in (VoxelOperator, FormOperator)]
-    (voxel_mass, voxel), (form_mass, form) = rows
+    arguments = data, (-3.0, 4.0), 1.0, Columns((Expansion(REACTION, 3),)), 1.0
+    rows = [kind(*arguments).rows(1) for kind in (VoxelOperator, FormOperator)]
+    (voxel_mass, voxel, _), (form_mass, form, _) = rows
     limit = 1e-2 if len(shape) == 3 else 1e-3
     assert np.linalg.norm(voxel_mass - form_mass) < limit * np.linalg.norm(form_mass)
-    for first in (0, DEGREE + 1):
+    for first in (0, DEGREE + 1, COLUMNS):
         part = slice(first, first + 3)
         assert np.linalg.norm(voxel[part] - form[part]) < limit * np.linalg.norm(form[part])
 

@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from mpi4py import MPI
 from scipy.integrate import quad
 from scipy.interpolate import CubicSpline
 
@@ -8,8 +7,6 @@ from ch_inverse.fem.spline import SplineSpace
 from ch_inverse.inverse.paper.forms import Forms
 from ch_inverse.inverse.paper.gram import gram_solver
 from ch_inverse.inverse.paper.natural_splines import NaturalSplines
-
-pytestmark = pytest.mark.parallel
 
 BOXES = [((2.0,), (40,)), ((2.0, 0.7), (24, 20)), ((2.0, 0.7, 1.3), (14, 12, 13))]
 
@@ -22,7 +19,7 @@ def wave(length, shape):
 
 @pytest.mark.parametrize(("length", "shape"), BOXES)
 def test_forms_and_gram_matrix_reproduce_the_integrals_of_a_wave(length, shape):
-    splines = SplineSpace(MPI.COMM_WORLD, length, shape)
+    splines = SplineSpace(length, shape)
     forms = Forms(splines, NaturalSplines(-1.1, 1.1, 20))
     samples, squared = wave(length, shape)
     phi, half = splines.interpolate(samples), np.prod(length) / 2
@@ -40,7 +37,7 @@ def test_forms_and_gram_matrix_reproduce_the_integrals_of_a_wave(length, shape):
 
 @pytest.mark.parametrize(("length", "shape"), BOXES)
 def test_columns_equal_one_plain_assembly_for_each_basis_function(length, shape):
-    splines = SplineSpace(MPI.COMM_WORLD, length, shape)
+    splines = SplineSpace(length, shape)
     parameters = NaturalSplines(2.0, 7.0, 9)
     forms = Forms(splines, parameters)
     random = np.random.default_rng(0)
@@ -54,7 +51,7 @@ def test_columns_equal_one_plain_assembly_for_each_basis_function(length, shape)
 @pytest.mark.parametrize("preconditioner", ["jacobi", "cholesky"])
 @pytest.mark.parametrize("shape", [(4, 9), (12, 10)])
 def test_a_preconditioner_from_the_options_gives_the_same_solution(preconditioner, shape):
-    splines = SplineSpace(MPI.COMM_WORLD, (1.0, 2.0), shape)
+    splines = SplineSpace((1.0, 2.0), shape)
     rhs = np.random.default_rng(1).normal(size=(splines.size, 2))
     with gram_solver(splines, 2, 1, {}) as solver:
         expected = solver.solve(rhs)

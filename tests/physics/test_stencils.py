@@ -11,8 +11,9 @@ from benchmarks.materials import MATERIALS
 from ch_inverse.grid import make_axes, sample_weights
 from ch_inverse.inverse.comparison.simulator import Simulator, shorter_steps
 from ch_inverse.inverse.spectral.truncation import ERROR_COUNT
-from ch_inverse.inverse.terms.chebyshev import ReactionTerm
+from ch_inverse.inverse.terms.chebyshev import FurtherCurve
 from ch_inverse.inverse.terms.unknowns import Unknowns
+from ch_inverse.physics.reaction import REACTION
 from ch_inverse.spaces.stencils import Differences
 
 MODEL, INTERVAL = MATERIALS["alloy"].model, (15.0, 75.0)
@@ -49,7 +50,8 @@ def unknowns_with_a_reaction():
     s = free.nodes(20)
     unknowns = free.resembling(np.array([MODEL.mobility(s), MODEL.potential_curvature(s)]), s)
     rate = 3 / MATERIALS["alloy"].growth_time
-    return unknowns.with_reaction(ReactionTerm(np.array([0.2, -1, 0.4]), INTERVAL, rate))
+    curve = FurtherCurve(np.array([0.2, -1, 0.4]), INTERVAL, rate, parameter=REACTION)
+    return unknowns.with_curves([curve])
 
 
 @pytest.mark.parametrize(("boundary", "stencil"), [("periodic", None), ("no-flux", Differences)])
@@ -66,7 +68,7 @@ def test_the_tangent_and_the_adjoint_hold_with_a_reaction_and_a_stencil(boundary
 def test_the_leading_error_of_five_points_is_a_twelfth_of_the_squared_spacing():
     data, material = (
         prepared(plane()),
-        unknowns_with_a_reaction().with_reaction(None).material(MODEL.gamma),
+        unknowns_with_a_reaction().without_curves([REACTION]).material(MODEL.gamma),
     )
     simulator, basis = Simulator(data, [12, 14]), Differences.on(data.basis.axes).basis
     exact = replace(shorter_steps(simulator.first_scheme(material), 4), dtype=np.float64)

@@ -71,8 +71,8 @@ def test_small_waves_decay_as_linear_theory_says():
 @pytest.mark.parametrize(
     ("keywords", "words"),
     [
-        ({"add_potential": "2*mu"}, "Unknown name 'mu'"),
-        ({"add_rate": "k*s"}, "Unknown name 'k'"),
+        ({"add_potential": "2*mu"}, "cannot depend on μ itself"),
+        ({"add_rate": "k*s"}, "has no value for k"),
         ({"add_rate": "dx(s, 2)"}, "dx takes 1 argument"),
         ({"add_rate": "grad(s)"}, "Unknown function 'grad'.*dx, dy"),
         ({"add_rate": "__import__('os').getcwd()"}, "only numbers, names"),

@@ -29,8 +29,9 @@ def test_the_pages_term_is_simulated_fitted_and_exported(monkeypatch, tmp_path):
     fit, series = names["fit"], names["series"]
     assert fit.constants["body_force"].value == pytest.approx(0.01, rel=0.003)
     # b is linear, so the force carries the pattern along x at the speed g b′.
-    waves = np.fft.rfft(series.phi)[:, 4]
-    assert -np.angle(waves[-1] / waves[0]) / (2 * np.pi / 15) == pytest.approx(0.08 * 40, rel=0.1)
+    wave, time = np.fft.rfft(series.phi)[:, 4], series.times[10]
+    shift = -np.angle(wave[10] / wave[0]) * 15 / (2 * np.pi)
+    assert shift == pytest.approx(0.01 * 8 * time, rel=0.01)
 
     fit.save(tmp_path / "fit")
     exported = (tmp_path / "fit/formulas.txt").read_text("utf-8")

@@ -49,7 +49,11 @@ def outputs_of(term, stencil, generator):
             law = AddedPotential.parse("exp(s/2)").potential(fields.phi, space)
             space.values[parameter] *= law
     flux = term.flux(fields, space)
-    parts = term.potential(fields.phi, space), term.rate(fields, space), flux and space.divergence(flux)
+    parts = (
+        term.potential(fields.phi, space),
+        term.rate(fields, space),
+        flux and space.divergence(flux),
+    )
     return point, [space.field(part).whole_modes for part in parts if part is not None]
 
 
@@ -81,4 +85,6 @@ def test_the_tangent_passes_the_taylor_test_and_the_adjoint_is_its_transpose(ter
     for field in inputs[:2]:
         adjoint = graph.adjoint(field, loaded)
         pull = Program(inputs, [adjoint])(*values)[0] if adjoint else 0
-        assert np.sum(pull * pushes[field]) == pytest.approx(np.sum(loads * tangent(field)), rel=1e-10)
+        assert np.sum(pull * pushes[field]) == pytest.approx(
+            np.sum(loads * tangent(field)), rel=1e-10
+        )

@@ -14,7 +14,7 @@ from movies import assert_accurate, fit, line
 
 import ch_inverse as ch
 from benchmarks.codes import Run, fourier
-from benchmarks.materials import MATERIALS, noisy
+from benchmarks.materials import MATERIALS, altered, noisy
 from ch_inverse.cli.app import run
 
 
@@ -110,6 +110,19 @@ def test_a_rate_that_looks_like_a_fading_lamp_at_first_leaves_no_correction_behi
     assert_found("decay", result, 0.05)
 
 
+def test_a_term_that_carries_the_pattern_is_not_taken_for_a_drift_of_the_stage():
+    clean = fourier(
+        Run(MATERIALS["glass"], (64,), 16, 16, 10), 100, add_rate=lambda o: -2 * o.dx(o.s)
+    )
+    result = fit(noisy(clean.take(range(8, 16)), 0.01, seed=0), "glass", add_rate="-v*dx(s)")
+    assert result.constants["v"].value == pytest.approx(2, rel=0.005)
+    assert not result.camera.runs[0].faults
+    jumps = np.random.default_rng(0).integers(-6, 7, len(clean))
+    shaken = altered(clean, np.array(list(map(np.roll, clean.phi, jumps))))
+    with pytest.raises(ch.InputError, match="cannot be told from that of the stage"):
+        fit(shaken, "glass", add_rate="-v*dx(s)")
+
+
 def assert_follows(model, name):
     clean = movie(name)
     start, end = clean.take([15]), clean.frame(25)
@@ -123,7 +136,7 @@ def test_the_fitted_model_can_be_simulated(name):
     assert_follows(fitted(name, method="weak").model, name)
 
 
-def test_the_command_reports_and_exports_the_terms(tmp_path, capsys):
+def test_the_command_reports_and_exports_the_terms(tmp_path):
     case, folder = CASES["both"], tmp_path / "fit"
     movie("both").save(tmp_path / "movie.npz")
     flags = [x for key, text in case.keywords.items() for x in (f"--{key.replace('_', '-')}", text)]
@@ -133,10 +146,9 @@ def test_the_command_reports_and_exports_the_terms(tmp_path, capsys):
     speed = document["constants"]["v"]["value"]
     assert speed == pytest.approx(0.3, rel=0.002)
     assert "-v*dx(s)" in (folder / "report.html").read_text("utf-8")
-    assert str(ch.load_fit(folder).model.add_rate) == f"{-speed!r}*dx(s)"
-    capsys.readouterr()
-    assert run(["export", str(folder)]) == 0
-    assert_follows(ch.Model(**tomllib.loads(capsys.readouterr().out)["model"]), "both")
+    assert str(ch.load_fit(folder).model.add_rate) == f"{-speed:.15g}*dx(s)"
+    exported = tomllib.loads((folder / "formulas.txt").read_text("utf-8"))
+    assert_follows(ch.Model(**exported["model"]), "both")
 
 
 @pytest.mark.parametrize(

@@ -171,9 +171,8 @@ def _potential(
     if tilts is None or not tilts.any():
         return _curve(s, samples), f"F and F′ are zero at {place}. The data leave both free."
     samples += tilts[:, [len(s) // 2]] * (s - anchor)
-    return _curve(
-        s, samples
-    ), f"F is zero at {place}. Its slope is that which the use of μ in a rate sets."
+    gauge = f"F is zero at {place}. Its slope is that which the use of μ in a rate sets."
+    return _curve(s, samples), gauge
 
 
 def _given(options: FitOptions) -> dict[str, str]:

@@ -60,4 +60,4 @@ def run_terms(
         present += [replace(smooth, values=np.tensordot(units[0], light.field, dimension) / size)]
     if camera.shifts is not None:
         present += [replace(stage, shifts=camera.shifts, certain=sure.shifts is not None)]
-    return [dark, lamp, smooth, finer, stage], present
+    return [dark, lamp, smooth, finer, *[stage] * sighting.may_drift], present

@@ -29,12 +29,17 @@ class Sighting:
             gradient of composition: drift, bleaching and uneven light.
         light: The light that keeps the mean of φ constant, whether it is suspected or not.
         doubt: The error of its levels.
+        may_drift: Whether a steady motion of the whole pattern may be put down to the stage.
     """
 
     certain: Camera
     suspected: Camera
     light: Light | None = None
     doubt: float = 0.0
+    may_drift: bool = True
+
+    def without_drift(self) -> "Sighting":
+        return replace(self, suspected=replace(self.suspected, shifts=None), may_drift=False)
 
     @property
     def likely(self) -> Camera:

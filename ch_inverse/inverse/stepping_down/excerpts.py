@@ -39,7 +39,7 @@ def excerpts(
     return parts, words
 
 
-def _excerpt(run: Series, share: float, whole_field: bool) -> Series:
+def _excerpt(run: Series, share: float, whole_field: bool = False) -> Series:
     """Leave out frames first, since a part of the field may be lit otherwise than the whole."""
     count = min(max(int(share * len(run)), FEWEST_FRAMES), len(run))
     shape, share = np.array(run.shape), share * len(run) / count

@@ -1,10 +1,12 @@
 """The guess about which further terms are first linearized: Gauss–Newton on a few equations."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.linalg import LinAlgError
 
 from ..problem import InverseProblem
-from ..rows import FURTHER
+from ..rows import FURTHER, PLAIN_ROWS
 from ..terms.unknowns import Unknowns
 from .assembly import Timeline, columns_for, continuum, moments_of, sharpness_of
 from .columns import NODES, Columns
@@ -24,7 +26,9 @@ def first_guess(problem: InverseProblem) -> Unknowns | None:
     equations = [Timeline.of(problem, run).some(pairs=True) for run in range(len(problem.runs))]
 
     def pilot(columns: Columns) -> Unknowns:
-        make = continuum(problem, columns)
+        # Further terms keep the guessed b and f′, since a pilot cannot tie them to diffusion's.
+        own = tuple(x for x in columns.linearized if x.parameter not in PLAIN_ROWS.parameters)
+        make = continuum(problem, replace(columns, linearized=own))
         runs = zip(problem.runs, equations, strict=True)
         moments = [moments_of(make(data, sharpness_of(data)), data, own) for data, own in runs]
         if not all(np.isfinite(one.products).all() for one in moments):

@@ -14,7 +14,7 @@ from ...results import Z_95
 from ..data.checks import backwards_error
 from ..estimates import DRAWS, ParameterEstimate, Spans
 from ..problem import InverseProblem, Solver
-from ..rows import MOBILITY
+from ..rows import FURTHER, MOBILITY
 from ..terms.unknowns import Unknowns
 from .assembly import Maker, RunMoments, assemble, columns_for, continuum
 from .first_guess import first_guess
@@ -106,22 +106,21 @@ def solve_weak(problem: InverseProblem) -> ParameterEstimate:
             return estimate
         # A linearization errs by about the square of the step that is taken from it.
         error = estimate.unknowns.change_from(guess).max() ** 2
-        if error < estimate.relative_error / 2 and _nonlinear_settled(problem, estimate, guess):
+        if error < estimate.relative_error / 2 and _further_settled(estimate, guess):
             break
         guess = estimate.unknowns
     return replace(estimate, least_error=max(estimate.least_error, min(error, 1.0)))
 
 
-def _nonlinear_settled(
-    problem: InverseProblem, estimate: ParameterEstimate, guess: Unknowns
-) -> bool:
-    """Return whether each constant that enters a term nonlinearly stayed within its error.
+def _further_settled(estimate: ParameterEstimate, guess: Unknowns) -> bool:
+    """Return whether the parameters of the further terms stayed within their errors.
 
-    Such a constant, as a in exp(a s), has a scale of its own on which the linearization fails.
+    A small term is nonlinear on the scale of its own parameters, and not on that of diffusion.
     """
-    rows = [guess.rows.index(one) for one in problem.options.further.starts]
-    steps = np.abs(estimate.curves[rows] - guess.curves(estimate.s)[rows])
-    return bool((steps <= Z_95 * estimate.curve_draws[:, rows].std(axis=0)).all())
+    rows = slice(FURTHER, len(guess.required))
+    steps = estimate.curves[rows] - guess.curves(estimate.s)[rows]
+    errors = estimate.curve_draws[:, rows].std(axis=0)
+    return bool((np.linalg.norm(steps, axis=1) <= Z_95 * np.linalg.norm(errors, axis=1)).all())
 
 
 def _on_solver_grid(problem: InverseProblem, solver: Solver) -> ParameterEstimate:
