@@ -21,6 +21,12 @@ def operators_in(expression: sympy.Expr) -> set[str]:
     return {name for one in operations for name in (name_of(one), *operators_in(one.args[0]))}
 
 
+def order(expression: sympy.Expr) -> int:
+    """Return that of the highest derivative in a formula."""
+    operations = outermost(expression)[1].values()
+    return max((1 + (name_of(x) == LAPLACIAN) + order(x.args[0]) for x in operations), default=0)
+
+
 @lru_cache(_KEPT)
 def outermost(expression: sympy.Expr) -> tuple[sympy.Expr, dict[str, sympy.Expr]]:
     """Return a formula without operators, and the operations that its new names stand for."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..errors import listed
 from ..grid import TINY, Array
-from ..results import QUANTILES_95, Z_95, CameraRecord, Curve, Quantity
+from ..results import QUANTILES_95, CameraRecord, Curve, Quantity
 from .estimates import MIDDLE, CurveEstimate, ParameterEstimate
 from .problem import InverseProblem
 from .sighting.remarks import corrections
@@ -73,14 +73,18 @@ def _with_numbers(
         if isinstance(term, BlurTerm):
             widths = np.sqrt(np.maximum(term.variances(samples[:, own]), 0)).T
             error = fitted.least_error
-            blur = Quantity(float(widths[0, 0])) if term.given else _quantity(widths[0], error)
-            blur_z = _quantity(widths[2], error) if len(widths) == 3 else None
+            blur = (
+                Quantity(float(widths[0, 0]))
+                if term.given
+                else Quantity.of_samples(widths[0], error)
+            )
+            blur_z = Quantity.of_samples(widths[2], error) if len(widths) == 3 else None
             transfer = _transfer(problem, fitted, samples[: 1 + TRANSFER_DRAWS])
             record = replace(record, blur=blur, blur_z=blur_z, transfer=transfer)
         if isinstance(term, DarkTerm):
             contrasts = term.contrasts(samples[:, own])
             known = np.ptp(np.sign(np.quantile(contrasts, QUANTILES_95))) == 0
-            level = _quantity(term.pivot - 1 / contrasts, 0) if known else None
+            level = Quantity.of_samples(term.pivot - 1 / contrasts, 0) if known else None
             record = replace(record, dark_level=level)
     return replace(record, advice=tuple(_advice(fitted)))
 
@@ -105,13 +109,6 @@ def _advice(fitted: ParameterEstimate) -> Iterator[str]:
             "The mean grey value changes smoothly, which was fitted as fading or rising light. A "
             "reaction or evaporation can look alike: film a stable reference beside the specimen."
         )
-
-
-def _quantity(samples: Array, least_error: float) -> Quantity:
-    """Return the first sample, with the spread of the others and a least relative error."""
-    value, ends = float(samples[0]), np.quantile(samples[1:], QUANTILES_95)
-    below, above = np.hypot(ends - value, Z_95 * least_error * value).tolist()
-    return Quantity(value, (below + above) / 2 / Z_95, value - below, value + above)
 
 
 def _transfer(problem: InverseProblem, fitted: ParameterEstimate, samples: Array) -> Curve:

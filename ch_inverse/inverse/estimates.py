@@ -1,6 +1,6 @@
 """What a method finds: unknowns with their uncertainty, and the curves that they stand for."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -9,8 +9,9 @@ import numpy as np
 from scipy import ndimage
 
 from ..errors import SolverError
+from ..functions.laws import Law, constants_of
 from ..grid import TINY, Array, Mask
-from ..results import MOBILITY_FLOOR, Z_95, CameraRecord, Quantity, Regularization, SchemeRecord
+from ..results import MOBILITY_FLOOR, CameraRecord, Quantity, Regularization, SchemeRecord
 from ..spaces.stencils import Stencil
 from .rows import CURVATURE, FURTHER, MOBILITY, PLAIN_ROWS, Rows
 from .terms.chebyshev import MobilityTerm
@@ -176,15 +177,23 @@ class ParameterEstimate:
         spread, sizes = (np.linalg.norm(x[:FURTHER, MIDDLE], axis=1) for x in (gaps, self.curves))
         return float(np.max(spread / (sizes + TINY)))
 
-    def tabulated(self) -> CurveEstimate:
-        samples, constants = self.unknowns.constants(self.biased_draws), {}
+    def constants(self, derived: Mapping[str, Law]) -> dict[str, Quantity]:
+        """Return those of all formulas, with the `derived` ones in place of their amplitudes."""
+        samples = self.unknowns.constants(np.vstack([self.unknowns.values, self.biased_draws]))
         # A further term is measured against diffusion, and so shares its systematic error.
         shared = max(self.least_error, self._relative(self._systematic_errors))
-        for name, value in self.unknowns.constants(self.unknowns.values).items():
-            centre = value.item()
+        constants, amplitudes = {}, constants_of(*derived.values())
+        for name, values in samples.items():
             least = shared if name in self.unknowns.further_constants else self.least_error
-            error = float(np.hypot(samples[name].std(), least * centre))
-            constants[name] = Quantity(centre, error, centre - Z_95 * error, centre + Z_95 * error)
+            centre = values[0].item()
+            error = float(np.hypot(values[1:].std(), least * centre))
+            constants[name] = Quantity.normal(centre, error)
+        constants = {name: one for name, one in constants.items() if name not in amplitudes}
+        for name, law in derived.items():
+            constants[name] = Quantity.of_samples(law.evaluate([0], samples)[:, 0], shared)
+        return constants
+
+    def tabulated(self, derived: Mapping[str, Law]) -> CurveEstimate:
         return CurveEstimate(
             self.method,
             self.s,
@@ -192,7 +201,7 @@ class ParameterEstimate:
             self.curves[CURVATURE],
             supported=np.ones(POINTS, bool),
             draws=self.curve_draws,
-            constants=constants,
+            constants=self.constants(derived),
             regularization=self.regularization,
             warnings=self.warnings,
             settings=self.settings,

@@ -83,6 +83,8 @@ class FitOptions:
                 f"{', '.join(idle)} only adds a linear function to the potential, which has "
                 "no effect on φ. Remove it from the formula."
             )
+        derived = self.further.derived
+        names = sorted({*names} - {*constants_of(*derived.values())} | {*derived})
         for name, value in self.guesses.items():
             if name not in names:
                 raise unknown_choice("constant to guess", name, names or ["(none)"])

@@ -1,17 +1,20 @@
 """The terms beyond the plain equation that a user asks a fit to have, or to look for."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError, unknown_choice
-from ..functions.laws import FormulaLaw, Law, as_law, named_constant
+from ..functions.laws import FormulaLaw, Law, as_law, constants_of, named_constant
 from ..model import finite
 from ..physics import registry
 from ..physics.equation import Equation
 from ..physics.parameters import CurveParameter, Parameter
 from ..physics.term import Term
 from .rows import Rows
+
+if TYPE_CHECKING:
+    from ..physics.added import AddedTerm
 
 # As formulas, these would be constants to fit, which nobody means.
 MISTAKEN = ("auto", "none", "on", "off", "yes", "no", "true", "false")
@@ -26,6 +29,7 @@ class FurtherTerms:
             that is to be fitted has a formula in constants, which may be just its own name.
         candidates: The curves of the source terms to look for.
         starts: Where the search for a number starts, if not at zero.
+        derived: The user's constants that are fitted through amplitudes, as formulas in those.
         texts: The formulas of the user's own terms, by keyword.
         anchor: See `Rows`.
     """
@@ -34,13 +38,17 @@ class FurtherTerms:
     laws: Mapping[Parameter, Law | None] = field(default_factory=dict)
     candidates: tuple[CurveParameter, ...] = ()
     starts: Mapping[Parameter, float] = field(default_factory=dict)
+    derived: Mapping[str, Law] = field(default_factory=dict)
     texts: Mapping[str, str] = field(default_factory=dict)
     anchor: float | None = None
 
     @classmethod
-    def of(cls, keywords: Mapping[str, Any]) -> "FurtherTerms":
-        """Read the keywords of `identify` that name a parameter or one of the user's terms."""
-        parameters, result = registry.optional_parameters(), cls()
+    def of(cls, keywords: Mapping[str, Any], shared: Collection[str] = ()) -> "FurtherTerms":
+        """Read the keywords of `identify` that name a parameter or one of the user's terms.
+
+        The `shared` constants are those in the formulas of b and F.
+        """
+        parameters, result, added = registry.optional_parameters(), cls(), {}
         sources = {curve.name: "auto" for curve in registry.source_curves()}
         for name, given in (sources | dict(keywords)).items():
             if name in parameters:
@@ -48,7 +56,13 @@ class FurtherTerms:
             elif name not in registry.ADDED_KEYWORDS:
                 raise unknown_choice("keyword", name, [*parameters, *registry.ADDED_KEYWORDS])
             elif given is not None:
-                result = result._with_added(name, given)
+                from ..physics.added import ADDED  # SymPy is slow to import.
+
+                added[name] = ADDED[name].parse(given, constants=True)
+        shared = {*shared, *constants_of(*result.laws.values())}
+        for term in added.values():
+            others = {x.name for one in added.values() if one is not term for x in one.parameters}
+            result = result._with_added(term, shared | others)
         wanted = Equation(result.terms).parameters
         if missing := [one.name for one in wanted if one not in result.laws]:
             raise InputError(f"A term also needs {' and '.join(missing)}. Give it, or 'auto'.")
@@ -106,18 +120,27 @@ class FurtherTerms:
         terms = self.terms if term in self.terms else (*self.terms, term)
         return replace(self, terms=terms, laws={**self.laws, parameter: law})
 
-    def _with_added(self, keyword: str, given: Any) -> "FurtherTerms":
-        from ..physics.added import ADDED  # SymPy is slow to import.
+    def _with_added(self, stated: "AddedTerm", shared: set[str]) -> "FurtherTerms":
+        """Fit the term's amplitudes in place of its constants, unless those are `shared`."""
+        from ..functions.amplitudes import Amplitudes
 
-        stated = ADDED[keyword].parse(given, constants=True)
         if stated.expression.is_zero:
             return self
-        term, formulas = stated.with_amplitudes()
+        amplitudes, own = Amplitudes.of(stated.expression, multiplied_out=True), stated.parameters
+        derived = amplitudes.inverse() if shared.isdisjoint(one.name for one in own) else None
+        derived_laws = {name: FormulaLaw(formula) for name, formula in (derived or {}).items()}
+        if derived:
+            laws = {name: named_constant(name) for name in amplitudes.formulas}
+        else:
+            amplitudes = Amplitudes.of(stated.expression)
+            laws = {name: FormulaLaw(formula) for name, formula in amplitudes.formulas.items()}
+        term = replace(stated, expression=amplitudes.expression)
         nonlinear = [one for one in term.parameters if not term.is_linear_in(one)]
         return replace(
             self,
             terms=(*self.terms, term),
-            laws={**self.laws, **{one: FormulaLaw(formulas[one]) for one in term.parameters}},
+            laws={**self.laws, **{one: laws[one.name] for one in term.parameters}},
             starts={**self.starts, **dict.fromkeys(nonlinear, 1.0)},
-            texts={**self.texts, keyword: str(stated)},
+            derived={**self.derived, **derived_laws},
+            texts={**self.texts, stated.keyword: str(stated)},
         )

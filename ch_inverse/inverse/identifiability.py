@@ -77,7 +77,8 @@ def _refuse_if_hidden(
             f"{one.name} has no effect on φ, so no data can determine it. Remove it from {flag}, "
             "or give the formula's constants starting values with --guess."
         )
-    for rivals in ([x for x in free if x == POTENTIAL], free, own, free + own):
+    only_f: list[Parameter] = [x for x in free if x == POTENTIAL]
+    for rivals in (only_f, free, own, free + own):
         if _is_hidden(one, effects, rivals):
             names = " and ".join(x.symbol for x in rivals if x != one)
             raise InputError(

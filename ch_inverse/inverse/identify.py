@@ -15,7 +15,7 @@ from ..errors import InputError, listed, unknown_choice
 from ..fem.petsc import GivenOptions
 from ..fem.runtime import require_petsc
 from ..fit import Fit
-from ..functions.laws import LawLike, as_law
+from ..functions.laws import LawLike, as_law, constants_of
 from ..grid import Units
 from ..model import positive
 from ..parallel import Comm, world
@@ -106,7 +106,10 @@ def identify(
     blur = None if blur is None else _checked_blur(blur, camera, method, equilibrium)
     phases = None if phases is None else _checked_phases(phases)
     asked = {"reaction": reaction, "add_potential": add_potential, "add_rate": add_rate, **others}
-    further = _checked_terms(FurtherTerms.of(asked), runs, method, equilibrium, bool(phases))
+    known_b = None if mobility is None else as_law(mobility, "mobility", constants=True)
+    known_f = None if potential is None else as_law(potential, "potential", constants=True)
+    further = FurtherTerms.of(asked, constants_of(known_b, known_f))
+    further = _checked_terms(further, runs, method, equilibrium, bool(phases))
     if thermal_energy is not None:
         thermal_energy = positive(thermal_energy, "--thermal-energy")
     limit = math.inf if time_limit is None else positive(time_limit, "--time-limit")
@@ -117,8 +120,8 @@ def identify(
         gamma=1.0 if gamma is None else positive(gamma, "gamma"),
         comm=comm,
         gamma_known=gamma is not None,
-        mobility=None if mobility is None else as_law(mobility, "mobility", constants=True),
-        potential=None if potential is None else as_law(potential, "potential", constants=True),
+        mobility=known_b,
+        potential=known_f,
         guesses=dict(guesses or {}),
         alpha=None if alpha is None else positive(alpha, "alpha"),
         time_range=time_range,

@@ -237,5 +237,6 @@ def _tabulate(problem: InverseProblem, estimate: ParameterEstimate) -> Solved:
             "quotient, so the weak form is biased. If the frames are too far apart, record more "
             "often, or use the method 'refined'."
         )
-    curves = replace(estimate, warnings=(*estimate.warnings, *found)).tabulated()
+    warned = replace(estimate, warnings=(*estimate.warnings, *found))
+    curves = warned.tabulated(problem.options.further.derived)
     return problem, with_camera(problem, curves, estimate if estimate.method == "refined" else None)

@@ -5,16 +5,18 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar, Self
 
-from sympy import Add, Expr, Mul
+from sympy import Expr
 
 from ..errors import InputError
 from ..functions import differential
 from ..functions.calculus import derivative
-from ..functions.differential import AXES, LAPLACIAN, VARIABLES
+from ..functions.differential import AXES, LAPLACIAN
 from ..functions.formula import parse
-from ..functions.trees import name_of, spelt, substituted, symbol, symbols_in
+from ..functions.trees import name_of, spelt, substituted, symbols_in
 from .parameters import CHEMICAL_POTENTIAL, RATE, Dimension, Parameter, ScalarParameter, UnitSystem
 from .term import Fields, Scalar, Space, Term
+
+HIGHEST_ORDER = 8  # Of the derivatives in one formula. Phase-field crystals need six.
 
 # Names that would silently become constants, although users mean something else by them.
 _MISTAKEN = {
@@ -50,6 +52,11 @@ class AddedTerm(Term):
         for name in sorted(symbols_in(expression) - {*variables}):
             if name in _MISTAKEN:
                 raise InputError(f"The {cls.name} uses {name}. {_MISTAKEN[name]}")
+        if (order := differential.order(expression)) > HIGHEST_ORDER:
+            raise InputError(
+                f"The {cls.name} has derivatives of order {order}, which would amplify rounding "
+                f"errors beyond any signal. Write it with an order of at most {HIGHEST_ORDER}."
+            )
         return cls(expression)
 
     def __str__(self) -> str:
@@ -71,24 +78,6 @@ class AddedTerm(Term):
         """Return the term with numbers in the place of its constants."""
         own = {one.name: constants[one.name] for one in self.parameters if one.name in constants}
         return replace(self, expression=substituted(self.expression, own))
-
-    def with_amplitudes(self) -> tuple[Self, dict[Parameter, Expr]]:
-        """Return the term with one parameter for the constant factors of each summand.
-
-        Also return each parameter as a formula in the constants. The term s/tau is not linear in
-        tau, but it is in the parameter 1/tau, which a fit can therefore find without a guess.
-        """
-        summands, formulas = [], {}
-        for summand in Add.make_args(differential.expanded(self.expression)):
-            factors = Mul.make_args(summand)
-            named = [x for x in factors if symbols_in(x) and not symbols_in(x) & VARIABLES]
-            others = [x for x in factors if x not in named]
-            if named:
-                formulas[name := spelt(Mul(*named))] = Mul(*named)
-                others.append(symbol(name))
-            summands.append(Mul(*others))
-        term = replace(self, expression=Add(*summands))
-        return term, {one: formulas.get(one.name, symbol(one.name)) for one in term.parameters}
 
     def is_linear_in(self, constant: Parameter) -> bool:
         return constant.name not in symbols_in(derivative(self.expression, constant.name))

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ..functions.laws import TableLaw
@@ -40,6 +41,13 @@ class Quantity:
     standard_error: float | None = None
     lower: float | None = None
     upper: float | None = None
+
+    @classmethod
+    def of_samples(cls, samples: Array, least_error: float) -> "Quantity":
+        """Return the first sample, with the spread of the others and a least relative error."""
+        value, ends = float(samples[0]), np.quantile(samples[1:], QUANTILES_95)
+        below, above = np.hypot(ends - value, Z_95 * least_error * value).tolist()
+        return cls(value, (below + above) / 2 / Z_95, value - below, value + above)
 
     @classmethod
     def normal(cls, value: float, error: float) -> "Quantity":

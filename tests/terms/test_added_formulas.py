@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 import ch_inverse as ch
+from ch_inverse.functions.amplitudes import Amplitudes
+from ch_inverse.functions.trees import evaluate
 from ch_inverse.grid import Axis
 from ch_inverse.inverse.rows import Rows
 from ch_inverse.inverse.spectral.dispersion import fastest_decay
@@ -59,6 +61,29 @@ def test_differences_approach_it_at_second_order_up_to_the_walls(text):
     assert coarse / fine == pytest.approx(4, rel=0.06)
 
 
+@pytest.mark.parametrize(
+    ("text", "amplitudes"),
+    [
+        ("(m - s)/tau", {"m/tau", "1/tau"}),
+        ("k*dx(a*s^2 - s) + c*sin(q*x)", {"a*k", "k", "c", "q"}),
+        ("k*(s - a)*(s - b)", None),
+        ("k^2*s", None),
+        ("a*s + sin(a*s)/b + c*b*mu", {"a", "1/b", "b*c"}),
+    ],
+)
+def test_constants_are_recovered_from_the_amplitudes_that_are_fitted(text, amplitudes):
+    term = AddedRate.parse(text, constants=True)
+    found = Amplitudes.of(term.expression, multiplied_out=True)
+    assert (found.inverse() and found.formulas.keys()) == amplitudes
+    if amplitudes:
+        constants = {one.name: 0.7 + n for n, one in enumerate(term.parameters)}
+        values = {name: float(evaluate(x, constants)) for name, x in found.formulas.items()}
+        back = {name: float(evaluate(x, values)) for name, x in found.inverse().items()}
+        assert back == pytest.approx(constants)
+        rewritten = AddedRate(found.expression).bound(values)
+        assert rate_of(rewritten)[2] == pytest.approx(rate_of(term.bound(constants))[2], abs=1e-9)
+
+
 def test_small_waves_decay_as_linear_theory_says():
     added = AddedPotential.parse("0.1*lap(lap(s))"), AddedRate.parse("-3*s - 0.5*mu + 9*dx(s)")
     rows = Rows(Equation().adding(*added))
@@ -77,6 +102,7 @@ def test_small_waves_decay_as_linear_theory_says():
         ({"add_rate": "grad(s)"}, "Unknown function 'grad'.*dx, dy"),
         ({"add_rate": "__import__('os').getcwd()"}, "only numbers, names"),
         ({"add_rate": "s.real"}, "only numbers, names"),
+        ({"add_rate": "dx(lap(lap(s*lap(lap(s)))))"}, "derivatives of order 9"),
         ({"add_rate": np.sin}, "formula in quotes"),
         ({"mobility": "1 + dx(s)"}, "Unknown function 'dx'"),
         ({"add_rates": "s"}, "Did you mean 'add_rate'"),

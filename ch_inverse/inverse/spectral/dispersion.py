@@ -21,7 +21,7 @@ from ..rows import CURVATURE, TILT, Rows
 from .material import TABLE_SIZE, MaterialTable
 
 STATES = 33  # The values of φ, from one end of the range to the other, that are looked at.
-POWERS = 13  # Of ik, from the zeroth. No usable term has more than twelve derivatives.
+POWERS = 17  # Of ik, from the zeroth: an added rate and an added potential may each have eight.
 AXES = 3  # Waves along each are looked at, whatever the dimension of the data.
 KEPT = 16  # Materials and equations. A fit asks about the same few again and again.
 
