@@ -52,6 +52,13 @@ def test_a_study_without_opengl_says_so_and_finishes(tmp_path):
     assert not (tmp_path / "here/frames.png").exists()
 
 
+def test_a_term_of_ones_own_is_found(tmp_path):
+    columns = table(start("own_term.py", "--side 20", tmp_path), tmp_path / "output/own_term")
+    found = {name: float(value) for name, (value,) in columns.items()}
+    assert found["fitted λ"] == pytest.approx(0.6, rel=0.01)
+    assert max(value for name, value in found.items() if name.startswith("error")) < 0.015
+
+
 def test_an_output_folder_that_is_a_file_gets_one_message(tmp_path):
     (tmp_path / "taken").write_text("mine")
     done = start("paper.py", "-o taken", tmp_path)

@@ -29,6 +29,7 @@ from ch_inverse.results import CameraRecord, Curve, Quantity, SchemeRecord, Verd
 FIXTURE = Path(__file__).parents[1] / "fixtures" / "result_format_1.json"
 WITH_CAMERA = FIXTURE.with_name("result_format_1_camera.json")
 WITH_PHYSICS = FIXTURE.with_name("result_format_1_physics.json")
+WITH_TERMS = FIXTURE.with_name("result_format_1_terms.json")
 PHYSICS = ("reaction", "thermal_energy", "identified_gamma", "cell_size", "scheme")
 
 
@@ -148,6 +149,13 @@ def test_a_file_with_reaction_noise_and_scheme_still_loads():
     assert (fit.model.thermal_energy, fit.identified_gamma.standard_error) == (0.002, 0.012)
     assert (fit.cell_size, fit.verdict.causes) == ((10, 10), ("flow", "slice"))
     assert (fit.scheme.space, fit.scheme.first_order) == ("differences", True)
+
+
+def test_a_file_with_added_terms_still_loads(tmp_path):
+    model = ch.load_fit(WITH_TERMS).model
+    assert (str(model.add_potential), str(model.add_rate)) == ("0.8*dx(s)**2", "0.008 - 0.02*s")
+    with pytest.raises(ch.InputError, match="only numbers, names"):
+        _ = ch.load_fit(changed(WITH_TERMS, "given add_rate", "s.__class__", tmp_path)).model
 
 
 @pytest.mark.parametrize(
