@@ -109,8 +109,9 @@ def _dolfinx_parts(
 
     scheme = Scheme(model, space, initial)
     equations = FormEquations(scheme, space)
-    # PETSc's own preconditioners need the entries of the matrix.
-    matrix_free = iterative and equations.is_matrix_free and "pc_type" not in names
+    # PETSc's own preconditioners need the matrix, and on a line assembling it is the faster way.
+    wants_matrix = not iterative or "pc_type" in names or space.dimension == 1
+    matrix_free = equations.is_matrix_free and not wants_matrix
     jacobian = Jacobian.matrix_free(equations) if matrix_free else Jacobian.assembled(equations)
     if isinstance(layout, BoxLayout) and layout.has_fast_modes(comm) and not inner_options:
         return equations, jacobian, FastDiagonalization(scheme, layout.modes(space))
