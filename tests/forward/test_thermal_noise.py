@@ -21,6 +21,11 @@ PLANE = ch.Domain([24, 24], 24, samples=96)
 BRIEF = {"end": 3e-4, "step": 1e-4, "save_at": []}
 
 
+def long_run(*problem, **keywords):
+    """Gather statistics with the faster assembly. Other tests hold the default to its noise."""
+    return ch.simulate(*problem, **keywords, assembly="tensor")
+
+
 def waves(frames):
     """Return the Fourier coefficients of frames on `PLANE`, and their wave numbers."""
     k = 2 * np.pi * np.fft.fftfreq(96, 0.25)
@@ -44,14 +49,14 @@ def test_a_bad_seed_is_refused(seed):
 
 
 def test_every_wave_has_its_share_of_energy_under_long_steps():
-    series = ch.simulate(HARMONIC, PLANE, 0.2, end=90, step=0.3, save_every=0.3)
+    series = long_run(HARMONIC, PLANE, 0.2, end=90, step=0.3, save_every=0.3)
     phi, k = waves(series.phi[10:])
     shares = abs(phi) ** 2 * 24**2 * (0.5 * k**2 + 4) / KT
     np.testing.assert_allclose(bands(shares, k, [0.1, 1, 2, 3]), 1, atol=0.04)
 
 
 def test_waves_forget_at_their_own_rates_under_automatic_steps():
-    series = ch.simulate(HARMONIC, PLANE, 0, end=1, save_every=0.01, tolerance=1e-3)
+    series = long_run(HARMONIC, PLANE, 0, end=1, save_every=0.01, tolerance=1e-3)
     phi, k = waves(series.phi[15:])
     shares = (phi[1:] * phi[:-1].conj()).real * 24**2 * (0.5 * k**2 + 4) / KT
     exact = np.exp(-0.01 * 1.7 * k**2 * (0.5 * k**2 + 4))
@@ -63,7 +68,7 @@ def test_waves_forget_at_their_own_rates_under_automatic_steps():
 def test_a_nonlinear_model_obeys_equipartition():
     """For any energy, a wave's amplitude times the force on it averages to kT."""
     model = ch.Model(2, 1, "s^4", thermal_energy=0.3)
-    frames = ch.simulate(model, PLANE, 0, end=150, step=0.5, save_every=1.5).phi[10:]
+    frames = long_run(model, PLANE, 0, end=150, step=0.5, save_every=1.5).phi[10:]
     (phi, k), (force, _) = waves(frames), waves(4 * frames**3)
     shares = (phi.conj() * (2 * k**2 * phi + force)).real * 24**2 / 0.3
     np.testing.assert_allclose(bands(shares, k, [0.5, 1.5, 3]), 1, atol=0.05)
@@ -108,7 +113,7 @@ def test_the_seed_and_the_start_choose_the_noise():
 
 
 @pytest.mark.parallel
-@pytest.mark.parametrize("keywords", [{"assembly": "ufl"}, {"solver": "lu"}])
+@pytest.mark.parametrize("keywords", [{"assembly": "tensor"}, {"solver": "lu"}])
 def test_every_solver_and_kind_of_law_has_the_same_noise(keywords):
     s, problem = np.linspace(-2, 2, 9), (ch.Domain([2, 1.5], [5, 4]), WAVES[2])
     mobility = TableLaw.through(s, MODEL.mobility(s))
