@@ -71,9 +71,13 @@ class UflSpace:
         """Set a coefficient that `at_points` made."""
         values.take(self._point_order, out=coefficient.x.array, mode="clip")
 
-    def assemble(self, form: dolfinx.fem.Form) -> Array:
-        """Return this rank's part of the vector of a linear form."""
-        return self._owned(dolfinx.fem.assemble_vector(np.zeros_like(self._ghosted.array), form))
+    def assemble(self, forms: Sequence[dolfinx.fem.Form]) -> Array:
+        """Return this rank's part of the vector of each linear form."""
+        # All are assembled before any ghosts are exchanged, so that the ranks wait only once.
+        loads = np.zeros((len(forms), len(self._ghosted.array)))
+        for load, form in zip(loads, forms, strict=True):
+            dolfinx.fem.assemble_vector(load, form)
+        return np.array(list(map(self._owned, loads)))
 
     def matrix(self, mass: float, stiffness: float) -> Any:
         """Return the PETSc matrix `mass` M + `stiffness` K."""
@@ -103,7 +107,7 @@ class UflSpace:
     def loads(self, law: JetLaw, fields: Sequence[Array]) -> Array:
         """Return (jet[0], v) + (jet[1:], ∇v) for each jet that `law` makes of the fields' own."""
         loads = self.cells.loads(law, list(map(self._with_ghosts, fields)))
-        return np.stack(list(map(self._owned, loads)))
+        return np.array(list(map(self._owned, loads)))
 
     def integral(self, source: Array) -> float:
         return total(self.comm, self.cells.weights @ source)

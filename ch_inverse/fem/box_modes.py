@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 
+import numpy as np
 from petsc4py import PETSc
 
 from ..grid import Array, Indices
@@ -28,17 +29,23 @@ class BoxModes:
         sources.destroy()
 
     def synthesize(self, modes: Array) -> Array:
-        """Apply V."""
-        self._slab.array_w[:] = self._tensor.synthesize_slab(modes).ravel()
+        """Apply V to each row."""
+        return np.array(list(map(self._to_dofs, self._tensor.synthesize_slabs(modes))))
+
+    def analyse(self, loads: Array) -> Array:
+        """Apply the transpose of V to each row."""
+        return np.array(self._tensor.analyse_slabs(list(map(self._to_slab, loads))))
+
+    def _to_dofs(self, slab: Array) -> Array:
+        self._slab.array_w[:] = slab.ravel()
         self._scatter.scatter(self._slab, self._dofs)
         return self._dofs.array_r.copy()
 
-    def analyse(self, load: Array) -> Array:
-        """Apply the transpose of V."""
+    def _to_slab(self, load: Array) -> Array:
         self._dofs.array_w[:] = load
         self._slab.set(0)
         self._scatter.scatter(self._dofs, self._slab, mode=PETSc.ScatterMode.REVERSE)
-        return self._tensor.analyse_slab(self._slab.array_r.reshape(self._tensor.slab_shape))
+        return self._slab.array_r.reshape(self._tensor.slab_shape).copy()
 
     def destroy(self) -> None:
         for handle in (self._scatter, self._slab, self._dofs):

@@ -8,7 +8,7 @@ share of the coefficients, and a slab of cells across the first axis.
 import functools
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -69,7 +69,7 @@ class TensorSpace:
         return self.source_load(self._interpolate(self.comm.scatter(slabs)))
 
     def to_nodes(self, u: Array) -> Array:
-        slabs = self.comm.gather(self.synthesize_slab(u))
+        slabs = self.comm.gather(self.synthesize_slabs([u])[0])
         return _joined(slabs)[tuple(map(slice, self._shape))].ravel() if slabs else np.empty(0)
 
     def mass(self, u: Array) -> Array:
@@ -79,11 +79,11 @@ class TensorSpace:
         return self.eigenvalues * u
 
     def values(self, u: Array) -> Array:
-        return self._interpolate(self.synthesize_slab(u))
+        return self._interpolate(self.synthesize_slabs([u])[0])
 
     def gradient(self, u: Array) -> list[Array]:
         """Return the components of ∇u at the quadrature points."""
-        plain = self.synthesize_slab(u)
+        plain = self.synthesize_slabs([u])[0]
         components: list[Array] = []
         for axis in reversed(range(plain.ndim)):
             components = [self._value[axis](component, axis) for component in components]
@@ -97,7 +97,7 @@ class TensorSpace:
         load = source.reshape(self._points)
         for axis, test in enumerate(self._test_value):
             load = test(load, axis)
-        return self.analyse_slab(load)
+        return self.analyse_slabs([load])[0]
 
     def flux_load(self, flux: Sequence[Array]) -> Array:
         """Return (flux, ∇v)."""
@@ -107,7 +107,7 @@ class TensorSpace:
             first, *pending = (self._test_value[axis - 1](part, axis - 1) for part in pending)
             load = self._test_value[axis](load, axis)
             load += self._test_slope[axis](first, axis)
-        return self.analyse_slab(load)
+        return self.analyse_slabs([load])[0]
 
     def integral(self, source: Array) -> float:
         for weights in self._weights:
@@ -130,39 +130,46 @@ class TensorSpace:
             slab = self._value[axis](slab, axis)
         return slab.ravel()
 
-    def synthesize_slab(self, u: Array) -> Array:
-        """Return the values at the nodes of this rank's slab."""
-        planes, columns, rank = self._plane_counts, self._column_counts, self.comm.rank
-        slab = self._modes[0].synthesize(u.reshape(self._shape[0], columns[rank]), 0)
-        if self.comm.size > 1:
-            # The plane between two slabs is sent to both, so no halo is ever exchanged.
-            layout = tuple((one * columns[rank]).tolist() for one in (planes, self._plane_starts))
-            parts = self._exchange([slab.ravel(), layout], planes[rank] * columns)
-            slab = np.hstack([part.reshape(planes[rank], -1) for part in parts])
-        slab = slab.reshape(planes[rank], *self._shape[1:])
-        for axis in range(1, slab.ndim):
-            slab = self._modes[axis].synthesize(slab, axis)
-        return slab
+    def synthesize_slabs(self, functions: Iterable[Array]) -> list[Array]:
+        """Return the values of each function at the nodes of this rank's slab.
 
-    def analyse_slab(self, load: Array) -> Array:
-        """Apply the transpose of `synthesize_slab`, which sums over the slabs."""
-        planes, columns, rank = self._plane_counts, self._column_counts, self.comm.rank
-        for axis in range(1, load.ndim):
-            load = self._modes[axis].analyse(load, axis)
-        load = load.reshape(planes[rank], -1)
+        Each stage is done for all of them together, so that the ranks wait for each other once.
+        """
+        shape = self._shape[0], self._column_counts[self.comm.rank]
+        slabs = [self._modes[0].synthesize(u.reshape(shape), 0) for u in functions]
         if self.comm.size > 1:
-            pieces = np.concatenate(np.split(load, np.cumsum(columns)[:-1], axis=1), axis=None)
-            parts = self._exchange(
-                [pieces, (planes[rank] * columns).tolist()], planes * columns[rank]
-            )
-            slabs = [
-                part.reshape(count, columns[rank])
-                for part, count in zip(parts, planes, strict=True)
-            ]
-            for lower, upper in itertools.pairwise(slabs):
-                upper[0] += lower[-1]
-            load = _joined(slabs)
-        return self._modes[0].analyse(load, 0).ravel()
+            slabs = list(map(self._to_planes, slabs))
+        slabs = [slab.reshape(self.slab_shape[0], *self._shape[1:]) for slab in slabs]
+        for axis in range(1, self.dimension):
+            slabs = [self._modes[axis].synthesize(slab, axis) for slab in slabs]
+        return slabs
+
+    def analyse_slabs(self, loads: Sequence[Array]) -> list[Array]:
+        """Apply the transpose of `synthesize_slabs`, which sums over the ranks' slabs."""
+        for axis in range(1, self.dimension):
+            loads = [self._modes[axis].analyse(load, axis) for load in loads]
+        loads = [load.reshape(self.slab_shape[0], -1) for load in loads]
+        if self.comm.size > 1:
+            loads = list(map(self._to_columns, loads))
+        return [self._modes[0].analyse(load, 0).ravel() for load in loads]
+
+    def _to_planes(self, lines: Array) -> Array:
+        """Turn this rank's columns along the first axis into its planes across that axis."""
+        planes, columns, rank = self._plane_counts, self._column_counts, self.comm.rank
+        # The plane between two slabs is sent to both, so no halo is ever exchanged.
+        layout = tuple((one * columns[rank]).tolist() for one in (planes, self._plane_starts))
+        parts = self._exchange([lines.ravel(), layout], planes[rank] * columns)
+        return np.hstack([part.reshape(planes[rank], -1) for part in parts])
+
+    def _to_columns(self, load: Array) -> Array:
+        """Apply the transpose of `_to_planes`."""
+        planes, columns, rank = self._plane_counts, self._column_counts, self.comm.rank
+        pieces = np.concatenate(np.split(load, np.cumsum(columns)[:-1], axis=1), axis=None)
+        parts = self._exchange([pieces, (planes[rank] * columns).tolist()], planes * columns[rank])
+        slabs = [x.reshape(count, columns[rank]) for x, count in zip(parts, planes, strict=True)]
+        for lower, upper in itertools.pairwise(slabs):
+            upper[0] += lower[-1]
+        return _joined(slabs)
 
     def _exchange(self, message: list[Any], counts: np.ndarray) -> list[Array]:
         """Return what each rank sends to this one, of which `counts` are the sizes."""

@@ -73,8 +73,7 @@ class FastDiagonalization(ModalInverse):
         self._modes = modes
 
     def __call__(self, residual: Array) -> Array:
-        errors = super().__call__(np.stack(list(map(self._modes.analyse, residual))))
-        return np.stack(list(map(self._modes.synthesize, errors)))
+        return self._modes.synthesize(super().__call__(self._modes.analyse(residual)))
 
     def destroy(self) -> None:
         self._modes.destroy()

@@ -6,7 +6,6 @@ from typing import Any
 
 import dolfinx
 import dolfinx.fem.petsc
-import numpy as np
 import ufl
 from ufl.algorithms import expand_derivatives, extract_type
 from ufl.classes import Grad, Zero
@@ -65,7 +64,7 @@ class FormEquations(StepEquations):
         self._space.assign(self._mu, x[1])
         self._change_values = self._space.cells.values(self._change.x.array)
         self._fill(self._evaluate_laws(self._in_residual))
-        return np.stack(list(map(self._space.assemble, self._residual)))
+        return self._space.assemble(self._residual)
 
     def linearize(self) -> None:
         self._evaluate_laws(self._only_in_jacobian)
