@@ -50,6 +50,7 @@ class Dispersion:
         self._tangent = cache(self._tangent_program)
         if equation.terms:
             places, self._weights = space.quadrature()
+            self._volume = space.integral(np.ones_like(self._weights))
             self._places = lambda: places
             phi, mu, outputs = self._graph(np.zeros(space.dimension))
             self._coefficients = Program([phi, mu], coefficients(outputs, [phi, mu]))
@@ -58,8 +59,7 @@ class Dispersion:
         """Return the real part of the response with mean coefficients, averaged over the axes."""
         if not self._equation.terms:
             return Response(*np.zeros((3, len(self.squared_wavenumbers))))
-        volume = self._space.integral(np.ones_like(phi))
-        means = self._frozen(phi, mu, lambda values: self._space.integral(values) / volume)
+        means = self._frozen(phi, mu, lambda values: self._space.integral(values) / self._volume)
         factors = self._respond(tuple(self.squared_wavenumbers), means)
         return Response(*(factor.real.mean(axis=(1, 2)) for factor in factors))
 
