@@ -8,7 +8,8 @@ it give these terms the shares
 From those three factors, the preconditioners and the choice of steps learn how stiff any term is.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -21,6 +22,7 @@ from ...physics.parameters import Parameter
 from ...physics.term import Fields
 from ...spaces.arrays import ArraySpace
 from ...spaces.graph import Change, Components, Node, Program, coefficients, constant, tangents
+from ...spaces.waves import Waves
 from .averages import Curve
 
 _OCTAVES = 24  # Of k² below the mesh's highest, over which the mean response is tabulated.
@@ -97,7 +99,8 @@ class Dispersion:
     def _graph(self, derivatives: Array) -> tuple[Node, Node, list[Node]]:
         """Return the nodes of φ and μ, and those of the terms' shares of μ and of ∂ₜφ."""
         phi, mu = Node(), Node()
-        space = ArraySpace(_PlaneWaves(derivatives, self._weights.shape), {}, self._places)
+        waves = _PlaneWaves(len(derivatives), self._weights.shape, derivatives)
+        space = ArraySpace(waves, {}, self._places)
         for parameter, value in self._values.items():
             if isinstance(value, Curve):
                 slope = Node(value.slope, (phi,))
@@ -112,33 +115,11 @@ class Dispersion:
         return phi, mu, [potential.grid, rate.grid]
 
 
-class _PlaneWaves:
-    """The `Transforms` of fields that vary as exp(i k·x), given the `derivatives` i k by axis."""
+@dataclass(frozen=True)
+class _PlaneWaves(Waves):
+    """Waves whose `derivatives` i k are given as numbers, by axis."""
 
-    def __init__(self, derivatives: Array, grid_shape: tuple[int, ...]) -> None:
-        self._derivatives, self.dimension = derivatives, len(derivatives)
-        self.grid_shape = grid_shape
+    derivatives: Array
 
-    def synthesise(self, modes: Array) -> Array:
-        return modes
-
-    def analyse(self, values: Array) -> Array:
-        return values
-
-    def gradient(self, modes: Array) -> list[Array]:
-        return [factor * modes for factor in self._derivatives]
-
-    def analyse_flux(self, flux: Sequence[Array]) -> Array:
-        return -self.from_faces(list(map(np.multiply, self._derivatives, flux)))
-
-    def faces(self, values: Array) -> list[Array]:
-        return [values] * self.dimension
-
-    def from_faces(self, parts: Sequence[Array]) -> Array:
-        return sum(parts[1:], parts[0])
-
-    def stiffness(self, modes: Array) -> Array:
-        return self.analyse_flux(self.gradient(modes))
-
-    def derivative(self, values: Array, axis: int, odd: bool) -> Array:
-        return self._derivatives[axis] * values
+    def derivative(self, values: Array, axis: int, odd: bool = False) -> Array:
+        return self.derivatives[axis] * values

@@ -4,7 +4,6 @@ The generated tangent is applied to a wave exp(ikx). Every derivative multiplies
 result is a polynomial in ik, whose real part is the rate of growth.
 """
 
-from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -17,6 +16,7 @@ from ...physics.term import Fields
 from ...spaces import graph
 from ...spaces.arrays import ArraySpace
 from ...spaces.graph import Change, Node, Program
+from ...spaces.waves import Waves
 from ..rows import CURVATURE, TILT, Rows
 from .material import TABLE_SIZE, MaterialTable
 
@@ -57,7 +57,9 @@ def _tangent(rows: Rows) -> Program:
     """Return the response to a wave, given φ and then the value and the slope of each row."""
     wave, state = Node(), Node()
     values, slopes = ([Node() for _ in rows.parameters] for _ in range(2))
-    space = ArraySpace(_Waves(), {GAMMA: 1.0}, lambda: [np.zeros(1)] * AXES)
+    space = ArraySpace(
+        _PolynomialWaves(AXES, (STATES,)), {GAMMA: 1.0}, lambda: [np.zeros(1)] * AXES
+    )
     for name, value, slope in zip(rows.parameters, values, slopes, strict=True):
         partials = ((state, slope),) if isinstance(name, CurveParameter) else ()
         space.values[name] = space.of_values(Node(np.asarray, (value,), partials))
@@ -72,36 +74,11 @@ def _tangent(rows: Rows) -> Program:
     return Program([wave, state, *values, *slopes], [response.node])
 
 
-class _Waves:
-    """The `Transforms` of uniform fields, as [state], and of waves on them.
-
-    A wave is [the axis along which it runs, power of ik, state].
-    """
-
-    dimension, grid_shape = AXES, (STATES,)
-
-    def synthesise(self, modes: Array) -> Array:
-        return modes
-
-    analyse = synthesise
+class _PolynomialWaves(Waves):
+    """A uniform field is [state], and a wave on it is [its axis, power of ik, state]."""
 
     def derivative(self, values: Array, axis: int, odd: bool = False) -> Array:
         result = np.zeros_like(values)
         if values.ndim > 1:
             result[axis, 1:] = values[axis, :-1]
         return result
-
-    def gradient(self, modes: Array) -> list[Array]:
-        return [self.derivative(modes, axis) for axis in range(AXES)]
-
-    def analyse_flux(self, flux: Sequence[Array]) -> Array:
-        return -np.sum([self.derivative(part, axis) for axis, part in enumerate(flux)], axis=0)
-
-    def stiffness(self, modes: Array) -> Array:
-        return self.analyse_flux(self.gradient(modes))
-
-    def faces(self, values: Array) -> list[Array]:
-        return [values] * AXES
-
-    def from_faces(self, parts: Sequence[Array]) -> Array:
-        return np.sum(parts, axis=0)
