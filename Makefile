@@ -9,17 +9,22 @@ export PATH := $(abspath $(BIN)):$(PATH)
 export OMP_NUM_THREADS := 1
 export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: demo install test lint floors benchmarks
+.PHONY: demo install test test-all lint floors benchmarks
 .NOTPARALLEL:
 
 demo: install
 	$(BIN)/python demos/paper.py
 
+# pip compiles no bytecode for an editable install, and without it each start takes 0.5 s longer.
 install: $(VENV)/installed-dolfinx
+	@$(BIN)/python -m compileall -q ch_inverse
 
-test: install $(VENV)/installed-dev
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
-	$(BIN)/mpirun -n 2 $(BIN)/python -m pytest -q -m parallel -p no:cacheprovider
+test: ON_ONE_RANK := not slow and not parallel
+test: ON_TWO_RANKS := parallel and not slow
+test-all: ON_TWO_RANKS := parallel
+test test-all: install $(VENV)/installed-dev
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile -m "$(ON_ONE_RANK)"
+	$(BIN)/mpirun -n 2 $(BIN)/python -m pytest -q -m "$(ON_TWO_RANKS)" -p no:cacheprovider
 
 lint: install $(VENV)/installed-dev
 	$(BIN)/ruff check .
@@ -28,7 +33,7 @@ lint: install $(VENV)/installed-dev
 
 # The tests on the oldest releases that pyproject.toml allows, in an environment of their own.
 floors:
-	$(MAKE) test VENV=$(VENV)-floors FLOORS=yes
+	$(MAKE) test-all VENV=$(VENV)-floors FLOORS=yes
 
 # BENCHMARKS="noise --quick" chooses some of them, or their small sizes.
 benchmarks: install $(VENV)/installed-benchmarks

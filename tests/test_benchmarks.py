@@ -4,9 +4,12 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 from benchmarks.__main__ import BENCHMARKS
 
 
+@pytest.mark.slow
 def test_every_benchmark_writes_its_table(tmp_path):
     command = [sys.executable, "-m", "benchmarks", "--quick", "--output", tmp_path]
     done = subprocess.run(command, cwd=Path(__file__).parents[1], capture_output=True, text=True)

@@ -76,6 +76,7 @@ def test_a_disc_of_defocus_in_a_plane_between_walls():
 
 
 @pytest.mark.parametrize(("margin", "limit"), [(0, 0.02), (3, 0.04)])
+@pytest.mark.slow
 def test_the_skirt_of_diffraction_is_not_taken_for_the_grey_scale(margin, limit):
     clean = long_line()
     result = fit(replace(SOUND, blur=1.1, optics="airy", noise=0.03, margin=margin).film(clean))
@@ -87,6 +88,7 @@ def test_the_skirt_of_diffraction_is_not_taken_for_the_grey_scale(margin, limit)
 
 
 @pytest.mark.parametrize("faults", [{"noise": 2}, {"blur": 1.1, "optics": "airy", "noise": 0.2}])
+@pytest.mark.slow
 def test_the_curves_span_the_true_range_which_noise_stretches_and_blur_narrows(faults):
     clean, options = long_line(), FitOptions(MATERIALS["alloy"].model.gamma, world())
     problem = first_look([replace(SOUND, **faults).film(clean)], options, hold_out=True)
@@ -110,6 +112,7 @@ def test_a_sound_movie_gets_no_term_and_the_result_of_no_camera():
     np.testing.assert_allclose(auto.mobility.upper, none.mobility.upper, rtol=3e-3)
 
 
+@pytest.mark.slow
 def test_a_blur_that_is_given_is_kept_and_narrows_the_bands_and_0_forbids_one():
     film, width = replace(SOUND, blur=1).film(long_line()), long_line().axes[0].spacing
     free, given, none = fit(film), fit(film, blur=width), fit(film, blur=0)
@@ -122,6 +125,7 @@ def test_a_blur_that_is_given_is_kept_and_narrows_the_bands_and_0_forbids_one():
     assert any("--blur" in text for text in free.camera.advice)
 
 
+@pytest.mark.slow
 def test_a_slight_blur_that_the_weak_form_takes_for_material_is_found(monkeypatch):
     monkeypatch.setattr(methods, "GOOD_ENOUGH", 0.1)
     film = replace(SOUND, blur=0.3, noise=0.01).film(long_line())
@@ -133,6 +137,7 @@ def test_a_slight_blur_that_the_weak_form_takes_for_material_is_found(monkeypatc
     assert warned(failed, "A fault of the camera shows") and not failed.identified.any()
 
 
+@pytest.mark.slow
 def test_clipped_samples_count_as_missing():
     film = replace(SOUND, clipped=0.1).film(long_line())
     result, s = fit(film), np.linspace(25, film.phi.max() - 2, 50)

@@ -12,6 +12,7 @@ def short(size=120, seed=0):
     return movie("alloy", (size,), 21, duration=8.0, pixels=16.0, seed=seed)
 
 
+@pytest.mark.slow
 def test_runs_share_the_blur_and_have_their_own_stage_and_lamp():
     films = [
         Microscope(blur=1, noise=0.1, jitter=1).film(short(), seed=2),
@@ -23,6 +24,7 @@ def test_runs_share_the_blur_and_have_their_own_stage_and_lamp():
     assert faults == [("blur", "shifts"), ("blur", "light over time")]
 
 
+@pytest.mark.slow
 def test_a_slow_drift_is_found_in_a_small_open_field_with_a_mask_and_dead_pixels():
     microscope, clean = Microscope(drift=2.5, noise=0.1, margin=10), short()
     film = microscope.film(clean)
@@ -34,6 +36,7 @@ def test_a_slow_drift_is_found_in_a_small_open_field_with_a_mask_and_dead_pixels
     assert_accurate(result, clean, 0.05)
 
 
+@pytest.mark.slow
 def test_a_true_formula_is_not_doubted_for_what_the_blur_does():
     film = Microscope(blur=1.2, noise=0.1).film(short())
     result = fit(film, potential="a*(s - 20)^2*(s - 70)^2")

@@ -27,7 +27,10 @@ def test_the_error_falls_with_delta(tmp_path):
 
 @pytest.mark.parametrize(
     ("dimension", "size", "limit"),
-    [(2, "--cells 40 32 --end 0.0008", 0.045), (3, "--cells 22 18 14 --end 0.0008", 0.08)],
+    [
+        (2, "--cells 40 32 --end 0.0008", 0.045),
+        pytest.param(3, "--cells 22 18 14 --end 0.0008", 0.08, marks=pytest.mark.slow),
+    ],
 )
 def test_a_study_on_two_ranks(dimension, size, limit, tmp_path):
     folder = tmp_path / f"output/study_{dimension}d"
@@ -67,6 +70,7 @@ def test_an_output_folder_that_is_a_file_gets_one_message(tmp_path):
     assert "Traceback" not in done.stderr
 
 
+@pytest.mark.slow
 def test_the_microscope_stack_gives_a_model_that_forecasts(tmp_path):
     folder = tmp_path / "output/microscope"
     size = "--side 88 --frames 21 --duration 30 --photons 5000"

@@ -21,12 +21,14 @@ def test_the_lattice_keeps_its_spins_and_reaches_onsagers_energy():
 @pytest.mark.parametrize(
     ("temperature", "width", "exact"), [(2, 16, (0.911, 0.456)), (1.5, 8, (0.9865, 1.190))]
 )
+@pytest.mark.slow
 def test_the_equilibrium_of_two_values_is_that_of_the_ising_model(temperature, width, exact):
     phases = runpy.run_path(DEMOS / "equilibrium.py")["phases"]
     found = phases(np.array([-1.0, 1.0]), np.zeros(2), 1, 1, temperature, True, width)
     assert found == pytest.approx(exact, abs=0.015)
 
 
+@pytest.mark.slow
 def test_a_small_lattice_gives_a_model_that_coarsens_like_it(tmp_path):
     done = start("ising.py", "--size 128 --end 160 --interval 10 --cell 4", tmp_path)
     columns = table(done, tmp_path / "output/ising")

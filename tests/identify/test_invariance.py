@@ -35,6 +35,7 @@ def test_units_and_a_shift_of_phi(noise, seed):
 
 
 @pytest.mark.parametrize("noise", [0, 0.3])
+@pytest.mark.slow
 def test_periodic_shift_and_reflection_of_a_line(noise):
     series = noisy(line(), noise, seed=0)
     result = fit(altered(series, np.roll(series.phi, 17, axis=1)[:, ::-1]))

@@ -64,6 +64,7 @@ def test_a_frame_that_one_rank_cannot_read_stops_all():
         fit(altered(line(), Frames((61, 80), read)))
 
 
+@pytest.mark.slow
 def test_results_agree_on_three_and_four_ranks(tmp_path):
     series = line().take(range(10, 19))
     series.save(tmp_path / "series.npz")
@@ -125,6 +126,7 @@ def test_a_team_fails_together_wherever_one_rank_does(place):
     np.testing.assert_array_equal(found, rows)
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_frames(monkeypatch):
     from scipy.interpolate import CubicSpline
 

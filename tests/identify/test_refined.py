@@ -55,6 +55,7 @@ def test_frames_far_apart():
     assert_accurate(result, plane(), 0.01)
 
 
+@pytest.mark.slow
 def test_blurred_noise_is_measured_and_allowed_for():
     phi = line().phi
     noise = ndimage.gaussian_filter1d(
@@ -84,6 +85,7 @@ def test_interval_with_a_jump_is_dropped(noise, limit):
     assert errors(result, line()).max() < limit
 
 
+@pytest.mark.slow
 def test_runs_fitted_together_narrow_the_bands():
     runs = [noisy(line(seed=seed), 0.4, seed) for seed in range(3)]
     alone, together = fit(runs[0]), fit(runs)

@@ -47,6 +47,7 @@ def test_a_time_limit_returns_the_best_so_far_and_never_calls_it_good(ticking, l
 
 
 @pytest.mark.parallel
+@pytest.mark.slow
 def test_provisional_results_and_a_distant_limit_change_nothing(ticking, tmp_path):
     results, said = [], []
     final = fit(series(), provisional=results.append, log=said.append, time_limit=1e6)
@@ -57,6 +58,7 @@ def test_provisional_results_and_a_distant_limit_change_nothing(ticking, tmp_pat
     assert errors(results[-1], line()).max() < 0.1 and results[-1].kinetics
 
 
+@pytest.mark.slow
 def test_a_provisional_result_is_on_the_scale_of_the_phases_and_can_be_loaded(ticking, tmp_path):
     clean = line("classic", duration=20.0)
     grey, results = altered(clean, 900 * noisy(clean, 0.002, seed=0).phi + 50), []
@@ -121,6 +123,7 @@ def test_a_cropped_excerpt_is_fitted_and_saved(monkeypatch, tmp_path):
     assert ch.load_fit(tmp_path).provisional
 
 
+@pytest.mark.slow
 def test_a_search_that_uses_up_its_work_says_so_and_the_refined_method_has_no_budget(monkeypatch):
     spent, spend = [], clock.Effort.spend
     monkeypatch.setattr(clock.Effort, "spend", lambda x, *a: spend(x, *a) or spent.append(x.spent))
@@ -150,6 +153,7 @@ def test_a_hopeless_search_that_is_costly_ends_as_soon_as_it_only_creeps(monkeyp
     assert counts[1] < counts[0] / 2
 
 
+@pytest.mark.slow
 def test_a_large_movie_starts_from_some_frames_and_gets_all_if_that_is_good_enough(monkeypatch):
     monkeypatch.setattr(methods, "START_SAMPLES", 2000)
     refined, whole = fit(series()), fit(series(), method="weak")

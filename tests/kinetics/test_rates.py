@@ -107,6 +107,7 @@ def test_the_errors_of_cahn_s_numbers_cover_the_noise():
     assert np.mean(hits) >= 0.85
 
 
+@pytest.mark.slow
 def test_a_real_separation_has_a_linear_stage_and_its_later_frames_have_none():
     material, whole = MATERIALS["glass"], movie("glass", (400,), 61, pixels=12.0)
     found, model = ch.kinetics(whole).linear_stage, material.model

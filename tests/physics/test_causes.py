@@ -82,6 +82,7 @@ def test_a_faint_flow_is_named_and_taken_out():
     assert score(result, RUN.material.model, clean).coverage.min() > 0.8
 
 
+@pytest.mark.slow
 def test_an_effect_that_the_fits_own_solver_could_have_is_taken_out_and_not_named():
     clean = fourier(RUN, 400, viscosity=300)
     result = fit(noisy(clean, 0.003, 0), method="refined")
@@ -91,6 +92,7 @@ def test_an_effect_that_the_fits_own_solver_could_have_is_taken_out_and_not_name
 
 
 @pytest.mark.parametrize("affordable", [True, False])
+@pytest.mark.slow
 def test_nothing_is_named_that_long_steps_through_noise_could_feign(monkeypatch, affordable):
     shares, resolve = [], Simulator.resolve
     monkeypatch.setattr(Simulator, "resolve", lambda *a: shares.extend(a[4:]) or resolve(*a))

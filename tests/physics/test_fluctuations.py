@@ -89,6 +89,7 @@ def test_a_known_temperature_gives_gamma_with_its_error_in_the_bands():
     assert not warned(result, "have a memory")
 
 
+@pytest.mark.slow
 def test_the_stencil_and_the_temperature_of_a_line_between_walls():
     hot = heated(MATERIALS["alloy"], 1, 0.01)
     clean = differences(Run(hot, (256,), 8, 21, 12), walls=True)

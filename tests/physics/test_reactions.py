@@ -40,6 +40,7 @@ def test_one_that_keeps_the_mean_is_found_too():
     assert_reacts(fit(movie(material)), 0.003, material)
 
 
+@pytest.mark.slow
 def test_it_is_found_in_a_volume_whose_short_waves_far_outnumber_the_long():
     material = reacting(MATERIALS["alloy"], 0.01)
     clean = fourier(Run(material, (20, 20, 20), 12, 41, 12), 40)

@@ -38,7 +38,7 @@ def test_the_pages_term_is_simulated_fitted_and_exported(monkeypatch, tmp_path):
     assert tomllib.loads(exported)["model"]["body_force"] == fit.constants["body_force"].value
     assert ch.load_fit(tmp_path / "fit").model.body_force == fit.constants["body_force"].value
     assert "Body force g" in (tmp_path / "fit/report.html").read_text("utf-8")
-    rest = '[domain]\nlength = [60]\ncells = [60]\n[initial]\nformula = "0.5"\n[time]\nend = 1\n'
+    rest = '[domain]\nlength = [60]\ncells = [60]\n[initial]\nphi = "0.5"\n[time]\nend = 1\n'
     (tmp_path / "case.toml").write_text(exported + rest, "utf-8")
     assert run(["simulate", str(tmp_path / "case.toml"), "-o", str(tmp_path / "out.npz")]) == 0
 
