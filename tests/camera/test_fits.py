@@ -66,6 +66,7 @@ def test_the_corrected_series_is_the_blurred_truth():
     assert np.sqrt(np.mean((corrected.phi - truth) ** 2)) < 0.55  # The noise is about 0.3.
 
 
+@pytest.mark.slow
 def test_a_disc_of_defocus_in_a_plane_between_walls():
     clean = plane("no-flux").take(range(0, 21, 2))
     result = fit(replace(SOUND, blur=1.1, optics="disc").film(clean))
@@ -104,6 +105,7 @@ def test_a_volume_has_its_own_width_along_z():
     assert camera.blur_z.value == pytest.approx(1.2, rel=0.05)
 
 
+@pytest.mark.slow
 def test_a_sound_movie_gets_no_term_and_the_result_of_no_camera():
     film = noisy(long_line(), 0.3, seed=0)
     auto, none = fit(film), fit(film, camera="none")
@@ -147,6 +149,7 @@ def test_clipped_samples_count_as_missing():
     assert not result.identified[result.s > film.phi.max() + 1].any()
 
 
+@pytest.mark.slow
 def test_a_gradient_of_composition_is_not_uneven_light():
     x = np.linspace(-1, 1, 200)
     phi = evolve(0.25 * np.sin(np.pi * x / 2) + waves((200,)), 60, 41, walls=True)

@@ -13,6 +13,7 @@ def grey_levels(series, black, white):
     return altered(series, np.clip(np.round((series.phi - black) / step), 0, 255) * step + black)
 
 
+@pytest.mark.slow
 def test_rounding_to_eight_bits_counts_as_noise():
     result = fit(grey_levels(line(), 0, 100))
     assert result.verdict.noise == pytest.approx(100 / 255 / np.sqrt(12), rel=0.1)
@@ -42,6 +43,7 @@ def test_random_start_and_a_long_rest():
     assert errors(result, series, "classic").max() < 0.005
 
 
+@pytest.mark.slow
 def test_few_noisy_frames_are_refined_from_a_start_of_their_own():
     series = noisy(line("glass"), 0.01, seed=0).take(range(0, 61, 10))
     assert errors(fit(series, "glass", method="weak"), line("glass"), "glass").max() > 0.15

@@ -16,6 +16,7 @@ def test_walls():
     assert_accurate(fit(plane("no-flux")), plane("no-flux"), 0.01)
 
 
+@pytest.mark.slow
 def test_noisy_line_between_walls():
     series = line(boundary="no-flux")
     assert_accurate(fit(noisy(series, 0.3, seed=0)), series, 0.04)
@@ -47,6 +48,7 @@ def window(series):
     return altered(series, series.phi[:, 3:55, 6:53], length=length, boundary="open")
 
 
+@pytest.mark.slow
 def test_window_declared_periodic_or_walled_names_the_flag():
     cropped = window(wide())
     with pytest.raises(ch.InputError, match=r"not periodic along x.*--boundary"):

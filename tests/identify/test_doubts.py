@@ -30,7 +30,9 @@ def allen_cahn(shape, mean):
 
 
 @pytest.mark.parametrize("noise", [0, 0.01])
-@pytest.mark.parametrize(("shape", "mean"), [((200,), 0.03), ((48, 40), 0.0)])
+@pytest.mark.parametrize(
+    ("shape", "mean"), [((200,), 0.03), pytest.param((48, 40), 0.0, marks=pytest.mark.slow)]
+)
 def test_allen_cahn(shape, mean, noise):
     assert "Allen–Cahn" in complaints(noisy(allen_cahn(shape, mean), noise, seed=0))
 
@@ -119,6 +121,7 @@ def test_single_frame():
         fit(line().take([5]))
 
 
+@pytest.mark.slow
 def test_the_test_for_allen_cahn_runs_once(monkeypatch):
     calls, test = [], checks.not_conserved
     monkeypatch.setattr(checks, "not_conserved", lambda data: calls.append(data) or test(data))

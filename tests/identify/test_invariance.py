@@ -17,7 +17,10 @@ def assert_same(curves, reference, tolerance):
         assert np.linalg.norm(found - curve(S)) < tolerance * np.linalg.norm(curve(S))
 
 
-@pytest.mark.parametrize(("noise", "seed"), [(0, 0), (0, 1), (0, 2), (0.3, 3), (0.3, 4)])
+@pytest.mark.parametrize(
+    ("noise", "seed"),
+    [(0, 0), (0, 1), (0, 2), (0.3, 3), pytest.param(0.3, 4, marks=pytest.mark.slow)],
+)
 def test_units_and_a_shift_of_phi(noise, seed):
     series, generator = noisy(line(), noise, seed), np.random.default_rng(seed)
     space, time, size = 10 ** generator.uniform(-9, 9, 3)

@@ -77,6 +77,7 @@ def test_failure_returns_the_weak_estimate_and_says_so(monkeypatch):
 
 
 @pytest.mark.parametrize(("noise", "limit"), [(0, 0.003), (0.2, 0.04)])
+@pytest.mark.slow
 def test_interval_with_a_jump_is_dropped(noise, limit):
     phi = line().phi
     phi[30:] = np.roll(phi[30:], 4, axis=1)

@@ -135,6 +135,7 @@ def test_a_search_that_uses_up_its_work_says_so_and_the_refined_method_has_no_bu
     assert fit(series(), method="refined").verdict.grade == "good"
 
 
+@pytest.mark.slow
 def test_a_hopeless_search_that_is_costly_ends_as_soon_as_it_only_creeps(monkeypatch):
     calls, linearize = [], Window.linearize
 

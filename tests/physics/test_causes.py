@@ -74,6 +74,7 @@ def test_each_further_term_is_told_from_the_others(physics, word, words):
     assert len(result.verdict.causes) == 1 and words in result.verdict.advice
 
 
+@pytest.mark.slow
 def test_a_faint_flow_is_named_and_taken_out():
     clean = fourier(RUN, 60, viscosity=30)
     result = fit(noisy(clean, 0.05, 0))

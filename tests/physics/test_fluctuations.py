@@ -68,6 +68,7 @@ def test_they_are_told_from_a_cameras_noise():
     assert not fluctuates(differences(Run(MATERIALS["classic"], (32, 32), 5, 6, 40)))
 
 
+@pytest.mark.slow
 def test_open_edges_neither_make_white_noise_look_conserved_nor_hide_fluctuations():
     late = plane().take(range(20, 31))
     window = altered(late, late.phi, boundary="open")

@@ -50,6 +50,7 @@ def test_long_semi_implicit_steps():
     assert_recognised(fit(clean), clean, "spectral", 0.005, long_steps=True)
 
 
+@pytest.mark.slow
 def test_a_grid_error_under_noise_is_taken_out():
     clean = differences(Run(ALLOY, (104,), 13, 25, 10))
     result = fit(noisy(clean, 0.001 * ALLOY.gap, 0))
@@ -58,6 +59,7 @@ def test_a_grid_error_under_noise_is_taken_out():
     assert_accurate(result, clean, 0.02)
 
 
+@pytest.mark.slow
 def test_real_noise_on_a_coarse_grid_is_not_taken_for_detail():
     clean = differences(Run(ALLOY, (28, 24), 7, 21, 10), walls=True)
     result = fit(noisy(clean, 0.25, 0), method="weak")
