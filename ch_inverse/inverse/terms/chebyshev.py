@@ -47,10 +47,6 @@ class ChebyshevCurve(Term):
     def degree(self) -> int:
         return len(self.values) - 1
 
-    @property
-    def rows(self) -> tuple[int, ...]:
-        return (self.row,)
-
     def curves(self, values: Array, s: Array) -> dict[int, Array]:
         return {self.row: self.size * self._link(values @ self._polynomials(s))[0]}
 

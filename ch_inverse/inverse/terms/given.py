@@ -20,10 +20,6 @@ class GivenTerm(Term):
     laws: Mapping[int, Law]
     scales: Mapping[str, tuple[float, float]] = field(default_factory=dict)
 
-    @property
-    def rows(self) -> tuple[int, ...]:
-        return tuple(self.laws)
-
     def constants(self, values: Array) -> dict[str, Array]:
         scales = enumerate(self.scales.items())
         return {name: start + step * values[..., [i]] for i, (name, (start, step)) in scales}

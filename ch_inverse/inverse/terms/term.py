@@ -43,11 +43,6 @@ class Term(ABC):
         return []
 
     @property
-    def rows(self) -> tuple[int, ...]:
-        """The curves that it sets."""
-        return ()
-
-    @property
     def key(self) -> tuple:
         """What tells it from the other terms of a fit, whatever its values."""
         return (type(self),)
