@@ -44,6 +44,7 @@ def fit_of_all_faults():
 
 
 @pytest.mark.parallel
+@pytest.mark.slow
 def test_every_fault_at_once():
     (_, result), clean = fit_of_all_faults(), long_line()
     pixel, camera = clean.axes[0].spacing, result.camera.runs[0]

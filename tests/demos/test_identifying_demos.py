@@ -16,6 +16,7 @@ def test_the_papers_figures_and_errors(tmp_path):
     assert [colourful(path) > 0.005 for path in folder.glob("figure_*.png")] == [True] * 4
 
 
+@pytest.mark.slow
 def test_the_error_falls_with_delta(tmp_path):
     done = start("convergence.py", "--levels 3 --end 0.0016", tmp_path)
     columns = table(done, tmp_path / "output/convergence")
@@ -29,9 +30,10 @@ def test_the_error_falls_with_delta(tmp_path):
     ("dimension", "size", "limit"),
     [
         (2, "--cells 40 32 --end 0.0008", 0.045),
-        pytest.param(3, "--cells 22 18 14 --end 0.0008", 0.08, marks=pytest.mark.slow),
+        (3, "--cells 22 18 14 --end 0.0008", 0.08),
     ],
 )
+@pytest.mark.slow
 def test_a_study_on_two_ranks(dimension, size, limit, tmp_path):
     folder = tmp_path / f"output/study_{dimension}d"
     done = start("study.py", f"--dimension {dimension} {size} --methods paper", tmp_path, ranks=2)
@@ -43,6 +45,7 @@ def test_a_study_on_two_ranks(dimension, size, limit, tmp_path):
     assert colourful(folder / "frames.png") > 0.03
 
 
+@pytest.mark.slow
 def test_a_study_without_opengl_says_so_and_finishes(tmp_path):
     no_driver = {
         "VTK_DEFAULT_OPENGL_WINDOW": "vtkEGLRenderWindow",
@@ -55,6 +58,7 @@ def test_a_study_without_opengl_says_so_and_finishes(tmp_path):
     assert not (tmp_path / "here/frames.png").exists()
 
 
+@pytest.mark.slow
 def test_a_term_of_ones_own_is_found(tmp_path):
     columns = table(start("own_term.py", "--side 20", tmp_path), tmp_path / "output/own_term")
     found = {name: float(value) for name, (value,) in columns.items()}

@@ -55,6 +55,7 @@ def test_the_bands_hold_the_doubt_about_the_scale():
 
 
 @pytest.mark.parallel
+@pytest.mark.slow
 def test_formulas_are_in_units_of_phi():
     keywords = {"method": "weak", "phases": (70, 20), "mobility": "a*exp(c*(s - 45))"}
     result = fit(counts(-30), **keywords)

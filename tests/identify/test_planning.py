@@ -52,6 +52,7 @@ def test_crops_lie_where_the_pattern_moves_and_do_not_overlap():
 
 
 @pytest.mark.parallel
+@pytest.mark.slow
 def test_a_movie_beyond_the_budget_is_refined_on_several_crops_of_each_time(monkeypatch):
     monkeypatch.setattr(budget, "BUDGET", 3.5e6)
     monkeypatch.setattr(crops, "WIDEST", 10)
@@ -119,6 +120,7 @@ def test_the_modes_of_plentiful_data_hold_all_that_shows_above_the_noise(monkeyp
 
 
 @pytest.mark.parametrize("blur", [0, 0.5])
+@pytest.mark.slow
 def test_the_screen_lets_ideal_frames_pass_and_not_blurred_ones(monkeypatch, blur):
     passed, screened = [], method.screened
     monkeypatch.setattr(screening, "SMALL", 0)

@@ -12,6 +12,7 @@ from ch_inverse.inverse.refined import descent, method
 
 
 @pytest.mark.parametrize("name", ["alloy", "blend"])
+@pytest.mark.slow
 def test_refinement_reaches_the_noise_and_beats_the_weak_form(name):
     noise = 0.006 * MATERIALS[name].gap
     series = noisy(line(name), noise, seed=1)

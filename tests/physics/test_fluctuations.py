@@ -119,6 +119,7 @@ def test_the_papers_method_is_told_of_them():
     assert result.verdict.causes == ("thermal",) and not result.identified.any()
 
 
+@pytest.mark.slow
 def test_a_fit_that_fails_on_them_is_not_good_without_them(monkeypatch):
     monkeypatch.setattr("ch_inverse.inverse.thermal.method.MOST_ITERATIONS", 0)
     faint = fourier(Run(heated(MATERIALS["classic"], 1, 0.001), (256,), 9, 41, 12), 300)

@@ -28,6 +28,7 @@ def test_each_form_of_differences_on_a_line(scheme, walls, space):
     assert_recognised(fit(clean), clean, space, 0.003)
 
 
+@pytest.mark.slow
 def test_five_points_between_walls():
     clean = differences(Run(ALLOY, (28, 24), 7, 31, 12), walls=True)
     result = fit(clean)
