@@ -31,7 +31,7 @@ class FurtherTerms:
         starts: Where the search for a number starts, if not at zero.
         derived: The user's constants that are fitted through amplitudes, as formulas in those.
         texts: The formulas of the user's own terms, by keyword.
-        anchor: See `Rows`.
+        anchor: The value of φ at which F′ is fitted, if a rate uses μ and so feels it.
     """
 
     terms: tuple[Term, ...] = ()

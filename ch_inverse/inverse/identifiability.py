@@ -1,8 +1,8 @@
 """Structural identifiability of further terms: could any movie tell their parameters apart?
 
-The equation's derivatives by all unknowns are evaluated on a random field. If that by a parameter
-is a combination of the others, no data can determine it. Their norms also give each parameter the
-typical size that a fit needs, whatever the user's units.
+The equation's derivatives by all unknowns are evaluated on a random field. If the derivative by one
+parameter is a combination of the others, no data can determine that parameter. The norms of the
+derivatives also give each parameter the typical size that a fit needs, in any units.
 """
 
 from dataclasses import replace
@@ -26,12 +26,13 @@ from .spectral.material import TABLE_SIZE, MaterialTable
 from .terms.chebyshev import to_unit
 
 GRID_POINTS = {1: 512, 2: 64, 3: 24}  # Along each axis: far more points in all than unknowns.
-POINTS_A_WAVE = 24  # To a wavelength of the pattern. With half, aliasing would exceed `ALIKE`.
+POINTS_A_WAVE = 24  # Grid points to a wavelength. With half as many, aliasing exceeds `ALIKE`.
 DEGREE = 16  # Of the free curves here. It follows any smooth law to far better than `ALIKE`.
 ALIKE = 1e-3  # A derivative is a combination of others if less than this share of it is left.
 TURNOVERS = 10  # A run lasts about this many times as long as its pattern takes to change.
-GENERIC = 0.37  # Of its typical size: a value of a parameter at which nothing happens to cancel.
-ROUNDS = 3  # Of sizing. A constant within a term shows only once the term's amplitude is not zero.
+GENERIC = 0.37  # Parameters are tested at this share of their typical size, where nothing cancels.
+# The passes that find typical sizes. In k exp(a s), a has an effect only once k has a size.
+ROUNDS = 3
 CARRIED = 0.25  # Terms carry the whole pattern if they imitate this share of a shift's variance.
 
 type Effects = dict[Parameter, Array]

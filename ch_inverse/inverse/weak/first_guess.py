@@ -12,7 +12,7 @@ from .assembly import Timeline, columns_for, continuum, moments_of, sharpness_of
 from .columns import NODES, Columns
 from .pilot import Pilot
 
-MOST_STEPS = 12  # Several times what constants take that start within reach of their values.
+MOST_STEPS = 12  # Of Gauss–Newton. Constants with a fair starting value need about four.
 SETTLED = 0.02  # The relative change of every curve below which a step is the last.
 
 
