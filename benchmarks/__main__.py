@@ -11,6 +11,7 @@ BENCHMARKS = {
     "calibration": "Coverage of the 95% bands",
     "camera_calibration": "Coverage of the 95% bands behind a camera",
     "physics_calibration": "Solvers, fluctuations, reactions and other physics",
+    "trust": "Faults that are not modelled",
     "inverse_peers": "Identification beside PySINDy",
     "inverse_scaling": "Identification: size, memory and ranks",
     "forward_textbook": "Simulation beside the textbook solver",

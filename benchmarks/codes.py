@@ -96,10 +96,10 @@ class Run:
 
 
 class Calculus:
-    """What an added term may use: φ as `s`, μ, the coordinates and Fourier derivatives."""
+    """What an added term may use: φ as `s`, μ, the time, coordinates and Fourier derivatives."""
 
-    def __init__(self, run: Run, s: Field, mu: Field | None = None) -> None:
-        self._run, self.s, self.mu = run, s, mu
+    def __init__(self, run: Run, s: Field, mu: Field | None, time: float) -> None:
+        self._run, self.s, self.mu, self.time = run, s, mu, time
         self.x, self.y, *_ = *(run.spacing * np.indices(run.shape)), None
 
     def dx(self, field: Field, axis: int = 0) -> Field:
@@ -210,7 +210,7 @@ def fourier(
     def euler(phi: Field, dt: float) -> Field:
         modes, mobility = fft.rfftn(phi), b(phi)
         mu = bending * modes + fft.rfftn(f(phi))
-        mu += fft.rfftn(add_potential(Calculus(run, phi))) if add_potential else 0
+        mu += fft.rfftn(add_potential(Calculus(run, phi, None, time))) if add_potential else 0
         force = [fft.irfftn(turn * mu, shape) for turn in turns]
         flux = [mobility * part for part in force]
         if model.thermal_energy:
@@ -224,14 +224,21 @@ def fourier(
         flux[0] -= wind * phi
         rate = sum(turn * fft.rfftn(part) for turn, part in zip(turns, flux, strict=True))
         rate += fft.rfftn(r(phi)) if model.reaction else 0
-        rate += fft.rfftn(add_rate(Calculus(run, phi, fft.irfftn(mu, shape)))) if add_rate else 0
+        if add_rate:
+            rate += fft.rfftn(add_rate(Calculus(run, phi, fft.irfftn(mu, shape), time)))
         return fft.irfftn(modes + dt * rate / (1 + dt * stiffness * damping), shape)
 
-    def extrapolated(phi: Field, dt: float) -> Field:
-        return 2 * euler(euler(phi, dt / 2), dt / 2) - euler(phi, dt)
+    def step(phi: Field, dt: float) -> Field:
+        nonlocal time
+        time += dt / 2
+        end = euler(phi, dt)
+        if not (first_order or model.thermal_energy):
+            end = 2 * euler(euler(phi, dt / 2), dt / 2) - end
+        time += dt / 2
+        return end
 
     damping = 0.55 if model.thermal_energy else 1.0  # A half keeps the variance of short waves.
-    step = euler if first_order or model.thermal_energy else extrapolated
+    time = 0.0
     return run.movie(run.start(), step, material.growth_time / steps)
 
 

@@ -41,12 +41,15 @@ class ModelTerm(ABC):
         optional: The term stays only if the data need it.
         on_trial: The term has not been fitted. Only its derivatives, at no effect, are known.
         tested: False for a companion, which comes and goes with a term that it `requires`.
+        common: Most members of a clustered family are. One that is not must prove itself in full,
+            whatever else of its family is proven.
     """
 
     run: int | None = field(default=None, kw_only=True)
     optional: bool = field(default=False, kw_only=True)
     on_trial: bool = field(default=False, kw_only=True)
     tested: ClassVar[bool] = True
+    common: ClassVar[bool] = True
 
     @property
     @abstractmethod
@@ -82,12 +85,14 @@ class ParameterBlock(ModelTerm):
     Attributes:
         order: Blocks stand in the vector of all unknowns in rising order.
         open_edge_errors: By an unknown's place, the relative error that open edges give it.
+        moves_mean: With the block, the mean grey value changes even though φ is conserved.
     """
 
     values: Array
     prior_count: ClassVar[int] = 1
     order: ClassVar[int] = 0
     open_edge_errors: ClassVar[dict[int, float]] = {}
+    moves_mean: ClassVar[bool] = False
 
     def curves(self, values: Array, s: Array) -> dict[int, Array]:
         """Return the curves of the equation that the block sets, by row, as [..., s]."""
@@ -128,5 +133,5 @@ class ParameterBlock(ModelTerm):
         return []
 
     def without_conservation(self) -> Self:
-        """Return the block with the prior that holds if φ is not conserved."""
+        """Return the block with the prior that holds if the mean grey value is not conserved."""
         return self

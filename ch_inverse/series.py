@@ -156,7 +156,7 @@ class Series:
         known = self
         if not np.array_equal(self.times, camera.times):
             known = self.take(np.flatnonzero(np.isin(self.times, camera.times)).tolist())
-        if box is None and camera.light is None and camera.shifts is None:
+        if box is None and not camera.corrects:
             return known
         part, places = box or camera.common_field(self.axes), camera.times.searchsorted(known.times)
         axes = camera.corrected_axes(self.axes, part)
@@ -168,7 +168,10 @@ class Series:
         other.axes = axes
         if self.mask is not None:
             steps = np.unique(camera.pixels(self.axes).round(), axis=0)
-            other.mask = np.all([moved(self.mask, self.axes, step)[part] for step in steps], axis=0)
+            masks = [moved(self.mask, self.axes, step)[part] for step in steps]
+            if camera.warp:  # A warp creeps, so a few frames show where it takes the mask.
+                masks += [np.isfinite(frames.read(n)) for n in (len(known) // 2, len(known) - 1)]
+            other.mask = np.all(masks, axis=0)
         return other
 
     def _with(self, frames: Frames, times: Array, mesh: MeshFrames | None) -> "Series":

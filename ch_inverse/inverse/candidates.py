@@ -15,7 +15,9 @@ from ..observation.light import (
     units_of_degree,
 )
 from ..observation.motion import FrameShifts
-from ..observation.point_spread import SHAPE_COUNT, BlurShape, BlurWidth
+from ..observation.point_spread import SHAPE_COUNT, BlurShape, BlurWidth, FocusDrift
+from ..observation.response import Bend, BendShape, Emission, Response
+from ..observation.warp import Turn, Warp, Zoom
 from ..parameter_block import ParameterBlock
 from .data.prepared import PreparedSeries
 from .inference.unknowns import Unknowns
@@ -55,10 +57,39 @@ def camera_candidates(problem: InverseProblem) -> CameraCandidates:
         return CameraCandidates(every, present)
     if options.blur:
         present += every
-    for run in range(len(problem.runs)):
+    widths = [block for block in every if isinstance(block, BlurWidth) and not block.linear]
+    for run, data in enumerate(problem.runs):
         own = _run_blocks(problem, run)
         every, present = every + own.every, present + own.present
-    return CameraCandidates(every, present)
+        if own.every:
+            every += _warp_blocks(problem, data)
+            for width in widths:
+                every += FocusDrift.blocks(data.times, width.unit, data.acquisition.run)
+    return CameraCandidates(every + _grey_curve_blocks(problem), present)
+
+
+def _grey_curve_blocks(problem: InverseProblem) -> list[ParameterBlock]:
+    """Return the bends of the grey scale. They keep the ends of the frames' range."""
+    if problem.options.linear_response:
+        return []
+    ranges, blocks = np.concatenate([data.ranges for data in problem.runs]), list[ParameterBlock]()
+    for kind in (Emission, Response):
+        straight = kind((float(ranges.min()), float(ranges.max())))
+        blocks += [
+            Bend(np.zeros(1), straight, optional=True),
+            BendShape(np.zeros(len(straight.bends) - 1), straight, optional=True),
+        ]
+    return blocks
+
+
+def _warp_blocks(problem: InverseProblem, data: PreparedSeries) -> list[ParameterBlock]:
+    """Return the rotation and the zoom of a plane. Frames that stay periodic have neither."""
+    axes, run = data.acquisition.raw.series.axes, data.acquisition.run
+    if len(axes) != 2 or any(x.periodic for x in axes) or not problem.calibrations[run].may_drift:
+        return []
+    still = Warp.none(axes, len(data))
+    unit = 2 / (data.scales.core_band * max(still.lengths))
+    return [x for kind in (Turn, Zoom) for x in kind.blocks(data.times, unit, run, still=still)]
 
 
 def _blur_blocks(problem: InverseProblem) -> list[ParameterBlock]:

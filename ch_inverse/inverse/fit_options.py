@@ -24,6 +24,7 @@ class FitOptions:
 
     Attributes:
         camera: Whether the faults of a camera are looked for.
+        linear_response: The grey values are known to be linear in φ.
         units: The units that all runs share.
         weak_samples: The weak form takes only as many frames as hold this many samples.
     """
@@ -39,6 +40,7 @@ class FitOptions:
     equilibrium: bool = False
     camera: bool = True
     blur: float | None = None
+    linear_response: bool = False
     assembly: str = "auto"
     petsc_options: dict[str, Any] = field(default_factory=dict)
     progress: Progress = silent

@@ -12,12 +12,18 @@ from .light import Light, across
 from .link import Chain, Link
 from .motion import Motion
 from .point_spread import Blur
-from .response import Saturation
+from .response import Emission, Response, Saturation
+from .warp import Warp
+
+_LINK_FIELDS = tuple(link.name for link in (Emission, Blur, Warp, Light, Response))
 
 
 @dataclass(frozen=True)
 class Camera:
-    """φ is blurred, shifted, lit, given noise and clipped, in this order. None is no such fault.
+    """The links from φ to a frame. None is no such fault.
+
+    In turn: the specimen's emission, blur, shift, warp, light, the sensor's response, noise and
+    clipping.
 
     Attributes:
         times: The times of the frames.
@@ -33,28 +39,37 @@ class Camera:
     light: Light | None = None
     grain: tuple[float, float] | None = None
     limits: Interval | None = None
+    emission: Emission | None = None
+    warp: Warp | None = None
+    response: Response | None = None
 
     @property
     def chain(self) -> Chain:
         """The links from φ to the mean of a frame."""
         motion = None if self.shifts is None else Motion(self.shifts)
         saturation = Saturation(*self.limits) if self.limits else None
-        links: list[Link | None] = [self.blur, motion, self.light, saturation]
+        links: list[Link | None] = [motion, saturation, *(getattr(self, x) for x in _LINK_FIELDS)]
         return {link.name: link for link in links if link}
 
     def with_chain(self, chain: Chain) -> "Camera":
-        """Return the camera whose blur, shifts and light are those of a `chain`."""
-        blur, motion, light = (cast("Any", chain.get(x.name)) for x in (Blur, Motion, Light))
-        return replace(self, blur=blur, shifts=motion and motion.shifts, light=light)
+        """Return the camera whose links, but for its clipping, are those of a `chain`."""
+        links: dict[str, Any] = {name: chain.get(name) for name in _LINK_FIELDS}
+        motion = cast("Any", chain.get(Motion.name))
+        return replace(self, shifts=motion and motion.shifts, **links)
 
     @property
     def faults(self) -> tuple[str, ...]:
         """The names of its faults."""
         found = {
+            "nonlinear emission": self.emission is not None,
             "blur": self.blur is not None,
+            "drifting focus": self.blur is not None and self.blur.focus is not None,
             "shifts": self.shifts is not None,
+            "rotation": self.warp is not None and self.warp.turns.any(),
+            "zoom": self.warp is not None and self.warp.zooms.any(),
             "light over time": self.light is not None and self.light.levels.any(),
             "light over the field": self.light is not None and self.light.field.any(),
+            "nonlinear response": self.response is not None,
             "photon noise": self.grain is not None,
             "clipping": self.limits is not None,
         }
@@ -65,6 +80,16 @@ class Camera:
         """Whether the frames differ from φ by more than noise."""
         return bool(replace(self, grain=None).faults)
 
+    @property
+    def moves(self) -> bool:
+        """Whether the specimen moves across the sensor."""
+        return self.shifts is not None or self.warp is not None
+
+    @property
+    def corrects(self) -> bool:
+        """Whether the `corrected` frames differ from the recorded ones."""
+        return self.moves or self.light is not None or self.response is not None
+
     def pixels(self, axes: Sequence[Axis]) -> Array:
         """Return the shifts in pixels."""
         if self.shifts is None:
@@ -72,13 +97,19 @@ class Camera:
         return self.shifts / [axis.spacing for axis in axes]
 
     def common_field(self, axes: Sequence[Axis]) -> Box:
-        return common_field(axes, self.pixels(axes))
+        pixels, reach = self.pixels(axes), self.warp.reach(axes) if self.warp else 0
+        return common_field(axes, np.vstack([pixels - reach, pixels + reach]))
+
+    def unwarped(self, frame: Array, index: int) -> Array:
+        return self.warp.undone(frame, index) if self.warp else frame
 
     def corrected(self, frame: Array, index: int, axes: Sequence[Axis], box: Box) -> Array:
-        """Return a box of a frame, evenly lit and aligned with the first, but still blurred."""
+        """Return a box of a frame, linear, evenly lit and aligned with the first, but blurred."""
         pixels = self.pixels(axes)[index]
         rows, kept = zip(*map(surroundings, axes, box, pixels), strict=True)
-        frame = frame[np.ix_(*rows)]
+        frame = self.unwarped(frame, index)[np.ix_(*rows)]
+        if self.response:
+            frame = self.response.undone(frame)
         if self.light:
             points = [across(axis.size, x) for axis, x in zip(axes, rows, strict=True)]
             frame = self.light.evened(frame, self.light.lift(index, points))
@@ -94,7 +125,7 @@ class Camera:
         result = []
         for axis, part, whole in zip(axes, box, whole_frame(axes), strict=True):
             size = part.stop - part.start
-            if part != whole or (self.shifts is not None and not axis.periodic):
+            if part != whole or (self.moves and not axis.periodic):
                 axis = replace(axis, size=size, length=size * axis.spacing, centering="cell")
                 axis = replace(axis, boundary="open")
             result.append(axis)

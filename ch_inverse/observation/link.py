@@ -23,12 +23,15 @@ class View:
         points: For each axis, [frame, point]: the grid's places across the sensor, from −1 to 1.
         offsets: [frame, axis]: how far the grid is displaced on the sensor, as lengths. None stands
             for a grid that moves with the specimen, on which the stage has no effect.
+        warps: For each frame, the exponent of the `Warp` that its recording was corrected for. None
+            stands for a grid that moves with the specimen.
     """
 
     basis: "Basis"
     frames: Sequence[int]
     points: Sequence[Array]
     offsets: Array | None = None
+    warps: Array | None = None
 
     def per_frame(self, values: Array) -> Array:
         """Pick a run's numbers for these frames, shaped so that they multiply images."""

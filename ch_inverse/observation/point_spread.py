@@ -1,6 +1,6 @@
 """The point-spread function of the optics, as a transfer function with a width and a shape."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 from typing import ClassVar
@@ -10,7 +10,8 @@ from numpy import fft
 
 from ..grid import Array, Axis
 from ..parameter_block import Key
-from .link import Images, Link, LinkParameters, Slope
+from .link import Images, Link, LinkParameters, Slope, View
+from .trend import Trend
 
 SHAPE_POWERS = np.array([2, 3])  # The powers of q in the shape. The first would change the width.
 SHAPE_COUNT = 1 + len(SHAPE_POWERS)  # The share of diffraction comes before their coefficients.
@@ -41,23 +42,41 @@ class Blur(Link):
     That function is (1 − a + c₂q² + c₃q³) e^(−q) + a D(q), where `shape` is (a, c₂, c₃), and D is
     the transfer function of a round aperture. Wave numbers are given along each axis, and results
     are on the grid that they span.
+
+    If the `focus` drifts, it holds what each frame adds to the variances along x and y. `at` gives
+    the blur of one frame, and the other methods that take no images give the run's typical one.
     """
 
     variances: tuple[float, ...]
     shape: tuple[float, ...] = (0.0,) * SHAPE_COUNT
+    focus: Array | None = None
     name = "blur"
     position = 20
     needs_pixels = False
 
     def forward(self, images: Images) -> Images:
-        return images.with_modes(images.modes * self.transfer(images.view.basis.wavenumbers))
+        return images.with_modes(images.modes * self.on_view(Blur.transfer, images.view))
 
     def slope(self, images: Images) -> Slope:
-        wavenumbers = images.view.basis.wavenumbers
-        return Slope(self.transfer(wavenumbers), self.sharpening(wavenumbers), on_modes=True)
+        factors = (self.on_view(x, images.view) for x in (Blur.transfer, Blur.sharpening))
+        return Slope(*factors, on_modes=True)
 
     def inverse(self, images: Images) -> Images:
-        return images.with_modes(images.modes * self.sharpening(images.view.basis.wavenumbers))
+        return images.with_modes(images.modes * self.on_view(Blur.sharpening, images.view))
+
+    def at(self, index: int) -> "Blur":
+        if self.focus is None:
+            return self
+        added = self.focus[index] * (np.arange(len(self.variances)) < 2)
+        return Blur(tuple((self.variances + added).tolist()), self.shape)
+
+    def on_view(self, factors: Callable[["Blur", Sequence[Array]], Array], view: View) -> Array:
+        """Return `factors` on a view's modes. If the focus drifts, the frames' axis precedes those."""
+        wavenumbers = view.basis.wavenumbers
+        if self.focus is None:
+            return factors(self, wavenumbers)
+        each = [factors(self.at(index), wavenumbers) for index in view.frames]
+        return np.stack(each, -1 - len(wavenumbers))
 
     @property
     def width(self) -> float:
@@ -123,10 +142,15 @@ class BlurWidth(LinkParameters[Blur]):
         return fixed + values @ self._variance_slopes
 
     @property
+    def unit(self) -> float:
+        """The variance that an unknown of 1 stands for."""
+        return 2 / self.wavenumber**2
+
+    @property
     def _variance_slopes(self) -> Array:
         in_plane = np.arange(self.dimension) < 2
         groups = [in_plane] * (self.given is None) + [~in_plane] * (self.dimension == 3)
-        return np.reshape(groups, (-1, self.dimension)) * 2 / self.wavenumber**2
+        return np.reshape(groups, (-1, self.dimension)) * self.unit
 
     def departure(self, values: Array) -> Array:
         return np.maximum(values, 0)  # No optics sharpen.
@@ -138,7 +162,7 @@ class BlurWidth(LinkParameters[Blur]):
         return Blur(tuple(self.variances(self.values).tolist()))
 
     def link_derivatives(self, link: Blur, images: Images) -> dict[int, Images]:
-        by_variance = link.slopes(images.view.basis.wavenumbers)[: self.dimension]
+        by_variance = link.on_view(Blur.slopes, images.view)[: self.dimension]
         slopes = np.tensordot(self._variance_slopes, by_variance, 1)
         return {place: images.with_modes(x * images.modes) for place, x in enumerate(slopes)}
 
@@ -173,8 +197,30 @@ class BlurShape(LinkParameters[Blur]):
         return replace(link, shape=tuple(self.values.tolist()))
 
     def link_derivatives(self, link: Blur, images: Images) -> dict[int, Images]:
-        slopes = link.slopes(images.view.basis.wavenumbers)[-SHAPE_COUNT:]
+        slopes = link.on_view(Blur.slopes, images.view)[-SHAPE_COUNT:]
         return {place: images.with_modes(x * images.modes) for place, x in enumerate(slopes)}
+
+
+class FocusDrift(Trend[Blur]):
+    """The change of the blur's variance within a plane, about that of the middle of the run."""
+
+    subject = "drift of the focus"
+    link = Blur.name
+    order = 22
+    prior_deviation = 0.5
+    measurement = ("The drift of the focus", "Use an autofocus, or let the microscope warm up.")
+
+    @property
+    def requires(self) -> frozenset[Key]:
+        return super().requires or frozenset({(BlurWidth.name, None)})
+
+    def applied(self, link: Blur | None) -> Blur:
+        assert link is not None
+        return replace(link, focus=self.values @ self.shapes + (0 if link.focus is None else link.focus))
+
+    def setting_derivative(self, link: Blur, images: Images) -> Images:
+        in_plane = link.on_view(Blur.slopes, images.view)[: min(len(link.variances), 2)]
+        return images.with_modes(in_plane.sum(axis=0) * images.modes)
 
 
 def _departures(exponent: Array) -> Array:

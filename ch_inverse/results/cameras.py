@@ -20,6 +20,9 @@ class CameraRecord:
         dark_level: The grey value of no light, in the first run whose light varies.
         grey_scale: φ is the first number plus the second times a corrected grey value.
         advice: The measurements that would settle what the movie leaves in doubt.
+        emission: How much steeper the specimen's signal rises with φ at the bright end of the range
+            than at the dark end, as a factor.
+        response: The same factor for the recorded grey value against the light on the sensor.
     """
 
     runs: tuple[Camera, ...] = ()
@@ -30,3 +33,5 @@ class CameraRecord:
     dark_level: Quantity | None = None
     grey_scale: tuple[float, float] = (0.0, 1.0)
     advice: tuple[str, ...] = ()
+    emission: Quantity | None = None
+    response: Quantity | None = None

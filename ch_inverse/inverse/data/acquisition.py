@@ -60,10 +60,14 @@ class Acquisition:
     def scanned(self, comm: Comm, progress: Progress) -> tuple[Scan, NoiseLevel]:
         """Read the corrected frames. What was found of single samples carries over. Collective."""
         raw, camera = self.raw, self.camera
-        if camera.light is camera.shifts is None and self.box == whole_frame(raw.series.axes):
+        if not camera.corrects and self.box == whole_frame(raw.series.axes):
             return raw, self.noise
         scan = scan_series(raw.series.corrected(camera, self.box), comm, progress, raw)
-        return scan, measure_noise(scan, comm)
+        if not camera.warp:
+            return scan, measure_noise(scan, comm)
+        # Undoing a warp smooths the shortest waves, in which the noise is measured.
+        rough = raw.series.corrected(replace(camera, warp=None), self.box)
+        return scan, measure_noise(replace(scan, series=rough), comm)
 
     @cached_property
     def noise_shares(self) -> Array:
@@ -76,10 +80,10 @@ class Acquisition:
         return shares / shares.mean()
 
     def window(self, index: int, offset: Array) -> Array:
-        """Return the recorded samples in the box, once it is moved by `offset` whole pixels."""
+        """Return the recorded samples, unwarped, in the box moved by `offset` whole pixels."""
         series = self.raw.series
         rows, kept = zip(*map(surroundings, series.axes, self.box, offset), strict=True)
-        return series.frame(index)[np.ix_(*rows)][kept]
+        return self.camera.unwarped(series.frame(index), index)[np.ix_(*rows)][kept]
 
     def frame(self, index: int, camera: Camera) -> Array:
         """Return the box of a frame as another camera corrects it."""
@@ -99,6 +103,8 @@ class Acquisition:
         """Return the samples in the box that were cut off."""
         series = self.raw.series
         marks = self.is_clipped(series.frame(index))
+        if self.camera.warp:
+            marks = np.isnan(self.camera.unwarped(np.where(marks, np.nan, 0), index))
         return moved(marks, series.axes, self.pixel_shifts[index])[self.box]
 
     def points(self, pixels: list[Array], shift: Array) -> list[Array]:

@@ -76,6 +76,7 @@ class PreparedSeries:
         self.grid, self.basis = scan.grid, scan.grid.basis
         blur = self.camera.blur
         self.sharpening = blur.sharpening(self.basis.wavenumbers) if blur else None
+        self._recorded_noise = noise
         self.noise = noise if self.sharpening is None else noise.amplified(self.sharpening)
         self.scales = measure_scales(scan, noise, comm, self.sharpening)
         self.noisy = (
@@ -119,8 +120,30 @@ class PreparedSeries:
 
     def coefficients(self, index: int) -> Array:
         """Return the modes of φ in a frame, noise included."""
-        modes = self.recorded(index)
-        return modes if self.sharpening is None else modes * self.sharpening
+        modes, blur = self.recorded(index), self.camera.blur
+        if blur and blur.focus is not None:
+            modes = modes * blur.at(index).sharpening(self.basis.wavenumbers)
+        elif self.sharpening is not None:
+            modes = modes * self.sharpening
+        if emission := self.camera.emission:  # Only the signal is bent back, and not its noise.
+            cutoff = self.grid.shells.best_cutoff(self.grid.power(modes), self.noise_power(index))
+            signal = self.basis.synthesise(modes * low_pass(self.basis.squared_wavenumbers, cutoff))
+            modes = modes + self.basis.analyse(emission.undone(signal) - signal)
+        return modes
+
+    def noise_power(self, index: int) -> Array:
+        """Return each shell's contribution to the variance of the noise in `coefficients`."""
+        noise, blur = self.noise, self.camera.blur
+        if blur and blur.focus is not None:
+            noise = self._recorded_noise.amplified(blur.at(index).sharpening(self.basis.wavenumbers))
+        return noise.power * self.acquisition.noise_shares[index]
+
+    def as_prepared(self, modes: Array, basis: Basis, index: int) -> Array:
+        """Return the modes of φ in `basis` as the corrected frame `index` would show them."""
+        if emission := self.camera.emission:
+            modes = basis.analyse(emission(basis.synthesise(modes)))
+        blur = self.camera.blur
+        return modes * blur.at(index).transfer(basis.wavenumbers) if blur else modes
 
     def samples(self, index: int) -> Array:
         """Return a frame on the padded grid, with its gaps and the padding filled in."""
@@ -161,10 +184,7 @@ class PreparedSeries:
         sample = ModeSample(basis, self.working_interior, band, modes)
 
         def measure(index: int) -> tuple[float, Array, Array]:
-            modes, noise = (
-                self.coefficients(index),
-                self.noise.power * self.acquisition.noise_shares[index],
-            )
+            modes, noise = self.coefficients(index), self.noise_power(index)
             cutoff = self.grid.shells.best_cutoff(self.grid.power(modes), noise)
             return cutoff, self._range(index, cutoff, noise), sample.point(modes)
 

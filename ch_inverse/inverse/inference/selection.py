@@ -152,7 +152,7 @@ def _eliminate[T: ModelTerm](terms: Sequence[T], test: Test[T], policy: Policy) 
         findings = []
         for term, evidence in tests:
             supported = not term.requires or any(x.key in term.requires for x in kept)
-            likely = term.family.clustered and term.family in proven and supported
+            likely = term.common and term.family.clustered and term.family in proven and supported
             rivals = [x for x in optional if x.linear and x.family != term.family]
             if likely and rivals:
                 omitted = {x.key for x in (term, *rivals)}

@@ -234,7 +234,7 @@ class Unknowns:
 
     @cached_property
     def _deviations(self) -> list[Callable[[float, int], Array]]:
-        conserved = self.rows.equation.conserves_mass
+        conserved = self.rows.equation.conserves_mass and not any(x.moves_mean for x in self.blocks)
         blocks = self.blocks if conserved else [x.without_conservation() for x in self.blocks]
         return [cache(block.deviations) for block in blocks]
 

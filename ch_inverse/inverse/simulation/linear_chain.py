@@ -61,6 +61,7 @@ class LinearChain:
 
     @property
     def transfer(self) -> Array:
-        """The factor by which the chain dims each mode, leaving out what acts on the samples."""
+        """The factor by which the links that act on modes dim each mode of the first frame."""
         on_modes = (factor for factor, on_modes in self.factors() if on_modes)
-        return reduce(np.multiply, on_modes, np.ones(()))
+        of_first_frame = (x.reshape(-1, *self._basis.shape)[0] for x in on_modes)
+        return reduce(np.multiply, of_first_frame, np.ones(()))

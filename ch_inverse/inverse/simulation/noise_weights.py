@@ -18,13 +18,14 @@ def noise_weights(data: PreparedSeries, index: int, basis: Basis) -> Array:
     The grey values behind the weights are smoothed, so that none depends on its sample's own noise.
     """
     acquisition, camera, pixels = data.acquisition, data.camera, data.pixels(basis)
-    modes, usual = data.smooth(index, basis), acquisition.noise.deviation**2
-    if camera.blur:
-        modes = modes * camera.blur.transfer(basis.wavenumbers)
+    modes = data.as_prepared(data.smooth(index, basis), basis, index)
+    usual = acquisition.noise.deviation**2
     grey, variance = basis.synthesise(modes), np.full(basis.grid_shape, usual)
     if light := camera.light:
         points = acquisition.points(pixels, acquisition.pixel_shifts[index])
         grey = light.lit(grey, light.lift(index, points))
+    if camera.response:
+        grey = camera.response(grey)
     if camera.grain:
         variance = np.maximum(ShotNoise(*camera.grain).variance(grey), MIN_VARIANCE_SHARE * usual)
     weights = np.sqrt((data.noise.deviation**2 if data.noisy else usual) / variance)

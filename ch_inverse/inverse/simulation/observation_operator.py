@@ -101,7 +101,7 @@ class ObservationOperator:
     def _uneven(self) -> Array | None:
         """The weights of all frames' samples, unless the noise is the same everywhere."""
         camera, frames = self._data.camera, self.simulator.frames
-        if not (camera.light or camera.grain or camera.limits):
+        if not (camera.light or camera.response or camera.grain or camera.limits):
             return None
         weights = np.array([noise_weights(self._data, n, self.basis) for n in frames])
         weights[0] = np.maximum(weights[0], MIN_FIRST_WEIGHT * weights[0].max())
@@ -118,11 +118,10 @@ class ObservationOperator:
         phi = phi if self._inside is None else phi[:, self._inside > self._inside.max() / 2]
         return float(phi.min()), float(phi.max())
 
-    def picture(self, state: Array) -> Array:
-        """Return a state as it would show in the prepared series, with NaN where not compared."""
-        data, modes = self._data, self.material.unscaled(state[None])[0]
-        if data.camera.blur:
-            modes *= data.camera.blur.transfer(self.basis.wavenumbers)
+    def picture(self, state: Array, index: int) -> Array:
+        """Return a state as the prepared frame `index` would show it, NaN where not compared."""
+        data = self._data
+        modes = data.as_prepared(self.material.unscaled(state[None])[0], self.basis, index)
         phi = data.basis.synthesise(data.basis.adopt(modes))[data.grid.window]
         inside = self.simulator.compared(data.basis)
         return phi if inside is None else np.where(inside[data.grid.window] > 0.5, phi, np.nan)

@@ -8,6 +8,7 @@ import numpy as np
 from ...grid import Array
 from ...observation.link import Chain, Images, Link, View, in_order
 from ...observation.motion import Motion
+from ...observation.warp import Warp
 from ...spaces.modes import AxisModes, Basis
 from ..data.prepared import PreparedSeries
 
@@ -33,7 +34,7 @@ class RecordedFrames:
     def difference(self, chain: Chain, phi: Array, basis: Basis) -> Array:
         """Return the predicted frames less the recorded ones, where they lie in the specimen."""
         links, data = self._links(chain), self._data
-        if not (self._were_corrected or any(link.needs_pixels for link in links)):
+        if not (data.camera.corrects or any(link.needs_pixels for link in links)):
             predicted = _forward(links, Images(View(basis, self._frames, ()), phi, in_modes=True))
             held = basis.adopt(data.basis.adopt(np.ones(basis.shape)))
             return held * predicted.modes - [basis.adopt(data.recorded(n)) for n in self._frames]
@@ -47,9 +48,7 @@ class RecordedFrames:
         """Return φ as the inverse links give it, noise included."""
         samples = self._samples if self._imputed is None else self._imputed
         images = Images(self._pixel_view(basis), samples, in_modes=False)
-        for link in reversed(self._links(chain)):
-            images = link.inverse(images)
-        return basis.adopt(images.modes)
+        return basis.adopt(_backward(self._links(chain), images).modes)
 
     def impute(self, chain: Chain, phi: Array, basis: Basis) -> None:
         """Let a simulation `phi` stand in for the clipped samples whenever a chain is inverted."""
@@ -59,15 +58,14 @@ class RecordedFrames:
         clipped = self._data.acquisition.is_clipped(recorded)
         self._imputed = self._filled(np.where(clipped, predicted, recorded))
 
-    @property
-    def _were_corrected(self) -> bool:
-        """Whether the prepared frames differ from the recorded ones."""
-        return self._data.camera.light is not None or self._data.camera.shifts is not None
-
     def _links(self, chain: Chain) -> list[Link]:
-        if Motion.name in chain or not self._offsets.any():
-            return in_order(chain)
-        return in_order({**chain, Motion.name: Motion(0 * self._data.acquisition.pixel_shifts)})
+        """Return the links. Those that the frames were corrected for are there in any case."""
+        acquisition, idle = self._data.acquisition, dict[str, Link]()
+        if self._offsets.any():
+            idle[Motion.name] = Motion(0 * acquisition.pixel_shifts)
+        if acquisition.camera.warp:
+            idle[Warp.name] = Warp.none(acquisition.raw.series.axes, len(self._data))
+        return in_order({**idle, **chain})
 
     def _windows(self) -> list[Array]:
         return list(map(self._data.acquisition.window, self._frames, self._offsets))
@@ -81,15 +79,15 @@ class RecordedFrames:
 
         Smooth grey values would stand for a φ with the kinks of the light, which no state has.
         """
-        data, light = self._data, self._data.camera.light
+        data = self._data
+        links = [link for link in (data.camera.light, data.camera.response) if link]
         padded = np.array([data.grid.pad(frame, np.nan) for frame in frames])
         if not (gaps := np.isnan(padded)).any():
             return padded
         images = Images(self._pixel_view(data.basis), padded, in_modes=False)
-        even = light.inverse(images).samples[:, *data.grid.window] if light else frames
+        even = _backward(links, images).samples[:, *data.grid.window]
         modes = [data.grid.coefficients(frame, data.scales.filling) for frame in even]
-        filling = images.with_modes(np.array(modes))
-        return np.where(gaps, (light.forward(filling) if light else filling).samples, padded)
+        return np.where(gaps, _forward(links, images.with_modes(np.array(modes))).samples, padded)
 
     def _on_pixels(self, phi: Array, basis: Basis) -> Images:
         view = self._pixel_view(basis)
@@ -102,7 +100,9 @@ class RecordedFrames:
             held = Basis(tuple(map(AxisModes, whole.axes, shape)))
             offsets = self._offsets * [axis.spacing for axis in whole.axes]
             points = self._points(held, self._offsets)
-            self._views[shape] = View(held, self._frames, points, offsets)
+            warp, frames = self._data.camera.warp, list(self._frames)
+            warps = warp.exponents[frames] if warp else np.zeros(len(frames))
+            self._views[shape] = View(held, frames, points, offsets, warps)
         return self._views[shape]
 
     def _points(self, basis: Basis, shifts: Array) -> list[Array]:
@@ -113,4 +113,10 @@ class RecordedFrames:
 def _forward(links: Sequence[Link], images: Images) -> Images:
     for link in links:
         images = link.forward(images)
+    return images
+
+
+def _backward(links: Sequence[Link], images: Images) -> Images:
+    for link in reversed(links):
+        images = link.inverse(images)
     return images

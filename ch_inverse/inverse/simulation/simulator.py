@@ -107,7 +107,7 @@ class Simulator:
         data, blur, key = self.data, self.data.camera.blur, (basis.axes, margin)
         if key not in self._interiors:
             if blur and not data.grid.closed:
-                spread = min(BLUR_MARGIN * blur.width, data.grid.depth / 10)
+                spread = min(BLUR_MARGIN * blur.at(self.frames[-1]).width, data.grid.depth / 10)
                 margin += spread / data.working_basis.spacing
             try:
                 self._interiors[key] = data.interior(basis, margin)
@@ -161,8 +161,8 @@ class Simulator:
         kept = shapes[:, : max(np.argmax(np.r_[powers, 0] < 2 * data.trajectory.noise), 2)]
         shares = zip(kept @ kept[count // 2], self.frames, strict=True)
         middle = np.sum([share * basis.adopt(data.coefficients(n)) for share, n in shares], axis=0)
-        power, noise = data.grid.power(data.basis.adopt(middle)), data.noise.power
-        noise = noise * data.acquisition.noise_shares[self.frames[count // 2]]
+        power = data.grid.power(data.basis.adopt(middle))
+        noise = data.noise_power(self.frames[count // 2])
         cutoff = data.grid.shells.best_cutoff(power, noise * kept.shape[1] / count)
         # A filter's bias drives a flux, which does more harm than noise, so the cutoff is raised.
         return kept @ kept.T, 1.3 * cutoff

@@ -159,7 +159,14 @@ class GreyScale:
         if grain:
             grain = slope * (slope * grain[0] - offset * grain[1]), slope * grain[1]
         limits = camera.limits and self._interval(camera.limits)
-        return replace(camera, light=light, grain=grain, limits=limits)
+        return replace(
+            camera,
+            light=light,
+            grain=grain,
+            limits=limits,
+            emission=camera.emission and camera.emission.relabelled(offset, slope),
+            response=camera.response and camera.response.relabelled(offset, slope),
+        )
 
 
 def _power_of_phi(parameter: Parameter) -> int:

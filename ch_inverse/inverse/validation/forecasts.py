@@ -153,7 +153,7 @@ def _forecast_error(
     if not np.isfinite([allowed, unexplained]).all():
         raise BreakdownError
 
-    simulated, frame = observation.picture(states[-1]), data.series.frame(target)
+    simulated, frame = observation.picture(states[-1], target), data.series.frame(target)
     simulated, frame = np.where(np.isnan(simulated + frame), np.nan, [simulated, frame])
     begin, end = simulator.times[[0, -1]].tolist()
     forecast = Forecast(begin, end, data.series.length, thinned(frame), thinned(simulated))

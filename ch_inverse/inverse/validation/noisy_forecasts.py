@@ -71,7 +71,7 @@ def _forecast_error(forecast: NoisyForecast) -> ForecastError:
     white = forecast.bath.noise**2 * core.sum() / data.grid.outside.size
     allowed = np.mean(spreads) + pair_variance * (1 + 1 / PATH_PAIRS) + carried + white
     allowed *= 1 + SPREAD_TOLERANCE + NOISE_Z_SCORE * np.sqrt(2 * CORRELATED_MODES / core.sum())
-    picture = forecast.observation.picture(mean)
+    picture = forecast.observation.picture(mean, forecast.last)
     first, last = map(data.series.frame, (forecast.first, forecast.last))
     picture, last = np.where(np.isnan(picture + last), np.nan, [picture, last])
     times = data.times[[forecast.first, forecast.last]].tolist()

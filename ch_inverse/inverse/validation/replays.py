@@ -113,7 +113,7 @@ def _simulate(stretch: _Stretch, material: MaterialTable) -> Array | None:
                 return None
             observation = ObservationOperator(simulator, basis, material)
             pictures = [
-                observation.picture(states[simulator.frames.index(i)]) for i in stretch.shown
+                observation.picture(states[simulator.frames.index(i)], i) for i in stretch.shown
             ]
     except SolverError:
         return None

@@ -3,18 +3,21 @@
 import math
 from collections.abc import Sequence
 from dataclasses import asdict
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ...grid import Interval
+from ...grid import Array, Interval
 from ...observation.camera import Camera
 from ...observation.light import Light
 from ...observation.point_spread import SHAPE_COUNT, Blur
+from ...observation.response import Emission, GreyCurve, Response
+from ...observation.warp import Warp
 from ...results import CameraRecord, Curve
 from .entries import beside, curve_entry, finite, optional, read_curve, read_quantity, rising
 
-_QUANTITIES = ("blur", "blur_z", "dark_level")
+_QUANTITIES = ("blur", "blur_z", "dark_level", "emission", "response")
 
 
 def camera_entry(record: CameraRecord, shapes: Sequence[Sequence[int]]) -> dict[str, Any]:
@@ -36,7 +39,7 @@ def camera_entry(record: CameraRecord, shapes: Sequence[Sequence[int]]) -> dict[
 def read_camera(entry: dict[str, Any] | None) -> CameraRecord:
     if entry is None:
         return CameraRecord()
-    quantities: dict[str, Any] = {x: optional(read_quantity, entry[x]) for x in _QUANTITIES}
+    quantities: dict[str, Any] = {x: optional(read_quantity, entry.get(x)) for x in _QUANTITIES}
     return CameraRecord(
         runs=tuple(map(_camera, entry["runs"])),
         fitted=bool(entry["fitted"]),
@@ -59,14 +62,38 @@ def _camera(entry: dict[str, Any]) -> Camera:
         beside(times, shifts[:, 0], "a camera's shifts")
     if light:
         beside(times, light.levels, "a camera's light")
-    blur, grain = optional(_blur, entry["blur"]), optional(_pair, entry["grain"])
-    return Camera(times, blur, shifts, light, grain, optional(_limits, entry["limits"]))
+    return Camera(
+        times,
+        optional(partial(_blur, times), entry["blur"]),
+        shifts,
+        light,
+        optional(_pair, entry["grain"]),
+        optional(_limits, entry["limits"]),
+        optional(partial(_grey_curve, Emission), entry.get("emission")),
+        optional(partial(_warp, times), entry.get("warp")),
+        optional(partial(_grey_curve, Response), entry.get("response")),
+    )
 
 
-def _blur(entry: dict[str, Any]) -> Blur:
+def _per_frame(times: Array, entry: Any, name: str) -> Array:
+    return beside(times, finite(entry, name, 1), name)
+
+
+def _warp(times: Array, entry: dict[str, Any]) -> Warp:
+    turns, zooms = (_per_frame(times, entry[x], f"a camera's {x}") for x in ("turns", "zooms"))
+    return Warp(_pair(entry["lengths"]), turns, zooms)
+
+
+def _grey_curve[C: GreyCurve](kind: type[C], entry: dict[str, Any]) -> C:
+    low, high = rising(_pair(entry["ends"]), "an end of a grey curve").tolist()
+    return kind((low, high), tuple(finite(entry["bends"], "a grey curve's bends", 1).tolist()))
+
+
+def _blur(times: Array, entry: dict[str, Any]) -> Blur:
     variances, shape = (finite(entry[key], f"a blur's {key}", 1) for key in ("variances", "shape"))
     beside(np.zeros(SHAPE_COUNT), shape, "a blur's shape")
-    return Blur(tuple(variances.tolist()), tuple(shape.tolist()))
+    focus = optional(lambda x: _per_frame(times, x, "a camera's focus"), entry.get("focus"))
+    return Blur(tuple(variances.tolist()), tuple(shape.tolist()), focus)
 
 
 def _light(entry: dict[str, Any]) -> Light:

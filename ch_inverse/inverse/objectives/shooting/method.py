@@ -104,14 +104,14 @@ class _ShootingFit:
         return None
 
     def fit_camera_crudely(self) -> Stop | None:
-        """Where the frames show a fault, fit all faults at first: a real camera has several."""
+        """Where the frames show a fault, fit all common ones at first: a camera has several."""
         search, every = self._search, self._search.camera.every
         if not search.unknowns.camera_blocks:
             return None
 
         def admit_all() -> None:
             # Shifts cost an open edge further columns, so they wait for their test.
-            blocks = [x for x in eligible(every, search.unknowns.keys) if len(x.values)]
+            blocks = [x for x in eligible(every, search.unknowns.keys) if len(x.values) and x.common]
             search.unknowns = admitting(search.unknowns, blocks)
 
         admit_all()

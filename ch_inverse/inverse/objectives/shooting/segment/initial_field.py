@@ -120,7 +120,7 @@ class InitialField:
     def _drawn_centre(self, simulator: Simulator, scheme: Discretization) -> Array:
         data, basis, frame = simulator.data, scheme.basis, simulator.frames[0]
         shells, power = data.grid.shells, data.grid.power(data.coefficients(frame))
-        held = np.maximum(power - data.noise.power, 0) / np.maximum(shells.counts, 1)
+        held = np.maximum(power - data.noise_power(frame), 0) / np.maximum(shells.counts, 1)
         held = np.interp(np.sqrt(basis.squared_wavenumbers), shells.wavenumbers, held)
         lacking = np.maximum(data.mode_noise / np.maximum(self._prior, 1 / MAX_PRECISION) - held, 0)
         generator = np.random.default_rng([52_817, frame])  # No simulated movie has this seed.
