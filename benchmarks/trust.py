@@ -41,7 +41,9 @@ def draw(fault: Fault, number: int, seed: int = SEED) -> tuple[Material, float, 
     material = random_material(generator)
     strength = MIN_STRENGTH ** ((number % DRAWS + generator.random()) / DRAWS)
     run = Run(material, (72, 72), 16, 31, 14, seed + number)
-    series = ch.Series(fault(run, strength, generator), run.times, run.spacing * np.array(run.shape))
+    series = ch.Series(
+        fault(run, strength, generator), run.times, run.spacing * np.array(run.shape)
+    )
     microscope = Microscope(
         blur=generator.choice([0, 0, 0.8]),
         noise=0.002 * 10 ** generator.random(),

@@ -133,7 +133,9 @@ def median_filter(run: Run, strength: float, generator: Generator) -> Field:
 
 def warm_spot(run: Run, strength: float, generator: Generator) -> Field:
     """The quench is deeper in some places than in others."""
-    deepening = 0.12 * strength * _depth(run) * _smooth_noise(run.shape, run.shape[0] / 5, generator)
+    deepening = (
+        0.12 * strength * _depth(run) * _smooth_noise(run.shape, run.shape[0] / 5, generator)
+    )
     return plain(run, add_potential=lambda f: -deepening * (f.s - run.material.mean))
 
 

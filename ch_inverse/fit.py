@@ -16,6 +16,7 @@ from .model import Model
 from .observation.alignment import filled
 from .observation.camera import Camera
 from .observation.light import across
+from .observation.repairs import Repairs
 from .parallel import Comm
 from .physics.equation import Equation
 from .report.fitted_terms import added_terms, constant_values, term_numbers, terms_of
@@ -39,9 +40,11 @@ class Correctable(Protocol):
     axes: tuple[Axis, ...]
     times: Array
 
+    def repaired(self, repairs: Repairs) -> Self: ...
+
     def corrected(self, camera: Camera) -> Self: ...
 
-    def mapped(self, change: Callable[[Array], Array]) -> Self: ...
+    def mapped_with_times(self, change: Callable[[Array, float], Array]) -> Self: ...
 
 
 class MeasuredKinetics(Kinetics):
@@ -83,7 +86,7 @@ class Fit(FitData):
         return fit_figure(self.vouched(), part, shown=True)
 
     def corrected[S: Correctable](self, series: S, run: int = 0, sharpen: bool = False) -> S:
-        """Return the fitted frames as φ: aligned, evenly lit and cut to their common field.
+        """Return the fitted frames as φ: mended, aligned, evenly lit and cut to a common field.
 
         Args:
             series: The run as it was given to `identify`.
@@ -91,17 +94,21 @@ class Fit(FitData):
             sharpen: Also undo the blur, in the waves that stand out from the noise.
         """
         camera, (offset, slope) = self._camera_of(series, run), self.camera.grey_scale
+        for repairs in self.camera.repairs[run : run + 1]:
+            series = (
+                series.repaired(repairs) if repairs.reorders or repairs.changes_pixels else series
+            )
         steady, blur = series.corrected(camera), camera.blur if sharpen else None
 
-        def as_phi(frame: Array) -> Array:
-            phi = offset + slope * frame
-            if not blur:
-                return phi
-            whole = filled(phi)
-            sharp = blur.sharpened(whole, steady.axes, _clear_band(whole, steady.axes))
-            return np.where(np.isnan(phi), np.nan, sharp)
+        def as_phi(frame: Array, time: float) -> Array:
+            if blur:
+                whole, own = filled(frame), blur.at(int(camera.times.searchsorted(time)))
+                sharp = own.sharpened(whole, steady.axes, _clear_band(whole, steady.axes))
+                frame = np.where(np.isnan(frame), np.nan, sharp)
+            return offset + slope * (camera.emission.undone(frame) if camera.emission else frame)
 
-        return steady.mapped(as_phi) if blur or (offset, slope) != (0, 1) else steady
+        changes = blur or camera.emission or (offset, slope) != (0, 1)
+        return steady.mapped_with_times(as_phi) if changes else steady
 
     def _camera_of(self, series: Correctable, run: int) -> Camera:
         cameras, cure = self.camera.runs, "Give the series that was fitted, loaded in the same way."
@@ -118,7 +125,7 @@ class Fit(FitData):
                 f"The series has no frame at a time that was fitted, from {camera.times[0]:g} to "
                 f"{camera.times[-1]:g}. {cure}"
             )
-        slack = FIELD_SLACK if camera.shifts is not None or self.failed else 0
+        slack = FIELD_SLACK if camera.moves or self.failed else 0
         if not _same_grid(camera, series.axes, self.settings, slack):
             shape = " × ".join(str(axis.size) for axis in series.axes)
             length = " × ".join(f"{axis.length:g}" for axis in series.axes)
@@ -204,6 +211,10 @@ class Fit(FitData):
 def _same_grid(camera: Camera, axes: Sequence[Axis], record: dict[str, Any], slack: int) -> bool:
     """Whether `camera` turns frames on `axes` into some that the fit has on `record`."""
     if camera.shifts is not None and camera.shifts.shape[1] != len(axes):
+        return False
+    if camera.pattern and camera.pattern.field.shape != tuple(axis.size for axis in axes):
+        return False
+    if camera.warp and len(axes) != 2:
         return False
     if not record.get("shape") or not record.get("length"):
         return True

@@ -16,6 +16,7 @@ from .grid import STORED_ROUNDING, Array, Axis, Mask, Units, make_axes, make_uni
 from .io.writers import save_series
 from .observation.alignment import Box, moved
 from .observation.camera import Camera
+from .observation.repairs import Repairs
 from .parallel import Comm
 
 if TYPE_CHECKING:
@@ -145,8 +146,24 @@ class Series:
 
     def mapped(self, change: Callable[[Array], Array]) -> "Series":
         """Return the series whose frames pass through `change` when they are read."""
-        frames = Frames(self.frames.shape, lambda index: change(self.frame(index)))
+        return self.mapped_with_times(lambda frame, _: change(frame))
+
+    def mapped_with_times(self, change: Callable[[Array, float], Array]) -> "Series":
+        """Return the same for a `change` that is also told each frame's time."""
+        frames = Frames(self.frames.shape, lambda n: change(self.frame(n), self.times[n]))
         return self._with(frames, self.times, None)
+
+    def repaired(self, repairs: Repairs) -> "Series":
+        """Return the frames that `repairs` keeps, in their true order, mended when they are read."""
+        places = np.flatnonzero(np.isin(repairs.stated_times, self.times))
+        kept = self.times.searchsorted(repairs.stated_times[places]).tolist()
+        if repairs.changes_pixels:
+            shape, mesh = (len(kept), *self.shape), None
+            frames = Frames(shape, lambda n: repairs.mended(self.frame(kept[n]), places[n]))
+        else:
+            frames = self.frames.take(kept)
+            mesh = self.mesh and replace(self.mesh, values=self.mesh.values.take(kept))
+        return self._with(frames, repairs.times[places], mesh)
 
     def corrected(self, camera: Camera, box: Box | None = None) -> "Series":
         """Return the frames that `camera` knows, evenly lit and aligned when they are read.

@@ -34,7 +34,9 @@ def identify(
     guess: Annotated[list[str] | None, _MODEL] = None,
     equilibrium: Annotated[bool, _MODEL, Parameter(show_default=False)] = False,
     phases: Annotated[tuple[float, float] | None, _MODEL] = None,
+    phases_error: Annotated[float | None, _MODEL] = None,
     blur: Annotated[float | None, _MODEL] = None,
+    response: Annotated[str, _MODEL] = "auto",
     camera: Annotated[str, _METHOD] = "auto",
     method: Annotated[str, _METHOD] = "auto",
     alpha: Annotated[float | None, _METHOD] = None,
@@ -60,8 +62,10 @@ def identify(
         guess: NAME=VALUE: the starting value of such a constant.
         equilibrium: The frames are at rest: identify f′ alone.
         phases: φ in the two coexisting phases, darker first. It sets the grey scale.
+        phases_error: The standard error of those two values, for the bands.
         blur: The standard deviation of the optics' blur, as a length. 0 for none.
-        camera: auto finds blur, shifts and uneven light; none takes the frames as φ plus noise.
+        response: auto finds a nonlinear grey scale; linear; or the camera's gamma, such as 0.45.
+        camera: auto finds the faults of a microscope; none takes the frames as φ plus noise.
         method: auto, paper, weak or refined.
         alpha: The regularization weight. By default the data choose it.
         t_range: Use only the frames between these two times.
@@ -111,7 +115,9 @@ def identify(
             time_range=t_range,
             equilibrium=equilibrium,
             phases=phases,
+            phases_error=phases_error,
             blur=blur,
+            response=response,
             camera=camera,
             reaction=reaction,
             add_potential=add_potential,

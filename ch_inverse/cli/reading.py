@@ -30,6 +30,7 @@ class Reading:
         axes: The order of the stored array's axes, such as t,y,x or xyt.
         mask: A file that is nonzero at the pixels that belong to the sample.
         mask_edge: no-flux (the default) or open: what happens at the edge of the mask.
+        flat_field: A picture of a uniform sample in the same light, to divide the frames by.
         phi_range: The values of φ at black and at white, or at the two levels of --grey-range.
         grey_range: The two stored values that --phi-range refers to.
         colormap: The frames are false colour, in this Matplotlib map.
@@ -52,6 +53,7 @@ class Reading:
     axes: str | None = None
     mask: Path | None = None
     mask_edge: str | None = None
+    flat_field: Path | None = None
     phi_range: tuple[float, float] | None = None
     grey_range: tuple[float, float] | None = None
     colormap: str | None = None

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..observation.fixed_pattern import FixedPattern
 from ..observation.light import (
     FINER_DEGREES,
     SMOOTH_DEGREES,
@@ -57,6 +58,8 @@ def camera_candidates(problem: InverseProblem) -> CameraCandidates:
         return CameraCandidates(every, present)
     if options.blur:
         present += every
+    elif every and (blur := problem.runs[0].camera.blur):  # The frames alone suggest it.
+        present += [x.of_variance(blur.variances[0]) for x in every if isinstance(x, BlurWidth)]
     widths = [block for block in every if isinstance(block, BlurWidth) and not block.linear]
     for run, data in enumerate(problem.runs):
         own = _run_blocks(problem, run)
@@ -70,7 +73,7 @@ def camera_candidates(problem: InverseProblem) -> CameraCandidates:
 
 def _grey_curve_blocks(problem: InverseProblem) -> list[ParameterBlock]:
     """Return the bends of the grey scale. They keep the ends of the frames' range."""
-    if problem.options.linear_response:
+    if problem.options.response == 1 or not all(x.may_bend for x in problem.calibrations):
         return []
     ranges, blocks = np.concatenate([data.ranges for data in problem.runs]), list[ParameterBlock]()
     for kind in (Emission, Response):
@@ -139,6 +142,8 @@ def _run_blocks(problem: InverseProblem, place: int) -> CameraCandidates:
     if camera.light and camera.light.field.any():
         values = np.tensordot(smooth.polynomials, camera.light.field, dimension) / size
         present.append(replace(smooth, values=values))
+    if camera.pattern:
+        present.append(FixedPattern(np.zeros(0), camera.pattern, run=run))
     if camera.shifts is not None:
         optional = calibration.certain.shifts is None
         present.append(replace(stage, shifts=camera.shifts, optional=optional))

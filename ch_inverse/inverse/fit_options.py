@@ -24,7 +24,7 @@ class FitOptions:
 
     Attributes:
         camera: Whether the faults of a camera are looked for.
-        linear_response: The grey values are known to be linear in φ.
+        response: The power of the light that the grey values are, if it is known.
         units: The units that all runs share.
         weak_samples: The weak form takes only as many frames as hold this many samples.
     """
@@ -40,7 +40,7 @@ class FitOptions:
     equilibrium: bool = False
     camera: bool = True
     blur: float | None = None
-    linear_response: bool = False
+    response: float | None = None
     assembly: str = "auto"
     petsc_options: dict[str, Any] = field(default_factory=dict)
     progress: Progress = silent
@@ -48,6 +48,7 @@ class FitOptions:
     thermal_energy: float | None = None
     method: str = "auto"
     phases: tuple[float, float] | None = None
+    phases_error: float = 0.0
     units: Units = NO_UNITS
     policy: Policy = field(default_factory=Policy)
     monitor: Monitor = field(default_factory=Monitor)

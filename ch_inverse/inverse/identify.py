@@ -4,6 +4,7 @@ import math
 import time
 import unicodedata
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from numbers import Real
 from typing import Any
@@ -30,6 +31,9 @@ from .policy import Policy
 METHODS = ("auto", "paper", "weak", "refined")
 ASSEMBLIES = ("auto", "ufl", "voxel")
 CAMERAS = ("auto", "none")
+RESPONSES = {"auto": None, "linear": 1.0}
+MAX_POWER = 5  # No camera's gamma is larger than this, or smaller than its inverse.
+MAX_PHASES_ERROR = 0.15  # As a share of the gap between the phases. Draws must not close that gap.
 
 
 def identify(
@@ -44,7 +48,9 @@ def identify(
     time_range: tuple[float, float] | None = None,
     equilibrium: bool = False,
     phases: tuple[float, float] | None = None,
+    phases_error: float | None = None,
     blur: float | None = None,
+    response: str | float = "auto",
     camera: str = "auto",
     reaction: LawLike | None = "auto",
     thermal_energy: float | None = None,
@@ -74,8 +80,11 @@ def identify(
         equilibrium: The frames are equilibria: identify f′ alone.
         phases: φ in the two coexisting phases, darker first. The grey scale is set so that the
             fitted binodal is there.
+        phases_error: The standard error of each of those two values. The bands then include it.
         blur: The standard deviation of the optics' blur, as a length, if it is known. 0 for none.
-        camera: "auto" finds blur, shifts and uneven light; "none" takes the frames as φ plus noise.
+        response: "auto" finds a nonlinear grey scale, and "linear" allows none. A number is the
+            camera's gamma: the power of the light that the grey values are.
+        camera: "auto" finds the faults of a microscope; "none" takes the frames as φ plus noise.
         reaction: r(s) in ∂ₜφ = div(b ∇μ) + r(φ). "auto" finds one if the data need it, and "none"
             allows none. A formula may hold constants to fit.
         thermal_energy: kT, in the units of F × volume. With it and without `gamma`, the thermal
@@ -107,6 +116,9 @@ def identify(
         raise unknown_choice("camera", camera, CAMERAS)
     blur = None if blur is None else _checked_blur(blur, camera, method, equilibrium)
     phases = None if phases is None else _checked_phases(phases)
+    if phases_error is not None:
+        phases_error = _checked_phases_error(phases_error, phases)
+    power = _checked_response(response)
     asked = {"reaction": reaction, "add_potential": add_potential, "add_rate": add_rate, **others}
     known_b = None if mobility is None else as_law(mobility, "mobility", constants=True)
     known_f = None if potential is None else as_law(potential, "potential", constants=True)
@@ -130,6 +142,7 @@ def identify(
         equilibrium=equilibrium,
         camera=camera == "auto",
         blur=blur,
+        response=power,
         assembly=assembly,
         petsc_options=given,
         progress=progress,
@@ -137,6 +150,7 @@ def identify(
         thermal_energy=thermal_energy,
         method=method,
         phases=phases,
+        phases_error=phases_error or 0.0,
         units=units,
         policy=policy or Policy(),
     )
@@ -195,6 +209,33 @@ def _checked_phases(phases: Any) -> tuple[float, float]:
             f"not {phases!r}."
         )
     return float(values[0]), float(values[1])
+
+
+def _checked_phases_error(error: Any, phases: tuple[float, float] | None) -> float:
+    if phases is None:
+        raise InputError("--phases-error is the error of --phases. Give both, or leave it out.")
+    most = MAX_PHASES_ERROR * abs(phases[1] - phases[0])
+    if not _is_number(error) or not 0 <= error <= most:
+        raise InputError(
+            f"--phases-error takes a number from 0 to {most:.3g}, not {error!r}. With a larger "
+            "error the phases set no scale, so leave both flags out."
+        )
+    return float(error)
+
+
+def _checked_response(response: Any) -> float | None:
+    """Return the power of the light that the grey values are, or None if it is not known."""
+    if isinstance(response, str):
+        if response in RESPONSES:
+            return RESPONSES[response]
+        with suppress(ValueError):
+            response = float(response)
+    if not _is_number(response) or not 1 / MAX_POWER <= response <= MAX_POWER:
+        raise InputError(
+            f"--response takes auto, linear or a power from {1 / MAX_POWER:g} to {MAX_POWER:g}, "
+            f"such as 0.45 for ordinary video, not {response!r}."
+        )
+    return float(response)
 
 
 def _shared_units(runs: Sequence[Series]) -> tuple[Units, list[str]]:

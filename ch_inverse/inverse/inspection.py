@@ -21,7 +21,7 @@ from .data.scan import scan_series
 from .fit_options import FitOptions
 from .objectives.innovations.detection import with_fluctuations
 from .objectives.weak.grids.recognition import recognised
-from .prepared_runs import calibrated, least_corrected
+from .prepared_runs import prepare_run
 from .problem import InverseProblem
 from .validation.observability import measure_observability, observable
 
@@ -62,9 +62,7 @@ def inspect(series: Series, *, progress: Progress = silent, comm: Comm | None = 
     if reason := featureless(scan, noise, comm):
         return Inspection(*basics, None, (), None, (reason,))
     options, acquisition = FitOptions(1.0, comm, progress=progress), Acquisition.of(scan, noise)
-    data, refusal = least_corrected(
-        acquisition, calibration := calibrated(acquisition, options), options
-    )
+    data, calibration, refusal = prepare_run(series, acquisition, options)
     if refusal:
         return Inspection(*basics, None, (), None, (str(refusal),))
     pixels = checks.interface_pixels(data)

@@ -26,6 +26,8 @@ class Policy:
     max_noise_kurtosis: float = 4.5
     """Roughness with a larger kurtosis is not shot noise. Gaussian noise has 3, and barely resolved
     interfaces give far more."""
+    min_fixed_share: float = 0.2
+    """The pixels' gains are unequal if frames far apart share this much of their white noise."""
     min_flat_field_ratio: float = 6
     """Uneven light is suspected if a low-degree polynomial explains this many times more of a
     frame's variance than one of a higher degree, on average."""
@@ -38,6 +40,9 @@ class Policy:
     """A lamp flickers if such steps reverse this often. A reaction may reverse them once."""
     bleaching_z_score: float = 2.5
     """Bleaching is suspected if the mean moves this many standard errors from the first frame's."""
+    least_bend: float = 0.15
+    """A steady mean grey value rules out a nonlinear grey scale, if a slope that varies by this
+    share over the range would have moved it."""
     false_shift_probability: float = 1e-3
     """The probability that the pattern's own evolution passes for a shift anywhere in a run."""
     min_drifting_share: float = 0.25
@@ -150,6 +155,8 @@ class Policy:
     """φ moves by this share of its standard deviation within one segment."""
     max_iterations: int = 25
     """The most Gauss–Newton iterations of one descent: several times what a sound one takes."""
+    max_pattern_rounds: int = 8
+    """The most times that one descent is repeated with a better fixed pattern."""
     close_share: float = 0.01
     """With a smaller median unexplained share, the last descents skip the lowest degree."""
     explained_share: float = 0.05
@@ -236,6 +243,8 @@ class Policy:
     """The most iterations of the thermal fit: twice what a start needs whose b is ten times off."""
     max_thermal_mismatch: float = 0.6
     """Fluctuations with a larger mismatch are not thermal noise."""
+    close_thermal_mismatch: float = 0.02
+    """With a larger mismatch, a stencil that the fluctuations' spectrum rules out is tried too."""
     good_thermal_mismatch: float = 0.12
     """A smaller mismatch can come from another solver or cell size, and does not lower the
     grade."""

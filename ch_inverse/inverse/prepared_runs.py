@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 
+import numpy as np
+
 from ..errors import InputError, UnfittableError
 from ..functions.laws import constants_of
-from ..observation.camera import Camera
 from ..observation.point_spread import Blur
 from ..series import Series
 from .data import checks
@@ -15,6 +16,9 @@ from .data.calibration.from_frames import Calibration, calibrate
 from .data.faults.featureless import featureless
 from .data.noise import measure_noise
 from .data.prepared import PreparedSeries
+from .data.repairs.order import true_order
+from .data.repairs.overlays import find_overlays
+from .data.repairs.stripes import find_scan_lines
 from .data.scan import Scan, scan_series
 from .fit_options import FitOptions
 from .problem import InverseProblem
@@ -27,9 +31,8 @@ def prepare_runs(
     runs, calibrations, warnings = [], [], []
     for run, one in enumerate(series):
         prefix = f"{one.name}: " if len(series) > 1 else ""
-        acquisition = replace(_recorded(one, options, prefix), run=run)
-        calibrations.append(calibrated(acquisition, options))
-        data, reason = least_corrected(acquisition, calibrations[-1], options)
+        data, calibration, reason = prepare_run(one, _recorded(one, options, prefix, run), options)
+        calibrations.append(calibration)
         if isinstance(reason, UnfittableError):
             return UnfittableError(f"{prefix}{reason}")
         if reason:
@@ -47,7 +50,50 @@ def prepare_runs(
     return InverseProblem(options, runs, held_out, at_rest, warnings, calibrations)
 
 
-def steadied(series: Series, options: FitOptions) -> tuple[Scan, Camera]:
+def prepare_run(
+    series: Series, recorded: Acquisition, options: FitOptions
+) -> tuple[PreparedSeries, Calibration, InputError | None]:
+    """Mend, calibrate and prepare a run. Also return any reason to refuse it. Collective."""
+    acquisition = _with_mended_pixels(series, recorded, options)
+    data, reason = _least_corrected(
+        acquisition, found := _calibrated(acquisition, options), options
+    )
+    if options.camera and (order := true_order(data.trajectory, data.first)):
+        acquisition = acquisition.repaired(
+            series, acquisition.repairs.reordered(*order), options.comm
+        )
+        found = _calibrated(acquisition, options)
+        data, reason = _least_corrected(acquisition, found, options)
+    return data, found, reason
+
+
+def _with_mended_pixels(
+    series: Series, acquisition: Acquisition, options: FitOptions
+) -> Acquisition:
+    """Undo a known response, hide the overlays, and then take out the stripes."""
+    comm = options.comm
+    if (power := options.response or 1) != 1:
+        _check_black_level(acquisition, power)
+        acquisition = acquisition.repaired(series, replace(acquisition.repairs, power=power), comm)
+    if options.camera and (overlays := find_overlays(acquisition.raw, comm)):
+        repairs = replace(acquisition.repairs, overlays=overlays)
+        acquisition = acquisition.repaired(series, repairs, comm)
+    if options.camera and (lines := find_scan_lines(acquisition.raw, comm)):
+        repairs = replace(acquisition.repairs, scan_lines=lines)
+        acquisition = acquisition.repaired(series, repairs, comm)
+    return acquisition
+
+
+def _check_black_level(acquisition: Acquisition, power: float) -> None:
+    darkest = float(np.nanquantile(acquisition.raw.series.frame(-1), 0.02))
+    if darkest < -3 * acquisition.noise.deviation:
+        raise InputError(
+            f"--response {power:g} needs grey values that are 0 at black, and these go down to "
+            f"{darkest:.3g}. Leave out --phi-range and give --phases, or use --response auto."
+        )
+
+
+def steadied(series: Series, options: FitOptions) -> tuple[Scan, Acquisition]:
     """Return a run within the time range, corrected for the camera calibrated from its frames.
 
     Unlike `prepare_runs`, this function refuses no run that has a pattern. Collective.
@@ -57,24 +103,23 @@ def steadied(series: Series, options: FitOptions) -> tuple[Scan, Camera]:
     acquisition = Acquisition.of(scan, measure_noise(scan, comm))
     if not featureless(scan, acquisition.noise, comm):
         with suppress(InputError):  # A specimen may be too thin to show its camera.
-            seen = acquisition.through(calibrated(acquisition, options).certain)
-            return seen.scanned(comm, progress)[0], seen.camera
-    return scan, acquisition.camera
+            acquisition = _with_mended_pixels(series, acquisition, options)
+            seen = acquisition.through(_calibrated(acquisition, options).certain)
+            return seen.scanned(comm, progress)[0], seen
+    return acquisition.raw, acquisition
 
 
-def calibrated(acquisition: Acquisition, options: FitOptions) -> Calibration:
+def _calibrated(acquisition: Acquisition, options: FitOptions) -> Calibration:
     """Return the camera's calibration from the frames, with any given blur. Collective."""
     if not options.camera:
         return Calibration(acquisition.camera, acquisition.camera)
     found = calibrate(acquisition, options.policy, options.comm)
-    if not options.blur:
-        return found
-    blur = Blur((options.blur**2,) * len(acquisition.box))
-    certain, suspected = (replace(one, blur=blur) for one in (found.certain, found.suspected))
-    return replace(found, certain=certain, suspected=suspected)
+    return (
+        found.with_blur(Blur((options.blur**2,) * len(acquisition.box))) if options.blur else found
+    )
 
 
-def least_corrected(
+def _least_corrected(
     acquisition: Acquisition, calibration: Calibration, options: FitOptions
 ) -> tuple[PreparedSeries, InputError | None]:
     """Prepare a run with its certain faults corrected. Also return any reason to refuse the run.
@@ -92,7 +137,7 @@ def least_corrected(
     return data, reason
 
 
-def _recorded(series: Series, options: FitOptions, prefix: str) -> Acquisition:
+def _recorded(series: Series, options: FitOptions, prefix: str, run: int) -> Acquisition:
     frames, comm = options.indices(series), options.comm
     if len(frames) == 1 and len(series) > 1 and not options.equilibrium:
         frames = [max(frames[0] - 1, 0), max(frames[0], 1)]  # A rate needs two frames.
@@ -103,7 +148,7 @@ def _recorded(series: Series, options: FitOptions, prefix: str) -> Acquisition:
     noise = measure_noise(scan, comm)
     if reason := featureless(scan, noise, comm):
         raise InputError(prefix + reason)
-    return Acquisition.of(scan, noise)
+    return replace(Acquisition.of(scan, noise), run=run)
 
 
 def equilibrium_warnings(options: FitOptions) -> list[str]:

@@ -66,6 +66,7 @@ class InverseProblem:
         reached: The range of φ in simulations that follow some of the frames. Unlike the frames'
             own range, it is neither stretched by noise nor narrowed by a blur.
         solver: The solver that computed the frames, if one was recognised.
+        clamped: That solver clamps φ, which no simulation here does.
         fluctuates: φ has thermal fluctuations, and they are fitted.
         unfitted_fluctuations: φ has thermal fluctuations, which the fit takes for camera noise.
         mass_explained: A fitted rate explains the frames, so their mass need not be conserved.
@@ -81,6 +82,7 @@ class InverseProblem:
     calibrations: Sequence[Calibration]
     reached: Interval | None = None
     solver: Solver | None = None
+    clamped: bool = False
     fluctuates: bool = False
     unfitted_fluctuations: bool = False
     mass_explained: bool = False
@@ -89,9 +91,8 @@ class InverseProblem:
     def warnings(self) -> list[str]:
         """Return the cautions on the corrected frames, and the remarks. Collective."""
         several = len(self.calibrations) > 1
-        cautions = [
-            (data, one) for data in self.runs for one in checks.cautions(data, self.mass_explained)
-        ]
+        explained = self.mass_explained or self.clamped
+        cautions = [(data, one) for data in self.runs for one in checks.cautions(data, explained)]
         texts = [f"{data.series.name}: " * several + one.text for data, one in cautions]
         return [*texts, *self.remarks]
 

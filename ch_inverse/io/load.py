@@ -46,6 +46,7 @@ def load(
     axes: str | Sequence[str] | None = None,
     mask: ArrayLike | PathLike | None = None,
     mask_edge: str | None = None,
+    flat_field: ArrayLike | PathLike | None = None,
     phi_range: ArrayLike | None = None,
     grey_range: ArrayLike | None = None,
     colormap: str | None = None,
@@ -76,6 +77,8 @@ def load(
         axes: The order of the stored array's axes, such as "t,y,x" or "xyt".
         mask: An array or a file, laid out like a stored frame: nonzero inside the specimen.
         mask_edge: "no-flux" (the default) or "open": what happens at the edge of the mask.
+        flat_field: An array or a file, laid out like a stored frame: a picture of a uniform sample.
+            The stored values are divided by it.
         phi_range: The values of φ at black and at white, or at the two levels of `grey_range`.
         grey_range: The two stored values that `phi_range` refers to.
         colormap: The Matplotlib map in which false-colour frames were drawn.
@@ -101,7 +104,8 @@ def load(
 
 
 def _one_series(paths: PathLike | Iterable[PathLike], keywords: dict[str, Any]) -> Series:
-    options, besides = _options(**keywords), (keywords["mask"], keywords["times"])
+    options = _options(**keywords)
+    besides = options.mask, options.flat_field, keywords["times"]
     run, *others = find_runs(find_files(paths, options, besides), options)
     if others and run.content.position:
         raise InputError(
@@ -136,7 +140,10 @@ def load_runs(paths: PathLike | Iterable[PathLike], **keywords: Any) -> list[Ser
 def _all_series(paths: PathLike | Iterable[PathLike], keywords: dict[str, Any]) -> list[Series]:
     options = replace(_options(**keywords), to_fit=True)
     runs = find_runs(
-        find_files(paths, options, besides=(options.mask, keywords.get("times"))), options
+        find_files(
+            paths, options, besides=(options.mask, options.flat_field, keywords.get("times"))
+        ),
+        options,
     )
     stated = [stated_units(run.content, options) for run in runs]
     common = Units(

@@ -38,6 +38,7 @@ class Options:
     axes: str | None = None
     mask: ArrayLike | PathLike | None = None
     mask_edge: str | None = None
+    flat_field: ArrayLike | PathLike | None = None
     phi_range: Array | None = None
     grey_range: Array | None = None
     colormap: str | None = None

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..grid import Array, Axis, Interval
 from .alignment import Box, aligned, common_field, surroundings, whole_frame
+from .fixed_pattern import PixelGains
 from .light import Light, across
 from .link import Chain, Link
 from .motion import Motion
@@ -15,15 +16,15 @@ from .point_spread import Blur
 from .response import Emission, Response, Saturation
 from .warp import Warp
 
-_LINK_FIELDS = tuple(link.name for link in (Emission, Blur, Warp, Light, Response))
+_LINK_FIELDS = tuple(link.name for link in (Emission, Blur, Warp, Light, Response, PixelGains))
 
 
 @dataclass(frozen=True)
 class Camera:
     """The links from φ to a frame. None is no such fault.
 
-    In turn: the specimen's emission, blur, shift, warp, light, the sensor's response, noise and
-    clipping.
+    In turn: the specimen's emission, blur, shift, warp, light, the sensor's response and its
+    fixed pattern, noise and clipping.
 
     Attributes:
         times: The times of the frames.
@@ -42,6 +43,7 @@ class Camera:
     emission: Emission | None = None
     warp: Warp | None = None
     response: Response | None = None
+    pattern: PixelGains | None = None
 
     @property
     def chain(self) -> Chain:
@@ -70,6 +72,7 @@ class Camera:
             "light over time": self.light is not None and self.light.levels.any(),
             "light over the field": self.light is not None and self.light.field.any(),
             "nonlinear response": self.response is not None,
+            "fixed pattern": self.pattern is not None,
             "photon noise": self.grain is not None,
             "clipping": self.limits is not None,
         }
@@ -88,7 +91,7 @@ class Camera:
     @property
     def corrects(self) -> bool:
         """Whether the `corrected` frames differ from the recorded ones."""
-        return self.moves or self.light is not None or self.response is not None
+        return self.moves or any((self.light, self.response, self.pattern))
 
     def pixels(self, axes: Sequence[Axis]) -> Array:
         """Return the shifts in pixels."""
@@ -100,14 +103,16 @@ class Camera:
         pixels, reach = self.pixels(axes), self.warp.reach(axes) if self.warp else 0
         return common_field(axes, np.vstack([pixels - reach, pixels + reach]))
 
-    def unwarped(self, frame: Array, index: int) -> Array:
+    def resampled(self, frame: Array, index: int) -> Array:
+        """Return a recorded frame without its fixed pattern and its warp."""
+        frame = self.pattern.undone(frame) if self.pattern else frame
         return self.warp.undone(frame, index) if self.warp else frame
 
     def corrected(self, frame: Array, index: int, axes: Sequence[Axis], box: Box) -> Array:
         """Return a box of a frame, linear, evenly lit and aligned with the first, but blurred."""
         pixels = self.pixels(axes)[index]
         rows, kept = zip(*map(surroundings, axes, box, pixels), strict=True)
-        frame = self.unwarped(frame, index)[np.ix_(*rows)]
+        frame = self.resampled(frame, index)[np.ix_(*rows)]
         if self.response:
             frame = self.response.undone(frame)
         if self.light:

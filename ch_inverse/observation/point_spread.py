@@ -136,6 +136,9 @@ class BlurWidth(LinkParameters[Blur]):
         along_z = np.full(int(dimension == 3), (width * wavenumber) ** 2 / 2)
         return cls(along_z, wavenumber, dimension, width**2)
 
+    def of_variance(self, variance: float) -> "BlurWidth":
+        return replace(self, values=np.full(len(self.values), variance / self.unit))
+
     def variances(self, values: Array) -> Array:
         """Return the variance along each axis, as [..., axis]."""
         fixed = (self.given or 0) * (np.arange(self.dimension) < 2)
@@ -216,7 +219,9 @@ class FocusDrift(Trend[Blur]):
 
     def applied(self, link: Blur | None) -> Blur:
         assert link is not None
-        return replace(link, focus=self.values @ self.shapes + (0 if link.focus is None else link.focus))
+        return replace(
+            link, focus=self.values @ self.shapes + (0 if link.focus is None else link.focus)
+        )
 
     def setting_derivative(self, link: Blur, images: Images) -> Images:
         in_plane = link.on_view(Blur.slopes, images.view)[: min(len(link.variances), 2)]

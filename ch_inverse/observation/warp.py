@@ -12,6 +12,7 @@ import numpy as np
 
 from ..grid import Array, Axis
 from .alignment import filled
+from .light import across
 from .link import Images, Link
 from .trend import Trend
 
@@ -53,11 +54,17 @@ class Warp(Link):
 
     def undone(self, frame: Array, index: int) -> Array:
         """Return a recorded frame without its warp. A missing sample moves to the nearest pixel."""
-        spacings, holes = np.divide(self.lengths, frame.shape), np.isnan(frame)
-        x, y = ((np.arange(n) - (n - 1) / 2) * h for n, h in zip(frame.shape, spacings, strict=True))
+        values = self._unwarped(filled(frame), index, SPLINE_ORDER)
+        return np.where(self.moved_back(np.isnan(frame), index), np.nan, values)
+
+    def moved_back(self, marks: Array, index: int) -> Array:
+        """Return `marks` on a frame's pixels without the warp, each at the nearest pixel."""
+        return self._unwarped(marks, index, 0)
+
+    def _unwarped(self, frame: Array, index: int, order: int) -> Array:
+        x, y = (across(n) * length / 2 for n, length in zip(frame.shape, self.lengths, strict=True))
         moves = np.add.outer(x, 1j * y) * np.expm1(self.exponents[index])
-        values = _sampled(filled(frame), moves, spacings, SPLINE_ORDER)
-        return np.where(_sampled(holes, moves, spacings, 0), np.nan, values)
+        return _sampled(frame, moves, np.divide(self.lengths, frame.shape), order)
 
     def reach(self, axes: Sequence[Axis]) -> Array:
         """Return [frame, axis]: by how many pixels the unwarped field overhangs each frame."""
@@ -80,7 +87,10 @@ class Warp(Link):
         if not remainders.any():
             return images
         moves = self.places(images) * np.expm1(-remainders)[:, None, None]
-        spacings, pairs = [x.spacing for x in view.basis.axes], zip(images.samples, moves, strict=True)
+        spacings, pairs = (
+            [x.spacing for x in view.basis.axes],
+            zip(images.samples, moves, strict=True),
+        )
         return images.with_samples(np.array([_sampled(*x, spacings, SPLINE_ORDER) for x in pairs]))
 
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from ..observation.camera import Camera
+from ..observation.repairs import Repairs
 from .quantities import Curve, Quantity
 
 
@@ -23,6 +24,7 @@ class CameraRecord:
         emission: How much steeper the specimen's signal rises with φ at the bright end of the range
             than at the dark end, as a factor.
         response: The same factor for the recorded grey value against the light on the sensor.
+        repairs: What was mended in each run before the fit. The cameras refer to mended frames.
     """
 
     runs: tuple[Camera, ...] = ()
@@ -35,3 +37,4 @@ class CameraRecord:
     advice: tuple[str, ...] = ()
     emission: Quantity | None = None
     response: Quantity | None = None
+    repairs: tuple[Repairs, ...] = ()

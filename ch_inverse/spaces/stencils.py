@@ -81,6 +81,9 @@ class Collocation:
     def laplacian(self, field: Array) -> Array:
         return self.basis.synthesise(-self.squares * self.basis.analyse(field))
 
+    def divergence(self, flux: Sequence[Array]) -> Array:
+        return -self.basis.synthesise(self.basis.analyse_flux(flux))
+
     def random_flux(self, generator: np.random.Generator) -> list[Array]:
         """Return one whose entries are independent, of unit variance, and obey the boundaries."""
         shape = (len(self.basis.lines), *self.basis.grid_shape)

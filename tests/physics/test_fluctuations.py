@@ -14,7 +14,8 @@ from ch_inverse.grid import make_axes
 from ch_inverse.inverse.fit_options import FitOptions
 from ch_inverse.inverse.inference.budget import WorkBudget
 from ch_inverse.inverse.inference.selection import eligible
-from ch_inverse.inverse.objectives.innovations.detection import first_baths, with_fluctuations
+from ch_inverse.inverse.objectives.innovations.detection import with_fluctuations
+from ch_inverse.inverse.objectives.innovations.equipartition import ShortWaves
 from ch_inverse.inverse.objectives.innovations.langevin import Langevin
 from ch_inverse.inverse.objectives.innovations.method import _ThermalFit
 from ch_inverse.inverse.objectives.innovations.objective import InnovationsObjective
@@ -100,7 +101,7 @@ def test_a_known_temperature_gives_gamma_with_its_error_in_the_bands():
 def test_further_terms_are_tested_on_the_same_noisy_paths_and_whatever_work_is_left(monkeypatch):
     problem = with_fluctuations(prepare_runs([movie()], FitOptions(2.0, world()), False))
     start, budget = starting_point(problem, solve_weak(problem)), WorkBudget(problem.options)
-    thermal = _ThermalFit(problem, start, first_baths(problem.runs[0])[:1], budget)
+    thermal = _ThermalFit(problem, start, [ShortWaves(problem.runs[0]).baths()[0].bath], budget)
     assert thermal.descend().done
     budget.limit = 0
     blocks = eligible(thermal.candidates(), thermal.unknowns.keys)

@@ -1,5 +1,6 @@
 """The recorded frames of a run, with the best estimate so far of the camera that took them."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -10,8 +11,10 @@ from ...observation.alignment import Box, moved, surroundings, whole_frame
 from ...observation.camera import Camera
 from ...observation.light import across
 from ...observation.noise import ShotNoise
+from ...observation.repairs import Repairs
 from ...parallel import Comm
 from ...progress import Progress
+from ...series import Series
 from ...spaces.stencils import Stencil
 from .noise import NoiseLevel, measure_noise
 from .scan import Scan, scan_series
@@ -23,8 +26,8 @@ class Acquisition:
 
     Attributes:
         run: The place of this run among the runs that were given.
-        raw: The recorded frames.
-        noise: The noise of the recorded frames.
+        raw: The recorded frames, once they have had their `repairs`.
+        noise: Their noise.
         cut: The box is only a part of the field that all frames show.
         stencil: The scheme of a solver whose grid points the samples are, if one made them.
         computed: A solver made the frames, with `stencil` or with another scheme.
@@ -35,6 +38,7 @@ class Acquisition:
     noise: NoiseLevel
     camera: Camera
     box: Box
+    repairs: Repairs
     cut: bool = False
     stencil: Stencil | None = None
     computed: bool = False
@@ -42,12 +46,23 @@ class Acquisition:
     @classmethod
     def of(cls, raw: Scan, noise: NoiseLevel) -> "Acquisition":
         """Return the frames as they are."""
-        return cls(0, raw, noise, Camera(raw.series.times), whole_frame(raw.series.axes))
+        times = raw.series.times
+        return cls(0, raw, noise, Camera(times), whole_frame(raw.series.axes), Repairs.none(times))
 
     def made_by(self, stencil: Stencil | None, noise: float) -> "Acquisition":
         """Return the frames as a solver's output, with no camera and at most this `noise`."""
         plain = Acquisition.of(self.raw, self.noise.at_most(noise))
-        return replace(plain, run=self.run, stencil=stencil, computed=True)
+        return replace(plain, run=self.run, repairs=self.repairs, stencil=stencil, computed=True)
+
+    def repaired(self, series: Series, repairs: Repairs, comm: Comm) -> "Acquisition":
+        """Return the run anew, from its recorded `series` with other repairs. Collective."""
+        scan = scan_series(series.repaired(repairs), comm)
+        scan = replace(scan, blank=np.union1d(scan.blank, self.raw.blank))
+        kept = np.flatnonzero(np.isin(repairs.times, scan.series.times)).tolist()
+        repairs = replace(repairs.reordered(kept, scan.series.times), repeats=repairs.repeats)
+        return replace(
+            Acquisition.of(scan, measure_noise(scan, comm)), run=self.run, repairs=repairs
+        )
 
     def through(self, camera: Camera) -> "Acquisition":
         """Return the field that all frames show, as `camera` corrects it."""
@@ -80,10 +95,18 @@ class Acquisition:
         return shares / shares.mean()
 
     def window(self, index: int, offset: Array) -> Array:
-        """Return the recorded samples, unwarped, in the box moved by `offset` whole pixels."""
-        series = self.raw.series
-        rows, kept = zip(*map(surroundings, series.axes, self.box, offset), strict=True)
-        return self.camera.unwarped(series.frame(index), index)[np.ix_(*rows)][kept]
+        """Return the `resampled` samples in the box, once it is moved by `offset` whole pixels."""
+        return self._in_box(self.camera.resampled(self.raw.series.frame(index), index), offset)
+
+    def window_pixels(self, index: int, offset: Array) -> Array:
+        """Return the flat index of the sensor's pixel behind each sample of a `window`."""
+        shape, warp = self.raw.series.shape, self.camera.warp
+        pixels = np.arange(math.prod(shape)).reshape(shape)
+        return self._in_box(warp.moved_back(pixels, index) if warp else pixels, offset)
+
+    def _in_box(self, frame: Array, offset: Array) -> Array:
+        rows, kept = zip(*map(surroundings, self.raw.series.axes, self.box, offset), strict=True)
+        return frame[np.ix_(*rows)][kept]
 
     def frame(self, index: int, camera: Camera) -> Array:
         """Return the box of a frame as another camera corrects it."""
@@ -104,7 +127,7 @@ class Acquisition:
         series = self.raw.series
         marks = self.is_clipped(series.frame(index))
         if self.camera.warp:
-            marks = np.isnan(self.camera.unwarped(np.where(marks, np.nan, 0), index))
+            marks = self.camera.warp.moved_back(marks, index)
         return moved(marks, series.axes, self.pixel_shifts[index])[self.box]
 
     def points(self, pixels: list[Array], shift: Array) -> list[Array]:

@@ -61,7 +61,8 @@ def refusal(data: PreparedSeries) -> InputError | None:
 
 def cautions(data: PreparedSeries, mass_explained: bool = False) -> list[Caution]:
     """Return what was left out of a series, and what may spoil a fit to the rest. Collective."""
-    return [*map(Caution, _left_out(data.scan)), *_faults(data, mass_explained)]
+    mended = (text for _, text in data.acquisition.repairs.findings())
+    return [*map(Caution, (*_left_out(data.scan), *mended)), *_faults(data, mass_explained)]
 
 
 def _left_out(scan: Scan) -> Iterator[str]:
@@ -116,8 +117,11 @@ def _faults(data: PreparedSeries, mass_explained: bool = False) -> Iterator[Caut
 
 
 def _sealed(data: PreparedSeries) -> bool:
+    """Whether no material can leave what the frames show: across an edge, or into a hole."""
     series = data.series
-    return "open" not in series.boundary and (series.mask is None or series.mask_edge != "open")
+    if "open" in series.boundary or (series.mask is not None and series.mask_edge == "open"):
+        return False
+    return not data.scan.hidden_share
 
 
 def _leaks(data: PreparedSeries) -> bool:

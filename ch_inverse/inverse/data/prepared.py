@@ -135,7 +135,9 @@ class PreparedSeries:
         """Return each shell's contribution to the variance of the noise in `coefficients`."""
         noise, blur = self.noise, self.camera.blur
         if blur and blur.focus is not None:
-            noise = self._recorded_noise.amplified(blur.at(index).sharpening(self.basis.wavenumbers))
+            noise = self._recorded_noise.amplified(
+                blur.at(index).sharpening(self.basis.wavenumbers)
+            )
         return noise.power * self.acquisition.noise_shares[index]
 
     def as_prepared(self, modes: Array, basis: Basis, index: int) -> Array:

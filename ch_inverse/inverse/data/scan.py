@@ -67,6 +67,12 @@ class Scan:
     def missing_share(self) -> float:
         return float(self.missing.mean())
 
+    @property
+    def hidden_share(self) -> float:
+        """The share of the specimen that lies in large holes, such as under an overlay."""
+        outside, mask = self.grid.outside[self.grid.window], self.series.mask
+        return float(np.mean(outside if mask is None else outside[mask]))
+
     @cached_property
     def two_valued(self) -> bool:
         """Whether the last frame has only two values, as spins or a segmented image do."""

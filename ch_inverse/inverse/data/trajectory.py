@@ -92,14 +92,18 @@ class Trajectory:
     freedom: float
     mode_noise: float
 
+    @property
+    def noise_error(self) -> float:
+        """The most by which the squared norm of a point's noise may exceed `noise`."""
+        chance = MOTION_Z_SCORE * math.sqrt(2 / self.freedom)
+        return self.noise * (NOISE_VARIANCE_MARGIN - 1 + chance)
+
     def _beyond_noise(self, difference: Array, gain: float) -> float:
         """Return the norm of a linear combination of points, less all that noise could explain.
 
         `gain` is the sum of the squared coefficients of the combination.
         """
-        ceiling = (
-            gain * self.noise * (NOISE_VARIANCE_MARGIN + MOTION_Z_SCORE * np.sqrt(2 / self.freedom))
-        )
+        ceiling = gain * (self.noise + self.noise_error)
         return float(np.sqrt(max(difference @ difference - ceiling, 0)))
 
     def distance(self, first: int, second: int) -> float:

@@ -102,7 +102,8 @@ def select[T: ModelTerm](terms: Iterable[T], test: Test[T], policy: Policy) -> S
 
     One family at a time is admitted, the one that lowers χ² most. A linear step follows a strong
     term only roughly, and any rival fits some of the rest. So unless the admitted terms are linear,
-    the other families wait until those have been fitted.
+    the other families wait until those have been fitted. For the same reason, a linear family never
+    goes before a more plausible one that passes, and that only a descent can do justice.
     """
     tested = [term for term in terms if term.tested]
     kept = [term for term in tested if not term.on_trial]
@@ -118,7 +119,9 @@ def select[T: ModelTerm](terms: Iterable[T], test: Test[T], policy: Policy) -> S
                 findings[one.term.key] = replace(one, deferred=one.passed and one.term.on_trial)
             if passed := [term for term in proposal.admitted if term.family == family]:
                 strengths[family] = _strength(test(passed, kept), family, policy)
-        best = max(strengths, key=lambda family: strengths[family], default=None)
+        slow = [x for x in strengths if not all(term.linear for term in proposals[x].admitted)]
+        contenders = [x for x in strengths if x in slow or all(x.rank < y.rank for y in slow)]
+        best = max(contenders, key=lambda family: strengths[family], default=None)
         chosen = proposals[best] if best else _eliminate(kept, test, policy)
         kept = chosen.kept
         findings |= {one.term.key: one for one in chosen.findings}

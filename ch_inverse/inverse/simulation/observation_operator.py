@@ -18,7 +18,7 @@ from ...spaces.modes import Basis
 from ..spectral.material import MaterialTable
 from ..spectral.weighing import Weighing
 from .linear_chain import LinearChain, Product
-from .noise_weights import noise_weights
+from .noise_weights import LineWeights, noise_weights, pixel_trust
 from .nuisance import NuisanceProjection
 from .simulator import Simulator
 
@@ -57,6 +57,8 @@ class ObservationOperator:
         area = 1.0 if self._inside is None else float(np.mean(self._inside**2))
         self.count = np.count_nonzero(self.seen) * (1 + area * (len(simulator.frames) - 1))
         self.count *= 1 - self._data.scan.clipped if self._data.camera.limits else 1
+        if (trust := self._data.once(pixel_trust)) is not None:
+            self.count *= np.mean(trust**2)
 
     def difference(self, chain: Chain, states: Array) -> Array:
         """Return the predicted frames less the recorded ones, without weights."""
@@ -84,6 +86,14 @@ class ObservationOperator:
         return WeightedProduct(self, Product(self.basis, [*factors, (uneven, False)]), None)
 
     @cached_property
+    def line_weights(self) -> LineWeights | None:
+        """The lower weight of the means along scan lines, if the frames had stripes."""
+        if not (lines := self._data.acquisition.repairs.scan_lines):
+            return None
+        weights = self._sample_weights(1.0) if self._uneven is None else self._uneven
+        return LineWeights(self._data, lines, self.basis, weights)
+
+    @cached_property
     def _view(self) -> View:
         return self.simulator.recorded.view(self.basis)
 
@@ -101,7 +111,7 @@ class ObservationOperator:
     def _uneven(self) -> Array | None:
         """The weights of all frames' samples, unless the noise is the same everywhere."""
         camera, frames = self._data.camera, self.simulator.frames
-        if not (camera.light or camera.response or camera.grain or camera.limits):
+        if not any((camera.light, camera.response, camera.pattern, camera.grain, camera.limits)):
             return None
         weights = np.array([noise_weights(self._data, n, self.basis) for n in frames])
         weights[0] = np.maximum(weights[0], MIN_FIRST_WEIGHT * weights[0].max())
@@ -134,14 +144,15 @@ class WeightedProduct:
         self, operator: ObservationOperator, product: Product, later: Weighing | None
     ) -> None:
         self._seen, self._first_weight = operator.seen, operator.first_weight
-        self._product, self._later = product, later
+        self._product, self._later, self._lines = product, later, operator.line_weights
 
     def __call__(self, changes: Array) -> Array:
         result = self._by_frame(self._product(changes))
         result *= self._seen
-        return result
+        return self._lines(result) if self._lines else result
 
     def transpose(self, loads: Array) -> Array:
+        loads = self._lines(loads) if self._lines else loads
         return self._product.transpose(self._by_frame(loads * self._seen))
 
     def _by_frame(self, result: Array) -> Array:

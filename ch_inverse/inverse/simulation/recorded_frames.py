@@ -1,7 +1,8 @@
 """Some frames as the sensor recorded them, beside what a chain of links predicts for them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,20 @@ from ...observation.motion import Motion
 from ...observation.warp import Warp
 from ...spaces.modes import AxisModes, Basis
 from ..data.prepared import PreparedSeries
+
+
+class SensorSamples(NamedTuple):
+    """The samples of one frame, with the flat indices of their `pixels` on the sensor.
+
+    Attributes:
+        residual: The recorded grey value less the `simulated` one.
+        compared: The weight of each sample's square in the misfit.
+    """
+
+    pixels: Array
+    simulated: Array
+    residual: Array
+    compared: Array
 
 
 class RecordedFrames:
@@ -49,6 +64,18 @@ class RecordedFrames:
         samples = self._samples if self._imputed is None else self._imputed
         images = Images(self._pixel_view(basis), samples, in_modes=False)
         return basis.adopt(_backward(self._links(chain), images).modes)
+
+    def on_sensor(
+        self, chain: Chain, phi: Array, basis: Basis, compared: Array | None
+    ) -> Iterator[SensorSamples]:
+        """Yield each frame beside its simulation `phi`. `compared` has the pixels' weights."""
+        data, window = self._data, self._data.grid.window
+        simulated = _forward(self._links(chain), self._on_pixels(phi, basis)).samples[:, *window]
+        weights = np.ones(simulated.shape[1:]) if compared is None else compared[window] ** 2
+        pixels = map(data.acquisition.window_pixels, self._frames, self._offsets)
+        for own, recorded, places in zip(simulated, self._windows(), pixels, strict=True):
+            known = np.isfinite(recorded) & ~data.acquisition.is_clipped(recorded)
+            yield SensorSamples(places[known], own[known], (recorded - own)[known], weights[known])
 
     def impute(self, chain: Chain, phi: Array, basis: Basis) -> None:
         """Let a simulation `phi` stand in for the clipped samples whenever a chain is inverted."""

@@ -39,7 +39,9 @@ class DoubleWellFit:
     summary: str
 
     def rescaled(self, scale: GreyScale) -> "DoubleWellFit":
-        return replace(self, wells=np.sort(scale.phases) + 0 * self.wells)
+        errors = scale.error * np.random.default_rng(5).standard_normal(self.wells.shape)
+        errors[0] = 0
+        return replace(self, wells=np.sort(scale.phases) + errors)
 
     def record(self, gamma: float) -> DoubleWell:
         (low, high), half = self.wells.T, np.diff(self.wells)[:, 0] / 2
@@ -76,7 +78,7 @@ def try_double_well(result: Result) -> Result:
             options.monitor.record("rejected a constant b with a double well", evidence)
         return result
     options.monitor.record("kept a constant b with a double well", well.summary)
-    scale = GreyScale(options.phases, well.wells) if options.phases else None
+    scale = GreyScale.of(options, well.wells) if options.phases else None
     return replace(
         result, well=(well.rescaled(scale) if scale else well).record(result.fit.gamma), scale=scale
     )

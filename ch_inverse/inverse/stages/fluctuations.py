@@ -3,8 +3,10 @@
 from dataclasses import replace
 
 from ...errors import InputError, SolverError
+from ...observation.point_spread import Blur
 from ..inference.stops import Status, Stop
 from ..objectives.innovations.detection import with_fluctuations
+from ..objectives.innovations.equipartition import ShortWaves
 from ..objectives.innovations.method import fit_innovations
 from ..problem import InverseProblem
 from ..solution import Attempt, Failure, FittedCurves, Solution
@@ -21,6 +23,7 @@ def fit_fluctuations(problem: InverseProblem) -> tuple[InverseProblem, FittedCur
         return problem, None
     if problem.options.method == "paper":
         return replace(problem, unfitted_fluctuations=True), None
+    fluctuating = _with_spectral_blur(fluctuating)
     solution, stop = fit_thermal(fluctuating)
     if solution:
         return fluctuating, tabulate(solution)
@@ -29,6 +32,21 @@ def fit_fluctuations(problem: InverseProblem) -> tuple[InverseProblem, FittedCur
     remark = f"φ seems to fluctuate, but that could not be fitted: {stop.reason}."
     real = stop.status is not Status.NO_MODEL  # Otherwise the noise is taken for a camera's.
     return replace(problem, remarks=[*problem.remarks, remark], unfitted_fluctuations=real), None
+
+
+def _with_spectral_blur(problem: InverseProblem) -> InverseProblem:
+    """Start from the blur that the fluctuations' spectrum shows, unless the options settle it."""
+    options, dimension = problem.options, len(problem.runs[0].series.axes)
+    if not options.camera or options.blur is not None:
+        return problem
+    if not (width := min(data.once(ShortWaves).blur for data in problem.runs)):
+        return problem
+    evidence = f"The fluctuations' spectrum falls as through a Gaussian of the width {width:.2g}."
+    options.monitor.record("started with a blur", evidence, width=width)
+    blur = Blur((width**2,) * dimension)
+    calibrations = [one.with_blur(blur) for one in problem.calibrations]
+    cameras = [replace(data.camera, blur=blur) for data in problem.runs]
+    return replace(problem, calibrations=calibrations, reached=None).through(cameras)
 
 
 def fit_thermal(problem: InverseProblem) -> Attempt:

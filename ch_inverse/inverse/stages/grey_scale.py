@@ -18,7 +18,7 @@ from ...physics.thermal_noise import THERMAL_ENERGY
 from ..data.noise import NoiseLevel
 from ..data.prepared import PreparedSeries
 from ..data.scan import Scan
-from ..estimates import CurveEstimate
+from ..estimates import DRAWS, CurveEstimate
 from ..fit_options import FitOptions
 from ..problem import InverseProblem
 from ..rows import FURTHER, MOBILITY
@@ -31,10 +31,25 @@ class GreyScale:
     Attributes:
         phases: The values of φ in the two phases.
         binodals: [sample, 2]: the grey values of the phases, first the best pair and then draws.
+        error: The standard error of each of the `phases`, which the draws include.
     """
 
     phases: tuple[float, float]
     binodals: Array
+    error: float = 0.0
+
+    @classmethod
+    def of(cls, options: FitOptions, binodals: Array) -> "GreyScale":
+        """Return the scale for the user's phases. An error of theirs moves each draw's binodal."""
+        assert options.phases is not None
+        if error := options.phases_error:
+            binodals = np.vstack(
+                [binodals[:1], np.resize(binodals[len(binodals) > 1 :], (DRAWS, 2))]
+            )
+            normals = np.random.default_rng(5).standard_normal((DRAWS, 2))
+            slope = np.diff(options.phases) / np.diff(binodals[0])
+            binodals[1:] += error / slope * normals
+        return cls(options.phases, binodals, error)
 
     @property
     def slopes(self) -> Array:
@@ -80,9 +95,8 @@ class GreyScale:
         runs = []
         for acquisition in (data.acquisition for data in problem.runs):
             raw, noise = self.scan(acquisition.raw), self._noise(acquisition.noise)
-            acquisition = replace(
-                acquisition, raw=raw, noise=noise, camera=self.camera(acquisition.camera)
-            )
+            camera = self.camera(acquisition.camera)
+            acquisition = replace(acquisition, raw=raw, noise=noise, camera=camera)
             runs.append(PreparedSeries(acquisition, options.comm, options.progress))
         reached = problem.reached and self._interval(problem.reached)
         return replace(problem, options=options, runs=runs, reached=reached)
@@ -165,6 +179,7 @@ class GreyScale:
             grain=grain,
             limits=limits,
             emission=camera.emission and camera.emission.relabelled(offset, slope),
+            pattern=camera.pattern and camera.pattern.relabelled(offset, slope),
             response=camera.response and camera.response.relabelled(offset, slope),
         )
 

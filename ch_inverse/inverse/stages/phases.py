@@ -1,6 +1,7 @@
 """The stage "phases": the grey scale that puts the fitted binodal where the user knows it to be."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -36,7 +37,7 @@ def apply_phases(result: Result, options: FitOptions) -> Result:
         return result
     monitor = options.monitor
     monitor.begin("phases")
-    if not (scale := result.scale or _scale_of(result, options.phases)):
+    if not (scale := result.scale or _scale_of(result, options)):
         monitor.record("left φ in grey values", "The fit determines no binodal to set a scale by.")
         return result
     offset, slope = scale.line
@@ -64,9 +65,9 @@ def apply_phases(result: Result, options: FitOptions) -> Result:
     return replace(scaled, well=result.well, scale=scale)
 
 
-def _scale_of(result: Result, phases: tuple[float, float]) -> GreyScale | None:
+def _scale_of(result: Result, options: FitOptions) -> GreyScale | None:
     usable = not (result.fit.failed or result.has_other_physics)
-    return find_scale(result.fitted, phases) if usable else None
+    return find_scale(result.fitted, options) if usable else None
 
 
 def _refitted(result: Result, options: FitOptions, scale: GreyScale) -> FittedCurves:
@@ -122,10 +123,10 @@ def in_grey_values(options: FitOptions) -> FitOptions:
     return replace(options, mobility=mobility, potential=None, further=searching, guesses=guesses)
 
 
-def find_scale(fitted: FittedCurves, phases: tuple[float, float]) -> GreyScale | None:
+def find_scale(fitted: FittedCurves, options: FitOptions) -> GreyScale | None:
     """Return the scale of a fit in grey values, if it determines a binodal. Collective."""
     binodals = coexisting(*fitted)
-    return None if binodals is None else GreyScale(phases, binodals)
+    return None if binodals is None else GreyScale.of(options, binodals)
 
 
 def _with_formulas_in_place(
@@ -164,6 +165,7 @@ def _with_formulas_in_place(
 
 
 def _with_given_binodal(properties: dict[str, Quantity], scale: GreyScale) -> dict[str, Quantity]:
-    """Return the properties with the binodal as it was given, and so without an error."""
+    """Return the properties with the binodal as it was given, with just the error that was given."""
     given = zip(("binodal_low", "binodal_high"), sorted(scale.phases), strict=True)
-    return properties | {name: Quantity(value) for name, value in given if name in properties}
+    quantity = partial(Quantity.normal, error=scale.error) if scale.error else Quantity
+    return properties | {name: quantity(value) for name, value in given if name in properties}

@@ -39,6 +39,8 @@ def _record(problem: InverseProblem, place: int) -> None:
         noise=noise,
         spread=spread,
     )
+    for fault, finding in data.acquisition.repairs.findings():
+        monitor.record(f"mended the {fault}{suffix}", finding)
     certain = data.camera.faults
     calibration = problem.calibrations[data.acquisition.run]
     if suspected := [fault for fault in calibration.suspected.faults if fault not in certain]:

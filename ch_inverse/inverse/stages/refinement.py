@@ -55,6 +55,8 @@ def _not_worth_trying(start: Start) -> FittedCurves | None:
     (plain, _), (corrected, weak) = start
     if plain.unfitted_fluctuations:
         return _kept_weak(start.plain, "Fluctuations that are not fitted would bias a refinement.")
+    if plain.clamped:
+        return _kept_weak(start.plain, "The solver clamps φ, and a simulation would not.")
     if plain.at_rest:
         return _kept_weak(start.plain, "An equilibrium has no motion to simulate.")
     if reason := unlike_any_simulation(start):

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...observation.camera import Camera
+from ...observation.repairs import Repairs
 from ...results import Kinetics
 from ...series import Series
 from ..data.noise import NoiseLevel, measure_noise
@@ -32,6 +33,7 @@ class RunSummary:
     scan: Scan
     noise: NoiseLevel
     camera: Camera
+    repairs: Repairs
     kinetics: Kinetics
     data: PreparedSeries | None
 
@@ -76,9 +78,10 @@ def summarize_runs(
     known, found = {data.acquisition.run: data for data in prepared}, []
     for run, one in enumerate(series):
         data = known.get(run)
-        scan, camera = (data.scan, data.camera) if data else steadied(one, options)
+        scan, acquisition = (data.scan, data.acquisition) if data else steadied(one, options)
+        camera = acquisition.camera
         scan = scale.scan(scan) if scale and not data else scan
         noise = measure_noise(scan, options.comm)
         kinetics = measure_kinetics(scan, noise, camera.blur, options)
-        found.append(RunSummary(scan, noise, camera, kinetics, data))
+        found.append(RunSummary(scan, noise, camera, acquisition.repairs, kinetics, data))
     return found

@@ -80,6 +80,7 @@ def _with_kinetics(
     unused = [unused_phases_warning(options)] if options.phases and not scaled else []
     return replace(
         fit,
+        camera=replace(fit.camera, repairs=tuple(one.repairs for one in summaries)),
         warnings=(*unused, *fit.warnings),
         kinetics=tuple(one.kinetics for one in summaries),
         next_recording=next_recording(fit, summaries),

@@ -16,6 +16,7 @@ from ..options import Options
 from ..recording import Content, ParticleRecording, Recording
 from .coordinates import evenly_spaced
 from .cropping import cropped, cut_axes
+from .flat_field import with_flat_field
 from .geometry import settle_geometry
 from .masks import with_mask
 from .rescaled import with_units
@@ -35,6 +36,8 @@ def assemble(content: Content, options: Options, source: str, name: str) -> Asse
         times, time_notes = _times(recording, options)
         if options.mask is not None:
             recording = with_mask(recording, options.mask)
+        if options.flat_field is not None:
+            recording = with_flat_field(recording, options.flat_field)
         recording = evenly_spaced(recording)
         cut = cut_axes(recording.frames.shape[1:], options)
         recording = _reduced(settle_geometry(recording, options, cut), options, cut)

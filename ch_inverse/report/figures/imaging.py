@@ -1,4 +1,4 @@
-"""Figures of the camera: its blur, its shifts, and its light over time and over the field."""
+"""Figures of the camera: its blur, grey scale, shifts, light and fixed pattern."""
 
 from functools import partial
 
@@ -7,6 +7,7 @@ import numpy as np
 from ...grid import Array
 from ...observation.camera import Camera
 from ...observation.light import across
+from ...observation.response import GreyCurve
 from ...results import Curve, FitData
 from ..dimensions import labelled, unit_of
 from ..words.camera_words import light_over_field, light_over_time
@@ -20,16 +21,34 @@ def camera_panels(fit: FitData) -> Panels:
     panels: Panels = {}
     if fit.camera.transfer:
         panels["transfer"] = partial(_transfer, fit, fit.camera.transfer)
+    if curves := [
+        x for camera in fit.camera.runs[:1] for x in (camera.emission, camera.response) if x
+    ]:
+        panels["grey_curves"] = partial(_grey_curves, curves)
     for run, camera in enumerate(fit.camera.runs[: drawing.MOST_RUNS], start=1):
         label = f", run {run}" * (len(fit.camera.runs) > 1)
         if camera.shifts is not None:
             panels[f"shifts_{run}"] = partial(_shifts, fit, label, camera, camera.shifts)
         if found := light_over_time(camera):
             panels[f"gain_{run}"] = partial(_gain, fit, label, camera, *found)
+        length, *_ = (fit.settings.get("length") or [])[run - 1 : run] or [[1, 1]]
         if found := light_over_field(camera):
-            lengths = (fit.settings.get("length") or [])[run - 1 : run] or [(1, 1)]
-            panels[f"illumination_{run}"] = partial(_illumination, label, lengths[0], *found)
+            title = f"Light over the field{label}"
+            panels[f"illumination_{run}"] = partial(_over_field, title, length, *found)
+        if camera.pattern and camera.pattern.field.ndim == 2:
+            title, added = f"Fixed pattern{label}", camera.pattern.field
+            panels[f"pattern_{run}"] = partial(_over_field, title, length, "Added grey", added)
     return panels
+
+
+def _grey_curves(curves: list[GreyCurve], on: Sheet) -> None:
+    axes = drawing.panel(on, "The bend of the grey scale", "grey value, if the scale were linear")
+    greys = np.linspace(*curves[0].ends, 101)
+    axes.plot(greys, greys, "--", color=drawing.GREY, lw=1, label="linear")
+    for curve, colour in zip(curves, drawing.TRIO, strict=False):
+        axes.plot(greys, curve(greys), color=colour, label=curve.name)
+    axes.set_ylabel("grey value")
+    drawing.add_legend(on)
 
 
 def _transfer(fit: FitData, transfer: Curve, on: Sheet) -> None:
@@ -63,9 +82,9 @@ def _gain(fit: FitData, label: str, camera: Camera, name: str, values: Array, on
     axes.set_ylabel(name.lower())
 
 
-def _illumination(label: str, length: list[float], name: str, values: Array, on: Sheet) -> None:
+def _over_field(title: str, length: list[float], name: str, values: Array, on: Sheet) -> None:
     """A plane is an image. A line or a volume has a profile through the middle along each axis."""
-    title, name = f"Light over the field{label}", name.lower()
+    name = name.lower()
     if values.ndim == 2:
         axes = drawing.panel(on, title, "x, as a share of the frame", 2.8)
         image = show_plane(axes, values, (1, 1), (0, 1), interpolation="bilinear")

@@ -10,12 +10,24 @@ import numpy as np
 
 from ...grid import Array, Interval
 from ...observation.camera import Camera
+from ...observation.fixed_pattern import PixelGains
 from ...observation.light import Light
 from ...observation.point_spread import SHAPE_COUNT, Blur
+from ...observation.repairs import Repairs, ScanLines
 from ...observation.response import Emission, GreyCurve, Response
 from ...observation.warp import Warp
 from ...results import CameraRecord, Curve
-from .entries import beside, curve_entry, finite, optional, read_curve, read_quantity, rising
+from .entries import (
+    beside,
+    curve_entry,
+    finite,
+    optional,
+    packing,
+    read_curve,
+    read_quantity,
+    rising,
+    unpack,
+)
 
 _QUANTITIES = ("blur", "blur_z", "dark_level", "emission", "response")
 
@@ -32,8 +44,13 @@ def camera_entry(record: CameraRecord, shapes: Sequence[Sequence[int]]) -> dict[
         "gains": [x.light.gains if x.light else np.ones(len(x.times)) for x in runs],
         "grey_scale": record.grey_scale,
         "advice": record.advice,
-        "runs": [asdict(camera) for camera in runs],
+        "runs": [_with_packed(asdict(camera), "pattern", "field") for camera in runs],
+        "repairs": [_with_packed(asdict(x), "scan_lines", "levels") for x in record.repairs],
     }
+
+
+def _with_packed(entry: dict[str, Any], part: str, array: str) -> dict[str, Any]:
+    return entry | {part: entry[part] and packing(entry[part], array)}
 
 
 def read_camera(entry: dict[str, Any] | None) -> CameraRecord:
@@ -47,6 +64,7 @@ def read_camera(entry: dict[str, Any] | None) -> CameraRecord:
         transfer=optional(_transfer, entry["transfer"]),
         grey_scale=_pair(entry["grey_scale"]),
         advice=tuple(map(str, entry["advice"])),
+        repairs=tuple(map(_repairs, entry.get("repairs", ()))),
     )
 
 
@@ -72,7 +90,33 @@ def _camera(entry: dict[str, Any]) -> Camera:
         optional(partial(_grey_curve, Emission), entry.get("emission")),
         optional(partial(_warp, times), entry.get("warp")),
         optional(partial(_grey_curve, Response), entry.get("response")),
+        optional(_pattern, entry.get("pattern")),
     )
+
+
+def _pattern(entry: dict[str, Any]) -> PixelGains:
+    field = finite(unpack(entry["field"]), "a camera's fixed pattern", 2, 3)
+    return PixelGains(*_pair([entry["pivot"], entry["contrast"]]), field)
+
+
+def _repairs(entry: dict[str, Any]) -> Repairs:
+    times = rising(entry["times"], "a mended frame's time")
+    boxes = (finite(box, "an overlay", 2).astype(int).tolist() for box in entry["overlays"])
+    return Repairs(
+        _per_frame(times, entry["stated_times"], "the stated times"),
+        times,
+        tuple(map(float, entry["repeats"])),
+        float(entry["power"]),
+        tuple(tuple((first, end) for first, end in box) for box in boxes),
+        optional(partial(_scan_lines, times), entry["scan_lines"]),
+    )
+
+
+def _scan_lines(times: Array, entry: dict[str, Any]) -> ScanLines:
+    levels = finite(unpack(entry["levels"]), "the scan lines' levels", 2)
+    beside(times, levels[:, 0], "the scan lines' levels")
+    sizes = _pair([entry["deviation"], entry["over_noise"]])
+    return ScanLines((0, 1).index(entry["axis"]), levels, *sizes)
 
 
 def _per_frame(times: Array, entry: Any, name: str) -> Array:

@@ -15,6 +15,7 @@ FIELD_POINTS = 48  # Along each axis, which is plenty for a smooth illumination.
 
 IDEAL = "No fault was found or allowed for: the frames are taken as φ plus even noise."
 NONE_YET = "No fault had been found so far: the frames are taken as φ plus even noise."
+NONE_FITTED = "The frames were taken as φ plus even noise. The fit cannot tell if that is all."
 FITTED = "They were fitted with the material, so the bands include their uncertainty."
 ESTIMATED = "They were estimated from the frames alone, and no band includes their uncertainty."
 
@@ -25,9 +26,17 @@ def faults(fit: FitData) -> list[str]:
 
 
 def camera_finding(fit: FitData) -> str:
-    if not (found := faults(fit)):
-        return NONE_YET if fit.provisional else IDEAL
-    return f"Faults: {', '.join(found)}. {FITTED if fit.camera.fitted else ESTIMATED}"
+    mended = dict.fromkeys(name for one in fit.camera.repairs for name, _ in one.findings())
+    sentences = [f"Mended before the fit: {', '.join(mended)}."] * bool(mended)
+    if found := faults(fit):
+        sentences.append(
+            f"Faults: {', '.join(found)}. {FITTED if fit.camera.fitted else ESTIMATED}"
+        )
+    if sentences:
+        return " ".join(sentences)
+    if fit.provisional:
+        return NONE_YET
+    return IDEAL if fit.verdict and fit.verdict.grade == "good" else NONE_FITTED
 
 
 def camera_rows(fit: FitData) -> list[Row]:
@@ -36,6 +45,8 @@ def camera_rows(fit: FitData) -> list[Row]:
         ("Blur along x and y" if record.blur_z else "Blur", record.blur, length),
         ("Blur along z", record.blur_z, length),
         ("Dark level", record.dark_level, ""),
+        ("Slope of the emission, bright over dark", record.emission, ""),
+        ("Slope of the response, bright over dark", record.response, ""),
     ]
     return [quantity_row(name, value, unit=unit) for name, value, unit in found if value]
 
@@ -72,6 +83,15 @@ def _run_facts(camera: Camera, unit: str) -> Iterator[tuple[str, str]]:
         largest = (np.linalg.norm(x, axis=1).max(initial=0) for x in moves)
         far, jump = (with_unit(number(x, 3), unit) for x in largest)
         yield "Shifts", f"up to {far} from the first frame, and {jump} from one to the next"
+    if camera.blur and camera.blur.focus is not None:
+        widths = (number(camera.blur.at(index).width, 3) for index in (0, -1))
+        yield "Focus", "the blur goes from {} to {}".format(*(with_unit(x, unit) for x in widths))
+    if camera.warp and camera.warp.turns.any():
+        yield "Rotation", f"{number(np.degrees(camera.warp.turns[-1]), 3)}° by the last frame"
+    if camera.warp and camera.warp.zooms.any():
+        yield "Zoom", f"{np.expm1(camera.warp.zooms[-1]):+.2%} by the last frame"
+    if camera.pattern:
+        yield "Fixed pattern", f"it adds {_extremes(camera.pattern.field)} to a middle grey value"
     if found := light_over_time(camera):
         name, values = found
         yield name, f"{_extremes(values)} over time, and {number(values[-1], 3)} at the end"

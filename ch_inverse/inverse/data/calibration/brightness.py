@@ -126,7 +126,7 @@ def measure_levels(
     waves = [max(axis.length * wavenumber / (2 * np.pi), 1) for axis in axes]
     open_waves = [count for count, soft in zip(waves, tapered, strict=True) if soft]
     flux = EDGE_FLUX_SHARE / math.sqrt(math.prod(waves) * min(open_waves, default=np.inf))
-    flux += SEALED_MEAN_ERROR + np.ptp(scan.missing) + scan.clipped
+    flux += SEALED_MEAN_ERROR + np.ptp(scan.missing) + scan.clipped + scan.hidden_share
     scatter = (noise + spread * np.sqrt(scan.missing_share)) * np.linalg.norm(window) / window.sum()
     steps = np.diff(means)
     limit = policy.flicker_z_score * (flux * changes + 2 * scatter) + scan.grey_step / 2

@@ -9,12 +9,14 @@ import numpy as np
 
 from ....observation.camera import Camera
 from ....observation.light import Light, units_of_degree
+from ....observation.point_spread import Blur
 from ....parallel import Comm
 from ...policy import Policy
 from ..acquisition import Acquisition
 from ..checks import CLIPPED_SHARE
 from ..scales import measure_scales
 from .brightness import first_contrast, flicker_contrast, measure_levels, uneven_light
+from .pixel_gains import first_gains
 from .registration import Registration, track
 from .shot_noise import measure_shot_noise
 
@@ -29,12 +31,14 @@ class Calibration:
 
     Attributes:
         certain: A camera with the faults that no material can imitate: jumps of the stage, flicker,
-            shot noise and clipping.
+            unequal pixels, shot noise and clipping.
         suspected: A camera that also has drift, bleaching and an uneven flat field. Only a fit can
             tell these from a flow, a reaction or a gradient of composition.
         light: The illumination that keeps the mean of φ constant, whether suspected or not.
         doubt: The standard error of the levels of `light`.
         may_drift: Whether a steady motion of the whole pattern may be attributed to the stage.
+        may_bend: Whether the grey scale may be nonlinear. It is not if the mean grey value stays
+            while the pattern's variance changes, since φ is conserved.
     """
 
     certain: Camera
@@ -42,6 +46,11 @@ class Calibration:
     light: Light | None = None
     doubt: float = 0.0
     may_drift: bool = True
+    may_bend: bool = True
+
+    def with_blur(self, blur: Blur) -> "Calibration":
+        certain, suspected = (replace(one, blur=blur) for one in (self.certain, self.suspected))
+        return replace(self, certain=certain, suspected=suspected)
 
     def without_drift(self) -> "Calibration":
         return replace(self, suspected=replace(self.suspected, shifts=None), may_drift=False)
@@ -63,6 +72,7 @@ def calibrate(acquisition: Acquisition, policy: Policy, comm: Comm) -> Calibrati
         return Calibration(plain, plain)
     scales, field = measure_scales(scan, acquisition.noise, comm), uneven_light(scan, policy, comm)
     pivot, contrast = float(scan.means[0]), first_contrast(scan, scales.spread)
+    plain = replace(plain, pattern=first_gains(scan, contrast, policy, comm))
     even = 0 * units_of_degree(len(axes), (1,))[0]
     light = Light(pivot, contrast, np.zeros(len(series)), even if field is None else field)
     if light.illumination(series.shape).min() < policy.min_illumination:
@@ -97,4 +107,7 @@ def calibrate(acquisition: Acquisition, policy: Policy, comm: Comm) -> Calibrati
         shifts=suspected.shifts if path.jumps else None,
         light=replace(measured, field=even) if levels.flickers else None,
     )
-    return Calibration(certain, suspected, measured, levels.error)
+    # A slope that varies by the share c over the range moves the mean by c Δvariance / (2 range).
+    moved_mean = policy.least_bend * np.ptp(levels.spreads**2) / np.ptp(scan.range) / 2
+    linear = np.ptp(levels.means) < levels.error < moved_mean
+    return Calibration(certain, suspected, measured, levels.error, may_bend=not linear)

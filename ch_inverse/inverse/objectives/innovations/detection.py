@@ -1,4 +1,4 @@
-"""Detection of thermal fluctuations (Cahn–Hilliard–Cook noise), and of their grid's stencil.
+"""Detection of thermal fluctuations (Cahn–Hilliard–Cook noise) in the frames.
 
 High-order time differences remove the smooth motion of the frames and leave the noise. Thermal
 noise is the divergence of a random flux, so it vanishes in the longest waves, unlike a camera's
@@ -8,9 +8,7 @@ short waves, its variance follows equipartition:
     ⟨|φₖ|²⟩ ∝ kT / (f′ + γk²).
 """
 
-import math
 from dataclasses import replace
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -26,8 +24,6 @@ from ...data.scan import evenly_spaced_indices
 from ...policy import Policy
 from ...problem import InverseProblem
 from ...spectral.filters import low_pass
-from .forecast import HeatBath
-from .spectrum import nonnegative
 
 WANTED_SAMPLES = 6e4  # Time differences are taken until they hold this many samples.
 MIN_STRETCHES = 3  # The fewest stretches of frames to difference, if the run has that many.
@@ -38,11 +34,6 @@ MAX_SEARCH_BAND = (0.4, 0.8)  # Upper limits on the band's ends, over the Nyquis
 # The share of the samples that stands for the phases (the flattest), and likewise for the
 # interfaces (the steepest).
 PHASE_SAMPLE_SHARE = 0.3
-TRIAL_CURVATURES = (0.0, 0.3, 1.0, 3.0)  # Values of f′/γ, over the search band's lowest k².
-# Values of a, where a solver's time steps divide the variance by 1 + a (Δ / its largest value)².
-TRIAL_DAMPINGS = (-0.7, -0.3, 0.0, 1.0, 5.0, 30.0)
-# A stencil is rejected if its log likelihood is this far below the best.
-MAX_LOG_LIKELIHOOD_GAP = 10
 
 
 class _Signs(NamedTuple):
@@ -96,7 +87,7 @@ def with_fluctuations(problem: InverseProblem) -> InverseProblem | None:
     return replace(problem, fluctuates=True, reached=(float(np.min(ends)), float(np.max(ends))))
 
 
-def _stretches(data: PreparedSeries) -> list[range]:
+def late_stretches(data: PreparedSeries) -> list[range]:
     """Return some stretches of consecutive frames, from the later part of a run."""
     depth = min(TIME_DIFFERENCE_FRAMES, len(data) - data.first)
     starts = range(len(data) - depth, data.first - 1, -(depth // 2 + 1))
@@ -106,7 +97,7 @@ def _stretches(data: PreparedSeries) -> list[range]:
     ]
 
 
-def _search_band(data: PreparedSeries) -> Array:
+def search_band(data: PreparedSeries) -> Array:
     highest = np.pi / data.basis.spacing * np.array(MAX_SEARCH_BAND)
     return np.minimum(data.scales.wavenumber * np.array(SEARCH_BAND), highest)
 
@@ -116,7 +107,7 @@ def _signs(data: PreparedSeries, expected: bool, policy: Policy) -> _Signs:
 
     If fluctuations are `expected`, a falling spectrum is enough evidence that they conserve mass.
     """
-    basis, shells, (low, high) = data.basis, data.grid.shells, _search_band(data)
+    basis, shells, (low, high) = data.basis, data.grid.shells, search_band(data)
     squares, weight = basis.squared_wavenumbers, data.interior(basis)
     gains = low_pass(squares, high) * (1 - low_pass(squares, low))
     inside = np.ones(basis.grid_shape, bool) if weight is None else weight > 0.5
@@ -134,7 +125,7 @@ def _signs(data: PreparedSeries, expected: bool, policy: Policy) -> _Signs:
         levels = [powers[:count].mean(), powers[-count:].mean(), powers.mean(), second_order]
         return np.divide(levels, np.sum(gains**2) + TINY), data.grid.power(highest)
 
-    stretches = _stretches(data)
+    stretches = late_stretches(data)
     (in_phases, at_interfaces, whole, second_order), power = (
         np.mean(x, axis=0) for x in zip(*divide(data.comm, measure, stretches), strict=True)
     )
@@ -170,38 +161,3 @@ def _is_deterministic(data: PreparedSeries, policy: Policy) -> bool:
     stencils = stencils_for(data.basis.axes, data.grid.closed)
     unexplained = min(noise_bound_from_stencil(data, one) for one in stencils)
     return unexplained < policy.min_random_roughness_share * roughness(data)
-
-
-def first_baths(data: PreparedSeries) -> list[HeatBath]:
-    """Return a heat bath for each stencil whose equipartition fits the short waves. Collective.
-
-    The stencils are compared by Whittle's likelihood. A stencil shows in how the spectrum depends
-    on the direction, so in 1D all stencils remain possible. kT is rough, since f′ is not known yet.
-    """
-
-    def squares(frames: range) -> Array:
-        return divided_difference(np.array([*map(data.recorded, frames)]), data.times[frames]) ** 2
-
-    volume, (low, _) = math.prod(axis.length for axis in data.basis.axes), _search_band(data)
-    short = data.basis.squared_wavenumbers > low**2
-    # A random sample of the modes is enough to tell the stencils apart.
-    short.flat[np.random.default_rng(0).permutation(short.size)[20_000:]] = False
-    power = np.mean(divide(data.comm, squares, _stretches(data)), axis=0)[short]
-    baths, costs, noise, gains = [], [], 0.0, None
-    if data.camera.blur:  # Deconvolved noise must be filtered from the very first forecast on.
-        cutoff = float(np.median(data.cutoffs))
-        noise, gains = data.noise.deviation, low_pass(data.grid.shells.wavenumbers**2, cutoff)
-    for stencil in stencils_for(data.basis.axes, closed=True):
-        symbol, fits = data.basis.adopt(stencil.on(data.basis.axes).squares)[short], []
-        for curvature, damping in product(TRIAL_CURVATURES, TRIAL_DAMPINGS):
-            divisor = (symbol + curvature * low**2) * (1 + damping * (symbol / symbol.max()) ** 2)
-            design = np.c_[1 / divisor, np.ones(len(symbol))]
-            expected = design[:, 0]
-            for _ in range(3):
-                expected = design @ nonnegative(design / expected[:, None], power / expected) + TINY
-            fits.append(np.sum(np.log(expected) + power / expected))
-        costs.append(min(fits))
-        energy = volume * float(np.median(power * (symbol + low**2)))
-        baths.append(HeatBath(stencil, energy, noise, gains))
-    most = min(costs) + (MAX_LOG_LIKELIHOOD_GAP if len(data.basis.axes) > 1 else np.inf)
-    return [bath for bath, cost in zip(baths, costs, strict=True) if cost <= most]

@@ -19,7 +19,7 @@ from ...inference.stops import CONVERGED, Status, Stop
 from ...inference.unknowns import Unknowns
 from ...problem import InverseProblem
 from ...solution import Attempt, Solution
-from .detection import first_baths
+from .equipartition import ShortWaves
 from .forecast import HeatBath, Paths
 from .objective import InnovationIterate, InnovationsObjective
 from .spectrum import InnovationSpectrum
@@ -49,12 +49,16 @@ def fit_innovations(problem: InverseProblem, start: Unknowns) -> Attempt:
     options = problem.options
     budget = WorkBudget.for_samples(options, problem.samples)
     start = start.without({block.key for block in start.optional}).with_degree(DEGREE)
-    possible, fits, stops = [first_baths(data) for data in problem.runs], [], []
+    possible, fits, stops = [data.once(ShortWaves).baths() for data in problem.runs], [], []
     for choice in range(max(map(len, possible))):
-        baths = [own[min(choice, len(own) - 1)] for own in possible]
-        fit = _ThermalFit(problem, start, baths, budget)
+        baths, allowed = zip(*(own[min(choice, len(own) - 1)] for own in possible), strict=True)
+        # Noise that is made in another way than the model's tells nothing of the stencil.
+        trusted = any(x.iterate.mismatch < options.policy.close_thermal_mismatch for x in fits)
+        if choice and not any(allowed) and (trusted or not fits):
+            break
+        fit = _ThermalFit(problem, start, list(baths), budget)
         if not choice:
-            seconds = USUAL_ITERATIONS * max(map(len, possible)) * fit.seconds()
+            seconds = USUAL_ITERATIONS * sum(one.allows for one in possible[0]) * fit.seconds()
             options.monitor.expect("Fitting the fluctuations", seconds)
         stops.append(fit.descend())
         fits += [fit] * stops[-1].done
@@ -67,7 +71,7 @@ def fit_innovations(problem: InverseProblem, start: Unknowns) -> Attempt:
     names = " and ".join(dict.fromkeys(bath.stencil.name for bath in fit.baths))
     options.monitor.record(
         f"simulated the fluctuations with the stencil '{names}'",
-        f"It has the smallest innovations of the {len(fits)} that the spectrum allows.",
+        f"It has the smallest innovations of the {len(fits)} that were tried.",
         deviance=fit.deviance,
     )
     if not (stop := fit_stepwise(fit, options.policy)).done or not (stop := fit.descend()).done:

@@ -111,7 +111,9 @@ class _ShootingFit:
 
         def admit_all() -> None:
             # Shifts cost an open edge further columns, so they wait for their test.
-            blocks = [x for x in eligible(every, search.unknowns.keys) if len(x.values) and x.common]
+            blocks = [
+                x for x in eligible(every, search.unknowns.keys) if len(x.values) and x.common
+            ]
             search.unknowns = admitting(search.unknowns, blocks)
 
         admit_all()

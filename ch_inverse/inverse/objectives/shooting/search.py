@@ -19,6 +19,7 @@ from .accuracy import ROUGH, SCREENING, Accuracy
 from .distribution import DistributedSegments
 from .iterate import NO_CURVATURE_PRIOR, ShootingIterate
 from .objective import STALE_CHANGE, ShootingObjective
+from .pixel_pattern import better_patterns
 from .planning.budget import Planner
 from .planning.segments import Segment, work_of
 
@@ -85,7 +86,26 @@ class ShootingSearch:
             self.move_to(problem)
 
     def descend(self, accuracy: Accuracy = ROUGH, task: str | None = None) -> Stop:
-        """Fit the unknowns and the initial fields, and record how that ended."""
+        """Fit the unknowns and the initial fields, in turns with any pattern on the sensor."""
+        stop = self._descend(accuracy, task)
+        for _ in range(self.policy.max_pattern_rounds):
+            if stop.fatal or not self._refit_fixed_patterns():
+                break
+            stop = self._descend(accuracy, task)
+        return stop
+
+    def _refit_fixed_patterns(self) -> bool:
+        """Take better gains of the pixels if the residuals show any, and say if they did."""
+        explained = self.iterate.variance_ratio < self.policy.same_variance_ratio
+        if explained and not any(data.camera.pattern for data in self.problem.runs):
+            return False
+        if not (blocks := better_patterns(self.problem, self._distributed)):
+            return False
+        self.unknowns = self.unknowns.with_blocks(blocks)
+        self.recorrect()
+        return True
+
+    def _descend(self, accuracy: Accuracy, task: str | None) -> Stop:
         if stop := self._distribute(accuracy):
             return stop
         task = task or ("Fitting the camera" if self.unknowns.camera_blocks else "Refining")
@@ -147,7 +167,9 @@ class ShootingSearch:
         sources = source_candidates(self.problem, self.unknowns)
         explained = last is not None and last.variance_ratio < self.policy.good_variance_ratio
         if camera and explained and not self.solver_shows:
-            return self.camera.every + (sources if any(x.caveat for x in camera) else [])
+            return self.camera.every + (
+                sources if any(x.caveat and x.optional for x in camera) else []
+            )
         return [*self.camera.every, *sources, DiscretizationErrors(optional=True)]
 
     def adopt(self, unknowns: Unknowns, selection: Selection[ParameterBlock]) -> None:

@@ -9,7 +9,9 @@ The derivatives are those of a coarse scheme. Defect correction adds the differe
 scheme to its frames, so that the misfit is that of the fine scheme.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 
@@ -21,6 +23,7 @@ from ....inference.normal_equations import Quadratic
 from ....inference.unknowns import Unknowns
 from ....simulation.camera_columns import CameraColumns
 from ....simulation.observation_operator import ObservationOperator
+from ....simulation.recorded_frames import SensorSamples
 from ....simulation.simulator import Simulator, shorter_steps
 from ....spectral.material import MaterialTable
 from ....spectral.propagator import Discretization, Propagator
@@ -147,7 +150,7 @@ class SegmentMisfit:
         propagator = self.simulator.propagator(self.scheme, material, zone_frames)
         states = propagator.run(self.initial, record=True)
         self._update_defect(states, zone_frames)
-        accurate = states + self._defect
+        self._states = accurate = states + self._defect
         if sweeps and self._far_apart:
             self._update_robust_weights(chain, accurate)
         self._linear = linear = self.observation.linearized(chain, accurate)
@@ -163,6 +166,13 @@ class SegmentMisfit:
         residual, self._own_trend = project_out(residual, self._trend_columns)
         camera.release_columns()
         return self._summary(unknowns, misfit, residual, accurate)
+
+    def on_sensor(self) -> Iterator[SensorSamples]:
+        """Yield the frames beside the last simulation, but for the first, which that began from."""
+        simulator, phi = self.simulator, self.scheme.damping.unscaled(self._states)
+        compared = simulator.compared(simulator.data.basis)
+        frames = simulator.recorded.on_sensor(self._linear.links, phi, self.basis, compared)
+        return islice(frames, 1, None)
 
     def work(self, unknowns: Unknowns, sweeps: int | None) -> int:
         """Return about the work of `linearize`."""

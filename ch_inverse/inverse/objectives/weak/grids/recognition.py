@@ -24,6 +24,7 @@ from ..column_test import NEGLIGIBLE_RESIDUAL
 from ..moments import Moments
 from ..operator import Operator, TestFunctions
 from ..pilot import Pilot
+from .clamping import clamping_remark
 from .discrete import FACES, GRID, STABILIZERS, STEPS, DiscreteOperator, Nodes
 from .guess import Guess
 from .sampled import RULES, SampledNodes
@@ -66,14 +67,12 @@ def recognised(problem: InverseProblem) -> InverseProblem:
     if problem.options.further.need_a_guess:
         return problem
     policy = problem.options.policy
-    if (
-        problem.at_rest
-        or problem.distorted
-        or not all(_may_show_solver(x, policy) for x in problem.runs)
-    ):
+    # Clipping alone is no sign of a camera, since a solver may clamp φ.
+    filmed = any(replace(data.camera, limits=None).distorts for data in problem.runs)
+    if problem.at_rest or filmed or not all(_may_show_solver(x, policy) for x in problem.runs):
         return problem
     try:
-        found = _best(problem)
+        found = _best(problem.without_sensor() if problem.distorted else problem)
     except (LinAlgError, InputError):  # The main fit will meet the same error, and report it.
         return problem
     if found is None:
@@ -93,6 +92,8 @@ def recognised(problem: InverseProblem) -> InverseProblem:
         shares = zip(problem.runs, _noise_shares(found.pilot), strict=True)
         noises = [_revised_noise(data, share, stencil) for data, share in shares]
     solved = problem.made_by(stencil if found.known else None, noises)
+    clamps = [*filter(None, map(clamping_remark, solved.runs))] if stencil else []
+    solved = replace(solved, remarks=[*solved.remarks, *clamps], clamped=bool(clamps))
     return replace(solved, solver=found.solver)
 
 

@@ -14,6 +14,7 @@ from .....spaces.stencils import Differences, Stencil
 from ....data.prepared import PreparedSeries
 from ..columns import Group
 from ..operator import TestFunctions
+from .clamping import unclamped_cells
 from .discrete import FACES, FINER, GRID, linearized
 from .guess import Guess
 from .nodal import NodalTerms
@@ -49,6 +50,8 @@ class SampledNodes:
         self._space = stencil.on(data.basis.axes)
         self._differences = Differences.on(data.basis.axes)
         self._modes, self._weight = data.basis.truncated(tests.reach), data.interior(data.basis)
+        if (free := data.once(unclamped_cells)) is not None:
+            self._weight = free * (1.0 if self._weight is None else self._weight)
         self._pairs = list(combinations(range(len(data.basis.axes)), 2))
         self._rule = rule
         self.groups: tuple[Group, ...] = (
@@ -80,7 +83,7 @@ class SampledNodes:
         return -self._divergence([*map(np.multiply, faces, slopes)])
 
     def _divergence(self, flux: list[Array]) -> Array:
-        if isinstance(self._space, Differences):
+        if isinstance(self._space, Differences) or self._weight is not None:
             return self.source(self._space.divergence(flux))
         return -self._modes.analyse_flux(flux)
 

@@ -1,0 +1,117 @@
+"""The pattern that is fixed to the sensor, fitted to the residuals between descents (backfitting).
+
+With d the recorded grey value less the simulated one y, each pixel's gain solves the least squares
+problem d ≈ field × (1 + contrast × (y − pivot)) over all frames, and one contrast serves all pixels.
+A model's errors stay in place for a while too. So the evidence is cross-validated: it is what the
+early segments' pattern explains of the late ones' residuals.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import ndimage, optimize
+
+from ....grid import TINY, Array
+from ....observation.fixed_pattern import FixedPattern, PixelGains
+from ....parallel import together
+from ...data.calibration.from_frames import MAX_CONTRAST_RATIO
+from ...inference.selection import Evidence, Finding, Selection
+from ...problem import InverseProblem
+from ...simulation.noise_weights import pixel_trust
+from ...simulation.recorded_frames import SensorSamples
+from .distribution import DistributedSegments
+
+VARIANCE_WINDOW = 1.5  # The pattern's local variance is averaged over about this many pixels.
+# A pixel's own sums: of 1, y, y², d and d y; and where it is compared, of 1, r and r², where r is
+# what the present gains leave of d.
+SUM_COUNT = 8
+
+
+def better_patterns(problem: InverseProblem, segments: DistributedSegments) -> list[FixedPattern]:
+    """Return the pattern of each run whose residuals call for a new one. Collective."""
+    options, found = problem.options, []
+    for run, data in {data.acquisition.run: data for data in problem.runs}.items():
+        light, shape = problem.calibrations[run].light, data.acquisition.raw.series.shape
+        own = sorted(
+            {x.frames[0] for x in segments.used if problem.runs[x.run].acquisition.run == run}
+        )
+        if not (options.camera and light and data.noisy) or len(shape) < 2 or len(own) < 2:
+            continue
+        frames = (
+            (one.frames[0] >= own[len(own) // 2], samples)
+            for one, misfit in segments.misfits.items()
+            if misfit.ranks.is_root and misfit.simulator.data.acquisition.run == run
+            for samples in misfit.on_sensor()
+        )
+        present = data.camera.pattern
+        with together(options.comm):
+            sums = PixelSums.of(present or PixelGains(light.pivot, 0.0, np.zeros(shape)), frames)
+        sums, variance = (
+            replace(sums, sums=options.comm.allreduce(sums.sums)),
+            data.noise.deviation**2,
+        )
+        evidence = sums.further_evidence(variance, data.once(pixel_trust))
+        if not present:
+            evidence = sums.evidence(variance)._replace(margin=options.policy.cause_margin)
+        if evidence.convinces(options.policy):
+            gains = sums.refitted(variance, MAX_CONTRAST_RATIO * abs(light.contrast))
+            found.append(block := FixedPattern(np.zeros(0), gains, run=run))
+            finding = Finding(block, evidence, evidence.needed(options.policy))
+            Selection([block], [finding]).report(options.monitor, problem.suffix_for)
+    return found
+
+
+@dataclass(frozen=True)
+class PixelSums:
+    """[half, sum, pixel…]: the sums over the frames of the early and the late half of a run."""
+
+    gains: PixelGains
+    sums: Array
+
+    @classmethod
+    def of(cls, gains: PixelGains, frames: Iterable[tuple[bool, SensorSamples]]) -> "PixelSums":
+        """Add up some frames that are corrected by `gains`. Each says whether it is late."""
+        sums = np.zeros((2, SUM_COUNT, gains.field.size))
+        for late, (pixels, simulated, residual, compared) in frames:
+            y, d = simulated - gains.pivot, residual + gains.added(simulated + residual, pixels)
+            terms = (y**0, y, y**2, d, d * y, compared, compared * residual, compared * residual**2)
+            sums[int(late)] += [np.bincount(pixels, term, gains.field.size) for term in terms]
+        return cls(gains, sums.reshape(2, SUM_COUNT, *gains.field.shape))
+
+    def evidence(self, variance: float) -> Evidence:
+        """Return the cross-validated evidence for a pattern, under noise of this `variance`."""
+        counts, totals, squares = self.sums[:, 5:].swapaxes(0, 1)[:, :, self.sums[:, 5].min(0) > 1]
+        weights = counts.sum(axis=0) / variance
+        products = weights * np.prod(totals / counts, axis=0)
+        gain = float(products.sum() - 4 * np.linalg.norm(products))  # Less four standard errors.
+        left = squares.sum() / variance - counts.sum() - gain
+        return Evidence(max(gain, 0.0), 1, float(max(left, 0)))
+
+    def further_evidence(self, variance: float, trust: Array | None) -> Evidence:
+        """Return what new gains would add to a pattern that is already proven."""
+        both = self.sums[:, 5:].sum(axis=0) * (1 if trust is None else trust**2)
+        counts, totals, squares = both[:, both[0] > 1]
+        gain = float(np.sum(totals**2 / counts) / variance)
+        left = squares.sum() / variance - counts.sum() - gain + len(counts)
+        count = int(np.sum(counts / counts.max()))
+        return Evidence(gain, count, float(max(left, 0)))
+
+    def refitted(self, variance: float, max_contrast: float) -> PixelGains:
+        """Return the best gains, shrunk towards none where the noise's `variance` explains them."""
+        count, y, yy, d, dy = self.sums[:, :5].sum(axis=0)
+
+        def solved(contrast: float) -> tuple[Array, Array]:
+            weight = count + 2 * contrast * y + contrast**2 * yy
+            return (d + contrast * dy) / (weight + TINY), weight
+
+        def cost(share: float) -> float:
+            field, weight = solved(share * max_contrast)
+            return -float(np.sum(weight * field**2))
+
+        share = optimize.minimize_scalar(cost, bounds=(-1, 1), method="bounded").x
+        field, weight = solved(share * max_contrast)
+        scores = ndimage.gaussian_filter(weight * field**2 / variance, VARIANCE_WINDOW)
+        field *= np.clip(1 - 1 / (scores + TINY), 0, 1)
+        field = np.where(count > 0, field, self.gains.field)
+        return replace(self.gains, contrast=float(share * max_contrast), field=field)
