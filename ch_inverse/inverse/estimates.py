@@ -1,7 +1,7 @@
 """What a method finds: unknowns with their uncertainty, and the curves that they stand for."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -58,6 +58,7 @@ class CurveEstimate:
         no_model: A search from these curves for a model that follows the frames found none.
         rows: The parameter that each curve stands for.
         thermal: The thermal fluctuations, if φ has any.
+        bias: The relative error that the draws include for a lack of fit.
     """
 
     method: str
@@ -81,6 +82,7 @@ class CurveEstimate:
     flows: bool = False
     unfinished: bool = False
     thermal: Fluctuations | None = None
+    bias: float = 0.0
 
     @property
     def curves(self) -> Array:
@@ -95,6 +97,8 @@ class ParameterEstimate:
         draws: [draw, unknown]: samples of the posterior.
         biases: Shifts of the unknowns, each the likely size of one systematic error.
         min_error: A relative error of all results that nothing else accounts for.
+        lack_of_fit: The variance of the bias that parts of the data show by their disagreement,
+            over that of the `draws`. No other field includes it.
         dropped: For each run, the stretches that the method could not use.
         undersampled: The frames are too far apart for the method, which makes it biased.
         no_model: A search from this estimate for a model that follows the frames found none.
@@ -116,6 +120,7 @@ class ParameterEstimate:
     warnings: tuple[str, ...] = ()
     settings: dict[str, Any] = field(default_factory=dict)
     min_error: float = MIN_RELATIVE_ERROR
+    lack_of_fit: float = 0.0
     dropped: list[Spans] = field(default_factory=list)
     undersampled: bool = False
     no_model: bool = False
@@ -173,6 +178,25 @@ class ParameterEstimate:
     def relative_error(self) -> float:
         """The larger of the expected errors of b and f′, over the middle of the range."""
         return self._relative(self.curve_draws.std(axis=0))
+
+    def with_lack_of_fit(self, negligible: float) -> tuple["ParameterEstimate", float]:
+        """Return the estimate with draws that allow for its lack of fit, and the relative bias.
+
+        The `negligible` bias is deducted, since a method's own numerical errors show as that much.
+        """
+        if not self.lack_of_fit:
+            return self, 0.0
+        centre = self.draws.mean(axis=0)
+        changes = np.tensordot(self.draws - centre, self.unknowns.jacobian(self.s), 1)
+        plain = self._relative(changes.std(axis=0))
+        bias = float(np.sqrt(max(self.lack_of_fit * plain**2 - negligible**2, 0)))
+        if not bias:
+            return self, 0.0
+        draws, thermal = centre + (self.draws - centre) * np.hypot(1, bias / plain), self.thermal
+        if thermal:
+            normals = np.r_[0, np.random.default_rng(6).standard_normal(len(thermal.energies) - 1)]
+            thermal = replace(thermal, energies=thermal.energies * np.exp(bias * normals))
+        return replace(self, draws=draws, thermal=thermal, lack_of_fit=0.0), bias
 
     def distance(self, other: Unknowns) -> float:
         """Return how far other curves lie from these, measured like `relative_error`."""

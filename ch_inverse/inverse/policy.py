@@ -257,6 +257,14 @@ class Policy:
     """Forecasts are fair if the unexplained share is smaller, and otherwise poor."""
     suspicious_share: float = 0.025
     """A larger unexplained share exceeds the forecasts' own error, and a cause is looked for."""
+    negligible_bias: float = 0.005
+    """A lack of fit that implies a smaller relative bias is within the methods' own errors."""
+    good_bias: float = 0.025
+    """A fit whose lack of fit implies a larger relative bias is fair at best."""
+    formula_tolerance: float = 0.02
+    """A given function may leave the band of a fit without it by this share of its size."""
+    max_contradicted_share: float = 0.15
+    """A given function is contradicted if it leaves that band on more of the range of φ."""
     max_band_width: float = 0.35
     """A curve is identified where its band's half-width is under this share of its size."""
     min_identified_share: float = 0.25
@@ -269,12 +277,13 @@ class Policy:
 
     min_relaxed_share: float = 0.65
     """With a smaller relaxed share, no simulation resembles the frames."""
-    projection_share: float = 0.8
-    """With a smaller relaxed share, the frames are a projection. Even blurred, noisy and early
-    frames of a single layer exceed it."""
     section_share: float = 0.9
     """With a smaller relaxed share, the frames may be a section. Sharp, late frames of a single
     layer exceed it."""
+    max_section_steepness_ratio: float = 0.7
+    """In a section, the gentle interfaces are less than this share as steep as the steep ones."""
+    min_section_leak: float = 0.6
+    """In a section, the longest waves change by more than this share of the pattern's, per mode."""
 
     # Time.
 

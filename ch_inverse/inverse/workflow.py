@@ -9,6 +9,7 @@ from .solution import Failure
 from .stages.double_well import try_double_well
 from .stages.equation_error import fit_equation_error
 from .stages.fluctuations import fit_fluctuations
+from .stages.formula_check import check_formulas
 from .stages.phases import apply_phases, in_grey_values
 from .stages.preparation import prepare
 from .stages.refinement import refine
@@ -33,6 +34,7 @@ def run_workflow(runs: Sequence[Series], options: FitOptions) -> Fit:
 
     result = validate(problem, curves)
     result = find_causes(result)
+    result = check_formulas(result)
     result = try_double_well(result)
     result = apply_phases(result, options)
     return summarize(runs, options, result)

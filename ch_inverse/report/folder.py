@@ -21,8 +21,8 @@ from .formula_export import formulas_text
 OUTPUT = re.compile(
     r"result\.json|table\.csv|formulas\.txt|report\.html|"
     rf"({'|'.join([*result_json.CURVES, *optional_curves()])}|regularization|observability|"
-    r"independence|transfer|double_well|(forecast|shifts|gain|illumination|domain_size|"
-    r"structure_factor|collapse|cahn_plot)_\d+)\.png"
+    r"independence|transfer|double_well|grey_curves|residual|(forecast|shifts|gain|illumination|"
+    r"pattern|domain_size|structure_factor|collapse|cahn_plot)_\d+)\.png"
 )
 """Every name that a fit may write."""
 

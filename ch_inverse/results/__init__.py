@@ -18,6 +18,7 @@ from .quantities import Z_95 as Z_95
 from .quantities import Curve as Curve
 from .quantities import Quantity as Quantity
 from .replays import Replay as Replay
+from .residuals import Residuals as Residuals
 from .schemes import SchemeRecord as SchemeRecord
 
 MOBILITY_FLOOR = 1e-3  # Relative to its size, what stands in for a b too low to simulate.
@@ -84,6 +85,7 @@ class Verdict:
         advice: What to try, if the grade is not good.
         replays: The runs beside simulations of them, over time.
         causes: Why the model misfits, likeliest first, in single words. Empty for a good fit.
+        lack_of_fit: The relative bias of b and f′ that the residuals imply. The bands include it.
     """
 
     grade: str
@@ -96,6 +98,19 @@ class Verdict:
     advice: str = ""
     replays: tuple[Replay, ...] = ()
     causes: tuple[str, ...] = ()
+    lack_of_fit: float = 0.0
+
+    @property
+    def residuals(self) -> Residuals | None:
+        """Where the residual lies, in the first replay or else in the forecasts of one shape."""
+        replay = self.replays[0] if self.replays else None
+        if not replay and self.forecasts:
+            last = self.forecasts[-1]
+            alike = [x for x in self.forecasts if x.data.shape == last.data.shape]
+            fields = ((x.time, x.start_time, x.data, x.simulated - x.data) for x in alike)
+            times, starts, data, difference = map(np.array, zip(*fields, strict=True))
+            replay = Replay(0, times, starts, last.length, data, difference)
+        return Residuals(replay) if replay and np.isfinite(replay.difference).any() else None
 
 
 @dataclass(frozen=True)

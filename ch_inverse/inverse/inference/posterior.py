@@ -170,6 +170,13 @@ def dispersion(parts: Sequence[Quadratic], values: Array, deviations: Array) -> 
 
     This is the Birge ratio, squared. It is about 1 for an exact model, and above 1 with bias.
     """
+    return disagreement(parts, values, deviations)[0]
+
+
+def disagreement(
+    parts: Sequence[Quadratic], values: Array, deviations: Array
+) -> tuple[float, float]:
+    """Return the `dispersion`, and the degrees of freedom on which it rests."""
     ratio = 1.0
     prior_freedom = 2.0  # A little weight on a ratio of 1 keeps that of a single part defined.
     for _ in range(3):
@@ -181,5 +188,6 @@ def dispersion(parts: Sequence[Quadratic], values: Array, deviations: Array) -> 
             root = Gaussian.of(part, values, deviations).root()
             seen += np.sum((root @ part.after(joint.mean - values).slope) ** 2)
             expected += np.sum(root @ (part.matrix - part.matrix @ covariance @ part.matrix) * root)
-        ratio = max(ratio * seen / max(expected, prior_freedom), 1.0)
-    return ratio
+        expected = max(expected, prior_freedom)
+        ratio = max(ratio * seen / expected, 1.0)
+    return ratio, expected

@@ -15,8 +15,9 @@ from ..further_terms import FurtherTerms
 from ..monitor import SideFitMonitor
 from ..prepared_runs import equilibrium_warnings
 from ..solution import Failure, FittedCurves
-from ..validation.assessment import coexisting
+from ..validation.assessment import assess, coexisting
 from .equation_error import weak_seconds
+from .formula_check import check_formulas
 from .grey_scale import GreyScale
 from .refit import refit
 from .validation import Result, find_causes, validate
@@ -59,6 +60,8 @@ def apply_phases(result: Result, options: FitOptions) -> Result:
         result.first, options=replace(result.first.options, monitor=SideFitMonitor(monitor))
     )
     scaled = find_causes(validate(first, fitted))
+    if with_formulas:
+        scaled = check_formulas(scaled, assess(*on_scale(result.fitted, scale))[0])
     if not result.well and not (with_formulas and options.potential):
         fit = replace(scaled.fit, properties=_with_given_binodal(scaled.fit.properties, scale))
         scaled = replace(scaled, fit=fit)

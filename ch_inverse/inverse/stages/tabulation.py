@@ -18,7 +18,8 @@ UNDERSAMPLED = (
 
 
 def tabulate(solution: Solution) -> FittedCurves:
-    problem, estimate = solution
+    problem, policy = solution.problem, solution.problem.options.policy
+    estimate, bias = solution.estimate.with_lack_of_fit(policy.negligible_bias)
     warnings = list(estimate.warnings)
     for run, spans in enumerate(estimate.dropped):
         if problem.runs[run].first:
@@ -31,6 +32,7 @@ def tabulate(solution: Solution) -> FittedCurves:
             cause = WHY_DROPPED[estimate.method]
             warnings.append(f"Dropped the intervals t = {times}{problem.label(run)}: {cause}.")
     warnings += [UNDERSAMPLED] * estimate.undersampled
-    curves = replace(estimate.tabulated(problem.options.further.derived), warnings=tuple(warnings))
+    curves = estimate.tabulated(problem.options.further.derived)
+    curves = replace(curves, warnings=tuple(warnings), bias=bias)
     fitted = None if estimate.method == "weak" else estimate  # The weak form fits no camera.
     return FittedCurves(problem, with_camera(problem, curves, fitted))

@@ -9,7 +9,7 @@ from ...results import DoubleWell
 from ..problem import InverseProblem
 from ..solution import FittedCurves
 from ..validation.assessment import assess
-from ..validation.causes.diagnosis import RECORDING_CAUSES, diagnosed
+from ..validation.causes.diagnosis import RECORDING_CAUSES, UNKNOWN, diagnosed
 from .grey_scale import GreyScale
 
 # What the forecasts, and the tests for causes, take on one core of the reference machine: for any
@@ -39,7 +39,7 @@ class Result:
     def has_other_physics(self) -> bool:
         """Whether a cause of the misfit was found that the bands do not allow for."""
         causes = self.fit.verdict.causes if self.fit.verdict else ()
-        return bool({*causes} - {*RECORDING_CAUSES}) and not self.fit.identified.any()
+        return bool({*causes} - {*RECORDING_CAUSES, UNKNOWN}) and not self.fit.identified.any()
 
     @property
     def identified_share(self) -> float:
@@ -74,7 +74,7 @@ def find_causes(result: Result) -> Result:
     if (result.suspicious or not good) and not monitor.has_time_for(_check_seconds(problem)):
         return result
     # A camera that was fitted to frames which it does not explain may hide the true cause.
-    problem = problem if good else result.first
+    problem = result.first if result.fit.failed else problem
     return replace(result, fit=diagnosed(result.fit, problem, result.suspicious, curves.flows))
 
 

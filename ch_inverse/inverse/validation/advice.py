@@ -4,6 +4,7 @@ import numpy as np
 
 from ...grid import Array, Mask
 from ..data.checks import TWO_VALUES
+from ..objectives.weak.assembly import frames_too_far_apart
 from ..problem import InverseProblem
 from ..rows import CURVATURE, FURTHER
 
@@ -39,12 +40,10 @@ def what_to_try(problem: InverseProblem, grade: str) -> str:
             steps.append("give frames that change, without --equilibrium")
         steps.append("check --field and --boundary")
     else:
-        steps += [
-            "check the times, --field and --boundary",
-            "fit a part of the run with --t-range",
-            "record frames closer in time",
-        ]
-    bands = "The misfit is not in the bands, which may be too narrow. " * (grade == "fair")
+        steps.append("check the times, --field and --boundary")
+        steps += ["record frames closer in time"] * frames_too_far_apart(problem)
+    unbounded = grade == "fair" and (problem.at_rest or options.method == "paper")
+    bands = "The misfit is not in the bands, which may be too narrow. " * unbounded
     not_at_rest = " The frames may not be at equilibrium, or may be too noisy to show it."
     return f"{bands}What to try: {'; '.join(steps)}.{not_at_rest * problem.at_rest}"
 

@@ -23,7 +23,7 @@ from .advice import doubts, what_to_try
 from .observability import measure_observability, observable
 from .properties import binodal_points, derive_properties
 from .thermal_energy import with_thermal_energy
-from .verdict import judge, unjudged
+from .verdict import judge, unjudged, with_lack_of_fit
 
 MAX_PADDING = 50  # The most entries added at each end of the table, however far the noise reaches.
 # In the padding, the error of log b and log f′ is this many times the distance from the fitted
@@ -63,6 +63,7 @@ def assess(
     verdict, unexplained = unjudged(problem), 0.0
     if check:
         verdict, unexplained = judge(problem, curves, identified[supported], estimate)
+        verdict = with_lack_of_fit(verdict, estimate.bias, options.policy)
     if verdict.grade == "good":
         problem = replace(problem, mass_explained=not rows.equation.conserves_mass)
     elif check:
@@ -116,7 +117,8 @@ def assess(
     fit = fit.with_term_curves(
         {x.name: curve for x, curve in pairs if isinstance(x, CurveParameter)}
     )
-    return fit.vouched(), estimate.misses_noise or unexplained > options.policy.suspicious_share
+    misfits = estimate.misses_noise or unexplained > options.policy.suspicious_share
+    return fit.vouched(), misfits or estimate.bias > options.policy.negligible_bias
 
 
 def without_curves(

@@ -160,6 +160,15 @@ def _by_spectrum(verdict: Verdict, mismatch: float, policy: Policy) -> Verdict:
     return at_best_fair(replace(verdict, summary=verdict.summary + finding))
 
 
+def with_lack_of_fit(verdict: Verdict, bias: float, policy: Policy) -> Verdict:
+    """Tell of the relative `bias` that the bands include. A large one lowers the grade."""
+    if not bias or verdict.grade in ("poor", "unchecked"):
+        return verdict
+    finding = f" Parts of the movie disagree beyond their noise, so the bands include a bias of {bias:.1%}."
+    verdict = replace(verdict, summary=verdict.summary + finding, lack_of_fit=bias)
+    return at_best_fair(verdict) if bias > policy.good_bias else verdict
+
+
 def at_best_fair(verdict: Verdict) -> Verdict:
     """Return the verdict on a model that is known to lack something."""
     if verdict.grade != "good":

@@ -7,6 +7,7 @@ from ...results import FitData
 from . import diagnostics, drawing
 from .forecasts import forecast_figure
 from .overview import parts_of
+from .residuals import residual_figure
 
 MOST_FORECASTS = 3  # An early, a middle and a late one, which keeps the page small.
 
@@ -24,6 +25,7 @@ def draw_figures(fit: FitData) -> dict[str, bytes]:
         figures["regularization"] = diagnostics.regularization_figure(fit)
         figures["observability"] = diagnostics.observability_figure(fit)
         figures["independence"] = diagnostics.independence_figure(fit)
+        figures["residual"] = residual_figure(fit)
         for count, index in enumerate(shown, start=1):
             figures[f"forecast_{count}"] = forecast_figure(
                 forecasts[int(index)], fit.units, ensemble=fit.thermal_energy is not None

@@ -30,6 +30,7 @@ def read_verdict(entry: dict[str, Any]) -> Verdict:
         advice=str(entry.get("advice", "")),
         replays=tuple(map(_replay, entry.get("replays", ()))),
         causes=_causes(entry.get("causes", [])),
+        lack_of_fit=float(entry.get("lack_of_fit") or 0),
     )
 
 

@@ -36,7 +36,7 @@ def camera_finding(fit: FitData) -> str:
         return " ".join(sentences)
     if fit.provisional:
         return NONE_YET
-    return IDEAL if fit.verdict and fit.verdict.grade == "good" else NONE_FITTED
+    return IDEAL if fit.step < 3 and fit.verdict and fit.verdict.grade == "good" else NONE_FITTED
 
 
 def camera_rows(fit: FitData) -> list[Row]:

@@ -17,8 +17,10 @@ from ..scan import CHECKED_FRAMES, evenly_spaced_indices
 from .likeness import Change, CoarseFrames
 
 MAX_TESTED_FRAMES = 200  # At most this many frames are tested for reversals.
-# φ reverses if one of two successive steps is longer than MIN_REVERSAL_RATIO × the distance across
-# both steps + MIN_REVERSAL_SIZE × the spread of φ.
+# φ reverses if two successive steps are each longer than MIN_REVERSAL_RATIO × the distance across
+# both + MIN_REVERSAL_SIZE × the spread of φ. One such step is enough if the cosine of the angle
+# between them is below MAX_TURN_COSINE. A front that advances and grows stays above −1/√2.
+MAX_TURN_COSINE = -0.75
 MIN_REVERSAL_RATIO = 1.1
 MIN_REVERSAL_SIZE = 1e-3
 MIN_REVERSAL_SHARE = 0.2  # Reversals in a smaller share of the frames are isolated jumps.
@@ -87,14 +89,15 @@ def _reversals(data: PreparedSeries) -> list[int]:
     """Return each n for which frame n + 2 moves back towards frame n, or [] if there are few."""
     trajectory = data.trajectory
     picks = evenly_spaced_indices(len(data) - 2, MAX_TESTED_FRAMES) if len(data) > 4 else []
-    found = [
-        first
-        for first in picks
-        if max(trajectory.distance(first, first + 1), trajectory.distance(first + 1, first + 2))
-        > MIN_REVERSAL_RATIO
-        * np.linalg.norm(trajectory.points[first + 2] - trajectory.points[first])
-        + MIN_REVERSAL_SIZE * data.scales.spread
-    ]
+
+    def reverses(first: int) -> bool:
+        steps = [trajectory.distance(n, n + 1) for n in (first, first + 1)]
+        leap = float(np.linalg.norm(trajectory.points[first + 2] - trajectory.points[first]))
+        least = MIN_REVERSAL_RATIO * leap + MIN_REVERSAL_SIZE * data.scales.spread
+        turns = leap**2 - steps[0] ** 2 - steps[1] ** 2 < 2 * MAX_TURN_COSINE * steps[0] * steps[1]
+        return min(steps) > least or (max(steps) > least and turns)
+
+    found = list(filter(reverses, picks))
     return found if len(found) >= max(MIN_REVERSAL_SHARE * len(picks), 2) else []
 
 

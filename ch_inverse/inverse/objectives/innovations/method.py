@@ -184,6 +184,7 @@ class _ThermalFit:
                 "stencil": [bath.stencil.name for bath in baths],
             },
             min_error=math.hypot(FORECAST_ERROR, thermal.mismatch / 2, damping),
+            lack_of_fit=iterate.lack_of_fit(),
             dropped=[[] for _ in problem.runs],
             thermal=thermal,
         )

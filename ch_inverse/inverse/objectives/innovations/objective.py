@@ -13,6 +13,7 @@ from ....parameter_block import PHYSICS, Key
 from ...data.scan import evenly_spaced_indices
 from ...inference.gauss_newton import Objective
 from ...inference.iterate import PosteriorIterate
+from ...inference.lack_of_fit import bias_variance
 from ...inference.posterior import Posterior
 from ...inference.stops import CONVERGED, Status, Stop
 from ...inference.unknowns import Unknowns
@@ -23,6 +24,7 @@ from .spectrum import InnovationSpectrum
 
 MAX_SAMPLES = 2e6  # Intervals are fitted until they hold this many samples: 15 s an iteration.
 MIN_INTERVALS = 6  # However large the frames are.
+STRETCH_COUNT = 4  # The intervals are compared in this many stretches, each with many tiles.
 # The last step is below this many squared standard errors for each unknown. If the steps no longer
 # shrink, as where b nearly vanishes, the larger `STALLED_GAIN` is enough.
 CONVERGED_GAIN, STALLED_GAIN = 0.05, 1.0
@@ -54,6 +56,12 @@ class InnovationIterate(PosteriorIterate):
         baths = [one.next_bath() for one in spectra]
         energy = float(np.average([bath.energy for bath in baths], weights=self.weights))
         self.baths = [replace(bath, energy=energy) for bath in baths]
+
+    def lack_of_fit(self) -> float:
+        """Return the variance of the bias that stretches of time show, over the posterior's."""
+        stretches = np.array_split(range(len(self.scores)), min(STRETCH_COUNT, len(self.scores)))
+        parts = [sandwich_likelihood([self.scores[n] for n in own]) for own in stretches]
+        return bias_variance(parts, self.unknowns.values, self.posterior.best.deviations)
 
     @property
     def mismatch(self) -> float:

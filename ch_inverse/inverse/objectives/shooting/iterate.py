@@ -1,6 +1,7 @@
 """One point of a descent by multiple shooting: what all segments together say there."""
 
 from dataclasses import dataclass
+from itertools import zip_longest
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from ....grid import Array
 from ....parameter_block import Key
 from ...fit_options import FitOptions
 from ...inference.iterate import PosteriorIterate
+from ...inference.lack_of_fit import TILE_SHARE, bias_variance
 from ...inference.normal_equations import Quadratic, total
 from ...inference.posterior import Posterior, dispersion
 from ...inference.unknowns import Unknowns
@@ -68,6 +70,15 @@ class ShootingIterate(PosteriorIterate):
     @property
     def typical_unexplained(self) -> float:
         return float(np.median(self.unexplained))
+
+    def lack_of_fit(self) -> float:
+        """Return the variance of the bias that segments and tiles show, over the posterior's."""
+        prior = self.unknowns.values, self.posterior.best.deviations
+        segments = [total(one.parts) for one in self.segments]
+        by_tile = zip_longest(*(one.parts for one in self.segments))
+        tiles = [total([part for part in own if part]) for own in by_tile]
+        in_time, in_space = bias_variance(segments, *prior), bias_variance(tiles, *prior)
+        return (in_time + TILE_SHARE * in_space) / self.excess
 
     def discretization_shift(self) -> Array:
         """Return how far the unknowns would move without the defect correction."""

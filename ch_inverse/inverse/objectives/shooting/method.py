@@ -230,7 +230,12 @@ class _ShootingFit:
                 evidence,
                 variance_ratio=after,
             )
-            self._search = trial if as_good else search
+            if as_good:
+                lack = search.iterate.lack_of_fit()
+                self._search, self._corrections = (
+                    trial,
+                    replace(self._corrections, lack_of_fit=lack),
+                )
 
     def allow_for_undetected_faults(self) -> Stop | None:
         """If a camera has one fault, widen the bands for others that may hide in the noise."""

@@ -35,12 +35,14 @@ class Corrections:
     Attributes:
         dropped: The segments that were given up.
         biases: The shifts of the unknowns that faults too small to detect could cause.
+        lack_of_fit: That of the segments before they were joined, which then no longer shows.
         stop: Why the fit ended before its last step, if it did.
     """
 
     dropped: Sequence[Segment] = ()
     biases: Sequence[Array] = ()
     solver: SolverErrors | None = None
+    lack_of_fit: float = 0.0
     stop: Stop | None = None
 
 
@@ -78,6 +80,7 @@ def solution_of(
             "misfit_over_noise": float(np.sqrt(iterate.variance_ratio)),
         },
         min_error=MIN_RELATIVE_ERROR if parts.closed else OPEN_EDGE_ERROR,
+        lack_of_fit=max(iterate.lack_of_fit(), corrections.lack_of_fit),
         dropped=dropped,
         unfinished=corrections.stop is not None,
         misses_noise=noisy and iterate.variance_ratio > policy.same_variance_ratio,

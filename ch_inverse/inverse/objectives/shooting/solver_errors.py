@@ -60,6 +60,7 @@ class SolverErrors:
             unknowns=estimate.unknowns.at(mean.values[~own]),
             draws=draws[:, ~own],
             biases=(*estimate.biases, share * self.shift),
+            lack_of_fit=self.probe.lack_of_fit(),
             scheme=scheme,
             solver_errors=mean.values[own],
             misses_noise=self.flows and estimate.misses_noise,
@@ -93,7 +94,11 @@ def probe_solver_errors(search: ShootingSearch, doubtful: bool) -> SolverErrors 
     def is_foreign(part: slice) -> bool:
         places = np.flatnonzero(own)[part]
         gain = best.squared_deviations(places, best.mean[places])
-        return whole._replace(gain=gain, unknowns=len(places), left=left).convinces(policy)
+        evidence = whole._replace(gain=gain, unknowns=len(places), left=left)
+        # Some of any misfit passes for a solver's errors, so a name needs more than a correction.
+        return evidence.convinces(policy) and whole.gain > policy.cause_margin * whole.needed(
+            policy
+        )
 
     return replace(
         errors,

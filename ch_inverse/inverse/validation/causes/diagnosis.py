@@ -1,6 +1,6 @@
 """Name the causes of a misfit in the verdict, and withdraw the claims that they undermine."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from numpy.linalg import LinAlgError
@@ -8,13 +8,16 @@ from numpy.linalg import LinAlgError
 from ....errors import InputError
 from ....fit import Fit
 from ...data import checks
+from ...monitor import Monitor
 from ...objectives.weak.assembly import frames_too_far_apart
 from ...problem import InverseProblem
 from ..verdict import at_best_fair
-from .physics import Cause, Findings, other_physics
+from .physics import TIME_DEPENDENCE, Cause, Findings, other_physics
+from .whereabouts import whereabouts
 
 RECORDING_CAUSES = RESOLUTION, SAMPLING, CAMERA = "resolution", "sampling", "camera"
 """The causes that lie in the recording, and not in the material."""
+UNKNOWN = "unknown"
 
 THERMAL = Cause(
     "thermal",
@@ -31,31 +34,44 @@ FAINT_FLOW = Cause(
 def diagnosed(fit: Fit, problem: InverseProblem, misses_noise: bool, flows: bool) -> Fit:
     """Name the causes if the fit is not good, or misses the frames beyond their noise. Collective.
 
-    `flows` says that the fit has corrected for a faint flow, which the error bands allow for. The
-    bands allow for no other missing physics, so if any is found, no curve counts as identified.
+    `flows` says that the fit has corrected for a faint flow. The bands allow for that, and for a
+    material that changes, since they hold the scatter over time. If any other missing physics is
+    found, no curve counts as identified.
     """
     if problem.at_rest or not (verdict := fit.verdict):
         return fit
+    monitor = problem.options.monitor
     suspect = misses_noise or verdict.grade != "good" or problem.unfitted_fluctuations
     found, tested = _missing_physics(fit, problem) if suspect else ([], [])
-    named = found or [FAINT_FLOW] * (flows and not fit.failed)
-    if named:
-        verdict, causes = at_best_fair(verdict), [one.word for one in named]
-        advice = " ".join(one.finding for one in named)
-    elif verdict.grade in ("good", "unchecked"):
+    if named := found or [FAINT_FLOW] * (flows and not fit.failed):
+        fit = with_causes(fit, named, monitor)
+        # An unknown stencil was only imitating the physics that has now been found.
+        if found and fit.scheme and fit.scheme.space == "other":
+            fit = replace(fit, scheme=None)
+        return fit.unclaimed() if {one.word for one in found} - {TIME_DEPENDENCE} else fit
+    if verdict.grade in ("good", "unchecked"):
         return fit
-    else:
-        causes, advice = [*_recording_causes(fit, problem)], verdict.advice
-        advice += f" No test found {_joined_with_or(tested)}." if tested else ""
-    choice = f"named the cause: {', '.join(causes)}" if causes else "named no cause"
-    problem.options.monitor.record(choice, advice)
-    warnings = (advice, *(text for text in fit.warnings if text != verdict.advice))
-    verdict = replace(verdict, advice=advice, causes=tuple(causes))
-    fit = replace(fit, verdict=verdict, warnings=warnings)
-    # An unknown stencil was only imitating the physics that has now been found.
-    if found and fit.scheme and fit.scheme.space == "other":
-        fit = replace(fit, scheme=None)
-    return fit.unclaimed() if found else fit
+    words, sentences = [*_recording_causes(fit, problem)], [verdict.advice]
+    if not words:
+        residuals = None if problem.two_valued else verdict.residuals
+        words, sentences = [UNKNOWN], [*(whereabouts(residuals) if residuals else ()), *sentences]
+    sentences += [f"No test found {_joined_with_or(tested)}."] if tested else []
+    return _with_words(fit, words, " ".join(sentences), monitor)
+
+
+def with_causes(fit: Fit, causes: Sequence[Cause], monitor: Monitor) -> Fit:
+    """Return a fit that is fair at best, whose advice is the findings on these `causes`."""
+    assert fit.verdict is not None
+    fit, advice = replace(fit, verdict=at_best_fair(fit.verdict)), (x.finding for x in causes)
+    return _with_words(fit, [one.word for one in causes], " ".join(advice), monitor)
+
+
+def _with_words(fit: Fit, words: Sequence[str], advice: str, monitor: Monitor) -> Fit:
+    assert fit.verdict is not None
+    monitor.record(f"named the cause: {', '.join(words)}", advice)
+    warnings = (advice, *(text for text in fit.warnings if text != fit.verdict.advice))
+    verdict = replace(fit.verdict, advice=advice, causes=tuple(words))
+    return replace(fit, verdict=verdict, warnings=warnings)
 
 
 def _joined_with_or(things: list[str]) -> str:

@@ -3,6 +3,11 @@
 The equation soon makes μ = −γ Δφ + f(φ) nearly uniform, so in a late frame Δφ is nearly a function
 of φ, whatever b and F are. In a view through many layers of domains, that relation is lost. The
 test regresses Δφ on a polynomial in φ, and reports the explained share of Δφ (R²).
+
+Much else spoils that relation too, so a thicker specimen is named only on two further signs. Its
+interfaces are cut at all angles, and so differ in steepness, while those of one layer are alike
+through any blur. And material comes and goes even in the longest waves, or else the view averages so
+many domains that the grey values are nearly Gaussian.
 """
 
 from dataclasses import replace
@@ -10,18 +15,88 @@ from dataclasses import replace
 import numpy as np
 from numpy.polynomial import hermite_e
 
-from ....grid import TINY
+from ....grid import TINY, Array
 from ....parallel import Comm
 from ...data.noise import measure_noise
-from ...data.scan import Scan
+from ...data.prepared import PreparedSeries
+from ...data.scan import Scan, evenly_spaced_indices
 from ...kinetics.aperture import detrending_aperture
 from ...kinetics.spectra import measure_spectra
+from ...policy import Policy
 from ...spectral.filters import low_pass
 
 POLYNOMIAL_DEGREE = 6  # The degree of the polynomial in φ that stands for f.
 # The regression uses waves up to this multiple of the pattern's wave number, where interfaces show.
 MAX_WAVENUMBER_RATIO = 4
 LATE_FRAMES = 3  # The last frame is judged, with illumination and noise measured on this many.
+MIDDLE_LEVEL_SHARE = (
+    0.1  # Interfaces are where φ lies within this share of its range of the middle.
+)
+STEEPNESS_QUANTILES = (0.2, 0.8)  # These stand for the gentle interfaces, and for the steep ones.
+MIN_STEEPNESS_RATIO = (
+    0.15  # With a smaller ratio of the two, a third phase lies at the middle level.
+)
+COMPARED_FRAMES = 6  # The change of the waves is measured between so many of the later frames.
+LONG_WAVE_SHARE = 0.35  # The longest waves lie below this share of the pattern's wave number.
+MIN_CORRELATION = (
+    0.3  # Frames that correlate less fluctuate, or lie too far apart to tell anything.
+)
+MAX_GAUSSIAN_SKEW, MAX_GAUSSIAN_EXCESS = 0.6, 0.7  # Two phases in one layer give an excess of −1.5.
+
+
+def thickness_evidence(data: PreparedSeries, policy: Policy) -> str | None:
+    """Return the signs of a thicker specimen in words, if all of them show. Collective."""
+    if not (relaxed := multilayer_evidence(data.scan, data.comm, policy.section_share)):
+        return None
+    field, weight = _pattern(data), data.working_interior
+    field, slopes = field[0], np.linalg.norm(field[1:], axis=0)
+    inside = np.ones(field.shape, bool) if weight is None else weight > weight.max() / 2
+    field, slopes = field[inside] - field[inside].mean(), slopes[inside]
+    low, high = np.quantile(field, (0.02, 0.98))
+    crossings = slopes[np.abs(field - (low + high) / 2) < MIDDLE_LEVEL_SHARE * (high - low)]
+    if not len(crossings):
+        return None
+    gentle, steep = np.quantile(crossings, STEEPNESS_QUANTILES)
+    if not MIN_STEEPNESS_RATIO * steep < gentle < policy.max_section_steepness_ratio * steep:
+        return None
+    signs = f"interfaces differ {steep / gentle:.1f}-fold in steepness; {relaxed}"
+    leak, correlation = _long_wave_change(data)
+    if correlation < MIN_CORRELATION:
+        return None
+    if leak > policy.min_section_leak:
+        return f"material comes and goes even in the longest waves; {signs}"
+    skew, kurtosis = (np.mean(field**n) / field.std() ** n for n in (3, 4))
+    blends = abs(skew) < MAX_GAUSSIAN_SKEW and abs(kurtosis - 3) < MAX_GAUSSIAN_EXCESS
+    return f"no two phases show in the grey values; {signs}" if blends else None
+
+
+def _pattern(data: PreparedSeries) -> Array:
+    """Return the last frame without its noise, and then its gradient."""
+    basis, scales = data.working_basis, data.scales
+    modes = data.smooth(len(data) - 1, basis) * low_pass(
+        basis.squared_wavenumbers, scales.core_band
+    )
+    return np.array([basis.synthesise(modes), *basis.gradient(modes)])
+
+
+def _long_wave_change(data: PreparedSeries) -> tuple[float, float]:
+    """Return the change per mode of the longest waves over the pattern's, and how frames correlate.
+
+    In a conserved field that ratio vanishes as a power of the wave number.
+    """
+    grid, later = data.grid, len(data) // 2
+    picks = [later + n for n in evenly_spaced_indices(len(data) - later, COMPARED_FRAMES)]
+    frames = np.array([data.coefficients(index) for index in picks])
+    changes = np.mean([grid.power(x) for x in np.diff(frames, axis=0)] or [0], axis=0)
+    changes = np.maximum(changes - 2 * data.noise.power, 0)
+    pattern = np.maximum(grid.power(frames[-1]) - data.noise.power, 0)
+    k = grid.shells.wavenumbers / np.average(grid.shells.wavenumbers, weights=pattern + TINY)
+    bands = (
+        (k > 0) & (k <= max(LONG_WAVE_SHARE, k[min(3, len(k) - 1)])),
+        abs(np.log2(k + TINY)) < 0.5,
+    )
+    long, usual = (changes[x].sum() / (grid.white_power[x].sum() + TINY) for x in bands)
+    return float(long / (usual + TINY)), float(1 - changes.sum() / (2 * pattern.sum() + TINY))
 
 
 def multilayer_evidence(scan: Scan, comm: Comm, least: float) -> str | None:

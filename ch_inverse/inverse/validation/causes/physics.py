@@ -9,7 +9,6 @@ from numpy.linalg import LinAlgError
 from ....parameter_block import PHYSICS
 from ....physics.parameters import Parameter
 from ....physics.registry import source_curves, term_of
-from ...data.checks import MIN_INTERFACE_PIXELS, interface_pixels
 from ...inference.selection import select
 from ...objectives.weak.assembly import Timeline, columns_for, frames_too_far_apart, moments_of
 from ...objectives.weak.column_test import ColumnTerm, ColumnTest
@@ -17,13 +16,19 @@ from ...objectives.weak.columns import FURTHER_DEGREE, Expansion
 from ...objectives.weak.first_guess import first_guess
 from ...objectives.weak.moments import Moments
 from ...problem import InverseProblem
-from .layers import multilayer_evidence
-from .suspects import ANISOTROPY, CREEPING, ELASTICITY, POROUS, SHEAR, SUSPECTS, SuspectOperator
+from .layers import thickness_evidence
+from .suspects import (
+    AGEING,
+    ANISOTROPY,
+    CREEPING,
+    ELASTICITY,
+    POROUS,
+    SHEAR,
+    SUSPECTS,
+    SuspectOperator,
+)
 
 MAX_SAMPLES = 1.5e6  # A run that has more samples is tested on a few stretches.
-# Material comes and goes if the mean's squared change exceeds this share of that of a wave: in a
-# sealed specimen, and in one with open edges.
-MAX_SEALED_LEAK, MAX_OPEN_LEAK = 0.01, 0.3
 
 
 class Cause(NamedTuple):
@@ -67,6 +72,14 @@ CAUSES = {
 }
 """The terms that are tried as a cause, each with the sentence on it. A line has none of them."""
 
+TIME_DEPENDENCE = "time_dependence"
+AGEING_TERM = _suspect("change of the material over time", TIME_DEPENDENCE, AGEING)
+CHANGES = (
+    "The material changes during the run: a b and an F that drift steadily explain most of what "
+    "the equation misses. The curves are at best their mean. Hold the temperature steady, check "
+    "the frames' times, or fit short stretches with --t-range."
+)
+
 SOURCE = (
     "A {term.name} {term.written} explains most of what the equation misses. Fit it with "
     "--{curve.name} auto and the method 'auto'."
@@ -102,8 +115,11 @@ def other_physics(problem: InverseProblem, allowed: Collection[Parameter]) -> Fi
     policy, moments = problem.options.policy, _moments(problem)
     sentences = dict(CAUSES) if dimension > 1 else {}
     tested = list(dict.fromkeys(term.family.name for term in sentences))
-    # On frames too far apart, the error of the integration in time could pass for a source.
+    # On frames too far apart, the error of the integration in time could pass for either of these.
     far_apart = frames_too_far_apart(problem)
+    if not far_apart:
+        sentences[AGEING_TERM] = CHANGES
+        tested.append("a change of the material")
     sources = [curve for curve in source_curves() if curve not in allowed and not far_apart]
     for curve in sources:
         term = ColumnTerm.of_source(curve, PHYSICS._replace(name=curve.name))
@@ -114,7 +130,7 @@ def other_physics(problem: InverseProblem, allowed: Collection[Parameter]) -> Fi
     found = {term.family.name: sentences[term] for term in selection.kept}
     if test.pilot(list(sentences)).missed < policy.max_missed_share:
         tested += [f"a {term_of(curve).name}" for curve in sources]
-    elif not found and (why := _thicker_sample(problem, moments)):
+    elif not found and (why := _thicker_sample(problem)):
         found["slice"] = SLICE.format(why=why)
     return Findings([Cause(*entry) for entry in found.items()], tested)
 
@@ -135,20 +151,9 @@ def _moments(problem: InverseProblem, only_flows: bool = False) -> list[Moments]
     return result
 
 
-def _thicker_sample(problem: InverseProblem, moments: list[Moments]) -> str | None:
+def _thicker_sample(problem: InverseProblem) -> str | None:
     """Say why frames that the equation does not describe show a thicker sample, if they do."""
-    policy = problem.options.policy
-    for run, (data, own) in enumerate(zip(problem.runs, moments, strict=True)):
-        if len(data.basis.axes) == 3:
-            continue
-        *waves, mean = (own.squared_changes - 2 * own.noise).sum(axis=0) / own.counts.sum(axis=0)
-        leaks = mean > (MAX_SEALED_LEAK if data.grid.closed else MAX_OPEN_LEAK) * max(*waves, 0)
-        coarse = (interface_pixels(data) or 0) < MIN_INTERFACE_PIXELS
-        if not leaks and (coarse or problem.fluctuates):
-            continue  # Either alone spoils Δφ.
-        sharp = not (data.noisy or Timeline.of(problem, run).undersampled)  # No camera blurred it.
-        least = policy.section_share if leaks or sharp else policy.projection_share
-        if why := multilayer_evidence(data.scan, data.comm, least):
-            leak = "material comes and goes, which no reaction accounts for; and " * bool(leaks)
-            return leak + why
-    return None
+    if problem.fluctuates:  # Fluctuations spoil Δφ and the interfaces' steepness alike.
+        return None
+    flat = (data for data in problem.runs if len(data.basis.axes) < 3)
+    return next(filter(None, (thickness_evidence(x, problem.options.policy) for x in flat)), None)

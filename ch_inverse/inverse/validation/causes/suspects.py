@@ -13,9 +13,13 @@ from ....grid import Array, Interval
 from ....spaces.modes import Basis
 from ...data.prepared import PreparedSeries
 from ...objectives.weak.assembly import sharpness_of
-from ...objectives.weak.columns import Columns, Group
+from ...objectives.weak.columns import DEGREE, Columns, Group
 from ...objectives.weak.operator import TestedFrame, VoxelOperator
 from ...spectral.flow import driven_flux
+
+AGEING = "ageing"
+"""The group of columns for a γb and a c = b f′ that change steadily during a run."""
+AGEING_DEGREES = (2, 6)  # The Chebyshev degrees of those two changes.
 
 CREEPING, POROUS, SHEAR, ANISOTROPY, ELASTICITY = SUSPECTS = (
     "creeping",
@@ -29,7 +33,10 @@ b that depends on the direction, and the elastic strain of a cubic crystal. None
 
 
 class SuspectOperator:
-    """The weak form's operator, with further groups of columns for the first `count` suspects."""
+    """The weak form's operator, with further groups of columns for the first `count` suspects.
+
+    With all suspects, it has the group `AGEING` too.
+    """
 
     def __init__(
         self, data: PreparedSeries, interval: Interval, columns: Columns, gamma: float, count: int
@@ -39,17 +46,20 @@ class SuspectOperator:
         pairs = dimension * (dimension - 1) // 2
         sizes = 1, 1, 4 * pairs, 3 * (pairs + dimension - 1), 1
         groups = tuple(map(Group, SUSPECTS[:count], sizes)) if dimension > 1 else ()
-        self.columns = replace(columns, groups=groups)
+        self._flux_count = sum(group.size for group in groups)
+        self._ageing = np.r_[: AGEING_DEGREES[0] + 1, DEGREE + 1 : DEGREE + 2 + AGEING_DEGREES[1]]
+        self._ageing = self._ageing[: None if count == len(SUSPECTS) else 0]
+        self.columns = replace(columns, groups=(*groups, Group(AGEING, len(self._ageing))))
 
     def rows(self, index: int) -> TestedFrame:
         plain, basis = self._plain, self.tests.basis
         tested = plain.rows(index)
-        if not self.columns.groups:
-            return tested
+        times = plain.data.times
+        ageing = (2 * (times[index] - times[0]) / np.ptp(times) - 1) * tested.columns[self._ageing]
         modes = plain.data.smooth(index, basis, plain.sharpness)
         every = chain(_flows(basis, modes), _anisotropies(basis, modes), _strain(basis, modes))
-        fluxes = islice(every, self.columns.count - len(tested.columns))
-        return tested._replace(columns=np.vstack([tested.columns, *map(plain.convergence, fluxes)]))
+        fluxes = map(plain.convergence, islice(every, self._flux_count))
+        return tested._replace(columns=np.vstack([tested.columns, *fluxes, ageing]))
 
 
 def _flows(basis: Basis, modes: Array) -> Iterator[list[Array]]:
