@@ -41,8 +41,8 @@ class ModelTerm(ABC):
         optional: The term stays only if the data need it.
         on_trial: The term has not been fitted. Only its derivatives, at no effect, are known.
         tested: False for a companion, which comes and goes with a term that it `requires`.
-        common: Most members of a clustered family are. One that is not must prove itself in full,
-            whatever else of its family is proven.
+        common: False for a term that few movies have. Such a term must prove itself in full,
+            whatever else of its family is proven, and is doubted beside a lack of fit.
     """
 
     run: int | None = field(default=None, kw_only=True)

@@ -154,7 +154,7 @@ class Series:
         return self._with(frames, self.times, None)
 
     def repaired(self, repairs: Repairs) -> "Series":
-        """Return the frames that `repairs` keeps, in their true order, mended when they are read."""
+        """Return the frames that `repairs` keeps, in their true order, mended when read."""
         places = np.flatnonzero(np.isin(repairs.stated_times, self.times))
         kept = self.times.searchsorted(repairs.stated_times[places]).tolist()
         if repairs.changes_pixels:

@@ -1,5 +1,6 @@
 """What a method finds: unknowns with their uncertainty, and the curves that they stand for."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -12,8 +13,10 @@ from ..functions.laws import Law, constants_of
 from ..grid import TINY, Array, Mask
 from ..results import MOBILITY_FLOOR, CameraRecord, Quantity, Regularization, SchemeRecord
 from ..spaces.stencils import Stencil
+from .inference.lack_of_fit import LackOfFit
 from .inference.selection import Selection
 from .inference.unknowns import Unknowns
+from .policy import Policy
 from .rows import CURVATURE, FURTHER, MOBILITY, PLAIN_ROWS, Rows
 
 DRAWS = 2000  # With this many draws, the edge of a 95% band is known to 3% of its half-width.
@@ -21,6 +24,9 @@ POINTS = 201  # The values of φ in a table. A cubic spline through them follows
 MIDDLE = slice(10, -11)  # The part of a table that counts in an error. Few samples reach the ends.
 # Tables, truncated series and stopping rules limit any fit to about this relative error.
 MIN_RELATIVE_ERROR = 1e-4
+# This share of a bias's variance is spread evenly over the curves, and the rest as the noise's is.
+# Otherwise the bands would stay narrow wherever the noise happens to matter least.
+EVEN_BIAS_SHARE = 0.4
 
 type Spans = list[list[float]]
 """The first and last times of some stretches of a run."""
@@ -83,6 +89,7 @@ class CurveEstimate:
     unfinished: bool = False
     thermal: Fluctuations | None = None
     bias: float = 0.0
+    lack_of_fit: LackOfFit = LackOfFit()  # noqa: RUF009
 
     @property
     def curves(self) -> Array:
@@ -97,8 +104,9 @@ class ParameterEstimate:
         draws: [draw, unknown]: samples of the posterior.
         biases: Shifts of the unknowns, each the likely size of one systematic error.
         min_error: A relative error of all results that nothing else accounts for.
-        lack_of_fit: The variance of the bias that parts of the data show by their disagreement,
-            over that of the `draws`. No other field includes it.
+        lack_of_fit: How far parts of the data disagree. No other field allows for it.
+        stand_in_bias: A further bias beside a lack of fit, since uncommon terms may then only stand
+            in for what is lacking.
         dropped: For each run, the stretches that the method could not use.
         undersampled: The frames are too far apart for the method, which makes it biased.
         no_model: A search from this estimate for a model that follows the frames found none.
@@ -120,7 +128,8 @@ class ParameterEstimate:
     warnings: tuple[str, ...] = ()
     settings: dict[str, Any] = field(default_factory=dict)
     min_error: float = MIN_RELATIVE_ERROR
-    lack_of_fit: float = 0.0
+    lack_of_fit: LackOfFit = LackOfFit()  # noqa: RUF009
+    stand_in_bias: Array | None = None
     dropped: list[Spans] = field(default_factory=list)
     undersampled: bool = False
     no_model: bool = False
@@ -179,24 +188,29 @@ class ParameterEstimate:
         """The larger of the expected errors of b and f′, over the middle of the range."""
         return self._relative(self.curve_draws.std(axis=0))
 
-    def with_lack_of_fit(self, negligible: float) -> tuple["ParameterEstimate", float]:
+    def with_lack_of_fit(self, policy: Policy) -> tuple["ParameterEstimate", float]:
         """Return the estimate with draws that allow for its lack of fit, and the relative bias.
 
-        The `negligible` bias is deducted, since a method's own numerical errors show as that much.
+        A negligible bias is deducted, since a method's own numerical errors show as that much.
         """
-        if not self.lack_of_fit:
+        if not self.lack_of_fit.variance:
             return self, 0.0
         centre = self.draws.mean(axis=0)
         changes = np.tensordot(self.draws - centre, self.unknowns.jacobian(self.s), 1)
         plain = self._relative(changes.std(axis=0))
-        bias = float(np.sqrt(max(self.lack_of_fit * plain**2 - negligible**2, 0)))
+        bias = math.sqrt(max(self.lack_of_fit.variance * plain**2 - policy.negligible_bias**2, 0))
         if not bias:
             return self, 0.0
-        draws, thermal = centre + (self.draws - centre) * np.hypot(1, bias / plain), self.thermal
+        even, shaped = bias * np.sqrt([EVEN_BIAS_SHARE, 1 - EVEN_BIAS_SHARE])
+        draws, thermal = centre + (self.draws - centre) * np.hypot(1, shaped / plain), self.thermal
         if thermal:
             normals = np.r_[0, np.random.default_rng(6).standard_normal(len(thermal.energies) - 1)]
             thermal = replace(thermal, energies=thermal.energies * np.exp(bias * normals))
-        return replace(self, draws=draws, thermal=thermal, lack_of_fit=0.0), bias
+        biases = self.biases
+        if self.stand_in_bias is not None and bias > policy.good_bias:
+            biases = (*biases, self.stand_in_bias)
+        least = math.hypot(self.min_error, even)
+        return replace(self, draws=draws, biases=biases, min_error=least, thermal=thermal), bias
 
     def distance(self, other: Unknowns) -> float:
         """Return how far other curves lie from these, measured like `relative_error`."""
@@ -243,5 +257,6 @@ class ParameterEstimate:
             unfinished=self.unfinished,
             solver_errors=self.solver_errors,
             thermal=self.thermal,
+            lack_of_fit=self.lack_of_fit,
             equation_error=self.equation_error,
         )

@@ -68,6 +68,9 @@ class Policy:
     """On noise-free frames all misfit is model error, so a term must pass by this factor."""
     cause_margin: float = 3
     """A cause of a misfit must pass its test by this factor, to explain more than it leaves."""
+    unconfirmed_change_margin: float = 15
+    """A change of the material over time must pass by this further factor, unless simulations show
+    that times disagree more than places do."""
     max_selection_rounds: int = 4
     """The most rounds of descent and model selection. A round can find terms that the misfit of the
     previous round hid."""
@@ -222,6 +225,8 @@ class Policy:
     """The probability that the true power of the longest waves exceeds its confidence bound."""
     min_falling_power_over_long_waves: float = 0.8
     """Replaces `min_power_over_long_waves` if the spectrum falls towards the shortest waves."""
+    max_falling_phase_power_share: float = 0.85
+    """That replacement also needs the power in the phases under this share of the interfaces'."""
     falling_spectrum_ratio: float = 1.05
     """The spectrum counts as falling if the power in the phases is significantly above this
     multiple of the power of the shortest waves."""
@@ -230,6 +235,8 @@ class Policy:
     min_thermal_persistence: float = 0.5
     """Fourth time differences must keep this share of the power of second differences. Noise does,
     and smooth motion keeps less."""
+    max_thermal_kurtosis: float = 5.5
+    """The time differences of thermal noise have a kurtosis of 3, or somewhat more if b varies."""
     min_equipartition_share: float = 0.01
     """The short waves must hold this share of the power that equipartition gives them. A solver's
     implicit time steps damp those waves, but not below this share."""
@@ -280,10 +287,8 @@ class Policy:
     section_share: float = 0.9
     """With a smaller relaxed share, the frames may be a section. Sharp, late frames of a single
     layer exceed it."""
-    max_section_steepness_ratio: float = 0.7
+    max_section_steepness_ratio: float = 0.75
     """In a section, the gentle interfaces are less than this share as steep as the steep ones."""
-    min_section_leak: float = 0.6
-    """In a section, the longest waves change by more than this share of the pattern's, per mode."""
 
     # Time.
 

@@ -58,8 +58,8 @@ class Blur(Link):
         return images.with_modes(images.modes * self.on_view(Blur.transfer, images.view))
 
     def slope(self, images: Images) -> Slope:
-        factors = (self.on_view(x, images.view) for x in (Blur.transfer, Blur.sharpening))
-        return Slope(*factors, on_modes=True)
+        factor, inverse = (self.on_view(x, images.view) for x in (Blur.transfer, Blur.sharpening))
+        return Slope(factor, inverse, on_modes=True)
 
     def inverse(self, images: Images) -> Images:
         return images.with_modes(images.modes * self.on_view(Blur.sharpening, images.view))
@@ -71,7 +71,7 @@ class Blur(Link):
         return Blur(tuple((self.variances + added).tolist()), self.shape)
 
     def on_view(self, factors: Callable[["Blur", Sequence[Array]], Array], view: View) -> Array:
-        """Return `factors` on a view's modes. If the focus drifts, the frames' axis precedes those."""
+        """Return `factors` as [..., modes] or, if the focus drifts, as [..., frame, modes]."""
         wavenumbers = view.basis.wavenumbers
         if self.focus is None:
             return factors(self, wavenumbers)

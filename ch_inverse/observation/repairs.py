@@ -93,9 +93,9 @@ class Repairs:
         if (gaps := ordered[1:][~np.isclose(shifts[1:], shifts[:-1], 1e-6, 0)]).size:
             yield (
                 "dropped or inserted frames",
-                f"The motion shows that frames were dropped or inserted before t = {_listed(gaps)}, "
-                f"so the later times were moved, by {shifts[-1]:+g} in the end. If you know the "
-                "true times, give them with --times.",
+                "The motion shows that frames were dropped or inserted just before "
+                f"t = {_listed(gaps)}, so the later times were moved, by {shifts[-1]:+g} in the "
+                "end. If you know the true times, give them with --times.",
             )
 
     def mended(self, frame: Array, index: int) -> Array:

@@ -138,5 +138,5 @@ def _sampled(image: Array, moves: Array, spacings: Sequence[float] | Array, orde
     """Return an image at its own points plus the complex `moves`, mirrored at its edges."""
     from scipy import ndimage  # Loading a series must not wait for SciPy.
 
-    points = np.indices(image.shape) + [moves.real / spacings[0], moves.imag / spacings[1]]
+    points = np.add(np.indices(image.shape), [moves.real / spacings[0], moves.imag / spacings[1]])
     return ndimage.map_coordinates(image, points, order=order, mode="reflect")

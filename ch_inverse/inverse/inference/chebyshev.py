@@ -135,6 +135,7 @@ class FurtherCurve(ChebyshevCurve):
     row: int = FURTHER
     parameter: Parameter = field(kw_only=True)
     order = 2
+    common = False
     prior_count = len(DECAYS[::2])  # A search over all shapes of three curves would take long.
 
     @property

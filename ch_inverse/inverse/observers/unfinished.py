@@ -48,7 +48,7 @@ def provisional_fit(
 ) -> Fit:
     """Return the `best` solution so far as a fit, without any forecast. Collective."""
     fitted, options = tabulate(best), replace(options, monitor=Monitor())
-    scale = find_scale(fitted, options.phases) if options.phases else None
+    scale = find_scale(fitted, options) if options.phases else None
     fitted = on_scale(fitted, scale) if scale else fitted
     result = Result(best.problem, fitted, *assess(*fitted, check=False), scale=scale)
     summary, advice = STILL_RUNNING

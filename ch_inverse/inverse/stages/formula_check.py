@@ -76,8 +76,8 @@ def _contradictions(
         size = np.sqrt(np.mean(value**2))
         outside = np.maximum(lower - own, own - upper) > policy.formula_tolerance * size
         if outside.mean() > policy.max_contradicted_share:
+            gap = np.sqrt(np.mean((own - value) ** 2)) / size
             yield (
-                f"The given {name} differs by {np.sqrt(np.mean((own - value) ** 2)) / size:.0%} from "
-                f"a fit without it, and lies outside that fit's band on {outside.mean():.0%} of the "
-                "range of φ."
+                f"The given {name} differs by {gap:.0%} from a fit without it, and lies outside "
+                f"that fit's band on {outside.mean():.0%} of the range of φ."
             )

@@ -168,7 +168,7 @@ def _with_formulas_in_place(
 
 
 def _with_given_binodal(properties: dict[str, Quantity], scale: GreyScale) -> dict[str, Quantity]:
-    """Return the properties with the binodal as it was given, with just the error that was given."""
+    """Return the properties with the binodal and its error as they were given."""
     given = zip(("binodal_low", "binodal_high"), sorted(scale.phases), strict=True)
     quantity = partial(Quantity.normal, error=scale.error) if scale.error else Quantity
     return properties | {name: quantity(value) for name, value in given if name in properties}

@@ -19,7 +19,7 @@ UNDERSAMPLED = (
 
 def tabulate(solution: Solution) -> FittedCurves:
     problem, policy = solution.problem, solution.problem.options.policy
-    estimate, bias = solution.estimate.with_lack_of_fit(policy.negligible_bias)
+    estimate, bias = solution.estimate.with_lack_of_fit(policy)
     warnings = list(estimate.warnings)
     for run, spans in enumerate(estimate.dropped):
         if problem.runs[run].first:
@@ -32,6 +32,13 @@ def tabulate(solution: Solution) -> FittedCurves:
             cause = WHY_DROPPED[estimate.method]
             warnings.append(f"Dropped the intervals t = {times}{problem.label(run)}: {cause}.")
     warnings += [UNDERSAMPLED] * estimate.undersampled
+    if bias > policy.good_bias and (
+        fitted_terms := [x.name for x in estimate.unknowns.optional if x.tested]
+    ):
+        warnings.append(
+            "The model lacks something, so these terms that were found may only stand in for it: "
+            f"{', '.join(dict.fromkeys(fitted_terms))}."
+        )
     curves = estimate.tabulated(problem.options.further.derived)
     curves = replace(curves, warnings=tuple(warnings), bias=bias)
     fitted = None if estimate.method == "weak" else estimate  # The weak form fits no camera.

@@ -40,12 +40,13 @@ def what_to_try(problem: InverseProblem, grade: str) -> str:
             steps.append("give frames that change, without --equilibrium")
         steps.append("check --field and --boundary")
     else:
-        steps.append("check the times, --field and --boundary")
+        steps += ["check the times, --field and --boundary"] * (grade == "poor")
         steps += ["record frames closer in time"] * frames_too_far_apart(problem)
     unbounded = grade == "fair" and (problem.at_rest or options.method == "paper")
     bands = "The misfit is not in the bands, which may be too narrow. " * unbounded
     not_at_rest = " The frames may not be at equilibrium, or may be too noisy to show it."
-    return f"{bands}What to try: {'; '.join(steps)}.{not_at_rest * problem.at_rest}"
+    to_try = f"What to try: {'; '.join(steps)}." * bool(steps)
+    return f"{bands}{to_try}{not_at_rest * problem.at_rest}".strip()
 
 
 def doubts(problem: InverseProblem, curvature: Array, identified: Mask) -> list[str]:

@@ -164,7 +164,7 @@ def with_lack_of_fit(verdict: Verdict, bias: float, policy: Policy) -> Verdict:
     """Tell of the relative `bias` that the bands include. A large one lowers the grade."""
     if not bias or verdict.grade in ("poor", "unchecked"):
         return verdict
-    finding = f" Parts of the movie disagree beyond their noise, so the bands include a bias of {bias:.1%}."
+    finding = f" Parts of the movie disagree, so the bands allow for a bias of {bias:.1%}."
     verdict = replace(verdict, summary=verdict.summary + finding, lack_of_fit=bias)
     return at_best_fair(verdict) if bias > policy.good_bias else verdict
 

@@ -1,5 +1,6 @@
 """Figures of the camera: its blur, grey scale, shifts, light and fixed pattern."""
 
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -41,7 +42,7 @@ def camera_panels(fit: FitData) -> Panels:
     return panels
 
 
-def _grey_curves(curves: list[GreyCurve], on: Sheet) -> None:
+def _grey_curves(curves: Sequence[GreyCurve], on: Sheet) -> None:
     axes = drawing.panel(on, "The bend of the grey scale", "grey value, if the scale were linear")
     greys = np.linspace(*curves[0].ends, 101)
     axes.plot(greys, greys, "--", color=drawing.GREY, lw=1, label="linear")

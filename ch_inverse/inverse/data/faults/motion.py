@@ -43,7 +43,7 @@ MIN_BRIGHTNESS_SHARE = 0.4
 
 def disorder(data: PreparedSeries) -> InputError | None:
     """Return an error for frames that go back and forth or are unrelated. Collective."""
-    reversals, correlation = _reversals(data), _successive_correlation(data)
+    reversals, correlation = _reversals(data), successive_correlation(data)
     if not reversals and correlation >= MIN_CORRELATION:
         return None
     coarse = CoarseFrames(data)
@@ -101,7 +101,7 @@ def _reversals(data: PreparedSeries) -> list[int]:
     return found if len(found) >= max(MIN_REVERSAL_SHARE * len(picks), 2) else []
 
 
-def _successive_correlation(data: PreparedSeries) -> float:
+def successive_correlation(data: PreparedSeries) -> float:
     """Return the correlation of successive frames, or 1 if there are too few frames to tell."""
     if len(data) < 4:
         return 1.0

@@ -2,8 +2,9 @@
 
 High-order time differences remove the smooth motion of the frames and leave the noise. Thermal
 noise is the divergence of a random flux, so it vanishes in the longest waves, unlike a camera's
-noise. Thermal noise also fills the bulk phases, unlike the motion or the jitter of interfaces. In
-short waves, its variance follows equipartition:
+noise. Thermal noise also fills the bulk phases, unlike the motion or the jitter of interfaces. And
+it is nearly Gaussian, unlike the aliasing of interfaces that are finer than the pixels. In short
+waves, its variance follows equipartition:
 
     ⟨|φₖ|²⟩ ∝ kT / (f′ + γk²).
 """
@@ -112,7 +113,7 @@ def _signs(data: PreparedSeries, expected: bool, policy: Policy) -> _Signs:
     gains = low_pass(squares, high) * (1 - low_pass(squares, low))
     inside = np.ones(basis.grid_shape, bool) if weight is None else weight > 0.5
 
-    def measure(frames: range) -> tuple[Array, Array]:
+    def measure(frames: range) -> tuple[Array, Array, float]:
         modes, times = np.array([data.recorded(n) for n in frames]), data.times[frames]
         middle = slice((len(frames) - 3) // 2, (len(frames) + 3) // 2)
         highest, second = (divided_difference(modes[x], times[x]) for x in (slice(None), middle))
@@ -121,12 +122,13 @@ def _signs(data: PreparedSeries, expected: bool, policy: Policy) -> _Signs:
         steepness = np.reshape(np.square(slopes), (-1, *inside.shape)).sum(axis=0)[inside]
         powers = basis.synthesise(gains * highest)[inside][np.argsort(steepness)] ** 2
         count = max(int(PHASE_SAMPLE_SHARE * len(powers)), 1)
+        kurtosis = np.mean(powers**2) / (powers.mean() ** 2 + TINY)
         second_order = np.mean(basis.synthesise(gains * second)[inside] ** 2)
         levels = [powers[:count].mean(), powers[-count:].mean(), powers.mean(), second_order]
-        return np.divide(levels, np.sum(gains**2) + TINY), data.grid.power(highest)
+        return np.divide(levels, np.sum(gains**2) + TINY), data.grid.power(highest), kurtosis
 
     stretches = late_stretches(data)
-    (in_phases, at_interfaces, whole, second_order), power = (
+    (in_phases, at_interfaces, whole, second_order), power, kurtosis = (
         np.mean(x, axis=0) for x in zip(*divide(data.comm, measure, stretches), strict=True)
     )
     long = slice(1, max(int(low / shells.width), 2))
@@ -142,11 +144,14 @@ def _signs(data: PreparedSeries, expected: bool, policy: Policy) -> _Signs:
     falling_ratio = policy.falling_spectrum_ratio + policy.falling_spectrum_z_score * relative_error
     falls = in_phases > falling_ratio * power[finest].sum() / shells.counts[finest].sum()
     # A blur makes the spectrum of a camera's noise fall too, but from the longest waves on.
-    ratio = policy.min_falling_power_over_long_waves if falls else policy.min_power_over_long_waves
+    # So does compression. But neither makes the soft interfaces fluctuate more than the phases.
+    lax = falls and in_phases < policy.max_falling_phase_power_share * at_interfaces
+    ratio = policy.min_falling_power_over_long_waves if lax else policy.min_power_over_long_waves
     conserved = in_phases > longest.min() * ratio or (falls and expected)
     all_show = (
         in_phases > policy.min_phase_power_share * at_interfaces
         and conserved
+        and (expected or kurtosis < policy.max_thermal_kurtosis)
         and whole > policy.min_thermal_persistence * second_order
         and tail > policy.min_equipartition_share * in_phases * low * high
     )

@@ -49,7 +49,8 @@ def fit_innovations(problem: InverseProblem, start: Unknowns) -> Attempt:
     options = problem.options
     budget = WorkBudget.for_samples(options, problem.samples)
     start = start.without({block.key for block in start.optional}).with_degree(DEGREE)
-    possible, fits, stops = [data.once(ShortWaves).baths() for data in problem.runs], [], []
+    possible = [data.once(ShortWaves).baths() for data in problem.runs]
+    fits, stops = list[_ThermalFit](), list[Stop]()
     for choice in range(max(map(len, possible))):
         baths, allowed = zip(*(own[min(choice, len(own) - 1)] for own in possible), strict=True)
         # Noise that is made in another way than the model's tells nothing of the stencil.

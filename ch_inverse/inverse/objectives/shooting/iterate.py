@@ -9,7 +9,7 @@ from ....grid import Array
 from ....parameter_block import Key
 from ...fit_options import FitOptions
 from ...inference.iterate import PosteriorIterate
-from ...inference.lack_of_fit import TILE_SHARE, bias_variance
+from ...inference.lack_of_fit import LackOfFit, bias_variance
 from ...inference.normal_equations import Quadratic, total
 from ...inference.posterior import Posterior, dispersion
 from ...inference.unknowns import Unknowns
@@ -71,14 +71,13 @@ class ShootingIterate(PosteriorIterate):
     def typical_unexplained(self) -> float:
         return float(np.median(self.unexplained))
 
-    def lack_of_fit(self) -> float:
-        """Return the variance of the bias that segments and tiles show, over the posterior's."""
+    def lack_of_fit(self) -> LackOfFit:
+        """Compare the segments with one another, and the tiles."""
         prior = self.unknowns.values, self.posterior.best.deviations
         segments = [total(one.parts) for one in self.segments]
         by_tile = zip_longest(*(one.parts for one in self.segments))
         tiles = [total([part for part in own if part]) for own in by_tile]
-        in_time, in_space = bias_variance(segments, *prior), bias_variance(tiles, *prior)
-        return (in_time + TILE_SHARE * in_space) / self.excess
+        return LackOfFit(*(bias_variance(x, *prior) / self.excess for x in (segments, tiles)))
 
     def discretization_shift(self) -> Array:
         """Return how far the unknowns would move without the defect correction."""

@@ -1,7 +1,7 @@
 """The pattern that is fixed to the sensor, fitted to the residuals between descents (backfitting).
 
 With d the recorded grey value less the simulated one y, each pixel's gain solves the least squares
-problem d ≈ field × (1 + contrast × (y − pivot)) over all frames, and one contrast serves all pixels.
+problem d ≈ field × (1 + contrast × (y − pivot)) over all frames. All pixels share the contrast.
 A model's errors stay in place for a while too. So the evidence is cross-validated: it is what the
 early segments' pattern explains of the late ones' residuals.
 """

@@ -7,10 +7,13 @@ import numpy as np
 
 from ....grid import Array
 from ...estimates import DRAWS, MIN_RELATIVE_ERROR, ParameterEstimate, Spans
+from ...inference.lack_of_fit import LackOfFit
+from ...inference.score_test import UNCONFIRMED_SHARE, ScoreTest
 from ...inference.stops import Stop
 from ...inference.unknowns import Unknowns
 from ...problem import InverseProblem
 from ...solution import Solution
+from .iterate import ShootingIterate
 from .planning.segments import Segment
 from .search import Snapshot
 from .solver_errors import SolverErrors
@@ -42,7 +45,7 @@ class Corrections:
     dropped: Sequence[Segment] = ()
     biases: Sequence[Array] = ()
     solver: SolverErrors | None = None
-    lack_of_fit: float = 0.0
+    lack_of_fit: LackOfFit | None = None
     stop: Stop | None = None
 
 
@@ -80,7 +83,8 @@ def solution_of(
             "misfit_over_noise": float(np.sqrt(iterate.variance_ratio)),
         },
         min_error=MIN_RELATIVE_ERROR if parts.closed else OPEN_EDGE_ERROR,
-        lack_of_fit=max(iterate.lack_of_fit(), corrections.lack_of_fit),
+        lack_of_fit=corrections.lack_of_fit or iterate.lack_of_fit(),
+        stand_in_bias=_stand_in_bias(iterate),
         dropped=dropped,
         unfinished=corrections.stop is not None,
         misses_noise=noisy and iterate.variance_ratio > policy.same_variance_ratio,
@@ -100,6 +104,15 @@ def _warnings(weak: ParameterEstimate, snapshot: Snapshot, stop: Stop | None) ->
         return tuple(early)  # The weak form's warnings come of the camera, which it did not fit.
     doubted = any(x.optional for x in camera) and iterate.typical_unexplained > OPEN_EDGE_MISFIT
     return (*weak.warnings, *early, *[UNEXPLAINED] * doubted)
+
+
+def _stand_in_bias(iterate: ShootingIterate) -> Array | None:
+    """Return the likely bias if the fit's uncommon terms only stand in for something unknown."""
+    optional = iterate.unknowns.optional
+    if all(block.common for block in optional):
+        return None
+    without = ScoreTest(iterate).submodel({block.key for block in optional if block.common})
+    return UNCONFIRMED_SHARE * (without.mean - iterate.posterior.best.mean)
 
 
 def _truncation_bias(unknowns: Unknowns) -> Array:

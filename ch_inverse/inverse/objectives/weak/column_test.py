@@ -22,6 +22,7 @@ class ColumnTerm(ModelTerm):
         local: The term acts on long waves. Its gain is set against the misfit there alone, since in
             a volume the short waves would swamp it.
         positive: The term has one column, whose coefficient cannot be negative.
+        margin: A further factor by which the term must exceed the bound.
     """
 
     label: str
@@ -30,6 +31,7 @@ class ColumnTerm(ModelTerm):
     source: Parameter | None = None
     local: bool = False
     positive: bool = False
+    margin: float = 1.0
     optional: bool = field(default=True, kw_only=True)
     on_trial: bool = field(default=True, kw_only=True)
 
@@ -74,7 +76,8 @@ class ColumnTest:
         richer = self.pilot([*terms, *beside])
         evidence = richer.evidence(self._with_only(beside), all(term.local for term in terms))
         objections = filter(None, (self._objection(term, richer) for term in terms))
-        return evidence._replace(margin=self._margin, objection=next(objections, ""))
+        margin = self._margin * max(term.margin for term in terms)
+        return evidence._replace(margin=margin, objection=next(objections, ""))
 
     def pilot(self, terms: Sequence[ColumnTerm]) -> Pilot:
         """Return the pilot fit that has these of the candidates."""

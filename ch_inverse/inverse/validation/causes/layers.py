@@ -6,7 +6,7 @@ test regresses Δφ on a polynomial in φ, and reports the explained share of Δ
 
 Much else spoils that relation too, so a thicker specimen is named only on two further signs. Its
 interfaces are cut at all angles, and so differ in steepness, while those of one layer are alike
-through any blur. And material comes and goes even in the longest waves, or else the view averages so
+through any blur. And material comes and goes, or else the view averages so
 many domains that the grey values are nearly Gaussian.
 """
 
@@ -17,9 +17,10 @@ from numpy.polynomial import hermite_e
 
 from ....grid import TINY, Array
 from ....parallel import Comm
+from ...data.faults.motion import successive_correlation
 from ...data.noise import measure_noise
 from ...data.prepared import PreparedSeries
-from ...data.scan import Scan, evenly_spaced_indices
+from ...data.scan import Scan
 from ...kinetics.aperture import detrending_aperture
 from ...kinetics.spectra import measure_spectra
 from ...policy import Policy
@@ -36,16 +37,19 @@ STEEPNESS_QUANTILES = (0.2, 0.8)  # These stand for the gentle interfaces, and f
 MIN_STEEPNESS_RATIO = (
     0.15  # With a smaller ratio of the two, a third phase lies at the middle level.
 )
-COMPARED_FRAMES = 6  # The change of the waves is measured between so many of the later frames.
-LONG_WAVE_SHARE = 0.35  # The longest waves lie below this share of the pattern's wave number.
 MIN_CORRELATION = (
     0.3  # Frames that correlate less fluctuate, or lie too far apart to tell anything.
 )
 MAX_GAUSSIAN_SKEW, MAX_GAUSSIAN_EXCESS = 0.6, 0.7  # Two phases in one layer give an excess of −1.5.
 
 
-def thickness_evidence(data: PreparedSeries, policy: Policy) -> str | None:
-    """Return the signs of a thicker specimen in words, if all of them show. Collective."""
+def thickness_evidence(data: PreparedSeries, leaks: bool, policy: Policy) -> str | None:
+    """Return the signs of a thicker specimen in words, if all of them show. Collective.
+
+    `leaks` says that the mass changes by more than the edges let through.
+    """
+    if successive_correlation(data) < MIN_CORRELATION:
+        return None
     if not (relaxed := multilayer_evidence(data.scan, data.comm, policy.section_share)):
         return None
     field, weight = _pattern(data), data.working_interior
@@ -60,11 +64,8 @@ def thickness_evidence(data: PreparedSeries, policy: Policy) -> str | None:
     if not MIN_STEEPNESS_RATIO * steep < gentle < policy.max_section_steepness_ratio * steep:
         return None
     signs = f"interfaces differ {steep / gentle:.1f}-fold in steepness; {relaxed}"
-    leak, correlation = _long_wave_change(data)
-    if correlation < MIN_CORRELATION:
-        return None
-    if leak > policy.min_section_leak:
-        return f"material comes and goes even in the longest waves; {signs}"
+    if leaks:
+        return f"material comes and goes, which no reaction accounts for; {signs}"
     skew, kurtosis = (np.mean(field**n) / field.std() ** n for n in (3, 4))
     blends = abs(skew) < MAX_GAUSSIAN_SKEW and abs(kurtosis - 3) < MAX_GAUSSIAN_EXCESS
     return f"no two phases show in the grey values; {signs}" if blends else None
@@ -77,26 +78,6 @@ def _pattern(data: PreparedSeries) -> Array:
         basis.squared_wavenumbers, scales.core_band
     )
     return np.array([basis.synthesise(modes), *basis.gradient(modes)])
-
-
-def _long_wave_change(data: PreparedSeries) -> tuple[float, float]:
-    """Return the change per mode of the longest waves over the pattern's, and how frames correlate.
-
-    In a conserved field that ratio vanishes as a power of the wave number.
-    """
-    grid, later = data.grid, len(data) // 2
-    picks = [later + n for n in evenly_spaced_indices(len(data) - later, COMPARED_FRAMES)]
-    frames = np.array([data.coefficients(index) for index in picks])
-    changes = np.mean([grid.power(x) for x in np.diff(frames, axis=0)] or [0], axis=0)
-    changes = np.maximum(changes - 2 * data.noise.power, 0)
-    pattern = np.maximum(grid.power(frames[-1]) - data.noise.power, 0)
-    k = grid.shells.wavenumbers / np.average(grid.shells.wavenumbers, weights=pattern + TINY)
-    bands = (
-        (k > 0) & (k <= max(LONG_WAVE_SHARE, k[min(3, len(k) - 1)])),
-        abs(np.log2(k + TINY)) < 0.5,
-    )
-    long, usual = (changes[x].sum() / (grid.white_power[x].sum() + TINY) for x in bands)
-    return float(long / (usual + TINY)), float(1 - changes.sum() / (2 * pattern.sum() + TINY))
 
 
 def multilayer_evidence(scan: Scan, comm: Comm, least: float) -> str | None:

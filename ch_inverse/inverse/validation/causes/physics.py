@@ -29,6 +29,9 @@ from .suspects import (
 )
 
 MAX_SAMPLES = 1.5e6  # A run that has more samples is tested on a few stretches.
+# Material comes and goes if the mean's squared change exceeds this share of that of a wave: in a
+# sealed specimen, and in one with open edges.
+MAX_SEALED_LEAK, MAX_OPEN_LEAK = 0.01, 0.3
 
 
 class Cause(NamedTuple):
@@ -107,8 +110,13 @@ def has_strong_flow(problem: InverseProblem) -> bool:
     return bool(selection.kept)
 
 
-def other_physics(problem: InverseProblem, allowed: Collection[Parameter]) -> Findings:
-    """Test for each cause that the frames can show, but for the `allowed` sources. Collective."""
+def other_physics(
+    problem: InverseProblem, allowed: Collection[Parameter], uniform: bool
+) -> Findings:
+    """Test for each cause that the frames can show, but for the `allowed` sources. Collective.
+
+    `uniform` says that a fit's times disagree more than its places do.
+    """
     dimension, *others = {len(data.basis.axes) for data in problem.runs}
     if others:
         return Findings([], [])
@@ -118,7 +126,9 @@ def other_physics(problem: InverseProblem, allowed: Collection[Parameter]) -> Fi
     # On frames too far apart, the error of the integration in time could pass for either of these.
     far_apart = frames_too_far_apart(problem)
     if not far_apart:
-        sentences[AGEING_TERM] = CHANGES
+        # Any misfit that grows with the pattern resembles a change, unless places agree.
+        margin = 1 if uniform else policy.unconfirmed_change_margin
+        sentences[replace(AGEING_TERM, margin=margin)] = CHANGES
         tested.append("a change of the material")
     sources = [curve for curve in source_curves() if curve not in allowed and not far_apart]
     for curve in sources:
@@ -130,7 +140,7 @@ def other_physics(problem: InverseProblem, allowed: Collection[Parameter]) -> Fi
     found = {term.family.name: sentences[term] for term in selection.kept}
     if test.pilot(list(sentences)).missed < policy.max_missed_share:
         tested += [f"a {term_of(curve).name}" for curve in sources]
-    elif not found and (why := _thicker_sample(problem)):
+    elif not found and (why := _thicker_sample(problem, moments)):
         found["slice"] = SLICE.format(why=why)
     return Findings([Cause(*entry) for entry in found.items()], tested)
 
@@ -151,9 +161,14 @@ def _moments(problem: InverseProblem, only_flows: bool = False) -> list[Moments]
     return result
 
 
-def _thicker_sample(problem: InverseProblem) -> str | None:
+def _thicker_sample(problem: InverseProblem, moments: list[Moments]) -> str | None:
     """Say why frames that the equation does not describe show a thicker sample, if they do."""
     if problem.fluctuates:  # Fluctuations spoil Δφ and the interfaces' steepness alike.
         return None
-    flat = (data for data in problem.runs if len(data.basis.axes) < 3)
-    return next(filter(None, (thickness_evidence(x, problem.options.policy) for x in flat)), None)
+    for data, own in zip(problem.runs, moments, strict=True):
+        *waves, mean = (own.squared_changes - 2 * own.noise).sum(axis=0) / own.counts.sum(axis=0)
+        leaks = mean > (MAX_SEALED_LEAK if data.grid.closed else MAX_OPEN_LEAK) * max(*waves, 0)
+        flat = len(data.basis.axes) < 3
+        if flat and (why := thickness_evidence(data, bool(leaks), problem.options.policy)):
+            return why
+    return None

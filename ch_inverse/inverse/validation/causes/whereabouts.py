@@ -12,6 +12,7 @@ from ....results import Residuals
 
 SMALL_PART = 0.15  # A part of the field, or of the frames, is small if it is this share of them.
 MIN_SHARE = 0.5  # A place or a shape is mentioned if it holds this share of the squared residual.
+MIN_DISPLACED_SHARE = 0.8  # Displacements explain about 60% of any residual at the interfaces.
 MIN_FRAMES = 4  # Fewer frames do not tell what stays in place, or when the residual is large.
 MAX_FINDINGS = 2
 
@@ -75,8 +76,9 @@ def _shapes(residuals: Residuals) -> Iterator[tuple[float, str]]:
         residuals.smoothed(x * difference, width) ** 2 / (residuals.smoothed(x**2, width) + TINY)
         for x in slopes
     )
+    displaced = sum(float(np.nanmean(x)) for x in moves) / residuals.power
     yield (
-        sum(float(np.nanmean(x)) for x in moves) / residuals.power,
+        displaced * (displaced > MIN_DISPLACED_SHARE),
         "is interfaces that are displaced as a whole. Check for a flow in the sample, and for "
         "vibration, shimmer or distortion of the image.",
     )

@@ -1,7 +1,7 @@
 """A solver that clamps φ: after each step, it puts values beyond two limits back onto them.
 
 The frames then look clipped, as by a camera. But they hold the very values that the solver went on
-from, so its discrete equation holds in every cell that was never clamped, even next to one that was.
+from, so its discrete equation holds in every cell that was never clamped, even beside one that was.
 """
 
 import numpy as np
