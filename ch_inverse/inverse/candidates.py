@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..observation.dust import Dust
 from ..observation.fixed_pattern import FixedPattern
 from ..observation.light import (
     FINER_DEGREES,
@@ -116,7 +117,7 @@ def _run_blocks(problem: InverseProblem, place: int) -> CameraCandidates:
     calibration, dimension = problem.calibrations[run], len(data.series.axes)
     if (seen := calibration.light) is None:
         return CameraCandidates([], [])
-    even = replace(seen, levels=0 * seen.levels, field=0 * seen.field)
+    even = replace(seen, levels=0 * seen.levels, field=0 * seen.field, spots=None)
 
     def flat_field(degrees: tuple[int, ...]) -> FlatField:
         zeros = np.zeros(len(units_of_degree(dimension, degrees)))
@@ -142,6 +143,8 @@ def _run_blocks(problem: InverseProblem, place: int) -> CameraCandidates:
     if camera.light and camera.light.field.any():
         values = np.tensordot(smooth.polynomials, camera.light.field, dimension) / size
         present.append(replace(smooth, values=values))
+    if camera.light and seen.spots is not None:
+        present.append(Dust.of(seen.spots, size, even, run))
     if camera.pattern:
         present.append(FixedPattern(np.zeros(0), camera.pattern, run=run))
     if camera.shifts is not None:

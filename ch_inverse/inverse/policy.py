@@ -266,7 +266,9 @@ class Policy:
     """A larger unexplained share exceeds the forecasts' own error, and a cause is looked for."""
     negligible_bias: float = 0.005
     """A lack of fit that implies a smaller relative bias is within the methods' own errors."""
-    good_bias: float = 0.025
+    usual_solver_share: float = 0.02
+    """The errors of a simulation's own grid and steps commonly leave this unexplained share."""
+    good_bias: float = 0.04
     """A fit whose lack of fit implies a larger relative bias is fair at best."""
     formula_tolerance: float = 0.02
     """A given function may leave the band of a fit without it by this share of its size."""
@@ -287,7 +289,7 @@ class Policy:
     section_share: float = 0.9
     """With a smaller relaxed share, the frames may be a section. Sharp, late frames of a single
     layer exceed it."""
-    max_section_steepness_ratio: float = 0.75
+    max_section_steepness_ratio: float = 0.8
     """In a section, the gentle interfaces are less than this share as steep as the steep ones."""
 
     # Time.

@@ -71,6 +71,7 @@ class Camera:
             "zoom": self.warp is not None and self.warp.zooms.any(),
             "light over time": self.light is not None and self.light.levels.any(),
             "light over the field": self.light is not None and self.light.field.any(),
+            "dust": self.light is not None and self.light.spots is not None,
             "nonlinear response": self.response is not None,
             "fixed pattern": self.pattern is not None,
             "photon noise": self.grain is not None,

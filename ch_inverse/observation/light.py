@@ -16,6 +16,7 @@ from .link import Images, Link, LinkParameters, Slope, View
 # are needed. Together they describe dark corners, and are too low to follow a pattern.
 SMOOTH_DEGREES, FINER_DEGREES = (1, 2), (3, 4)
 MIN_GAIN = 0.02  # A gain is kept above this, so that a polynomial's corner cannot divide by zero.
+SPOT_HEIGHT = 4  # The column of `Light.spots` that holds their heights.
 OVER_TIME = (
     "The light over time",
     "Record a dark frame and a stable reference, and correct the frames by them.",
@@ -34,12 +35,15 @@ class Light(Link):
         levels: For each frame, what its gain adds to `pivot`.
         field: What the illumination adds to `pivot`, as a Legendre series with an index for each
             axis, on −1 to 1 across the frame. The series has no constant term.
+        spots: What specks of dust add to that in a plane, as Gaussians less their mean. Each row
+            has a spot's x and y, its standard deviations on the same scale, and its height.
     """
 
     pivot: float
     contrast: float
     levels: Array
     field: Array
+    spots: Array | None = None
     name = "light"
     position = 40
 
@@ -47,7 +51,7 @@ class Light(Link):
         return images.with_samples(self.lit(images.samples, self.lifts(images.view)))
 
     def slope(self, images: Images) -> Slope | None:
-        if not (self.levels.any() or self.field.any()):
+        if not (self.levels.any() or self.field.any() or self.spots is not None):
             return None
         gain = self.gain(self.lifts(images.view))
         return Slope(gain, 1 / gain, on_modes=False)
@@ -57,7 +61,7 @@ class Light(Link):
 
     def frame_derivatives(self, images: Images) -> list[Images]:
         """Return the derivative of each frame by its own level."""
-        illumination = 1 + self.contrast * on_view(self.field, images.view)
+        illumination = 1 + self.contrast * self.unevenness(images.view)
         return [images.with_samples(illumination * self.brightness(images))]
 
     @property
@@ -74,15 +78,37 @@ class Light(Link):
 
     def illumination(self, shape: Sequence[int]) -> Array:
         """Return the illumination over a frame of this shape, with the mean 1."""
-        return 1 + self.contrast * polynomial(self.field, [across(size) for size in shape])
+        return 1 + self.contrast * self.unevenness_at([across(size) for size in shape])
 
     def lift(self, index: int, points: Sequence[Array]) -> Array:
         """Return what the light adds to `pivot` in a frame, on the grid that `points` span."""
-        return self.levels[index] + self.gains[index] * polynomial(self.field, points)
+        return self.levels[index] + self.gains[index] * self.unevenness_at(points)
+
+    def unevenness_at(self, points: Sequence[Array]) -> Array:
+        """Return what the illumination adds to `pivot`, on the grid that `points` span."""
+        return polynomial(self.field, points) + self._of_spots(points)
+
+    def unevenness(self, view: View) -> Array:
+        """Return the same for each frame of a view."""
+        return on_view(self.field, view) + self._of_spots(view.points)
+
+    def _of_spots(self, points: Sequence[Array]) -> Array | float:
+        if self.spots is None:
+            return 0.0
+        along_x, along_y = (np.moveaxis(x, 0, -1) for x in spot_shapes(self.spots, points))
+        heights = self.spots[:, SPOT_HEIGHT]
+        return (along_x * heights) @ along_y.swapaxes(-1, -2) - heights @ spot_means(self.spots)
 
     def lifts(self, view: View) -> Array:
         """Return the `lift` of each frame of a view."""
-        return view.per_frame(self.levels) + view.per_frame(self.gains) * on_view(self.field, view)
+        return view.per_frame(self.levels) + view.per_frame(self.gains) * self.unevenness(view)
+
+    def relabelled(self, offset: float, slope: float) -> "Light":
+        """Return the same light for grey values that are all mapped to offset + slope × grey."""
+        factors = np.where(np.arange(SPOT_HEIGHT + 1) == SPOT_HEIGHT, slope, 1)
+        spots = None if self.spots is None else factors * self.spots
+        pivot, contrast = offset + slope * self.pivot, self.contrast / slope
+        return Light(pivot, contrast, slope * self.levels, slope * self.field, spots)
 
     def gain(self, lift: Array) -> Array:
         return np.maximum(1 + self.contrast * lift, MIN_GAIN)
@@ -119,7 +145,8 @@ class DarkLevel(LightParameters):
 
     @property
     def requires(self) -> frozenset[Key]:
-        return frozenset((name, self.run) for name in (LampLevels.name, *FLAT_FIELD_NAMES.values()))
+        names = LampLevels.name, *FLAT_FIELD_NAMES.values(), "dust"
+        return frozenset((name, self.run) for name in names)
 
     def _contrasts(self, values: Array) -> Array:
         return self.even.contrast + values[..., 0] / self.size
@@ -132,7 +159,7 @@ class DarkLevel(LightParameters):
 
     def link_derivatives(self, link: Light, images: Images) -> dict[int, Images]:
         view = images.view
-        both = view.per_frame(link.levels) * on_view(link.field, view) * link.brightness(images)
+        both = view.per_frame(link.levels) * link.unevenness(view) * link.brightness(images)
         change = both + link.lifts(view) * (images.samples - link.pivot)
         return {0: images.with_samples(change / self.size)} if change.any() else {}
 
@@ -250,6 +277,21 @@ class FlatField(LightParameters):
 def across(size: int, pixels: Array | None = None) -> Array:
     """Return where `pixels`, by default all of them, lie between −1 and 1 across a frame."""
     return (2 * (np.arange(size) if pixels is None else pixels) + 1) / size - 1
+
+
+def spot_shapes(spots: Array, points: Sequence[Array]) -> list[Array]:
+    """Return the factors of `Light.spots` at the `points` of x and of y, as [spot, ...]."""
+    gaps = (
+        np.subtract.outer(spots[:, axis], points[axis]).T / spots[:, 2 + axis] for axis in (0, 1)
+    )
+    return [np.exp(-(gap.T**2) / 2) for gap in gaps]
+
+
+def spot_means(spots: Array) -> Array:
+    """Return the mean over the frame of each of `Light.spots`, for a height of 1."""
+    centres, widths = spots[:, :2], spots[:, 2:SPOT_HEIGHT]
+    ends = np.vectorize(math.erf)([(1 + x) / (math.sqrt(2) * widths) for x in (centres, -centres)])
+    return np.prod(math.sqrt(math.pi / 8) * widths * ends.sum(axis=0), axis=1)
 
 
 def units_of_degree(dimension: int, degrees: Sequence[int]) -> Array:

@@ -51,6 +51,7 @@ def test_every_flag_arrives(calls):
         --mask m.png --mask-edge open --pixel-size 2 --axes t,y,x --phi-range -1 1
         --grey-range 10 240 --equilibrium --assembly ufl --phases 0.9 -0.9 --blur 0.2 --camera none
         --reaction -k*s --thermal-energy 0.03 --time-limit 500
+        --phases-error 0.01 --response 0.45 --flat-field f.tif
         --add-potential -a*lap(s) --add-rate '-v * dx(s)'
         --petsc '-ksp_rtol 1e-12 -ksp_monitor -shift -1' --petsc pc_type=none"""
     assert run(shlex.split(line)) == 0
@@ -66,6 +67,7 @@ def test_every_flag_arrives(calls):
         "axes": "t,y,x",
         "mask": Path("m.png"),
         "mask_edge": "open",
+        "flat_field": Path("f.tif"),
         "phi_range": (-1, 1),
         "grey_range": (10, 240),
     }
@@ -79,7 +81,9 @@ def test_every_flag_arrives(calls):
         "time_range": (-1, -0.001),
         "equilibrium": True,
         "phases": (0.9, -0.9),
+        "phases_error": 0.01,
         "blur": 0.2,
+        "response": "0.45",
         "camera": "none",
         "reaction": "-k*s",
         "add_potential": "-a*lap(s)",

@@ -150,7 +150,7 @@ def test_the_observation_is_the_residual_s_derivative_and_has_its_transpose(case
 @pytest.mark.parametrize("case", SERIES_OF)
 def test_the_residual_is_the_weighted_difference_of_pictures(case):
     data, observation, frames = observation_of(case)
-    picture, frame = observation.picture(frames[-1]), data.series.frame(13)
+    picture, frame = observation.picture(frames[-1], 13), data.series.frame(13)
     inside = np.isfinite(picture)
     assert inside.all() == (case != "window") and inside.mean() > 0.3
     np.testing.assert_allclose(picture[inside], frame[inside], atol=0.02)

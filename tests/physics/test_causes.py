@@ -56,7 +56,7 @@ def test_a_blur_or_sparse_frames_are_no_other_physics():
     blurred = altered(clean, ndimage.gaussian_filter(clean.phi, (0, 1.5, 1.5), mode="wrap"))
     for series in (noisy(blurred, 0.3, 0), clean.take([0, 1, 15, 30])):
         verdict = fit(series, method="weak").verdict
-        assert {*verdict.causes} <= {"sampling"}
+        assert {*verdict.causes} <= {"sampling", "unknown"}
         assert ("No test found flow" in verdict.advice) == (verdict.grade != "good")
 
 

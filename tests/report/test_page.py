@@ -86,7 +86,7 @@ def test_empty_and_degenerate_parts_are_drawn_or_left_out():
     )
     figures = draw_figures(fit)
     assert not {"mobility", "regularization", "forecast_1"} & set(figures)
-    assert len(figures) == 6
+    assert len(figures) == 7
     text = page_text(fit, figures, "")
     assert "Do not rely" in text and "mobility was not determined" in text
 

@@ -160,22 +160,13 @@ class GreyScale:
         return replace(noise, deviation=deviation, variances=variances, rounding=rounding)
 
     def camera(self, camera: Camera) -> Camera:
-        (offset, slope), light, grain = self.line, camera.light, camera.grain
-        if light:
-            levels, field, contrast = (
-                slope * light.levels,
-                slope * light.field,
-                light.contrast / slope,
-            )
-            light = replace(
-                light, pivot=self(light.pivot), contrast=contrast, levels=levels, field=field
-            )
+        (offset, slope), grain = self.line, camera.grain
         if grain:
             grain = slope * (slope * grain[0] - offset * grain[1]), slope * grain[1]
         limits = camera.limits and self._interval(camera.limits)
         return replace(
             camera,
-            light=light,
+            light=camera.light and camera.light.relabelled(offset, slope),
             grain=grain,
             limits=limits,
             emission=camera.emission and camera.emission.relabelled(offset, slope),

@@ -11,7 +11,7 @@ import numpy as np
 from ...grid import Array, Interval
 from ...observation.camera import Camera
 from ...observation.fixed_pattern import PixelGains
-from ...observation.light import Light
+from ...observation.light import SPOT_HEIGHT, Light
 from ...observation.point_spread import SHAPE_COUNT, Blur
 from ...observation.repairs import Repairs, ScanLines
 from ...observation.response import Emission, GreyCurve, Response
@@ -145,7 +145,14 @@ def _light(entry: dict[str, Any]) -> Light:
         *_pair([entry["pivot"], entry["contrast"]]),
         levels=finite(entry["levels"], "a camera's light", 1),
         field=finite(entry["field"], "a camera's illumination", 1, 2, 3),
+        spots=optional(_spots, entry.get("spots")),
     )
+
+
+def _spots(entry: Any) -> Array:
+    spots = finite(entry, "a camera's dust", 2)
+    beside(np.zeros(SPOT_HEIGHT + 1), spots[0], "a speck of dust")
+    return spots
 
 
 def _pair(entry: Any) -> tuple[float, float]:

@@ -6,12 +6,13 @@ import numpy as np
 
 from ...grid import Array
 from ...observation.camera import Camera
-from ...observation.light import across, polynomial
+from ...observation.light import across
 from ...results import FitData
 from ..dimensions import unit_of, with_unit
 from . import Row, number, quantity_row
 
 FIELD_POINTS = 48  # Along each axis, which is plenty for a smooth illumination.
+DUSTY_FIELD_POINTS = 400
 
 IDEAL = "No fault was found or allowed for: the frames are taken as φ plus even noise."
 NONE_YET = "No fault had been found so far: the frames are taken as φ plus even noise."
@@ -70,11 +71,12 @@ def light_over_time(camera: Camera) -> tuple[str, Array] | None:
 
 def light_over_field(camera: Camera) -> tuple[str, Array] | None:
     """Return the illumination across a frame, or likewise the background that it adds."""
-    if not (light := camera.light) or not light.field.any():
+    if not (light := camera.light) or not (light.field.any() or light.spots is not None):
         return None
+    count = FIELD_POINTS if light.spots is None else DUSTY_FIELD_POINTS
     if light.contrast:
-        return "Illumination", light.illumination([FIELD_POINTS] * light.field.ndim)
-    return "Background", polynomial(light.field, [across(FIELD_POINTS)] * light.field.ndim)
+        return "Illumination", light.illumination([count] * light.field.ndim)
+    return "Background", light.unevenness_at([across(count)] * light.field.ndim)
 
 
 def _run_facts(camera: Camera, unit: str) -> Iterator[tuple[str, str]]:

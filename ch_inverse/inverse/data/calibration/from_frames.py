@@ -14,11 +14,13 @@ from ....parallel import Comm
 from ...policy import Policy
 from ..acquisition import Acquisition
 from ..checks import CLIPPED_SHARE
+from ..prepared import NOISY_THRESHOLD
 from ..scales import measure_scales
 from .brightness import first_contrast, flicker_contrast, measure_levels, uneven_light
 from .pixel_gains import first_gains
 from .registration import Registration, track
 from .shot_noise import measure_shot_noise
+from .specks import find_specks
 
 # The fitted contrast is at most this multiple of the first guess, since the dark level can hardly
 # lie within the range of the grey values.
@@ -31,7 +33,7 @@ class Calibration:
 
     Attributes:
         certain: A camera with the faults that no material can imitate: jumps of the stage, flicker,
-            unequal pixels, shot noise and clipping.
+            dust, unequal pixels, shot noise and clipping.
         suspected: A camera that also has drift, bleaching and an uneven flat field. Only a fit can
             tell these from a flow, a reaction or a gradient of composition.
         light: The illumination that keeps the mean of φ constant, whether suspected or not.
@@ -77,6 +79,10 @@ def calibrate(acquisition: Acquisition, policy: Policy, comm: Comm) -> Calibrati
     light = Light(pivot, contrast, np.zeros(len(series)), even if field is None else field)
     if light.illumination(series.shape).min() < policy.min_illumination:
         light = replace(light, field=even)
+    if acquisition.noise.deviation > NOISY_THRESHOLD * scales.spread:
+        light = replace(light, spots=find_specks(scan, light, plain.pattern, comm))
+    if light.spots is not None:
+        plain = replace(plain, light=replace(light, field=even))
     camera = replace(plain, light=light) if light.field.any() else plain
 
     registration = Registration(lambda n: acquisition.frame(n, camera), axes, scales.core_band)
@@ -105,7 +111,7 @@ def calibrate(acquisition: Acquisition, policy: Policy, comm: Comm) -> Calibrati
     certain = replace(
         plain,
         shifts=suspected.shifts if path.jumps else None,
-        light=replace(measured, field=even) if levels.flickers else None,
+        light=replace(measured, field=even) if levels.flickers else plain.light,
     )
     # A slope that varies by the share c over the range moves the mean by c Δvariance / (2 range).
     moved_mean = policy.least_bend * np.ptp(levels.spreads**2) / np.ptp(scan.range) / 2

@@ -19,6 +19,9 @@ from ..scan import Scan, evenly_spaced_indices
 MIN_FRAMES = 8
 AVERAGED_FRAMES = 40  # Their mean has a sixth of the noise.
 MIN_DIFFERENCES = 2000  # Fewer do not tell a correlation from chance.
+# Gains are white: these two bands of short waves, as shares of each axis's modes, have the same
+# power within a factor. The fine detail of a pattern falls off.
+WHITE_BANDS, MAX_WHITE_RATIO = ((0.5, 0.7), (0.75, 1.0)), 2
 SPECTRUM_WINDOW = 7  # The power of the mean frame is averaged over so many modes along each axis.
 
 
@@ -35,13 +38,18 @@ def first_gains(scan: Scan, contrast: float, policy: Policy, comm: Comm) -> Pixe
     votes = np.sign(early * late)
     if len(votes) < MIN_DIFFERENCES or np.sin(np.pi / 2 * votes.mean()) < policy.min_fixed_share:
         return None
-    if np.mean(late**4) > policy.max_noise_kurtosis * np.mean(late**2) ** 2 * 2:
-        return None  # Interfaces are rough in few places, and gains everywhere.
     picks = evenly_spaced_indices(len(series), AVERAGED_FRAMES)
     mean: Array = np.mean(divide(comm, lambda index: filled(series.frame(index)), picks), axis=0)
     modes = fft.dctn(mean - mean.mean(), norm="ortho")
+    middle, corner = (np.mean(modes[_band(modes.shape, *x)] ** 2) for x in WHITE_BANDS)
+    if not middle < MAX_WHITE_RATIO * corner:
+        return None
     power = np.maximum(ndimage.uniform_filter(modes**2, SPECTRUM_WINDOW), modes**2 / 10)
     shares = np.minimum(np.mean(early * late) / (power + TINY), 1)
     brightness = 1 + contrast * (mean - scan.means[0])
     field = fft.idctn(shares * modes, norm="ortho") / np.maximum(brightness, 0.2)
     return PixelGains(float(scan.means[0]), contrast, field)
+
+
+def _band(shape: tuple[int, ...], low: float, high: float) -> tuple[slice, ...]:
+    return tuple(slice(int(low * size), int(high * size)) for size in shape)

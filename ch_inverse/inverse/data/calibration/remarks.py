@@ -25,6 +25,8 @@ def corrections(data: PreparedSeries) -> Iterator[str]:
         )
     if camera.light and camera.light.field.any():
         yield "A smooth background was taken for uneven light, and evened out."
+    if camera.pattern or (camera.light and camera.light.spots is not None):
+        yield "A pattern that stays in place was taken for dust or unequal pixels, and evened out."
 
 
 def _typical(steps: np.ndarray) -> float:

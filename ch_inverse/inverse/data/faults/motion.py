@@ -17,13 +17,12 @@ from ..scan import CHECKED_FRAMES, evenly_spaced_indices
 from .likeness import Change, CoarseFrames
 
 MAX_TESTED_FRAMES = 200  # At most this many frames are tested for reversals.
-# φ reverses if two successive steps are each longer than MIN_REVERSAL_RATIO × the distance across
-# both + MIN_REVERSAL_SIZE × the spread of φ. One such step is enough if the cosine of the angle
-# between them is below MAX_TURN_COSINE. A front that advances and grows stays above −1/√2.
-MAX_TURN_COSINE = -0.75
+# φ reverses if one of two successive steps is longer than MIN_REVERSAL_RATIO × the distance across
+# both steps + MIN_REVERSAL_SIZE × the spread of φ.
 MIN_REVERSAL_RATIO = 1.1
 MIN_REVERSAL_SIZE = 1e-3
 MIN_REVERSAL_SHARE = 0.2  # Reversals in a smaller share of the frames are isolated jumps.
+MIN_EITHER_STEP_SHARE = 0.2  # Each of the two steps must be the long one in this share of them.
 MIN_CORRELATION = 0.1  # Successive frames that correlate less are unrelated.
 
 # The mismatch (1 − correlation) that alignment can leave between equal frames.
@@ -90,15 +89,16 @@ def _reversals(data: PreparedSeries) -> list[int]:
     trajectory = data.trajectory
     picks = evenly_spaced_indices(len(data) - 2, MAX_TESTED_FRAMES) if len(data) > 4 else []
 
-    def reverses(first: int) -> bool:
-        steps = [trajectory.distance(n, n + 1) for n in (first, first + 1)]
-        leap = float(np.linalg.norm(trajectory.points[first + 2] - trajectory.points[first]))
+    def overshoots(first: int) -> list[bool]:
+        leap = np.linalg.norm(trajectory.points[first + 2] - trajectory.points[first])
         least = MIN_REVERSAL_RATIO * leap + MIN_REVERSAL_SIZE * data.scales.spread
-        turns = leap**2 - steps[0] ** 2 - steps[1] ** 2 < 2 * MAX_TURN_COSINE * steps[0] * steps[1]
-        return min(steps) > least or (max(steps) > least and turns)
+        return [bool(trajectory.distance(n, n + 1) > least) for n in (first, first + 1)]
 
-    found = list(filter(reverses, picks))
-    return found if len(found) >= max(MIN_REVERSAL_SHARE * len(picks), 2) else []
+    marks = np.reshape([overshoots(first) for first in picks], (-1, 2))
+    found = [first for first, own in zip(picks, marks, strict=True) if own.any()]
+    # Where a narrow front grows as it advances, only the later step is ever the long one.
+    both_ways = marks.sum(axis=0).min() >= MIN_EITHER_STEP_SHARE * len(found)
+    return found if both_ways and len(found) >= max(MIN_REVERSAL_SHARE * len(picks), 2) else []
 
 
 def successive_correlation(data: PreparedSeries) -> float:

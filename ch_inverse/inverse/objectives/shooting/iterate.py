@@ -13,6 +13,7 @@ from ...inference.lack_of_fit import LackOfFit, bias_variance
 from ...inference.normal_equations import Quadratic, total
 from ...inference.posterior import Posterior, dispersion
 from ...inference.unknowns import Unknowns
+from ...problem import InverseProblem
 from ...rows import CURVATURE
 from .segment.misfit import Linearization
 
@@ -71,13 +72,21 @@ class ShootingIterate(PosteriorIterate):
     def typical_unexplained(self) -> float:
         return float(np.median(self.unexplained))
 
-    def lack_of_fit(self) -> LackOfFit:
-        """Compare the segments with one another, and the tiles."""
+    def lack_of_fit(self, problem: InverseProblem) -> LackOfFit:
+        """Compare the segments with one another, and the tiles.
+
+        Frames without noise come from a solver. The misfit that its own grid and steps commonly
+        leave is in the posterior already, and counts as no lack of fit.
+        """
+        share = 1 / self.excess
+        if not any(data.noisy for data in problem.runs):
+            usual = problem.options.policy.usual_solver_share
+            share *= 1 - (usual / max(self.typical_unexplained, usual)) ** 2
         prior = self.unknowns.values, self.posterior.best.deviations
         segments = [total(one.parts) for one in self.segments]
         by_tile = zip_longest(*(one.parts for one in self.segments))
         tiles = [total([part for part in own if part]) for own in by_tile]
-        return LackOfFit(*(bias_variance(x, *prior) / self.excess for x in (segments, tiles)))
+        return LackOfFit(*(share * bias_variance(x, *prior) for x in (segments, tiles)))
 
     def discretization_shift(self) -> Array:
         """Return how far the unknowns would move without the defect correction."""

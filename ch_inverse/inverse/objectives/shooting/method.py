@@ -231,7 +231,7 @@ class _ShootingFit:
                 variance_ratio=after,
             )
             if as_good:
-                lack = search.iterate.lack_of_fit()
+                lack = search.iterate.lack_of_fit(search.problem)
                 self._search, self._corrections = (
                     trial,
                     replace(self._corrections, lack_of_fit=lack),

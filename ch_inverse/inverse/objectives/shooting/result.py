@@ -83,7 +83,7 @@ def solution_of(
             "misfit_over_noise": float(np.sqrt(iterate.variance_ratio)),
         },
         min_error=MIN_RELATIVE_ERROR if parts.closed else OPEN_EDGE_ERROR,
-        lack_of_fit=corrections.lack_of_fit or iterate.lack_of_fit(),
+        lack_of_fit=corrections.lack_of_fit or iterate.lack_of_fit(parts),
         stand_in_bias=_stand_in_bias(iterate),
         dropped=dropped,
         unfinished=corrections.stop is not None,

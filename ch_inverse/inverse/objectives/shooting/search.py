@@ -14,12 +14,12 @@ from ...inference.selection import Selection
 from ...inference.stops import OUT_OF_TIME, Status, Stop
 from ...inference.unknowns import Unknowns
 from ...problem import InverseProblem
+from ...simulation.pixel_pattern import Stretch, better_patterns
 from ...spectral.material import MaterialTable
 from .accuracy import ROUGH, SCREENING, Accuracy
 from .distribution import DistributedSegments
 from .iterate import NO_CURVATURE_PRIOR, ShootingIterate
 from .objective import STALE_CHANGE, ShootingObjective
-from .pixel_pattern import better_patterns
 from .planning.budget import Planner
 from .planning.segments import Segment, work_of
 
@@ -99,7 +99,12 @@ class ShootingSearch:
         explained = self.iterate.variance_ratio < self.policy.same_variance_ratio
         if explained and not any(data.camera.pattern for data in self.problem.runs):
             return False
-        if not (blocks := better_patterns(self.problem, self._distributed)):
+        mine = [
+            Stretch(misfit.simulator.data.acquisition.run, one.frames[0], misfit.on_sensor())
+            for one, misfit in self._distributed.misfits.items()
+            if misfit.ranks.is_root
+        ]
+        if not (blocks := better_patterns(self.problem, mine)):
             return False
         self.unknowns = self.unknowns.with_blocks(blocks)
         self.recorrect()

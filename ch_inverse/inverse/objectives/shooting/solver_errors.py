@@ -7,6 +7,7 @@ import numpy as np
 from ....grid import Array
 from ...estimates import DRAWS, ParameterEstimate
 from ...inference.discretization_errors import DiscretizationErrors
+from ...inference.lack_of_fit import LackOfFit
 from ...inference.score_test import UNCONFIRMED_SHARE, ScoreTest
 from ...inference.selection import select
 from ...inference.stops import Stop
@@ -28,6 +29,7 @@ class SolverErrors:
         shift: How far taking the errors out moves the other unknowns.
         correctable: The errors pass the test of model selection, and a linear step can take them
             out. Beside a camera it cannot: they resemble a blur, which would move too far.
+        lack_of_fit: What is left of that once they are taken out.
         foreign: The errors also exceed those of the fit's own solver.
         in_space: The same holds for the errors of the grid alone.
         in_time: The same holds for the errors of first-order steps alone.
@@ -38,6 +40,7 @@ class SolverErrors:
     dimension: int
     shift: Array
     correctable: bool
+    lack_of_fit: LackOfFit
     foreign: bool = False
     in_space: bool = False
     in_time: bool = False
@@ -60,7 +63,7 @@ class SolverErrors:
             unknowns=estimate.unknowns.at(mean.values[~own]),
             draws=draws[:, ~own],
             biases=(*estimate.biases, share * self.shift),
-            lack_of_fit=self.probe.lack_of_fit(),
+            lack_of_fit=self.lack_of_fit,
             scheme=scheme,
             solver_errors=mean.values[own],
             misses_noise=self.flows and estimate.misses_noise,
@@ -84,6 +87,7 @@ def probe_solver_errors(search: ShootingSearch, doubtful: bool) -> SolverErrors 
         len(search.problem.runs[0].series.axes),
         shift,
         bool(selection.kept) and not search.unknowns.camera_blocks,
+        probe.lack_of_fit(search.problem),
     )
     if doubtful or not errors.correctable:
         return errors

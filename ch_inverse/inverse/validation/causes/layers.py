@@ -33,9 +33,9 @@ LATE_FRAMES = 3  # The last frame is judged, with illumination and noise measure
 MIDDLE_LEVEL_SHARE = (
     0.1  # Interfaces are where φ lies within this share of its range of the middle.
 )
-STEEPNESS_QUANTILES = (0.2, 0.8)  # These stand for the gentle interfaces, and for the steep ones.
+STEEPNESS_QUANTILES = (0.1, 0.8)  # These stand for the gentle interfaces, and for the steep ones.
 MIN_STEEPNESS_RATIO = (
-    0.15  # With a smaller ratio of the two, a third phase lies at the middle level.
+    0.12  # With a smaller ratio of the two, a third phase lies at the middle level.
 )
 MIN_CORRELATION = (
     0.3  # Frames that correlate less fluctuate, or lie too far apart to tell anything.

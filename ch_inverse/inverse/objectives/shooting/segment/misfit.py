@@ -11,7 +11,6 @@ scheme to its frames, so that the misfit is that of the fine scheme.
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import islice
 
 import numpy as np
 
@@ -168,11 +167,10 @@ class SegmentMisfit:
         return self._summary(unknowns, misfit, residual, accurate)
 
     def on_sensor(self) -> Iterator[SensorSamples]:
-        """Yield the frames beside the last simulation, but for the first, which that began from."""
+        """Yield the frames beside the last simulation."""
         simulator, phi = self.simulator, self.scheme.damping.unscaled(self._states)
         compared = simulator.compared(simulator.data.basis)
-        frames = simulator.recorded.on_sensor(self._linear.links, phi, self.basis, compared)
-        return islice(frames, 1, None)
+        yield from simulator.recorded.on_sensor(self._linear.links, phi, self.basis, compared)
 
     def work(self, unknowns: Unknowns, sweeps: int | None) -> int:
         """Return about the work of `linearize`."""

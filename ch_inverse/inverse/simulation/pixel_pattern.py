@@ -6,56 +6,58 @@ A model's errors stay in place for a while too. So the evidence is cross-validat
 early segments' pattern explains of the late ones' residuals.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage, optimize
 
-from ....grid import TINY, Array
-from ....observation.fixed_pattern import FixedPattern, PixelGains
-from ....parallel import together
-from ...data.calibration.from_frames import MAX_CONTRAST_RATIO
-from ...inference.selection import Evidence, Finding, Selection
-from ...problem import InverseProblem
-from ...simulation.noise_weights import pixel_trust
-from ...simulation.recorded_frames import SensorSamples
-from .distribution import DistributedSegments
+from ...grid import TINY, Array
+from ...observation.fixed_pattern import FixedPattern, PixelGains
+from ...parallel import from_all, together
+from ..data.calibration.from_frames import MAX_CONTRAST_RATIO
+from ..inference.selection import Evidence, Finding, Selection
+from ..problem import InverseProblem
+from .noise_weights import pixel_trust
+from .recorded_frames import SensorSamples
 
 VARIANCE_WINDOW = 1.5  # The pattern's local variance is averaged over about this many pixels.
 # A pixel's own sums: of 1, y, y², d and d y; and where it is compared, of 1, r and r², where r is
 # what the present gains leave of d.
 SUM_COUNT = 8
+SETTLED_SHARE = 0.1  # Gains have settled if their squared change is this share of their variance.
 
 
-def better_patterns(problem: InverseProblem, segments: DistributedSegments) -> list[FixedPattern]:
-    """Return the pattern of each run whose residuals call for a new one. Collective."""
+class Stretch(NamedTuple):
+    """Simulated `frames` of a `run`, which follow its frame `first`."""
+
+    run: int
+    first: int
+    frames: Iterable[SensorSamples]
+
+
+def better_patterns(problem: InverseProblem, mine: Sequence[Stretch]) -> list[FixedPattern]:
+    """Return a new pattern for each run that needs one, given this rank's stretches. Collective."""
     options, found = problem.options, []
+    starts = from_all(options.comm, [(one.run, one.first) for one in mine])
     for run, data in {data.acquisition.run: data for data in problem.runs}.items():
         light, shape = problem.calibrations[run].light, data.acquisition.raw.series.shape
-        own = sorted(
-            {x.frames[0] for x in segments.used if problem.runs[x.run].acquisition.run == run}
-        )
-        if not (options.camera and light and data.noisy) or len(shape) < 2 or len(own) < 2:
+        firsts = sorted({first for owner, first in starts if owner == run})
+        if not (options.camera and light and data.noisy) or len(shape) < 2 or len(firsts) < 2:
             continue
-        frames = (
-            (one.frames[0] >= own[len(own) // 2], samples)
-            for one, misfit in segments.misfits.items()
-            if misfit.ranks.is_root and misfit.simulator.data.acquisition.run == run
-            for samples in misfit.on_sensor()
-        )
-        present = data.camera.pattern
+        middle, own = firsts[len(firsts) // 2], (one for one in mine if one.run == run)
+        frames = ((one.first >= middle, samples) for one in own for samples in one.frames)
+        present, variance = data.camera.pattern, data.noise.deviation**2
         with together(options.comm):
             sums = PixelSums.of(present or PixelGains(light.pivot, 0.0, np.zeros(shape)), frames)
-        sums, variance = (
-            replace(sums, sums=options.comm.allreduce(sums.sums)),
-            data.noise.deviation**2,
-        )
-        evidence = sums.further_evidence(variance, data.once(pixel_trust))
-        if not present:
+        sums = replace(sums, sums=options.comm.allreduce(sums.sums))
+        gains = sums.refitted(variance, MAX_CONTRAST_RATIO * abs(light.contrast))
+        if present or light.spots is not None:  # Where dust was found, there is likely more.
+            evidence = sums.progress(gains, variance, data.once(pixel_trust))
+        else:
             evidence = sums.evidence(variance)._replace(margin=options.policy.cause_margin)
         if evidence.convinces(options.policy):
-            gains = sums.refitted(variance, MAX_CONTRAST_RATIO * abs(light.contrast))
             found.append(block := FixedPattern(np.zeros(0), gains, run=run))
             finding = Finding(block, evidence, evidence.needed(options.policy))
             Selection([block], [finding]).report(options.monitor, problem.suffix_for)
@@ -88,14 +90,11 @@ class PixelSums:
         left = squares.sum() / variance - counts.sum() - gain
         return Evidence(max(gain, 0.0), 1, float(max(left, 0)))
 
-    def further_evidence(self, variance: float, trust: Array | None) -> Evidence:
-        """Return what new gains would add to a pattern that is already proven."""
-        both = self.sums[:, 5:].sum(axis=0) * (1 if trust is None else trust**2)
-        counts, totals, squares = both[:, both[0] > 1]
-        gain = float(np.sum(totals**2 / counts) / variance)
-        left = squares.sum() / variance - counts.sum() - gain + len(counts)
-        count = int(np.sum(counts / counts.max()))
-        return Evidence(gain, count, float(max(left, 0)))
+    def progress(self, gains: PixelGains, variance: float, trust: Array | None) -> Evidence:
+        """Return the evidence for new `gains` in place of the present ones, which are proven."""
+        counts = self.sums[:, 5].sum(axis=0) * (1 if trust is None else trust**2)
+        gain = float(np.sum(counts * (gains.field - self.gains.field) ** 2) / variance)
+        return Evidence(gain, int(SETTLED_SHARE * counts.sum() / counts.max()), 0.0)
 
     def refitted(self, variance: float, max_contrast: float) -> PixelGains:
         """Return the best gains, shrunk towards none where the noise's `variance` explains them."""
@@ -113,5 +112,8 @@ class PixelSums:
         field, weight = solved(share * max_contrast)
         scores = ndimage.gaussian_filter(weight * field**2 / variance, VARIANCE_WINDOW)
         field *= np.clip(1 - 1 / (scores + TINY), 0, 1)
-        field = np.where(count > 0, field, self.gains.field)
+        # Near an open edge a simulation follows the frames, and so tells nothing of their gains.
+        compared = self.sums[:, 5].sum(axis=0) / np.maximum(count, 1)
+        field = self.gains.field + compared * (field - self.gains.field)
+        field -= field.mean()  # The grey scale is that of the mean gain.
         return replace(self.gains, contrast=float(share * max_contrast), field=field)
