@@ -43,6 +43,7 @@ class ModelTerm(ABC):
         tested: False for a companion, which comes and goes with a term that it `requires`.
         common: False for a term that few movies have. Such a term must prove itself in full,
             whatever else of its family is proven, and is doubted beside a lack of fit.
+        dependent: The term cannot stay either, once the terms that it `requires` have gone.
     """
 
     run: int | None = field(default=None, kw_only=True)
@@ -50,6 +51,7 @@ class ModelTerm(ABC):
     on_trial: bool = field(default=False, kw_only=True)
     tested: ClassVar[bool] = True
     common: ClassVar[bool] = True
+    dependent: ClassVar[bool] = False
 
     @property
     @abstractmethod

@@ -13,7 +13,6 @@ from ..functions.laws import Law, constants_of
 from ..grid import TINY, Array, Mask
 from ..results import MOBILITY_FLOOR, CameraRecord, Quantity, Regularization, SchemeRecord
 from ..spaces.stencils import Stencil
-from .inference.lack_of_fit import LackOfFit
 from .inference.selection import Selection
 from .inference.unknowns import Unknowns
 from .policy import Policy
@@ -89,7 +88,6 @@ class CurveEstimate:
     unfinished: bool = False
     thermal: Fluctuations | None = None
     bias: float = 0.0
-    lack_of_fit: LackOfFit = LackOfFit()  # noqa: RUF009
 
     @property
     def curves(self) -> Array:
@@ -104,7 +102,8 @@ class ParameterEstimate:
         draws: [draw, unknown]: samples of the posterior.
         biases: Shifts of the unknowns, each the likely size of one systematic error.
         min_error: A relative error of all results that nothing else accounts for.
-        lack_of_fit: How far parts of the data disagree. No other field allows for it.
+        lack_of_fit: The variance of the bias that parts of the data show by their disagreement,
+            over that of the `draws`. No other field allows for it.
         stand_in_bias: A further bias beside a lack of fit, since uncommon terms may then only stand
             in for what is lacking.
         dropped: For each run, the stretches that the method could not use.
@@ -128,7 +127,7 @@ class ParameterEstimate:
     warnings: tuple[str, ...] = ()
     settings: dict[str, Any] = field(default_factory=dict)
     min_error: float = MIN_RELATIVE_ERROR
-    lack_of_fit: LackOfFit = LackOfFit()  # noqa: RUF009
+    lack_of_fit: float = 0.0
     stand_in_bias: Array | None = None
     dropped: list[Spans] = field(default_factory=list)
     undersampled: bool = False
@@ -193,12 +192,12 @@ class ParameterEstimate:
 
         A negligible bias is deducted, since a method's own numerical errors show as that much.
         """
-        if not self.lack_of_fit.variance:
+        if not self.lack_of_fit:
             return self, 0.0
         centre = self.draws.mean(axis=0)
         changes = np.tensordot(self.draws - centre, self.unknowns.jacobian(self.s), 1)
         plain = self._relative(changes.std(axis=0))
-        bias = math.sqrt(max(self.lack_of_fit.variance * plain**2 - policy.negligible_bias**2, 0))
+        bias = math.sqrt(max(self.lack_of_fit * plain**2 - policy.negligible_bias**2, 0))
         if not bias:
             return self, 0.0
         even, shaped = bias * np.sqrt([EVEN_BIAS_SHARE, 1 - EVEN_BIAS_SHARE])
@@ -257,6 +256,5 @@ class ParameterEstimate:
             unfinished=self.unfinished,
             solver_errors=self.solver_errors,
             thermal=self.thermal,
-            lack_of_fit=self.lack_of_fit,
             equation_error=self.equation_error,
         )

@@ -68,9 +68,11 @@ class Policy:
     """On noise-free frames all misfit is model error, so a term must pass by this factor."""
     cause_margin: float = 3
     """A cause of a misfit must pass its test by this factor, to explain more than it leaves."""
-    unconfirmed_change_margin: float = 15
-    """A change of the material over time must pass by this further factor, unless simulations show
-    that times disagree more than places do."""
+    fixed_pattern_margin: float = 10
+    """A fixed pattern that only the residuals show must pass by this factor, since an error of the
+    model stays in place too while the pattern of φ does."""
+    max_left_share: float = 0.4
+    """A flexible cause may leave this share of what the equation misses of the squared change."""
     max_selection_rounds: int = 4
     """The most rounds of descent and model selection. A round can find terms that the misfit of the
     previous round hid."""
@@ -223,7 +225,7 @@ class Policy:
     upper confidence bound on the power of the longest waves."""
     long_wave_bound_probability: float = 1e-3
     """The probability that the true power of the longest waves exceeds its confidence bound."""
-    min_falling_power_over_long_waves: float = 0.8
+    min_falling_power_over_long_waves: float = 0.5
     """Replaces `min_power_over_long_waves` if the spectrum falls towards the shortest waves."""
     max_falling_phase_power_share: float = 0.85
     """That replacement also needs the power in the phases under this share of the interfaces'."""

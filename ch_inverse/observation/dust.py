@@ -8,7 +8,7 @@ from ..grid import Array
 from .light import SPOT_HEIGHT, Light, LightParameters, spot_means, spot_shapes
 from .link import Images
 
-# A speck is fitted as two spots, one this much narrower than it first seems and one this much wider.
+# A speck is fitted as two spots: one this much narrower than it seems, and one this much wider.
 WIDTH_RATIO = 1.25
 MAX_FITTED_SPECKS = 10  # Each takes two columns. Fainter ones stay as the frames show them.
 

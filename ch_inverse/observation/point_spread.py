@@ -211,6 +211,7 @@ class FocusDrift(Trend[Blur]):
     link = Blur.name
     order = 22
     prior_deviation = 0.5
+    dependent = True
     measurement = ("The drift of the focus", "Use an autofocus, or let the microscope warm up.")
 
     @property

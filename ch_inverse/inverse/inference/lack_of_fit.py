@@ -11,7 +11,6 @@ parts goes beyond chance is taken as the likely bias of the whole. With the squa
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -22,25 +21,6 @@ from .posterior import disagreement
 CHANCE_Z_SCORE = 3  # Noise alone keeps D within this many standard deviations of 1.
 # Tiles differ by their few domains too, which does average out. So their scatter counts this much.
 TILE_SHARE = 0.3
-
-
-class LackOfFit(NamedTuple):
-    """The variances of the biases that parts of the data show, over the posterior's variance.
-
-    `in_space` is None if only stretches of time were compared.
-    """
-
-    in_time: float = 0.0
-    in_space: float | None = None
-
-    @property
-    def variance(self) -> float:
-        return self.in_time + TILE_SHARE * (self.in_space or 0)
-
-    @property
-    def uniform(self) -> bool:
-        """Whether times disagree more than places do, as where the whole specimen changes."""
-        return self.in_space is not None and self.in_time > self.in_space
 
 
 def bias_variance(parts: Sequence[Quadratic], values: Array, deviations: Array) -> float:

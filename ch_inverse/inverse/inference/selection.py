@@ -160,6 +160,8 @@ def _eliminate[T: ModelTerm](terms: Sequence[T], test: Test[T], policy: Policy) 
             if likely and rivals:
                 omitted = {x.key for x in (term, *rivals)}
                 evidence = test([term], [x for x in kept if x.key not in omitted])
+            if term.dependent and not supported:
+                evidence = evidence._replace(objection="A term that it needs has failed.")
             probability = policy.family_false_alarm_probability if likely else None
             findings.append(Finding(term, evidence, evidence.needed(policy, probability)))
         if not (failed := [one for one in findings if not one.passed]):

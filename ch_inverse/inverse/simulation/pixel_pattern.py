@@ -56,7 +56,7 @@ def better_patterns(problem: InverseProblem, mine: Sequence[Stretch]) -> list[Fi
         if present or light.spots is not None:  # Where dust was found, there is likely more.
             evidence = sums.progress(gains, variance, data.once(pixel_trust))
         else:
-            evidence = sums.evidence(variance)._replace(margin=options.policy.cause_margin)
+            evidence = sums.evidence(variance)._replace(margin=options.policy.fixed_pattern_margin)
         if evidence.convinces(options.policy):
             found.append(block := FixedPattern(np.zeros(0), gains, run=run))
             finding = Finding(block, evidence, evidence.needed(options.policy))

@@ -75,9 +75,13 @@ def _scale_of(result: Result, options: FitOptions) -> GreyScale | None:
 
 def _refitted(result: Result, options: FitOptions, scale: GreyScale) -> FittedCurves:
     """Fit with the user's formulas, as functions of the grey value, and convert the fit to φ."""
-    options = replace(options, camera=result.first.options.camera)
+    # What the free curves did without could only make up for a wrong formula.
+    problem, curves = result.fitted
+    filmed = any(camera.faults for camera in curves.camera.runs)
+    options = replace(options, camera=problem.options.camera and filmed)
+    options = options if curves.rows.further else options.not_searching()
     # Raises, in units of φ, if a formula is undefined on the data's range.
-    _ = scale.problem(result.fitted.problem, options).interval
+    _ = scale.problem(problem, options).interval
     grey = replace(result.first, options=scale.in_grey(options))
     if grey.at_rest:  # What is said of an equilibrium depends on the formulas.
         stale = equilibrium_warnings(result.first.options)

@@ -75,7 +75,7 @@ def find_causes(result: Result) -> Result:
         return result
     # A camera that was fitted to frames which it does not explain may hide the true cause.
     problem = result.first if result.fit.failed else problem
-    return replace(result, fit=diagnosed(result.fit, problem, result.suspicious, curves))
+    return replace(result, fit=diagnosed(result.fit, problem, result.suspicious, curves.flows))
 
 
 def _check_seconds(problem: InverseProblem) -> float:

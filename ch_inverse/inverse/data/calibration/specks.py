@@ -96,7 +96,7 @@ def _peaks(frames: list[_Frame], usable: Mask, z_score: float) -> Array:
 
 
 def _removed_spot(frames: list[_Frame], peak: Array, light: Light, share: float) -> Array | None:
-    """Fit a spot's x, y, width and height. If it explains this `share`, take it out of the frames."""
+    """Fit a spot's x, y, width and height. If it explains this `share`, even the frames out."""
     shape = frames[0].grey.shape
     box = tuple(
         slice(max(x - REACH, 0), min(x + REACH + 1, n)) for x, n in zip(peak, shape, strict=True)

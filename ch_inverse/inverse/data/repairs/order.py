@@ -1,6 +1,6 @@
 """Detection of frames that are repeated, swapped or missing.
 
-φ moves smoothly, so third divided differences in time are small beside its steps. A repair of the
+φ moves smoothly, so fourth divided differences in time are small beside its steps. A repair of the
 order, or of the times, is made if it removes nearly all of those differences around one frame.
 """
 
@@ -13,7 +13,7 @@ from ....grid import TINY, Array
 from ..noise import divided_difference
 from ..trajectory import Trajectory
 
-WINDOW = 4  # The frames of a third difference.
+WINDOW = 5  # The frames of a fourth difference.
 MIN_SMOOTHING = 8  # A repair must divide the squared differences by this, beyond the noise.
 # Before that, they must be this share of a squared step. Less is the detail of exact frames.
 MIN_ROUGHNESS = 0.02

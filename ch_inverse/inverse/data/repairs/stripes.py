@@ -62,6 +62,4 @@ def _levels(scan: Scan, axis: int, variance: float, comm: Comm) -> Array:
     means = divide(comm, lambda index: filled(series.frame(index)).mean(axis), range(len(series)))
     modes = fft.dctn(np.array(means), norm="ortho")
     power = np.maximum(ndimage.uniform_filter(modes**2, SPECTRUM_WINDOW), modes**2 / 10)
-    gains = np.minimum(variance / (power + TINY), 1)
-    gains[:, 0] = 0  # The level of a whole frame is the lamp's.
-    return fft.idctn(gains * modes, norm="ortho")
+    return fft.idctn(np.minimum(variance / (power + TINY), 1) * modes, norm="ortho")

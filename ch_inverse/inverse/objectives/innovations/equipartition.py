@@ -16,7 +16,7 @@ import numpy as np
 
 from ....grid import TINY, Array
 from ....parallel import divide
-from ....spaces.stencils import Stencil, stencils_for
+from ....spaces.stencils import Collocation, Stencil, stencils_for
 from ...data.noise import divided_difference
 from ...data.prepared import PreparedSeries
 from ...spectral.filters import low_pass
@@ -90,7 +90,9 @@ class ShortWaves:
             clear = np.broadcast_to(transfer >= np.max(transfer) / 2, energies.shape)
             bath = HeatBath(stencil, volume * float(np.median(energies[clear])), noise, gains)
             found.append(Candidate(bath, costs[stencil] <= most))
-        return found
+        # What was filmed is a continuum, unless its spectrum shows a grid.
+        smooth = [one for one in found if one.allows and one.bath.stencil is Collocation]
+        return smooth if smooth and data.camera.distorts else found
 
     def _symbol(self, stencil: Stencil) -> Array:
         basis = self._data.basis

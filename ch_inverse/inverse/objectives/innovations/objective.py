@@ -13,7 +13,7 @@ from ....parameter_block import PHYSICS, Key
 from ...data.scan import evenly_spaced_indices
 from ...inference.gauss_newton import Objective
 from ...inference.iterate import PosteriorIterate
-from ...inference.lack_of_fit import LackOfFit, bias_variance
+from ...inference.lack_of_fit import bias_variance
 from ...inference.posterior import Posterior
 from ...inference.stops import CONVERGED, Status, Stop
 from ...inference.unknowns import Unknowns
@@ -57,11 +57,11 @@ class InnovationIterate(PosteriorIterate):
         energy = float(np.average([bath.energy for bath in baths], weights=self.weights))
         self.baths = [replace(bath, energy=energy) for bath in baths]
 
-    def lack_of_fit(self) -> LackOfFit:
-        """Compare stretches of time. The scatter among tiles is already in the posterior."""
+    def lack_of_fit(self) -> float:
+        """Return the variance of the bias that stretches of time show, over the posterior's."""
         stretches = np.array_split(range(len(self.scores)), min(STRETCH_COUNT, len(self.scores)))
         parts = [sandwich_likelihood([self.scores[n] for n in own]) for own in stretches]
-        return LackOfFit(bias_variance(parts, self.unknowns.values, self.posterior.best.deviations))
+        return bias_variance(parts, self.unknowns.values, self.posterior.best.deviations)
 
     @property
     def mismatch(self) -> float:

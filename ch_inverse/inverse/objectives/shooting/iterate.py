@@ -9,7 +9,7 @@ from ....grid import Array
 from ....parameter_block import Key
 from ...fit_options import FitOptions
 from ...inference.iterate import PosteriorIterate
-from ...inference.lack_of_fit import LackOfFit, bias_variance
+from ...inference.lack_of_fit import TILE_SHARE, bias_variance
 from ...inference.normal_equations import Quadratic, total
 from ...inference.posterior import Posterior, dispersion
 from ...inference.unknowns import Unknowns
@@ -72,8 +72,8 @@ class ShootingIterate(PosteriorIterate):
     def typical_unexplained(self) -> float:
         return float(np.median(self.unexplained))
 
-    def lack_of_fit(self, problem: InverseProblem) -> LackOfFit:
-        """Compare the segments with one another, and the tiles.
+    def lack_of_fit(self, problem: InverseProblem) -> float:
+        """Return the variance of the bias that segments and tiles show, over the posterior's.
 
         Frames without noise come from a solver. The misfit that its own grid and steps commonly
         leave is in the posterior already, and counts as no lack of fit.
@@ -86,7 +86,7 @@ class ShootingIterate(PosteriorIterate):
         segments = [total(one.parts) for one in self.segments]
         by_tile = zip_longest(*(one.parts for one in self.segments))
         tiles = [total([part for part in own if part]) for own in by_tile]
-        return LackOfFit(*(share * bias_variance(x, *prior) for x in (segments, tiles)))
+        return share * (bias_variance(segments, *prior) + TILE_SHARE * bias_variance(tiles, *prior))
 
     def discretization_shift(self) -> Array:
         """Return how far the unknowns would move without the defect correction."""

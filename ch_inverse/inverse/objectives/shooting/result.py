@@ -7,7 +7,6 @@ import numpy as np
 
 from ....grid import Array
 from ...estimates import DRAWS, MIN_RELATIVE_ERROR, ParameterEstimate, Spans
-from ...inference.lack_of_fit import LackOfFit
 from ...inference.score_test import UNCONFIRMED_SHARE, ScoreTest
 from ...inference.stops import Stop
 from ...inference.unknowns import Unknowns
@@ -45,7 +44,7 @@ class Corrections:
     dropped: Sequence[Segment] = ()
     biases: Sequence[Array] = ()
     solver: SolverErrors | None = None
-    lack_of_fit: LackOfFit | None = None
+    lack_of_fit: float = 0.0
     stop: Stop | None = None
 
 
@@ -83,7 +82,7 @@ def solution_of(
             "misfit_over_noise": float(np.sqrt(iterate.variance_ratio)),
         },
         min_error=MIN_RELATIVE_ERROR if parts.closed else OPEN_EDGE_ERROR,
-        lack_of_fit=corrections.lack_of_fit or iterate.lack_of_fit(parts),
+        lack_of_fit=max(corrections.lack_of_fit, iterate.lack_of_fit(parts)),
         stand_in_bias=_stand_in_bias(iterate),
         dropped=dropped,
         unfinished=corrections.stop is not None,

@@ -7,7 +7,6 @@ import numpy as np
 from ....grid import Array
 from ...estimates import DRAWS, ParameterEstimate
 from ...inference.discretization_errors import DiscretizationErrors
-from ...inference.lack_of_fit import LackOfFit
 from ...inference.score_test import UNCONFIRMED_SHARE, ScoreTest
 from ...inference.selection import select
 from ...inference.stops import Stop
@@ -40,7 +39,7 @@ class SolverErrors:
     dimension: int
     shift: Array
     correctable: bool
-    lack_of_fit: LackOfFit
+    lack_of_fit: float
     foreign: bool = False
     in_space: bool = False
     in_time: bool = False

@@ -22,7 +22,8 @@ class ColumnTerm(ModelTerm):
         local: The term acts on long waves. Its gain is set against the misfit there alone, since in
             a volume the short waves would swamp it.
         positive: The term has one column, whose coefficient cannot be negative.
-        margin: A further factor by which the term must exceed the bound.
+        flexible: The term has so many columns that it fits a part of any misfit. So it must also
+            remove most of what the equation misses of the pattern's change.
     """
 
     label: str
@@ -31,7 +32,7 @@ class ColumnTerm(ModelTerm):
     source: Parameter | None = None
     local: bool = False
     positive: bool = False
-    margin: float = 1.0
+    flexible: bool = False
     optional: bool = field(default=True, kw_only=True)
     on_trial: bool = field(default=True, kw_only=True)
 
@@ -76,8 +77,7 @@ class ColumnTest:
         richer = self.pilot([*terms, *beside])
         evidence = richer.evidence(self._with_only(beside), all(term.local for term in terms))
         objections = filter(None, (self._objection(term, richer) for term in terms))
-        margin = self._margin * max(term.margin for term in terms)
-        return evidence._replace(margin=margin, objection=next(objections, ""))
+        return evidence._replace(margin=self._margin, objection=next(objections, ""))
 
     def pilot(self, terms: Sequence[ColumnTerm]) -> Pilot:
         """Return the pilot fit that has these of the candidates."""
@@ -93,8 +93,11 @@ class ColumnTest:
         return [one.only(*groups, without=idle, mean=mean) for one in self._moments]
 
     def _objection(self, term: ColumnTerm, pilot: Pilot) -> str:
-        if term.source and pilot.missed > self._problem.options.policy.max_missed_share:
+        policy = self._problem.options.policy
+        if term.source and pilot.missed > policy.max_missed_share:
             return "Even with it the equation does not describe the frames."
+        if term.flexible and not pilot.missed < policy.max_left_share * self.pilot([]).missed:
+            return "It leaves most of what the equation misses."
         if term.positive:
             own = pilot.system.moments[0].columns.of(term.groups[0])
             if pilot.system.completed(pilot.coefficients)[own].item() < 0:

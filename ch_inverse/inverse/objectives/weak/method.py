@@ -22,7 +22,7 @@ from ....grid import Array
 from ....results import Z_95
 from ...data.checks import backwards_error
 from ...estimates import DRAWS, ParameterEstimate, Spans
-from ...inference.lack_of_fit import LackOfFit, bias_variance
+from ...inference.lack_of_fit import bias_variance
 from ...inference.selection import Selection, select
 from ...inference.unknowns import Unknowns
 from ...problem import InverseProblem, Solver
@@ -304,5 +304,5 @@ def _estimate_with_biases(
     parts = [objective.misfit(posterior.unknowns, x) * objective.excess for x in system.parts()]
     lack = bias_variance(parts, posterior.unknowns.values, objective.deviations) / objective.excess
     return ParameterEstimate(
-        "weak", mean, draws, biases, posterior.regularization(), lack_of_fit=LackOfFit(lack)
+        "weak", mean, draws, biases, posterior.regularization(), lack_of_fit=lack
     )

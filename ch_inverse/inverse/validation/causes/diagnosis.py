@@ -8,7 +8,6 @@ from numpy.linalg import LinAlgError
 from ....errors import InputError
 from ....fit import Fit
 from ...data import checks
-from ...estimates import CurveEstimate
 from ...monitor import Monitor
 from ...objectives.weak.assembly import frames_too_far_apart
 from ...problem import InverseProblem
@@ -32,19 +31,19 @@ FAINT_FLOW = Cause(
 )
 
 
-def diagnosed(fit: Fit, problem: InverseProblem, misses_noise: bool, curves: CurveEstimate) -> Fit:
+def diagnosed(fit: Fit, problem: InverseProblem, misses_noise: bool, flows: bool) -> Fit:
     """Name the causes if the fit is not good, or misses the frames beyond their noise. Collective.
 
-    The bands allow for a faint flow that the fit has corrected for, and for a material that
-    changes, since they hold the scatter over time. If any other missing physics is found, no curve
-    counts as identified.
+    `flows` says that the fit has corrected for a faint flow. The bands allow for that, and for a
+    material that changes, since they hold the scatter over time. If any other missing physics is
+    found, no curve counts as identified.
     """
     if problem.at_rest or not (verdict := fit.verdict):
         return fit
     monitor = problem.options.monitor
     suspect = misses_noise or verdict.grade != "good" or problem.unfitted_fluctuations
-    found, tested = _missing_physics(fit, problem, curves) if suspect else ([], [])
-    if named := found or [FAINT_FLOW] * (curves.flows and not fit.failed):
+    found, tested = _missing_physics(fit, problem) if suspect else ([], [])
+    if named := found or [FAINT_FLOW] * (flows and not fit.failed):
         fit = with_causes(fit, named, monitor)
         # An unknown stencil was only imitating the physics that has now been found.
         if found and fit.scheme and fit.scheme.space == "other":
@@ -79,7 +78,7 @@ def _joined_with_or(things: list[str]) -> str:
     return " or ".join(filter(None, [", ".join(things[:-1]), things[-1]]))
 
 
-def _missing_physics(fit: Fit, problem: InverseProblem, curves: CurveEstimate) -> Findings:
+def _missing_physics(fit: Fit, problem: InverseProblem) -> Findings:
     if finding := problem.allen_cahn_finding():
         return Findings([Cause("relaxation", finding)], [])
     if problem.unfitted_fluctuations:
@@ -88,7 +87,7 @@ def _missing_physics(fit: Fit, problem: InverseProblem, curves: CurveEstimate) -
         return Findings([], [])
     allowed = [*problem.rows.further, *(problem.candidates if fit.method != "paper" else ())]
     try:
-        return other_physics(problem, allowed, curves.lack_of_fit.uniform)
+        return other_physics(problem, allowed)
     except (LinAlgError, InputError):  # Frames that no equation fits tell no cause.
         return Findings([], [])
 

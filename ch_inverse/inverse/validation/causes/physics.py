@@ -66,7 +66,8 @@ CAUSES = {
     _suspect("steady shear", "flow", SHEAR): FLOW.format(what="a steady shear"),
     _suspect("anisotropy", "anisotropy", ANISOTROPY): (
         "A γ or a mobility that depends on the direction explains most of what the equation "
-        "misses. If the material is isotropic, check the length of each axis (--length)."
+        "misses. If the material is isotropic, check the length of each axis (--length), and the "
+        "optics for astigmatism."
     ),
     _suspect("elasticity", "elasticity", ELASTICITY): (
         "The strain energy of a cubic crystal explains most of what the equation misses. The model "
@@ -76,7 +77,9 @@ CAUSES = {
 """The terms that are tried as a cause, each with the sentence on it. A line has none of them."""
 
 TIME_DEPENDENCE = "time_dependence"
-AGEING_TERM = _suspect("change of the material over time", TIME_DEPENDENCE, AGEING)
+AGEING_TERM = replace(
+    _suspect("change of the material over time", TIME_DEPENDENCE, AGEING), flexible=True
+)
 CHANGES = (
     "The material changes during the run: a b and an F that drift steadily explain most of what "
     "the equation misses. The curves are at best their mean. Hold the temperature steady, check "
@@ -110,13 +113,8 @@ def has_strong_flow(problem: InverseProblem) -> bool:
     return bool(selection.kept)
 
 
-def other_physics(
-    problem: InverseProblem, allowed: Collection[Parameter], uniform: bool
-) -> Findings:
-    """Test for each cause that the frames can show, but for the `allowed` sources. Collective.
-
-    `uniform` says that a fit's times disagree more than its places do.
-    """
+def other_physics(problem: InverseProblem, allowed: Collection[Parameter]) -> Findings:
+    """Test for each cause that the frames can show, but for the `allowed` sources. Collective."""
     dimension, *others = {len(data.basis.axes) for data in problem.runs}
     if others:
         return Findings([], [])
@@ -126,9 +124,7 @@ def other_physics(
     # On frames too far apart, the error of the integration in time could pass for either of these.
     far_apart = frames_too_far_apart(problem)
     if not far_apart:
-        # Any misfit that grows with the pattern resembles a change, unless places agree.
-        margin = 1 if uniform else policy.unconfirmed_change_margin
-        sentences[replace(AGEING_TERM, margin=margin)] = CHANGES
+        sentences[AGEING_TERM] = CHANGES
         tested.append("a change of the material")
     sources = [curve for curve in source_curves() if curve not in allowed and not far_apart]
     for curve in sources:
