@@ -115,8 +115,13 @@ class Calculus:
         return fft.irfftn(factors * fft.rfftn(field), self._run.shape)
 
 
-def differences(run: Run, walls: bool = False, scheme: str = "plain") -> ch.Series:
-    """Finite differences with explicit Euler steps.
+def differences(
+    run: Run,
+    walls: bool = False,
+    scheme: str = "plain",
+    limits: tuple[float, float] = (-np.inf, np.inf),
+) -> ch.Series:
+    """Finite differences with explicit Euler steps, after each of which φ is clamped to `limits`.
 
     `scheme` is "plain", with the mean of b on a face; "harmonic"; "faces", which puts φ on a face
     and writes the flux as −γ b ∇Δφ + b f′ ∇φ; or "wide", whose Laplacian in μ is of fourth order.
@@ -161,7 +166,7 @@ def differences(run: Run, walls: bool = False, scheme: str = "plain") -> ch.Seri
                     size=phi.shape
                 )
             rate += outflow(flux, axis)
-        return phi + dt * rate
+        return np.clip(phi + dt * rate, *limits)
 
     highest, (mobility, curvature) = 4 * len(run.shape) / h**2, run.fastest
     most = (0.2 if energy else 1.2) / (mobility * highest * (gamma * highest + curvature))

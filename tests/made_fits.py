@@ -7,8 +7,12 @@ import numpy as np
 from ch_inverse.fit import Fit
 from ch_inverse.grid import NO_UNITS
 from ch_inverse.observation.camera import Camera
+from ch_inverse.observation.fixed_pattern import PixelGains
 from ch_inverse.observation.light import Light
 from ch_inverse.observation.point_spread import Blur
+from ch_inverse.observation.repairs import Repairs, ScanLines
+from ch_inverse.observation.response import Emission, Response
+from ch_inverse.observation.warp import Warp
 from ch_inverse.report.figures.curves import model_panels
 from ch_inverse.report.figures.drawing import drawn
 from ch_inverse.report.result_json import CURVES
@@ -181,6 +185,32 @@ def camera_fit(dimension=2, points=201, **changes):
     fit = full_fit(points, camera=record)
     field = {"shape": [[48, 32, 24][:dimension]], "length": [[480.0, 320.0, 240.0][:dimension]]}
     return replace(fit, **{"settings": fit.settings | field, **changes})
+
+
+def microscope_fit(points=201, **changes):
+    """`camera_fit` of a plane, with the rarer faults too, with repairs and with a lack of fit."""
+    fit, random = camera_fit(2, points), np.random.default_rng(2)
+    camera, times = fit.camera.runs[0], fit.camera.runs[0].times
+    camera = replace(
+        camera,
+        blur=replace(camera.blur, focus=0.2 * (times - 20)),
+        light=replace(camera.light, spots=np.array([[0.2, -0.3, 0.08, 0.12, -0.1]])),
+        emission=Emission((0.05, 0.95), (-0.3, 0.0, 0.0)),
+        warp=Warp((480.0, 320.0), 5e-4 * times, -2e-4 * times),
+        response=Response((0.05, 0.95), (-0.4, 0.1, -0.02)),
+        pattern=PixelGains(0.5, 1 / 0.7, random.normal(size=(48, 32)).round(1) / 100),
+    )
+    lines = ScanLines(0, random.normal(size=(len(times), 32)).round(1) / 50, 0.02, 2.0)
+    stated = times[[0, 2, 1, *range(3, len(times))]]
+    record = replace(
+        fit.camera,
+        runs=(camera,),
+        emission=Quantity.normal(0.55, 0.03),
+        response=Quantity.normal(0.43, 0.02),
+        repairs=(Repairs(stated, times, (12.5,), 1.0, (((30, 44), (27, 30)),), lines),),
+    )
+    verdict = replace(fit.verdict, lack_of_fit=0.021, replays=(replay(2, 12),))
+    return replace(fit, **{"camera": record, "verdict": verdict, **changes})
 
 
 def kinetics(dimension=2, frames=30, units=NO_UNITS, name="series"):

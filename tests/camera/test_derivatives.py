@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cache
+from itertools import product
 
 import numpy as np
 import pytest
@@ -14,21 +15,27 @@ from ch_inverse.inverse.inference.unknowns import Unknowns
 from ch_inverse.inverse.objectives.shooting.segment.misfit import SegmentMisfit
 from ch_inverse.inverse.prepared_runs import prepare_runs
 from ch_inverse.inverse.simulation.camera_columns import CameraColumns
+from ch_inverse.inverse.simulation.noise_weights import LineWeights
 from ch_inverse.inverse.simulation.observation_operator import ObservationOperator
 from ch_inverse.inverse.simulation.simulator import Simulator
+from ch_inverse.observation.dust import Dust
 from ch_inverse.observation.light import DarkLevel, FlatField, LampLevels, Light
 from ch_inverse.observation.link import Images
 from ch_inverse.observation.motion import Motion
-from ch_inverse.observation.point_spread import Blur, BlurShape, BlurWidth
-from ch_inverse.observation.response import Saturation
+from ch_inverse.observation.point_spread import Blur, BlurShape, BlurWidth, FocusDrift
+from ch_inverse.observation.repairs import ScanLines
+from ch_inverse.observation.response import Bend, BendShape, Emission, Response, Saturation
+from ch_inverse.observation.warp import Turn, Warp, Zoom
 from ch_inverse.parallel import world
 
 KINDS = (BlurWidth, BlurShape, DarkLevel, LampLevels, FlatField)
+RARE_KINDS = (Bend, BendShape, FocusDrift, Dust)
+SPECKS = np.array([[0.2, -0.3, 0.12, 0.13, -0.2], [-0.5, 0.4, 0.1, 0.11, -0.1]])
 FRAMES = [5, 6, 7, 8]
 
 
 @cache
-def setting(shape, margin=0):
+def setting(shape, margin=0, dusty=False):
     """Return the prepared frames, and the true material with every block of a camera."""
     microscope = Microscope(jitter=0.5, flicker=0.03, dark=-1.5, noise=0.003, margin=margin)
     film = microscope.film(series(separating(shape), np.linspace(0, 90, 16)))
@@ -37,6 +44,8 @@ def setting(shape, margin=0):
     unknowns = Unknowns.of_material(problem.interval, (1.0, 1.0), {}).with_degree(2)
     unknowns = unknowns.resembling(np.array([1 + 0 * s, 3 * s**2 - 1]), s)
     every, present = camera_candidates(problem)
+    if dusty:
+        present.append(Dust.of(SPECKS, 1.0, next(x.even for x in every if type(x) is DarkLevel), 0))
     return problem.runs[0], unknowns.with_blocks([*every, *present])
 
 
@@ -46,10 +55,10 @@ def direction(unknowns, kind):
 
 
 @cache
-def faulty(shape, margin=0):
+def faulty(shape, margin=0, kinds=KINDS):
     """Return a setting away from an ideal camera, where some derivatives vanish, linearized."""
-    data, unknowns = setting(shape, margin)
-    unknowns = unknowns.moved(0.01 * direction(unknowns, KINDS))
+    data, unknowns = setting(shape, margin, Dust in kinds)
+    unknowns = unknowns.moved(0.01 * direction(unknowns, kinds))
     unknowns = unknowns.moved(0.1 * unknowns.marked({(BlurWidth.name, None)}))
     material, basis = unknowns.material(2), data.working_basis
     states = np.array([material.scaled(data.smooth(index, basis)) for index in FRAMES])
@@ -65,10 +74,12 @@ def assert_second_order(output, slope):
 
 
 @pytest.mark.parametrize("shape", [LINE, PLANE, BOX])
-@pytest.mark.parametrize("kind", [Blur, Motion, Light, Saturation])
+@pytest.mark.parametrize("kind", [Emission, Blur, Motion, Light, Response, Saturation])
 def test_the_slope_of_each_link_passes_the_taylor_test(shape, kind):
     *_, linear = faulty(shape)
-    link = linear.links.get(kind.name) or Saturation(-2, 2)
+    link = Saturation(-2, 2) if kind is Saturation else linear.links.get(kind.name)
+    if kind in (Emission, Response):
+        link = kind((-1, 1), (0.4, -0.1, 0.05))
     images = linear.chain.inputs[Light.name]
     push = images.with_modes(np.random.default_rng(0).normal(size=images.modes.shape) / 100)
     rise = push
@@ -84,22 +95,52 @@ def test_the_slope_of_each_link_passes_the_taylor_test(shape, kind):
     )
 
 
-@pytest.mark.parametrize("shape", [LINE, PLANE, BOX])
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(
+    ("shape", "kind"), [*product([LINE, PLANE, BOX], KINDS), *product([PLANE], RARE_KINDS)]
+)
 def test_each_block_passes_the_taylor_test(shape, kind):
-    data, unknowns, _, linear = faulty(shape)
-    link, images = linear.links[kind.link], linear.chain.inputs[kind.link]
-    turn = direction(unknowns, kind)
+    data, unknowns, _, linear = faulty(shape, 0, KINDS if kind in KINDS else KINDS + RARE_KINDS)
+    blocks = [(block, own) for block, own in unknowns.link_blocks(0) if isinstance(block, kind)]
+    assert blocks
+    for block, own in blocks:
+        name, turn = block.link, direction(unknowns, kind) * unknowns.marked({block.key})
+        link, images = linear.links[name], linear.chain.inputs[name]
+        changes = block.link_derivatives(link, images).items()
+
+        def output(h, name=name, turn=turn, images=images):
+            return unknowns.moved(h * turn).chain(0, data.camera)[name].forward(images).samples
+
+        assert_second_order(output, sum(turn[own][place] * x.samples for place, x in changes))
+
+
+@pytest.mark.parametrize("kind", [Turn, Zoom])
+def test_the_derivative_of_a_warp_is_that_of_its_splines(kind):
+    data, unknowns, _, linear = faulty(PLANE, 2)
+    turn, images = direction(unknowns, kind), linear.chain.inputs[Warp.name]
+    images = Images(replace(images.view, warps=np.zeros(len(FRAMES))), images.modes, in_modes=True)
     slope = sum(
         turn[own][place] * change.samples
         for block, own in unknowns.link_blocks(0)
         if isinstance(block, kind)
-        for place, change in block.link_derivatives(link, images).items()
+        for place, change in block.link_derivatives(linear.links[Warp.name], images).items()
     )
-    assert_second_order(
-        lambda h: unknowns.moved(h * turn).chain(0, data.camera)[kind.link].forward(images).samples,
-        slope,
+    after, before = (
+        unknowns.moved(h * turn).chain(0, data.camera)[Warp.name].forward(images).samples
+        for h in (1e-3, -1e-3)
     )
+    assert np.linalg.norm((after - before) / 2e-3 - slope) < 0.01 * np.linalg.norm(slope)
+
+
+def test_weights_for_stripes_are_their_own_transpose_and_spare_what_varies_along_a_line():
+    data, _ = setting(PLANE)
+    basis, lines = data.basis, ScanLines(0, np.zeros((len(data), PLANE[1])), 0.03, 3.0)
+    weigh = LineWeights(data, lines, basis, np.ones((2, *basis.grid_shape)))
+    one, other = np.random.default_rng(0).normal(size=(2, 2, *basis.shape))
+    assert np.sum(weigh(one) * other) == pytest.approx(np.sum(one * weigh(other)), rel=1e-5)
+    x, y = 2 * np.pi * (np.indices(basis.grid_shape).T / basis.grid_shape).T
+    striped, wavy = (basis.analyse(np.array([field] * 2)) for field in (np.cos(3 * y), np.cos(x)))
+    np.testing.assert_allclose(weigh(striped), striped / np.sqrt(1 + 9 * PLANE[0]), atol=1e-4)
+    np.testing.assert_allclose(weigh(wavy), wavy, atol=1e-4)
 
 
 @pytest.mark.parametrize("shape", [LINE, PLANE, BOX])

@@ -34,6 +34,11 @@ def test_a_blur_is_found_and_measured():
 
 
 @pytest.mark.slow
+def test_a_wide_blur_does_not_hide_the_fluctuations():
+    assert fitted(Microscope(blur=1.0, noise=0.002)).camera.runs[0].faults == ("blur",)
+
+
+@pytest.mark.slow
 def test_drift_and_bleaching_are_found_and_measured():
     microscope = Microscope(drift=3, bleach=0.2, dark=-0.2, noise=0.002)
     camera = fitted(microscope).camera.runs[0]

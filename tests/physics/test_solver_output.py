@@ -28,6 +28,15 @@ def test_each_form_of_differences_on_a_line(scheme, walls, space):
     assert_recognised(fit(clean), clean, space, 0.003)
 
 
+@pytest.mark.parallel
+def test_a_solver_that_clamps_phi_is_no_camera():
+    clean = differences(Run(ALLOY, (160,), 7, 31, 12), limits=(21.5, np.inf))
+    result = fit(clean)
+    assert warned(result, "The solver clamps φ at 21.5") and result.scheme.space == "differences"
+    assert not result.camera.runs[0].faults and not result.reaction
+    assert score(result, ALLOY.model, clean).error.max() < 0.005
+
+
 @pytest.mark.slow
 def test_five_points_between_walls():
     clean = differences(Run(ALLOY, (28, 24), 7, 31, 12), walls=True)

@@ -119,8 +119,10 @@ def measure_noise(scan: Scan, comm: Comm) -> NoiseLevel:
     variances = np.full(len(counts), white**2 / grid.outside.size)
     found = [power for power in powers if power is not None]
     if len(series) >= MIN_STATIONARY_FRAMES and 2 * len(found) > len(powers):
-        low, high = np.quantile(np.sum(found, axis=1), (0.15, 0.85))
-        power = np.mean(found, 0)
+        totals = np.sum(found, axis=1)
+        low, high = np.quantile(totals, (0.15, 0.85))
+        # A frame that is out of step makes the few stretches that hold it look far noisier.
+        power = np.array(found)[totals <= MAX_STATIONARY_RATIO * high].mean(axis=0)
         if high < MAX_STATIONARY_RATIO * low and power.sum() > 2 * white**2:
             pooled = [ndimage.gaussian_filter1d(part, 2) for part in (power, counts)]
             variances = np.maximum(pooled[0] / (pooled[1] + TINY), variances)

@@ -21,6 +21,8 @@ def residual_figure(fit: FitData) -> Figure | None:
     _over_field(figure, residuals, drawing.legible(fit.units.length or ""))
     over_time, against_phi = (drawing.place(figure, x, 0.55, 2.2, 2.1) for x in (4.2, 7.2))
     over_time.plot(residuals.replay.times, np.sqrt(residuals.over_time), ".-", c=drawing.BLUE, lw=1)
+    over_time.update_datalim([(residuals.replay.times[0], 0)])
+    over_time.autoscale_view()
     over_time.set(xlabel=drawing.time_label(fit.units), ylim=(0, None))
     over_time.set_title("Its size in each frame", size=10)
     against_phi.axhline(0, color=drawing.GREY, linewidth=0.8)
