@@ -41,7 +41,7 @@ STAGES = [
     "fit_options data",
     "inference",
     "problem estimates simulation",
-    "prepared_runs identifiability camera_record candidates solution start",
+    "prepared_runs identifiability camera_record candidates pixel_pattern solution start",
     "objectives kinetics",
     "validation",
     "stages inspection",

@@ -13,8 +13,8 @@ from ...inference.gauss_newton import Backtracking, gauss_newton
 from ...inference.selection import Selection
 from ...inference.stops import OUT_OF_TIME, Status, Stop
 from ...inference.unknowns import Unknowns
+from ...pixel_pattern import Stretch, better_patterns
 from ...problem import InverseProblem
-from ...simulation.pixel_pattern import Stretch, better_patterns
 from ...spectral.material import MaterialTable
 from .accuracy import ROUGH, SCREENING, Accuracy
 from .distribution import DistributedSegments

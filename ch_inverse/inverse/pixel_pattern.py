@@ -13,14 +13,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage, optimize
 
-from ...grid import TINY, Array
-from ...observation.fixed_pattern import FixedPattern, PixelGains
-from ...parallel import from_all, together
-from ..data.calibration.from_frames import MAX_CONTRAST_RATIO
-from ..inference.selection import Evidence, Finding, Selection
-from ..problem import InverseProblem
-from .noise_weights import pixel_trust
-from .recorded_frames import SensorSamples
+from ..grid import TINY, Array
+from ..observation.fixed_pattern import FixedPattern, PixelGains
+from ..parallel import from_all, together
+from .data.calibration.from_frames import MAX_CONTRAST_RATIO
+from .inference.selection import Evidence, Finding, Selection
+from .problem import InverseProblem
+from .simulation.noise_weights import pixel_trust
+from .simulation.recorded_frames import SensorSamples
 
 VARIANCE_WINDOW = 1.5  # The pattern's local variance is averaged over about this many pixels.
 # A pixel's own sums: of 1, y, y², d and d y; and where it is compared, of 1, r and r², where r is
