@@ -4,10 +4,13 @@ from functools import cache
 
 import numpy as np
 import pytest
+from movies import prepared as as_recorded
 from spoilt import evolve, radius, said, series, waves, with_noise
 
 from benchmarks.codes import Run, fourier
 from benchmarks.materials import MATERIALS
+from benchmarks.microscope import Microscope
+from ch_inverse.inverse.data.repairs.order import true_order
 from ch_inverse.inverse.fit_options import FitOptions
 from ch_inverse.inverse.prepared_runs import prepare_runs
 from ch_inverse.observation.light import across
@@ -65,6 +68,14 @@ def test_dropped_frames_move_the_later_times(count):
     repairs = repairs_of(with_noise(movie()[kept], NOISE))
     assert names(repairs) == ["dropped or inserted frames"]
     np.testing.assert_array_equal(repairs.times, kept)
+
+
+@pytest.mark.parametrize("fault", [{"flicker": 0.01}, {"jitter": 0.1}])
+def test_frames_that_flicker_or_jitter_seldom_pass_for_disordered(fault):
+    line = series(evolve(0.1 + waves((96,)), 90, 61))
+    films = (Microscope(dark=-2, noise=0.002, **fault).film(line, seed) for seed in range(40))
+    paths = (as_recorded(film).trajectory for film in films)
+    assert sum(true_order(path, 0) is not None for path in paths) <= 1
 
 
 def test_without_a_camera_nothing_is_mended():

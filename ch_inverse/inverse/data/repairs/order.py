@@ -1,10 +1,13 @@
 """Detection of frames that are repeated, swapped or missing.
 
 φ moves smoothly, so fourth divided differences in time are small beside its steps. A repair of the
-order, or of the times, is made if it removes nearly all of those differences around one frame.
+order, or of the times, is made if it removes nearly all of those differences around one frame,
+and if they stand out from those of the whole run. Flicker and jitter make all frames rough, and an
+exchange of two may smooth them by chance.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +20,7 @@ WINDOW = 5  # The frames of a fourth difference.
 MIN_SMOOTHING = 8  # A repair must divide the squared differences by this, beyond the noise.
 # Before that, they must be this share of a squared step. Less is the detail of exact frames.
 MIN_ROUGHNESS = 0.02
+USUAL_QUANTILE = 0.6  # This quantile of the squares is usual. Mishaps may spoil those above it.
 MAX_REPEAT_STEP = 0.15  # A repeated frame moves less than this share of the steps beside it.
 MISSING_COUNTS = (-1, 1, 2, 3)  # How many frames a gap may lack. −1 undoes an inserted repeat.
 EVEN_TOLERANCE = 1e-3  # Times are even if their steps agree this well. Others were measured.
@@ -35,7 +39,10 @@ def true_order(path: Trajectory, first: int) -> FrameOrder | None:
     steps = np.diff(path.times)
     if len(steps) <= WINDOW:
         return None
-    kept = [index for index in range(len(path.times)) if not _is_repeat(path, index)]
+    path = replace(path, points=path.points[:, 1:])  # The mean of φ tells only of the lamp.
+    every = list(range(len(path.times)))
+    usual = _usual(_roughnesses(path, FrameOrder(every, path.times))) - path.noise
+    kept = [index for index in every if not _is_repeat(path, index, usual)]
     order = given = FrameOrder(kept, path.times[kept])
     step = float(steps[0]) if np.ptp(steps) < EVEN_TOLERANCE * steps[0] else None
     for _ in range(1 + int(MAX_REPAIRED_SHARE * len(steps))):
@@ -48,8 +55,11 @@ def true_order(path: Trajectory, first: int) -> FrameOrder | None:
     return None
 
 
-def _is_repeat(path: Trajectory, index: int) -> bool:
-    """Whether a frame is the one before: to the last digit, or though φ moves fast around it."""
+def _is_repeat(path: Trajectory, index: int, usual: float) -> bool:
+    """Whether a frame is the one before: to the last digit, or though φ moves fast around it.
+
+    A squared step as small as the run's `usual` roughness can be chance.
+    """
     points, last = path.points, len(path.times) - 1
     if not index:
         return False
@@ -61,7 +71,7 @@ def _is_repeat(path: Trajectory, index: int) -> bool:
         return False
     beside = min(path.distance(index - 2, index - 1), path.distance(index, index + 1))
     gaps = np.diff(path.times[index - 2 : index + 2])
-    moved = np.sqrt(max(step**2 - 2 * path.noise, 2 * path.noise_error))
+    moved = np.sqrt(max(step**2 - 2 * path.noise, 2 * path.noise_error, usual))
     return bool(moved / gaps[1] < MAX_REPEAT_STEP * beside / gaps.max())
 
 
@@ -70,8 +80,8 @@ def _repairs(
 ) -> Iterator[tuple[float, FrameOrder]]:
     """Yield each repair between two neighbours that smooths the path enough, with its gain."""
     frames, times = order
-    starts = range(len(frames) - WINDOW + 1)
-    roughness = np.array([_roughness(path, order, start) for start in starts])
+    roughness = _roughnesses(path, order)
+    starts = range(len(roughness))
     for place in range(first, len(frames) - 1):
         around = starts[max(place - WINDOW + 1, first) : place + 2]
         before = float(np.sum(roughness[around] - path.noise))
@@ -86,9 +96,20 @@ def _repairs(
             counts = (count for count in MISSING_COUNTS if gap / step + count > 0.5)
             trials += [FrameOrder(frames, times + count * step * later) for count in counts]
         for trial in trials:
-            after = sum(_roughness(path, trial, start) - path.noise for start in around)
-            if before - after > floor and before > MIN_SMOOTHING * max(after - floor / 2, TINY):
+            left = roughness - path.noise
+            left[around] = [_roughness(path, trial, start) - path.noise for start in around]
+            after, usual = float(left[around].sum()), len(around) * _usual(left)
+            level = max(after - floor / 2, usual - floor / 2, TINY)
+            if before - after > floor and before > MIN_SMOOTHING * level:
                 yield before - after, trial
+
+
+def _usual(roughnesses: Array) -> float:
+    return float(np.quantile(roughnesses, USUAL_QUANTILE))
+
+
+def _roughnesses(path: Trajectory, order: FrameOrder) -> Array:
+    return np.array([_roughness(path, order, x) for x in range(len(order.frames) - WINDOW + 1)])
 
 
 def _roughness(path: Trajectory, order: FrameOrder, start: int) -> float:
