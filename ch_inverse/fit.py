@@ -94,10 +94,9 @@ class Fit(FitData):
             sharpen: Also undo the blur, in the waves that stand out from the noise.
         """
         camera, (offset, slope) = self._camera_of(series, run), self.camera.grey_scale
-        for repairs in self.camera.repairs[run : run + 1]:
-            series = (
-                series.repaired(repairs) if repairs.reorders or repairs.changes_pixels else series
-            )
+        for repairs in self.camera.repairs[run : run + 1]:  # An older result records none.
+            if repairs.reorders or repairs.changes_pixels:
+                series = series.repaired(repairs)
         steady, blur = series.corrected(camera), camera.blur if sharpen else None
 
         def as_phi(frame: Array, time: float) -> Array:

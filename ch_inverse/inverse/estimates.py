@@ -103,9 +103,9 @@ class ParameterEstimate:
         biases: Shifts of the unknowns, each the likely size of one systematic error.
         min_error: A relative error of all results that nothing else accounts for.
         lack_of_fit: The variance of the bias that parts of the data show by their disagreement,
-            over that of the `draws`. No other field allows for it.
-        stand_in_bias: A further bias beside a lack of fit, since uncommon terms may then only stand
-            in for what is lacking.
+            over that of the `draws`. The draws include it only after `with_lack_of_fit`.
+        stand_in_bias: The likely shift of the unknowns if rare terms, such as a camera gamma, were
+            only imitating an effect that the model lacks. It counts beside a large lack of fit.
         dropped: For each run, the stretches that the method could not use.
         undersampled: The frames are too far apart for the method, which makes it biased.
         no_model: A search from this estimate for a model that follows the frames found none.

@@ -120,9 +120,9 @@ class PreparedSeries:
 
     def coefficients(self, index: int) -> Array:
         """Return the modes of φ in a frame, noise included."""
-        modes, blur = self.recorded(index), self.camera.blur
-        if blur and blur.focus is not None:
-            modes = modes * blur.at(index).sharpening(self.basis.wavenumbers)
+        modes = self.recorded(index)
+        if (own := self._own_sharpening(index)) is not None:
+            modes = modes * own
         elif self.sharpening is not None:
             modes = modes * self.sharpening
         if emission := self.camera.emission:  # Only the signal is bent back, and not its noise.
@@ -133,12 +133,16 @@ class PreparedSeries:
 
     def noise_power(self, index: int) -> Array:
         """Return each shell's contribution to the variance of the noise in `coefficients`."""
-        noise, blur = self.noise, self.camera.blur
-        if blur and blur.focus is not None:
-            noise = self._recorded_noise.amplified(
-                blur.at(index).sharpening(self.basis.wavenumbers)
-            )
+        own = self._own_sharpening(index)
+        noise = self.noise if own is None else self._recorded_noise.amplified(own)
         return noise.power * self.acquisition.noise_shares[index]
+
+    def _own_sharpening(self, index: int) -> Array | None:
+        """Return the factors that undo one frame's blur if the focus drifts, and otherwise None."""
+        blur = self.camera.blur
+        if not blur or blur.focus is None:
+            return None
+        return blur.at(index).sharpening(self.basis.wavenumbers)
 
     def as_prepared(self, modes: Array, basis: Basis, index: int) -> Array:
         """Return the modes of φ in `basis` as the corrected frame `index` would show them."""

@@ -19,7 +19,8 @@ from .normal_equations import Quadratic
 from .posterior import disagreement
 
 CHANCE_Z_SCORE = 3  # Noise alone keeps D within this many standard deviations of 1.
-# Tiles differ by their few domains too, which does average out. So their scatter counts this much.
+# Tiles of the field also disagree because each holds only a few domains, and that scatter does
+# average out. So only this share of the tiles' bias variance counts.
 TILE_SHARE = 0.3
 
 

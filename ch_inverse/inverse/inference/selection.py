@@ -102,8 +102,8 @@ def select[T: ModelTerm](terms: Iterable[T], test: Test[T], policy: Policy) -> S
 
     One family at a time is admitted, the one that lowers χ² most. A linear step follows a strong
     term only roughly, and any rival fits some of the rest. So unless the admitted terms are linear,
-    the other families wait until those have been fitted. For the same reason, a linear family never
-    goes before a more plausible one that passes, and that only a descent can do justice.
+    the other families wait until those have been fitted. For the same reason, a linear family, such
+    as a solver's errors, waits for any more plausible nonlinear one that passes, such as a blur.
     """
     tested = [term for term in terms if term.tested]
     kept = [term for term in tested if not term.on_trial]

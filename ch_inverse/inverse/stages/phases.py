@@ -75,7 +75,8 @@ def _scale_of(result: Result, options: FitOptions) -> GreyScale | None:
 
 def _refitted(result: Result, options: FitOptions, scale: GreyScale) -> FittedCurves:
     """Fit with the user's formulas, as functions of the grey value, and convert the fit to φ."""
-    # What the free curves did without could only make up for a wrong formula.
+    # If the free fit needed no camera or no further term, none is offered here: it could only
+    # make up for a wrong formula.
     problem, curves = result.fitted
     filmed = any(camera.faults for camera in curves.camera.runs)
     options = replace(options, camera=problem.options.camera and filmed)

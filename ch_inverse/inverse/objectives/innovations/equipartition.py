@@ -74,9 +74,8 @@ class ShortWaves:
         kT is rough, since f′ is not known yet. In 1D the spectrum allows all stencils.
         """
         data, noise, gains, transfer = self._data, 0.0, None, 1.0
-        if (
-            blur := data.camera.blur
-        ):  # Deconvolved noise must be filtered from the first forecast on.
+        if blur := data.camera.blur:
+            # Undoing a blur amplifies the noise, so even the first forecasts need a filter.
             cutoff = float(np.median(data.cutoffs))
             noise, gains = data.noise.deviation, low_pass(data.grid.shells.wavenumbers**2, cutoff)
             transfer = blur.transfer(data.basis.wavenumbers)[self._short]

@@ -232,10 +232,8 @@ class _ShootingFit:
             )
             if as_good:
                 lack = search.iterate.lack_of_fit(search.problem)
-                self._search, self._corrections = (
-                    trial,
-                    replace(self._corrections, lack_of_fit=lack),
-                )
+                self._corrections = replace(self._corrections, lack_of_fit=lack)
+                self._search = trial
 
     def allow_for_undetected_faults(self) -> Stop | None:
         """If a camera has one fault, widen the bands for others that may hide in the noise."""

@@ -37,7 +37,8 @@ class Corrections:
     Attributes:
         dropped: The segments that were given up.
         biases: The shifts of the unknowns that faults too small to detect could cause.
-        lack_of_fit: That of the segments before they were joined, which then no longer shows.
+        lack_of_fit: The lack of fit that the segments showed before they were joined into whole
+            runs. One long segment has no others to disagree with.
         stop: Why the fit ended before its last step, if it did.
     """
 

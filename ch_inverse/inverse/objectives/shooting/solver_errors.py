@@ -28,7 +28,7 @@ class SolverErrors:
         shift: How far taking the errors out moves the other unknowns.
         correctable: The errors pass the test of model selection, and a linear step can take them
             out. Beside a camera it cannot: they resemble a blur, which would move too far.
-        lack_of_fit: What is left of that once they are taken out.
+        lack_of_fit: The `ParameterEstimate.lack_of_fit` once the errors are taken out.
         foreign: The errors also exceed those of the fit's own solver.
         in_space: The same holds for the errors of the grid alone.
         in_time: The same holds for the errors of first-order steps alone.
@@ -98,10 +98,10 @@ def probe_solver_errors(search: ShootingSearch, doubtful: bool) -> SolverErrors 
         places = np.flatnonzero(own)[part]
         gain = best.squared_deviations(places, best.mean[places])
         evidence = whole._replace(gain=gain, unknowns=len(places), left=left)
-        # Some of any misfit passes for a solver's errors, so a name needs more than a correction.
-        return evidence.convinces(policy) and whole.gain > policy.cause_margin * whole.needed(
-            policy
-        )
+        # A solver's errors fit a part of any misfit. So naming a scheme takes stronger evidence
+        # than correcting for one.
+        needed_to_name = policy.cause_margin * whole.needed(policy)
+        return evidence.convinces(policy) and whole.gain > needed_to_name
 
     return replace(
         errors,

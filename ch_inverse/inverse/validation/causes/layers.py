@@ -30,16 +30,14 @@ POLYNOMIAL_DEGREE = 6  # The degree of the polynomial in φ that stands for f.
 # The regression uses waves up to this multiple of the pattern's wave number, where interfaces show.
 MAX_WAVENUMBER_RATIO = 4
 LATE_FRAMES = 3  # The last frame is judged, with illumination and noise measured on this many.
-MIDDLE_LEVEL_SHARE = (
-    0.1  # Interfaces are where φ lies within this share of its range of the middle.
-)
+# A sample is on an interface if φ is within this share of its range from the middle of that range.
+MIDDLE_LEVEL_SHARE = 0.1
 STEEPNESS_QUANTILES = (0.1, 0.8)  # These stand for the gentle interfaces, and for the steep ones.
-MIN_STEEPNESS_RATIO = (
-    0.12  # With a smaller ratio of the two, a third phase lies at the middle level.
-)
-MIN_CORRELATION = (
-    0.3  # Frames that correlate less fluctuate, or lie too far apart to tell anything.
-)
+# If the gentle interfaces are less than this share as steep as the steep ones, they are really a
+# third phase at the middle value of φ.
+MIN_STEEPNESS_RATIO = 0.12
+# Successive frames that correlate less either fluctuate, or lie too far apart to tell anything.
+MIN_CORRELATION = 0.3
 MAX_GAUSSIAN_SKEW, MAX_GAUSSIAN_EXCESS = 0.6, 0.7  # Two phases in one layer give an excess of −1.5.
 
 
