@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -31,6 +31,13 @@ type Spans = list[list[float]]
 """The first and last times of some stretches of a run."""
 
 
+class Gains(NamedTuple):
+    """The `values` of a Kalman filter's gain at some rising `wavenumbers`."""
+
+    wavenumbers: Array
+    values: Array
+
+
 @dataclass(frozen=True)
 class Fluctuations:
     """The thermal noise of a fit.
@@ -40,14 +47,14 @@ class Fluctuations:
         noises: For each run, the standard deviation of the white noise on its samples.
         stencils: For each run, the stencil of its grid.
         mismatch: The relative gap, beyond chance, between the frames' variances and the model's.
-        gains: For each run, the Kalman gain of each shell, if there is white noise.
+        gains: For each run, the Kalman gains, if there is white noise.
     """
 
     energies: Array
     noises: tuple[float, ...]
     stencils: tuple[Stencil, ...]
     mismatch: float
-    gains: tuple[Array | None, ...]
+    gains: tuple[Gains | None, ...]
 
 
 @dataclass(frozen=True)

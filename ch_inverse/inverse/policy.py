@@ -237,6 +237,11 @@ class Policy:
     min_thermal_persistence: float = 0.5
     """Fourth time differences must keep this share of the power of second differences. Noise does,
     and smooth motion keeps less."""
+    long_band_evenness: tuple[float, float] = (0.7, 1.25)
+    """In waves nearly as long as the pattern's, the power in the phases must lie between these
+    multiples of the power at the interfaces. Shaking gives less, and vanishing domains more."""
+    min_long_band_persistence: float = 0.85
+    """Replaces `min_thermal_persistence` in those waves."""
     max_thermal_kurtosis: float = 5.5
     """The time differences of thermal noise have a kurtosis of 3, or somewhat more if b varies."""
     min_equipartition_share: float = 0.01

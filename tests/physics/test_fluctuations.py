@@ -105,7 +105,7 @@ def test_further_terms_are_tested_on_the_same_noisy_paths_and_whatever_work_is_l
     assert thermal.descend().done
     budget.limit = 0
     blocks = eligible(thermal.candidates(), thermal.unknowns.keys)
-    objective = InnovationsObjective(problem, thermal.baths)
+    objective = InnovationsObjective(problem, thermal.baths, problem.samples)
     afresh = objective.linearize(thermal.unknowns.with_blocks(blocks))
     monkeypatch.delattr(Langevin, "run")
     assert thermal.probe(blocks).data_gain == pytest.approx(afresh.data_gain, rel=1e-3)

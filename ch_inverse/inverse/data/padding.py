@@ -98,10 +98,14 @@ class PaddedGrid:
 
     def power(self, modes: Array) -> Array:
         """Return each shell's contribution to a frame's variance, with the filling tapered off."""
-        if (taper := self._taper) is not None:
-            field = self.basis.synthesise(modes)
-            modes = self.basis.analyse(taper * (field - np.average(field, weights=taper)))
-        return self.shells.power(modes)
+        return self.shells.power(self.tapered(modes))
+
+    def tapered(self, modes: Array) -> Array:
+        """Return the modes of a frame that fades towards any filling, with its variance kept."""
+        if (taper := self._taper) is None:
+            return modes
+        field = self.basis.synthesise(modes)
+        return self.basis.analyse(taper * (field - np.average(field, weights=taper)))
 
     @cached_property
     def white_power(self) -> Array:

@@ -93,6 +93,11 @@ class ObservationOperator:
         weights = self._sample_weights(1.0) if self._uneven is None else self._uneven
         return LineWeights(self._data, lines, self.basis, weights)
 
+    @property
+    def last_weights(self) -> Array:
+        """The weights of the last frame's samples."""
+        return (self._sample_weights(1.0) if self._uneven is None else self._uneven)[-1]
+
     @cached_property
     def _view(self) -> View:
         return self.simulator.recorded.view(self.basis)

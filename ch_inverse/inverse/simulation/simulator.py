@@ -49,11 +49,13 @@ class Simulator:
     """Simulations from the first of `frames` through the others.
 
     At an open or masked edge nothing is assumed. A relaxation zone there follows the frames,
-    interpolated in time, and only the interior is compared.
+    interpolated in time, and only the interior is compared. The zone ends `zone_margin` steps of the
+    working grid from the edge.
     """
 
     data: PreparedSeries
     frames: Sequence[int]
+    zone_margin: float = ZONE_MARGIN
     _interiors: dict[tuple, Array | None] = field(default_factory=dict, init=False, compare=False)
 
     @cached_property
@@ -119,7 +121,7 @@ class Simulator:
         self, scheme: Discretization, material: MaterialTable, zone_frames: Array | None = None
     ) -> Propagator:
         """Return the solver. Its relaxation zone follows `zone_frames`, or the prepared frames."""
-        interior = self._interior(scheme.basis, ZONE_MARGIN)
+        interior = self._interior(scheme.basis, self.zone_margin)
         coordinates = partial(self.data.coordinates, scheme.basis)
         if interior is None:
             return Propagator(scheme, material, None, coordinates)

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ....grid import TINY, Array
+from ....grid import TINY, Array, Interval
 from ....parallel import divide
 from ....spaces.stencils import stencils_for
 from ...data.noise import TIME_DIFFERENCE_FRAMES, divided_difference
@@ -29,8 +29,9 @@ from ...spectral.filters import low_pass
 WANTED_SAMPLES = 6e4  # Time differences are taken until they hold this many samples.
 MIN_STRETCHES = 3  # The fewest stretches of frames to difference, if the run has that many.
 MAX_STRETCHES = 24  # The most stretches of frames to difference, however small the frames are.
-# The band in which fluctuations are sought, in multiples of the pattern's wave number.
-SEARCH_BAND = (2.0, 4.0)
+# The bands in which fluctuations are sought, in multiples of the pattern's wave number. In the short
+# one, little else changes. The long one is what a wide blur leaves above a camera's noise.
+SHORT_BAND, LONG_BAND = (2.0, 4.0), (1.2, 2.4)
 MAX_SEARCH_BAND = (0.4, 0.8)  # Upper limits on the band's ends, over the Nyquist wave number.
 # The share of the samples that stands for the phases (the flattest), and likewise for the
 # interfaces (the steepest).
@@ -61,7 +62,10 @@ def with_fluctuations(problem: InverseProblem) -> InverseProblem | None:
     expected, monitor = bool(problem.options.thermal_energy), problem.options.monitor
     policy = problem.options.policy
     for place, data in enumerate(problem.runs):
-        signs = _signs(data, expected, policy)
+        signs = _signs(data, SHORT_BAND, expected, policy)
+        if data.noisy and not signs.all_show:
+            long = _signs(data, LONG_BAND, expected, policy)
+            signs = long if long.all_show and _rule_out_motion(long, policy) else signs
         found = signs.all_show and not _is_deterministic(data, policy)
         monitor.record(
             f"found {'' if found else 'no '}thermal fluctuations{problem.label(place)}",
@@ -98,17 +102,24 @@ def late_stretches(data: PreparedSeries) -> list[range]:
     ]
 
 
-def search_band(data: PreparedSeries) -> Array:
+def wavenumbers_of(band: Interval, data: PreparedSeries) -> Array:
+    """Return the ends of `SHORT_BAND` or `LONG_BAND` for a run."""
     highest = np.pi / data.basis.spacing * np.array(MAX_SEARCH_BAND)
-    return np.minimum(data.scales.wavenumber * np.array(SEARCH_BAND), highest)
+    return np.minimum(data.scales.wavenumber * np.array(band), highest)
 
 
-def _signs(data: PreparedSeries, expected: bool, policy: Policy) -> _Signs:
-    """Test a run for the signs of thermal noise.
+def _rule_out_motion(signs: _Signs, policy: Policy) -> bool:
+    """Whether the signs are clear enough for waves in which the pattern itself moves and shakes."""
+    least, most = policy.long_band_evenness
+    return least < signs.evenness < most and signs.persistence > policy.min_long_band_persistence
+
+
+def _signs(data: PreparedSeries, band: Interval, expected: bool, policy: Policy) -> _Signs:
+    """Test a `band` of a run's waves for the signs of thermal noise.
 
     If fluctuations are `expected`, a falling spectrum is enough evidence that they conserve mass.
     """
-    basis, shells, (low, high) = data.basis, data.grid.shells, search_band(data)
+    basis, shells, (low, high) = data.basis, data.grid.shells, wavenumbers_of(band, data)
     squares, weight = basis.squared_wavenumbers, data.interior(basis)
     gains = low_pass(squares, high) * (1 - low_pass(squares, low))
     inside = np.ones(basis.grid_shape, bool) if weight is None else weight > 0.5

@@ -19,8 +19,9 @@ from ....parallel import divide
 from ....spaces.stencils import Collocation, Stencil, stencils_for
 from ...data.noise import divided_difference
 from ...data.prepared import PreparedSeries
+from ...estimates import Gains
 from ...spectral.filters import low_pass
-from .detection import late_stretches, search_band
+from .detection import LONG_BAND, SHORT_BAND, late_stretches, wavenumbers_of
 from .forecast import HeatBath
 from .spectrum import nonnegative
 
@@ -28,7 +29,9 @@ SAMPLED_MODES = 20_000  # A random sample of so many modes is enough to tell the
 TRIAL_CURVATURES = (0.0, 0.3, 1.0, 3.0)  # Values of f′/γ, over the search band's lowest k².
 # Values of a, where a solver's time steps divide the variance by 1 + a (Δ / its largest value)².
 TRIAL_DAMPINGS = (-0.7, -0.3, 0.0, 1.0, 5.0, 30.0)
-TRIAL_BLURS = (0.5, 0.7, 0.85, 1.0, 1.2, 1.5, 2.0)  # Standard deviations, in pixels.
+TRIAL_BLURS = (0.5, 0.7, 0.85, 1.0, 1.2, 1.5, 2.0, 2.5, 3.2)  # Standard deviations, in pixels.
+# The longer waves are fitted too if the short band has under this multiple of the finest's power.
+MIN_POWER_OVER_NOISE = 2
 # The spectrum rules a stencil out if its log likelihood is this far below the best.
 MAX_LOG_LIKELIHOOD_GAP = 10
 
@@ -51,12 +54,16 @@ class ShortWaves:
     def __init__(self, data: PreparedSeries) -> None:
         def squares(frames: range) -> Array:
             modes = np.array([*map(data.recorded, frames)])
-            return divided_difference(modes, data.times[frames]) ** 2
+            return data.grid.tapered(divided_difference(modes, data.times[frames])) ** 2
 
-        self._data, self._longest = data, search_band(data)[0] ** 2
-        self._short = short = data.basis.squared_wavenumbers > self._longest
+        power = np.mean(divide(data.comm, squares, late_stretches(data)), axis=0)
+        k, (low, high) = np.sqrt(data.basis.squared_wavenumbers), wavenumbers_of(SHORT_BAND, data)
+        if power[(k > low) & (k <= high)].mean() < MIN_POWER_OVER_NOISE * power[k > high].mean():
+            low = wavenumbers_of(LONG_BAND, data)[0]
+        self._data, self._longest = data, low**2
+        self._short = short = k > low
         short.flat[np.random.default_rng(0).permutation(short.size)[SAMPLED_MODES:]] = False
-        self._power = np.mean(divide(data.comm, squares, late_stretches(data)), axis=0)[short]
+        self._power = power[short]
         stencils = stencils_for(data.basis.axes, closed=True)
         self._fits = {stencil: self._fit(stencil) for stencil in stencils}
 
@@ -76,8 +83,8 @@ class ShortWaves:
         data, noise, gains, transfer = self._data, 0.0, None, 1.0
         if blur := data.camera.blur:
             # Undoing a blur amplifies the noise, so even the first forecasts need a filter.
-            cutoff = float(np.median(data.cutoffs))
-            noise, gains = data.noise.deviation, low_pass(data.grid.shells.wavenumbers**2, cutoff)
+            cutoff, k = float(np.median(data.cutoffs)), data.grid.shells.wavenumbers
+            noise, gains = data.noise.deviation, Gains(k, low_pass(k**2, cutoff))
             transfer = blur.transfer(data.basis.wavenumbers)[self._short]
         costs = {stencil: min(fits).cost for stencil, fits in self._fits.items()}
         most = min(costs.values()) + (
@@ -89,9 +96,14 @@ class ShortWaves:
             clear = np.broadcast_to(transfer >= np.max(transfer) / 2, energies.shape)
             bath = HeatBath(stencil, volume * float(np.median(energies[clear])), noise, gains)
             found.append(Candidate(bath, costs[stencil] <= most))
-        # What was filmed is a continuum, unless its spectrum shows a grid.
-        smooth = [one for one in found if one.allows and one.bath.stencil is Collocation]
-        return smooth if smooth and data.camera.distorts else found
+        if not data.camera.distorts:
+            return found
+        # What was filmed is most likely a continuum. Optics that are not Gaussian can make its
+        # spectrum look like a grid's, so only a fit can rule the continuum out.
+        smooth = [one for one in found if one.bath.stencil is Collocation]
+        if any(one.allows for one in smooth):
+            return smooth
+        return [one._replace(allows=one.allows or one.bath.stencil is Collocation) for one in found]
 
     def _symbol(self, stencil: Stencil) -> Array:
         basis = self._data.basis
@@ -102,10 +114,11 @@ class ShortWaves:
         exponents = basis.squared_wavenumbers[self._short] * basis.spacing**2
         shapes = [(0.0, 1 / (1 + a * (symbol / symbol.max()) ** 2)) for a in TRIAL_DAMPINGS]
         shapes += [(blur, np.exp(-exponents * blur**2)) for blur in TRIAL_BLURS]
-        return [
-            _Fit(_whittle_cost(shape / (symbol + curvature * self._longest), self._power), blur)
-            for (blur, shape), curvature in product(shapes, TRIAL_CURVATURES)
-        ]
+        fits, share = [], self._data.grid.independent_share
+        for (blur, shape), curvature in product(shapes, TRIAL_CURVATURES):
+            cost = _whittle_cost(shape / (symbol + curvature * self._longest), self._power)
+            fits.append(_Fit(share * cost, blur))
+        return fits
 
 
 def _whittle_cost(shape: Array, power: Array) -> float:

@@ -12,6 +12,7 @@ from ....observation.link import Chain
 from ....spaces.modes import Basis
 from ....spaces.stencils import Stencil
 from ...data.prepared import PreparedSeries
+from ...estimates import Gains
 from ...simulation.observation_operator import LinearObservation, ObservationOperator
 from ...simulation.simulator import Simulator, shorter_steps
 from ...spectral.material import MaterialTable
@@ -21,6 +22,9 @@ from .langevin import Langevin
 REFINEMENT = 3  # The mean and the noisy paths take this many times the steps of the derivatives.
 MIN_NOISY_STEPS = 12  # In this many steps, the shortest waves forget their start.
 MAX_STEPS = 3000  # Frames that lie further apart have forgotten one another.
+# The relaxation zone of an open edge ends this many working steps from it, far from where frames are
+# compared. The zone follows smoothed frames, whose μ lacks the fluctuations' part and drives a flux.
+ZONE_MARGIN = 1.5
 # The signs of the noise in two antithetic paths, whose mean has little noise, and in a quiet one.
 PATH_SIGNS = np.array([1.0, -1.0, 0.0])
 
@@ -41,13 +45,13 @@ class HeatBath:
         stencil: The stencil of their grid.
         energy: kT/γ.
         noise: The standard deviation of the white noise on the samples beside them.
-        gains: The Kalman gain of each shell: the share of an innovation that is not white noise.
+        gains: The Kalman gain by wave number: the share of an innovation that is not white noise.
     """
 
     stencil: Stencil
     energy: float
     noise: float
-    gains: Array | None = None
+    gains: Gains | None = None
 
 
 @dataclass(frozen=True)
@@ -71,7 +75,7 @@ class NoisyForecast:
     @cached_property
     def simulator(self) -> Simulator:
         whole = range(self.first, self.last + 1)
-        return self._pair if self.data.grid.closed else Simulator(self.data, whole)
+        return self._pair if self.data.grid.closed else Simulator(self.data, whole, ZONE_MARGIN)
 
     @cached_property
     def coarse(self) -> Discretization:
@@ -97,24 +101,28 @@ class NoisyForecast:
     @cached_property
     def start(self) -> Array:
         """The first state, drawn towards its own forecast as by a Kalman filter."""
-        state = self.state(self.first)
         if self.bath.gains is None:
-            return state
-        if self.first == self.data.first:  # Only the noise that sharpening adds can be taken out.
-            transfer = self.observation.linearized(self.chain, np.array([state] * 2)).chain.transfer
-            return state * (self.gains + (1 - self.gains) * np.minimum(transfer**2, 1))
+            return self.state(self.first)
+        if self.first == self.data.first:
+            return self._denoised_start
         before = replace(self, first=self.first - 1, last=self.first)
-        earlier = before.coarse.basis.adopt(before.state(before.first))
+        earlier = before.coarse.basis.adopt(before._denoised_start)
         expected = self.basis.adopt(before.propagator(before.coarse).run(earlier)[-1])
-        return expected + self.gains * (state - expected)
+        return expected + self.gains * (self.state(self.first) - expected)
+
+    @property
+    def _denoised_start(self) -> Array:
+        """The first state from its frame alone, without the noise that sharpening adds."""
+        state = self.state(self.first)
+        transfer = self.observation.linearized(self.chain, np.array([state] * 2)).chain.transfer
+        return state * (self.gains + (1 - self.gains) * np.minimum(transfer**2, 1))
 
     @cached_property
     def gains(self) -> Array:
         """The Kalman gain of each mode."""
         if self.bath.gains is None:
             return np.ones(self.basis.shape)
-        wavenumbers = np.sqrt(self.basis.squared_wavenumbers)
-        return np.interp(wavenumbers, self.data.grid.shells.wavenumbers, self.bath.gains)
+        return np.interp(np.sqrt(self.basis.squared_wavenumbers), *self.bath.gains)
 
     def last_change(self) -> Array:
         """Return the change that led up to the first frame, over as many frames as are forecast."""
@@ -174,6 +182,11 @@ class NoisyForecast:
         last = np.take(residuals, -1, axis=-1 - len(self.basis.lines))
         return self.material.half_range / self._rms_weight * self.data.basis.adopt(last)
 
+    @property
+    def independent_share(self) -> float:
+        """The share of a residual's modes that are independent, as the samples' weights differ."""
+        return float(self._rms_weight**4 / np.mean(self.observation.last_weights**4))
+
     @cached_property
     def _pair(self) -> Simulator:
         return Simulator(self.data, (self.first, self.last))
@@ -184,5 +197,4 @@ class NoisyForecast:
 
     @cached_property
     def _rms_weight(self) -> float:
-        weight = self._pair.compared(self.basis)
-        return 1.0 if weight is None else float(np.sqrt(np.mean(weight**2)))
+        return float(np.sqrt(np.mean(self.observation.last_weights**2)))

@@ -25,6 +25,10 @@ from .objective import InnovationIterate, InnovationsObjective
 from .spectrum import InnovationSpectrum
 
 DEGREE = 8  # The degree of the series. Fluctuations hide what more terms would show.
+MAX_SAMPLES = 2e6  # Intervals are fitted until they hold this many samples: 15 s an iteration.
+# The search for a start, and for the camera's faults, takes this share of the samples, but no fewer
+# than `MIN_ROUGH_SAMPLES`.
+ROUGH_SHARE, MIN_ROUGH_SAMPLES = 0.1, 1e5
 STEP_RADIUS = 0.5  # The most that one step may change the unknowns, relative to their sizes.
 USUAL_ITERATIONS = 8
 # The relative error of the forecasts' time steps, and of what another solver's shortest waves do.
@@ -45,11 +49,31 @@ REMEMBERS = (
 
 
 def fit_innovations(problem: InverseProblem, start: Unknowns) -> Attempt:
-    """Fit with each stencil that is possible, and select terms on the best of them. Collective."""
+    """Fit with each stencil that is possible, and select terms on the best of them. Collective.
+
+    Most iterations go into getting close and finding the camera's faults. So in a long movie, a
+    rough fit of a few intervals does that first.
+    """
     options = problem.options
     budget = WorkBudget.for_samples(options, problem.samples)
     start = start.without({block.key for block in start.optional}).with_degree(DEGREE)
+    start = start.with_blocks(camera_candidates(problem).present)
     possible = [data.once(ShortWaves).baths() for data in problem.runs]
+    likeliest = [own[0].bath for own in possible]
+    iterations = USUAL_ITERATIONS * sum(one.allows for one in possible[0])
+    seconds = _ThermalFit(problem, start, likeliest, budget).seconds()
+    options.monitor.expect("Fitting the fluctuations", iterations * seconds)
+    few = max(ROUGH_SHARE * min(problem.samples, MAX_SAMPLES), MIN_ROUGH_SAMPLES)
+    if problem.samples > 2 * few:
+        rough = _ThermalFit(problem, start, likeliest, budget, few)
+        if (stop := fit_stepwise(rough, options.policy)).status is Status.OUT_OF_TIME:
+            return Attempt(rough.solution(), stop)
+        if stop.done:
+            start = rough.unknowns
+            possible = [
+                [one._replace(bath=replace(bath, stencil=one.bath.stencil)) for one in own]
+                for own, bath in zip(possible, rough.baths, strict=True)
+            ]
     fits, stops = list[_ThermalFit](), list[Stop]()
     for choice in range(max(map(len, possible))):
         baths, allowed = zip(*(own[min(choice, len(own) - 1)] for own in possible), strict=True)
@@ -58,9 +82,6 @@ def fit_innovations(problem: InverseProblem, start: Unknowns) -> Attempt:
         if choice and not any(allowed) and (trusted or not fits):
             break
         fit = _ThermalFit(problem, start, list(baths), budget)
-        if not choice:
-            seconds = USUAL_ITERATIONS * sum(one.allows for one in possible[0]) * fit.seconds()
-            options.monitor.expect("Fitting the fluctuations", seconds)
         stops.append(fit.descend())
         fits += [fit] * stops[-1].done
         if stops[-1].status is Status.OUT_OF_TIME:
@@ -86,11 +107,15 @@ class _ThermalFit:
     iterate: InnovationIterate
 
     def __init__(
-        self, problem: InverseProblem, start: Unknowns, baths: list[HeatBath], budget: WorkBudget
+        self,
+        problem: InverseProblem,
+        start: Unknowns,
+        baths: list[HeatBath],
+        budget: WorkBudget,
+        samples: float = MAX_SAMPLES,
     ) -> None:
-        self.problem, self.baths, self._budget = problem, baths, budget
-        self._camera = camera_candidates(problem)
-        self.unknowns = start.with_blocks(self._camera.present)
+        self.problem, self.unknowns, self.baths = problem, start, baths
+        self._budget, self._samples, self._camera = budget, samples, camera_candidates(problem)
         self._converged, self._iterations = False, 0
         self._fitted: Unknowns | None = None  # The unknowns at the end of the last descent.
         self._paths: dict[int, Paths] = {}  # The noisy paths of those unknowns.
@@ -99,9 +124,12 @@ class _ThermalFit:
     def deviance(self) -> float:
         return sum(one.deviance for one in self.iterate.spectra)
 
+    def _objective(self) -> InnovationsObjective:
+        return InnovationsObjective(self.problem, self.baths, self._samples)
+
     def seconds(self) -> float:
         """Return what an iteration takes on the reference machine."""
-        objective = InnovationsObjective(self.problem, self.baths)
+        objective = self._objective()
         return self._budget.seconds_for(objective.work(self.unknowns)) + objective.overhead_seconds
 
     def candidates(self) -> list[ParameterBlock]:
@@ -110,7 +138,7 @@ class _ThermalFit:
     def descend(self) -> Stop:
         if self._converged:
             return CONVERGED
-        objective, works = InnovationsObjective(self.problem, self.baths), []
+        objective, works = self._objective(), []
         options = self.problem.options
 
         def spend(work: float) -> Stop | None:
@@ -141,7 +169,7 @@ class _ThermalFit:
     def probe(self, blocks: Sequence[ParameterBlock]) -> InnovationIterate | Stop:
         if not blocks:
             return self.iterate
-        objective = InnovationsObjective(self.problem, self.baths)
+        objective = self._objective()
         trial, objective.paths = self.unknowns.with_blocks(blocks), self._paths
         # A fit that has converged is owed its tests, so only the time limit can refuse them.
         owed = replace(self._budget, limit=math.inf)

@@ -22,7 +22,6 @@ from .forecast import HeatBath, NoisyForecast, Paths
 from .scores import Innovation, Scores, frame_evidence, sandwich_likelihood
 from .spectrum import InnovationSpectrum
 
-MAX_SAMPLES = 2e6  # Intervals are fitted until they hold this many samples: 15 s an iteration.
 MIN_INTERVALS = 6  # However large the frames are.
 STRETCH_COUNT = 4  # The intervals are compared in this many stretches, each with many tiles.
 # The last step is below this many squared standard errors for each unknown. If the steps no longer
@@ -72,19 +71,21 @@ class InnovationIterate(PosteriorIterate):
 class InnovationsObjective(Objective[InnovationIterate]):
     """Forecasts each fitted frame from the one before. Each step also renews the `baths`.
 
+    The intervals are spread evenly over each run, and together hold about so many `samples`.
+
     Attributes:
         paths: By interval, the noisy paths that this rank has simulated since the last step. They
             take most of the time, and blocks on trial do not change them.
     """
 
-    def __init__(self, problem: InverseProblem, baths: Sequence[HeatBath]) -> None:
+    def __init__(self, problem: InverseProblem, baths: Sequence[HeatBath], samples: float) -> None:
         self._problem, self._baths = problem, baths
         self.paths: dict[int, Paths] = {}
         self._frame_changes: dict[int, dict[Key, Array]] = {}
         self._intervals = []
         for run, data in enumerate(problem.runs):
             pairs = list(pairwise(problem.training(run)))
-            most = max(MAX_SAMPLES // len(problem.runs) // data.scan.sample_count, MIN_INTERVALS)
+            most = max(samples // len(problem.runs) // data.scan.sample_count, MIN_INTERVALS)
             self._intervals += [
                 (run, *pairs[n]) for n in evenly_spaced_indices(len(pairs), int(most))
             ]
@@ -105,18 +106,18 @@ class InnovationsObjective(Objective[InnovationIterate]):
         forecasts, current = self._forecasts(unknowns), self.with_frame_changes(unknowns)
         derivatives, mine = unknowns.material_derivatives(options.gamma), []
 
-        def measure(place: int) -> tuple[int, Array]:
+        def measure(place: int) -> tuple[int, float, Array]:
             run, forecast = self._intervals[place][0], forecasts[place]
             self.paths[place] = paths = self.paths.get(place) or forecast.paths()
             mine.append((run, Innovation.of(forecast, paths, current, derivatives)))
-            return run, mine[-1][1].powers
+            return run, forecast.independent_share, mine[-1][1].powers
 
         task = partial(options.progress, "Fitting the fluctuations")
-        powers = gather(options.comm, measure, share(len(forecasts), options.comm), task)
+        measured = gather(options.comm, measure, share(len(forecasts), options.comm), task)
         spectra = []
         for run, (data, bath) in enumerate(zip(problem.runs, self._baths, strict=True)):
-            own = [power for owner, power in powers if owner == run]
-            spectra.append(InnovationSpectrum(data, bath, len(own), *np.mean(own, axis=0)))
+            shares, own = zip(*(one[1:] for one in measured if one[0] == run), strict=True)
+            spectra.append(InnovationSpectrum(data, bath, len(own), shares[0], *np.mean(own, 0)))
         # At short waves, a source on trial would take up what the model lacks within a cell.
         long = unknowns.marked(
             {x.key for x in unknowns.blocks if x.on_trial and x.family == PHYSICS}

@@ -82,7 +82,8 @@ class Innovation:
         deviation, carried, earlier = forecast.observed(
             np.array([deviation, carried, forecast.last_change()])
         )
-        fields = residual, deviation, carried, earlier, earlier - residual
+        transfer = forecast.data.basis.adopt(forecast.linear.chain.transfer + 0 * forecast.start)
+        fields = residual, deviation, carried, earlier, earlier - residual, transfer
         powers = np.array([*map(shells.power, fields)]) / np.maximum(shells.counts, 1)
         columns = basis.adopt(np.concatenate([slopes, residual[None]])).astype(np.float32)
         effects = {key: basis.adopt(x) for key, x in _frame_effects(forecast, unknowns).items()}
@@ -126,12 +127,16 @@ class Innovation:
 
 
 def _derivatives(forecast: NoisyForecast, unknowns: Unknowns, derivatives: MaterialTable) -> Array:
-    """Return those of the innovation by all unknowns. The camera's also change the start."""
+    """Return those of the innovation by all unknowns.
+
+    The camera's unknowns also change the start. They do so in full, whatever the Kalman gains are,
+    since the earlier frame that the filter draws on is seen through the same camera.
+    """
     basis, of_equation = forecast.coarse.basis, len(derivatives.curves)
     camera = CameraColumns(unknowns, forecast.linear)
     forecast.linear.nuisance = None  # The scores project the nuisance out, once it is weighted.
     starts = np.zeros((of_equation + len(camera.places), *basis.shape))
-    starts[of_equation:] = basis.adopt(-forecast.gains * camera.seeming[:, 0])
+    starts[of_equation:] = basis.adopt(-camera.seeming[:, 0])
     curves = np.pad(derivatives.curves, [(0, len(camera.places)), (0, 0), (0, 0)])
     propagator = forecast.propagator(forecast.coarse)
     propagator.run(basis.adopt(forecast.start), record=True)

@@ -19,6 +19,7 @@ from scipy import optimize
 from ....grid import TINY, Array, Indices
 from ....observation.point_spread import MIN_TRANSFER
 from ...data.prepared import PreparedSeries
+from ...estimates import Gains
 from ...inference.unknowns import Unknowns
 from .forecast import HeatBath, fitted_band
 
@@ -26,6 +27,10 @@ VARIANCE_ERROR = 0.01  # The relative model error of the simulated variance of a
 # The further relative error at the Nyquist wave number, where simulation codes differ most.
 NYQUIST_VARIANCE_ERROR = 0.05
 DAMPING_ERROR = 0.2  # The relative error of the logarithm of the fitted damping.
+# The relative error of the power that optics pass, over the square of its logarithm. The forecasts'
+# means tell little of the transfer function in the waves that it dims most.
+TRANSFER_ERROR = 0.08
+WHITE_QUANTILE = 0.15  # This quantile of the shells' variances stands for the white noise at first.
 # A solver's time steps divide the variance by about 1 + a (Δ / its largest value)², with a below
 # zero for explicit steps. The fit tries these values of 1 + a.
 DAMPINGS = np.geomspace(0.1, 300, 81)
@@ -55,21 +60,25 @@ class InnovationSpectrum:
     """Variances per mode for each shell of a run, averaged over some number of `forecasts`.
 
     Attributes:
+        independent_share: The share of the modes that stay independent once the edges are left out.
         seen: The variance of the innovations: the frames minus their forecasts.
         simulated: The variance of noisy paths about the forecasts, simulated in the `bath`.
         carried: The variance of the noise that the forecasts inherit from their initial frames.
         earlier: The variance of the change that led up to each initial frame.
         joint: The variance of the sum of that earlier change and the innovation after it.
+        passed: The share of the power that the optics pass.
     """
 
     data: PreparedSeries
     bath: HeatBath
     forecasts: int
+    independent_share: float
     seen: Array
     simulated: Array
     carried: Array
     earlier: Array
     joint: Array
+    passed: Array
 
     @cached_property
     def _used(self) -> Indices:
@@ -77,7 +86,9 @@ class InnovationSpectrum:
 
     @cached_property
     def _modes(self) -> Array:
-        return self.forecasts * self.data.grid.shells.counts[self._used]
+        """The number of independent values behind each variance."""
+        counts = self.data.grid.shells.counts[self._used]
+        return self.forecasts * self.independent_share * counts
 
     @cached_property
     def _wavenumbers(self) -> Array:
@@ -95,14 +106,27 @@ class InnovationSpectrum:
         stiffness = shells.power(symbol / symbol.max())[self._used] / shells.counts[self._used]
         return [self._fit(1 + (damping - 1) * stiffness) for damping in DAMPINGS]
 
+    @cached_property
+    def _seen(self) -> Array:
+        """The observed variances, smoothed where shells have few modes."""
+        return _pooled(self.seen[self._used], self._wavenumbers, self._modes)
+
+    @cached_property
+    def _transfer_errors(self) -> Array:
+        """The relative errors of the variances that the shape of the optics' transfer leaves."""
+        thermal = np.maximum(1 - np.quantile(self._seen, WHITE_QUANTILE) / (self._seen + TINY), 0)
+        return TRANSFER_ERROR * thermal * np.log(self.passed[self._used] + MIN_TRANSFER**2) ** 2
+
+    @cached_property
+    def _squared_errors(self) -> Array:
+        """The squared relative errors of the variances, from sampling, the grid and the optics."""
+        finest = NYQUIST_VARIANCE_ERROR * (self._wavenumbers * self.data.basis.spacing / np.pi) ** 2
+        return 4 / self._modes + VARIANCE_ERROR**2 + finest**2 + self._transfer_errors**2
+
     def _fit(self, damping: Array) -> _Spectrum:
         seen, carried = self.seen[self._used], self.carried[self._used]
-        finest = NYQUIST_VARIANCE_ERROR * (self._wavenumbers * self.data.basis.spacing / np.pi) ** 2
-        squares = (
-            4 / self._modes + VARIANCE_ERROR**2 + finest**2 + (DAMPING_ERROR * np.log(damping)) ** 2
-        )
-        design = np.c_[self._simulated / damping, np.ones(len(seen))]
-        variances = _pooled(seen, self._wavenumbers, self._modes)
+        squares = self._squared_errors + (DAMPING_ERROR * np.log(damping)) ** 2
+        design, variances = np.c_[self._simulated / damping, np.ones(len(seen))], self._seen
         for _ in range(2):
             scales = 1 / (variances * np.sqrt(squares) + TINY)
             found = nonnegative(design * scales[:, None], (seen - carried) * scales)
@@ -117,7 +141,8 @@ class InnovationSpectrum:
     def next_bath(self) -> HeatBath:
         """Return the heat bath that would reproduce the observed variances."""
         best = self._best
-        gains = np.clip(1 - best.white / self.expected, 0, 1) if best.white else None
+        shares = np.clip(1 - best.white / (self.expected + TINY), 0, 1)
+        gains = Gains(self.data.grid.shells.wavenumbers, shares) if best.white else None
         energy = self.bath.energy * max(best.factor, MIN_ENERGY_FACTOR)
         noise = math.sqrt(best.white * self.data.grid.outside.size)
         return replace(self.bath, energy=energy, noise=noise, gains=gains)
@@ -161,7 +186,7 @@ class InnovationSpectrum:
     def log_errors(self, unknowns: Unknowns, draws: Array, gamma: float) -> Array:
         """Return, for each draw of the curves, a draw of the error of log(kT/γ).
 
-        The error combines those of the variances, of their damping, and of the curves.
+        The error combines those of the variances, their damping, the optics and the curves.
         """
         best, seen = self._best, self.seen[self._used]
         design = np.c_[best.factor * self._simulated / best.damping, np.full(len(seen), best.white)]
@@ -172,7 +197,8 @@ class InnovationSpectrum:
         others = np.average(
             [(fit.factor / best.factor - 1) ** 2 for fit in self._fits], weights=likelihoods
         )
-        own = math.sqrt(scatter * response @ response + others + VARIANCE_ERROR**2)
+        optics = response @ (self._transfer_errors / best.errors)  # Common to all shells.
+        own = math.sqrt(scatter * response @ response + others + optics**2 + VARIANCE_ERROR**2)
         plain = self._linear_variances(unknowns, unknowns.values, gamma)
         shifts = (self._linear_variances(unknowns, draws, gamma) / plain - 1) @ (
             response * design[:, 0]
