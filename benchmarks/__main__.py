@@ -12,6 +12,7 @@ BENCHMARKS = {
     "camera_calibration": "Coverage of the 95% bands behind a camera",
     "physics_calibration": "Solvers, fluctuations, reactions and other physics",
     "trust": "Faults that are not modelled",
+    "filmed_fluctuations": "Thermal fluctuations behind a camera",
     "inverse_peers": "Identification beside PySINDy",
     "inverse_scaling": "Identification: size, memory and ranks",
     "forward_textbook": "Simulation beside the textbook solver",

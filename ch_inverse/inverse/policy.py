@@ -255,6 +255,8 @@ class Policy:
 
     max_thermal_iterations: int = 30
     """The most iterations of the thermal fit: twice what a start needs whose b is ten times off."""
+    max_thermal_clipping: float = 0.05
+    """If a camera clips a larger share of the samples, its fluctuations cannot be fitted."""
     max_thermal_mismatch: float = 0.6
     """Fluctuations with a larger mismatch are not thermal noise."""
     close_thermal_mismatch: float = 0.02

@@ -18,6 +18,7 @@ from .data import checks
 from .data.acquisition import Acquisition
 from .data.calibration.from_frames import Calibration
 from .data.prepared import PreparedSeries
+from .data.repairs.clipping import with_clipping_filled
 from .fit_options import FitOptions
 from .inference.chebyshev import FreeNumber, FurtherCurve
 from .inference.unknowns import Unknowns
@@ -144,6 +145,16 @@ class InverseProblem:
             for one in self.calibrations
         ]
         return replace(self, runs=runs, calibrations=calibrations)
+
+    def with_clipping_filled(self) -> "InverseProblem":
+        """Return the problem with a smooth φ in place of the clipped samples. Collective."""
+        runs = [
+            self._prepared(with_clipping_filled(data))
+            if data.scan.clipped > checks.CLIPPED_SHARE
+            else data
+            for data in self.runs
+        ]
+        return replace(self, runs=runs)
 
     def cut_to(self, views: Sequence[tuple[int, Box | None]]) -> "InverseProblem":
         """Return the problem with a run for each (run, box), where None is no crop. Collective."""

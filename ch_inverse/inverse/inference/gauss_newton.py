@@ -16,7 +16,7 @@ from typing import Protocol
 
 from ...grid import Array
 from .iterate import Iterate
-from .stops import NO_DESCENT, Status, Stop
+from .stops import NO_DESCENT, Stop, out_of_iterations
 from .unknowns import Unknowns
 
 
@@ -131,5 +131,4 @@ def gauss_newton[I: Iterate](
             iterates.append(last)
         elif stop := objective.without_descent(last):
             return Descent(stop, last, count)
-    stop = Stop(Status.FAILED, f"it did not converge in {max_iterations} iterations")
-    return Descent(stop, last, max_iterations)
+    return Descent(out_of_iterations(max_iterations), last, max_iterations)

@@ -35,15 +35,22 @@ def fit_stepwise(fit: StepwiseFit, policy: Policy) -> Stop:
     for _ in range(policy.max_selection_rounds):
         if (stop := fit.descend()).fatal:
             return stop
-        candidates = fit.candidates()
-        probe = fit.probe(eligible(candidates, fit.unknowns.keys))
-        if isinstance(probe, Stop):
-            return probe
-        selection = select_blocks(probe, policy)
-        fit.adopt(selected(fit.unknowns, selection, candidates), selection)
+        if isinstance(selection := select_once(fit, policy), Stop):
+            return selection
         if all(block.linear for block in selection.admitted):
             return stop
     return fit.descend()
+
+
+def select_once(fit: StepwiseFit, policy: Policy) -> Selection[ParameterBlock] | Stop:
+    """Test the optional blocks where the fit stands, and adopt those that pass. Collective."""
+    candidates = fit.candidates()
+    probe = fit.probe(eligible(candidates, fit.unknowns.keys))
+    if isinstance(probe, Stop):
+        return probe
+    selection = select_blocks(probe, policy)
+    fit.adopt(selected(fit.unknowns, selection, candidates), selection)
+    return selection
 
 
 def select_blocks(iterate: PosteriorIterate, policy: Policy) -> Selection[ParameterBlock]:

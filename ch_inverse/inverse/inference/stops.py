@@ -40,3 +40,7 @@ OUT_OF_WORK = Stop(
     Status.OUT_OF_WORK, "it used up its budget of work, which the method 'refined' lifts"
 )
 OUT_OF_TIME = Stop(Status.OUT_OF_TIME, "it reached its time limit")
+
+
+def out_of_iterations(count: int) -> Stop:
+    return Stop(Status.FAILED, f"it did not converge in {count} iterations")

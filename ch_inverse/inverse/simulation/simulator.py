@@ -49,8 +49,8 @@ class Simulator:
     """Simulations from the first of `frames` through the others.
 
     At an open or masked edge nothing is assumed. A relaxation zone there follows the frames,
-    interpolated in time, and only the interior is compared. The zone ends `zone_margin` steps of the
-    working grid from the edge.
+    interpolated in time, and only the interior is compared. The zone ends `zone_margin` steps of
+    the working grid from the edge.
     """
 
     data: PreparedSeries

@@ -35,18 +35,25 @@ def fit_fluctuations(problem: InverseProblem) -> tuple[InverseProblem, FittedCur
 
 
 def _with_spectral_blur(problem: InverseProblem) -> InverseProblem:
-    """Start from the blur that the fluctuations' spectrum shows, unless the options settle it."""
+    """Start from the blur that the fluctuations' spectrum shows, unless the options settle it.
+
+    A blur shows that a camera took the frames. So φ goes on beyond any clipped values, which it
+    would not in the full cells of a lattice or under a solver's clamp.
+    """
     options, dimension = problem.options, len(problem.runs[0].series.axes)
-    if not options.camera or options.blur is not None:
+    if not options.camera or options.blur == 0:
         return problem
-    if not (width := min(data.once(ShortWaves).blur for data in problem.runs)):
+    filmed = problem.with_clipping_filled()
+    if options.blur:
+        return filmed
+    if not (width := min(data.once(ShortWaves).blur for data in filmed.runs)):
         return problem
     evidence = f"The fluctuations' spectrum falls as through a Gaussian of the width {width:.2g}."
     options.monitor.record("started with a blur", evidence, width=width)
     blur = Blur((width**2,) * dimension)
     calibrations = [one.with_blur(blur) for one in problem.calibrations]
     cameras = [replace(data.camera, blur=blur) for data in problem.runs]
-    return replace(problem, calibrations=calibrations, reached=None).through(cameras)
+    return replace(filmed, calibrations=calibrations, reached=None).through(cameras)
 
 
 def fit_thermal(problem: InverseProblem) -> Attempt:
@@ -59,6 +66,10 @@ def fit_thermal(problem: InverseProblem) -> Attempt:
             "--thermal-energy is yet to give. Identify γ without the formula, and then give "
             "both, with --gamma."
         )
+    clipped = max(data.scan.clipped * bool(data.camera.blur) for data in problem.runs)
+    if clipped > options.policy.max_thermal_clipping:
+        reason = f"{clipped:.0%} of the samples are clipped. Record or save with more room"
+        return Attempt(None, Stop(Status.FAILED, reason))
     start = weak_start(replace(problem, options=options.not_searching()))
     if isinstance(start, Failure):
         return Attempt(None, Stop(Status.FAILED, str(start.error).rstrip(".")))

@@ -29,8 +29,8 @@ from ...spectral.filters import low_pass
 WANTED_SAMPLES = 6e4  # Time differences are taken until they hold this many samples.
 MIN_STRETCHES = 3  # The fewest stretches of frames to difference, if the run has that many.
 MAX_STRETCHES = 24  # The most stretches of frames to difference, however small the frames are.
-# The bands in which fluctuations are sought, in multiples of the pattern's wave number. In the short
-# one, little else changes. The long one is what a wide blur leaves above a camera's noise.
+# The bands in which fluctuations are sought, in multiples of the pattern's wave number. In the
+# short one, little else changes. The long one is what a wide blur leaves above a camera's noise.
 SHORT_BAND, LONG_BAND = (2.0, 4.0), (1.2, 2.4)
 MAX_SEARCH_BAND = (0.4, 0.8)  # Upper limits on the band's ends, over the Nyquist wave number.
 # The share of the samples that stands for the phases (the flattest), and likewise for the

@@ -69,11 +69,13 @@ class ShortWaves:
 
     @property
     def blur(self) -> float:
-        """The blur as a length, if one explains the spectrum far better than any damping does."""
-        fits = [fit for own in self._fits.values() for fit in own]
-        best, sharp = min(fits), min(fit for fit in fits if not fit.blur)
-        shows = best.cost < sharp.cost - MAX_LOG_LIKELIHOOD_GAP and best.blur > TRIAL_BLURS[0]
-        return shows * best.blur * self._data.basis.spacing
+        """The blur as a length, if one explains the spectrum better than any damping does, or 0.
+
+        A slight lead is enough. The fit drops a blur that is not there, but may run away without
+        one that is.
+        """
+        best = min(fit for own in self._fits.values() for fit in own)
+        return (best.blur > TRIAL_BLURS[0]) * best.blur * self._data.basis.spacing
 
     def baths(self) -> list[Candidate]:
         """Return a heat bath for each possible stencil, the likeliest first.

@@ -22,8 +22,9 @@ from .langevin import Langevin
 REFINEMENT = 3  # The mean and the noisy paths take this many times the steps of the derivatives.
 MIN_NOISY_STEPS = 12  # In this many steps, the shortest waves forget their start.
 MAX_STEPS = 3000  # Frames that lie further apart have forgotten one another.
-# The relaxation zone of an open edge ends this many working steps from it, far from where frames are
-# compared. The zone follows smoothed frames, whose μ lacks the fluctuations' part and drives a flux.
+# The relaxation zone of an open edge ends this many working steps from it, far from where frames
+# are compared. The zone follows smoothed frames, whose μ lacks the fluctuations' part and drives a
+# flux.
 ZONE_MARGIN = 1.5
 # The signs of the noise in two antithetic paths, whose mean has little noise, and in a quiet one.
 PATH_SIGNS = np.array([1.0, -1.0, 0.0])

@@ -14,8 +14,8 @@ from ...estimates import DRAWS, Fluctuations, ParameterEstimate
 from ...inference.budget import WorkBudget
 from ...inference.gauss_newton import UnderRelaxation, gauss_newton
 from ...inference.selection import Selection
-from ...inference.stepwise import fit_stepwise
-from ...inference.stops import CONVERGED, Status, Stop
+from ...inference.stepwise import fit_stepwise, select_once
+from ...inference.stops import CONVERGED, Status, Stop, out_of_iterations
 from ...inference.unknowns import Unknowns
 from ...problem import InverseProblem
 from ...solution import Attempt, Solution
@@ -31,14 +31,16 @@ MAX_SAMPLES = 2e6  # Intervals are fitted until they hold this many samples: 15 
 ROUGH_SHARE, MIN_ROUGH_SAMPLES = 0.1, 1e5
 STEP_RADIUS = 0.5  # The most that one step may change the unknowns, relative to their sizes.
 USUAL_ITERATIONS = 8
+FIRST_ITERATIONS = 3  # After these, the camera's faults are tested for the first time.
 # The relative error of the forecasts' time steps, and of what another solver's shortest waves do.
 FORECAST_ERROR = 0.007
+CLIPPING_ERROR = 1.5  # The relative error of the curves, over the share of clipped samples.
 MAX_MEMORY = 0.06  # White noise beside the fluctuations leaves correlations of up to 0.04.
 
 TOO_STIFF = Stop(Status.FAILED, "the frames lie too far apart for the stiff models that were tried")
 CLIPPED = (
-    "The frames seem clipped at their least or largest value. The fit takes that for φ itself, "
-    "which spoils b and f′ near those values. Record or save with more room."
+    "The frames seem clipped at their least or largest value. The fluctuations beyond it are lost, "
+    "which spoils b and f′ near those values, and widens the bands. Record or save with more room."
 )
 REMEMBERS = (
     "The fluctuations have a memory, as where particles hop back between small cells: what a "
@@ -49,11 +51,7 @@ REMEMBERS = (
 
 
 def fit_innovations(problem: InverseProblem, start: Unknowns) -> Attempt:
-    """Fit with each stencil that is possible, and select terms on the best of them. Collective.
-
-    Most iterations go into getting close and finding the camera's faults. So in a long movie, a
-    rough fit of a few intervals does that first.
-    """
+    """Fit with each stencil that is possible, and select terms on the best of them. Collective."""
     options = problem.options
     budget = WorkBudget.for_samples(options, problem.samples)
     start = start.without({block.key for block in start.optional}).with_degree(DEGREE)
@@ -63,17 +61,15 @@ def fit_innovations(problem: InverseProblem, start: Unknowns) -> Attempt:
     iterations = USUAL_ITERATIONS * sum(one.allows for one in possible[0])
     seconds = _ThermalFit(problem, start, likeliest, budget).seconds()
     options.monitor.expect("Fitting the fluctuations", iterations * seconds)
-    few = max(ROUGH_SHARE * min(problem.samples, MAX_SAMPLES), MIN_ROUGH_SAMPLES)
-    if problem.samples > 2 * few:
-        rough = _ThermalFit(problem, start, likeliest, budget, few)
-        if (stop := fit_stepwise(rough, options.policy)).status is Status.OUT_OF_TIME:
-            return Attempt(rough.solution(), stop)
-        if stop.done:
-            start = rough.unknowns
-            possible = [
-                [one._replace(bath=replace(bath, stencil=one.bath.stencil)) for one in own]
-                for own, bath in zip(possible, rough.baths, strict=True)
-            ]
+    rough, stop = _rough_fit(problem, start, likeliest, budget)
+    if stop.status is Status.OUT_OF_TIME:
+        return Attempt(rough.solution(), stop)
+    if stop.done:  # Otherwise all intervals, or another stencil, may still succeed.
+        start = rough.unknowns
+        possible = [
+            [one._replace(bath=replace(bath, stencil=one.bath.stencil)) for one in own]
+            for own, bath in zip(possible, rough.baths, strict=True)
+        ]
     fits, stops = list[_ThermalFit](), list[Stop]()
     for choice in range(max(map(len, possible))):
         baths, allowed = zip(*(own[min(choice, len(own) - 1)] for own in possible), strict=True)
@@ -99,6 +95,23 @@ def fit_innovations(problem: InverseProblem, start: Unknowns) -> Attempt:
     if not (stop := fit_stepwise(fit, options.policy)).done or not (stop := fit.descend()).done:
         return Attempt(fit.solution() if stop.status is Status.OUT_OF_TIME else None, stop)
     return Attempt(fit.solution(), None)
+
+
+def _rough_fit(
+    problem: InverseProblem, start: Unknowns, baths: list[HeatBath], budget: WorkBudget
+) -> tuple["_ThermalFit", Stop]:
+    """Get close and find the camera's faults, which takes most iterations, on a few intervals.
+
+    The first tests do not wait for convergence. Without a strong fault of the camera, the curves
+    would go far astray to imitate it.
+    """
+    policy = problem.options.policy
+    few = max(ROUGH_SHARE * min(problem.samples, MAX_SAMPLES), MIN_ROUGH_SAMPLES)
+    long = problem.samples > 2 * few
+    fit = _ThermalFit(problem, start, baths, budget, few if long else MAX_SAMPLES)
+    if not (stop := fit.approach()).done:
+        return fit, stop
+    return fit, fit_stepwise(fit, policy) if long else stop
 
 
 class _ThermalFit:
@@ -135,9 +148,19 @@ class _ThermalFit:
     def candidates(self) -> list[ParameterBlock]:
         return [*self._camera.every, *source_candidates(self.problem, self.unknowns)]
 
+    def approach(self) -> Stop:
+        """Take the first few steps. If the fit is still on its way, select terms there."""
+        stop = self._descend(FIRST_ITERATIONS)
+        if stop != out_of_iterations(FIRST_ITERATIONS):
+            return stop
+        selection = select_once(self, self.problem.options.policy)
+        return selection if isinstance(selection, Stop) else CONVERGED
+
     def descend(self) -> Stop:
-        if self._converged:
-            return CONVERGED
+        iterations = self.problem.options.policy.max_thermal_iterations
+        return CONVERGED if self._converged else self._descend(iterations)
+
+    def _descend(self, iterations: int) -> Stop:
         objective, works = self._objective(), []
         options = self.problem.options
 
@@ -147,7 +170,7 @@ class _ThermalFit:
             stiff = work > max(3 * works[0], self._budget.limit / USUAL_ITERATIONS)
             return TOO_STIFF if stiff else self._budget.spend(work, objective.overhead_seconds)
 
-        search, iterations = UnderRelaxation(STEP_RADIUS), options.policy.max_thermal_iterations
+        search = UnderRelaxation(STEP_RADIUS)
         try:
             descent = gauss_newton(objective, self.unknowns, search, iterations, spend)
         except SolverError as error:
@@ -174,7 +197,11 @@ class _ThermalFit:
         # A fit that has converged is owed its tests, so only the time limit can refuse them.
         owed = replace(self._budget, limit=math.inf)
         stop = owed.spend(objective.work(trial), objective.overhead_seconds)
-        return stop or objective.linearize(trial)
+        if stop:
+            return stop
+        probe = objective.linearize(trial)
+        probe.slack = self.iterate.data_gain  # It is large only where the fit has not converged.
+        return probe
 
     def adopt(self, unknowns: Unknowns, selection: Selection[ParameterBlock]) -> None:
         selection.report(self.problem.options.monitor, self.problem.suffix_for)
@@ -197,6 +224,7 @@ class _ThermalFit:
         )
         # The waves that tell most are somewhat shorter than the pattern's.
         damping = max(one.damping_at(1.5 * problem.wavenumber) for one in spectra)
+        clipped = max(map(_clipped_share, spectra))
         estimate = ParameterEstimate(
             "thermal",
             mean,
@@ -212,7 +240,9 @@ class _ThermalFit:
                 "noise": [*thermal.noises],
                 "stencil": [bath.stencil.name for bath in baths],
             },
-            min_error=math.hypot(FORECAST_ERROR, thermal.mismatch / 2, damping),
+            min_error=math.hypot(
+                FORECAST_ERROR, thermal.mismatch / 2, damping, CLIPPING_ERROR * clipped
+            ),
             lack_of_fit=iterate.lack_of_fit(),
             dropped=[[] for _ in problem.runs],
             thermal=thermal,
@@ -223,14 +253,18 @@ class _ThermalFit:
 
 
 def _warnings(spectra: list[InnovationSpectrum]) -> tuple[str, ...]:
-    found = [CLIPPED] * any(map(_is_clipped, spectra))
+    found = [CLIPPED] * any(map(_clipped_share, spectra))
     if (worst := min(spectra, key=lambda one: one.memory)).memory < -MAX_MEMORY:
         interval = np.median(np.diff(worst.data.times))
         found.append(REMEMBERS.format(memory=worst.memory, interval=interval))
     return tuple(found)
 
 
-def _is_clipped(spectrum: InnovationSpectrum) -> bool:
-    """Full cells of a lattice pile up too, but have no white noise on them, as pixels have."""
+def _clipped_share(spectrum: InnovationSpectrum) -> float:
+    """Return the share of the samples that a camera has clipped.
+
+    Full cells of a lattice pile up too, but have no white noise on them, as pixels have.
+    """
     scan = spectrum.data.scan
-    return scan.clipped > CLIPPED_SHARE and spectrum.next_bath().noise > scan.grey_step / 2
+    filmed = spectrum.next_bath().noise > scan.grey_step / 2
+    return scan.clipped * (scan.clipped > CLIPPED_SHARE and filmed)

@@ -22,6 +22,7 @@ from ...spectral.material import MaterialTable
 from .forecast import NoisyForecast, Paths, fitted_band
 
 TILE_WAVES = 2  # A tile is this many of the pattern's waves wide, so that tiles hardly correlate.
+MIN_TILES = 2  # Along each axis, so that a single frame's tiles have a scatter.
 TILE_CORRELATION_FACTOR = 1.25  # The factor on a variance for the correlation that is left.
 LONG_WAVES = 0.5  # Below this share of the pattern's wave number, little but a source acts.
 
@@ -112,7 +113,9 @@ class Innovation:
                 np.diff(block.frame_departures[interval], axis=0)[0] @ effects
             )
             tiles = self._tile_scores(np.vstack([directions, rows[-1]]))
-            frames[block.key] = FrameScores(parts @ parts.T, len(mixing), np.sum(tiles**2), change)
+            # What the tiles have in common is the effect itself, and must not count as its noise.
+            variance = len(tiles) * np.sum(tiles.var(axis=0, ddof=1))
+            frames[block.key] = FrameScores(parts @ parts.T, len(mixing), variance, change)
         return Scores(rows @ rows.T, self._tile_scores(rows), frames)
 
     def _tile_scores(self, rows: Array) -> Array:
@@ -121,7 +124,7 @@ class Innovation:
         fields = basis.synthesise(rows.reshape(-1, *basis.shape))
         scores = fields[:-1] * fields[-1] / fields[-1].size
         for along, axis in enumerate(basis.axes, 1):
-            count = max(int(axis.length * wavenumber / (2 * np.pi * TILE_WAVES)), 1)
+            count = max(int(axis.length * wavenumber / (2 * np.pi * TILE_WAVES)), MIN_TILES)
             scores = np.add.reduceat(scores, np.arange(count) * axis.size // count, along)
         return scores.reshape(len(scores), np.prod(scores.shape[1:])).T
 

@@ -22,7 +22,7 @@ UNKNOWN = "unknown"
 THERMAL = Cause(
     "thermal",
     "φ has thermal fluctuations, which this fit took for a camera's noise. The method 'auto' fits "
-    "them, if the frames lie close enough in time.",
+    "them, if the frames lie close enough in time and are hardly clipped.",
 )
 FAINT_FLOW = Cause(
     "flow",
@@ -96,7 +96,8 @@ def _recording_causes(fit: Fit, problem: InverseProblem) -> Iterator[str]:
     """Yield the causes that lie in the recording. The warnings and the advice explain them."""
     if any(checks.is_under_resolved(x) for x in problem.runs if not x.acquisition.computed):
         yield RESOLUTION
-    if fit.method != "refined" and not problem.two_valued and frames_too_far_apart(problem):
+    simulated = fit.method in ("refined", "thermal")  # Those bridge long intervals.
+    if not simulated and not problem.two_valued and frames_too_far_apart(problem):
         yield SAMPLING
     if problem.distorted and not fit.camera.fitted:
         yield CAMERA
