@@ -144,7 +144,8 @@ def _forecast_error(
     if data.noisy:
         gains = low_pass(basis.squared_wavenumbers, max(data.cutoffs[start], data.scales.core_band))
         gains *= 1 if data.sharpening is None else basis.adopt(data.sharpening)
-        carried = (propagator.run(initial + gains * noise) - plain for noise in noises)
+        pushes = noises + basis.adopt(_stripes(data, draws)) / material.half_range
+        carried = (propagator.run(initial + gains * push) - plain for push in pushes)
         # A model that amplifies noise beyond the whole change predicts nothing.
         allowed += min(2 * sum(power(linear.apply(x)) for x in carried), draws * motion / 2)
     allowed *= (1 + NOISE_Z_SCORE * np.sqrt(2 / core.sum())) / draws
@@ -159,3 +160,15 @@ def _forecast_error(
     forecast = Forecast(begin, end, data.series.length, thinned(frame), thinned(simulated))
     misfit, change = (np.nanmean((x - frame) ** 2) for x in (simulated, data.series.frame(start)))
     return ForecastError(forecast, float(misfit), float(change), unexplained)
+
+
+def _stripes(data: PreparedSeries, draws: int) -> Array:
+    """Return modes of random stripes, as large as those of the scan lines, or zeros without any.
+
+    The repair cannot tell broad stripes from the pattern, so those stay in a forecast's start.
+    """
+    shape = data.basis.grid_shape
+    if not (lines := data.acquisition.repairs.scan_lines):
+        return np.zeros((draws, *data.basis.shape))
+    levels = np.random.default_rng(1).normal(0, lines.deviation, (draws, shape[1 - lines.axis]))
+    return data.basis.analyse(np.expand_dims(levels, 1 + lines.axis) + np.zeros(shape))
