@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..grid import Array
-from .light import SPOT_HEIGHT, Light, LightParameters, spot_means, spot_shapes
+from .light import DUST, SPOT_HEIGHT, Light, LightParameters, spot_means, spot_shapes
 from .link import Images
 
 # A speck is fitted as two spots: one this much narrower than it seems, and one this much wider.
@@ -18,7 +18,7 @@ class Dust(LightParameters):
     """The changes of the heights of the first `spots`. The others keep their heights."""
 
     spots: Array
-    name = "dust"
+    name = DUST
     order = 43
     measurement = ("The dust", "Clean the optics, or give --flat-field.")
 

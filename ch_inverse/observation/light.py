@@ -16,6 +16,7 @@ from .link import Images, Link, LinkParameters, Slope, View
 # are needed. Together they describe dark corners, and are too low to follow a pattern.
 SMOOTH_DEGREES, FINER_DEGREES = (1, 2), (3, 4)
 MIN_GAIN = 0.02  # A gain is kept above this, so that a polynomial's corner cannot divide by zero.
+DUST = "dust"  # The name of the block of unknowns that moves and shapes `Light.spots`.
 SPOT_HEIGHT = 4  # The column of `Light.spots` that holds their heights.
 OVER_TIME = (
     "The light over time",
@@ -145,7 +146,7 @@ class DarkLevel(LightParameters):
 
     @property
     def requires(self) -> frozenset[Key]:
-        names = LampLevels.name, *FLAT_FIELD_NAMES.values(), "dust"
+        names = LampLevels.name, *FLAT_FIELD_NAMES.values(), DUST
         return frozenset((name, self.run) for name in names)
 
     def _contrasts(self, values: Array) -> Array:

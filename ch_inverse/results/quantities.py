@@ -17,7 +17,8 @@ QUANTILES_95 = (0.025, 0.975)  # Its ends, among random draws.
 class Curve:
     """A function tabulated at `s`, with a pointwise 95% band where the method gives one.
 
-    Calling it interpolates; beyond the table it keeps its end values.
+    Calling it interpolates; beyond the table it keeps its end values. A curve that was not fitted
+    gives NaN.
     """
 
     s: Array
@@ -26,7 +27,8 @@ class Curve:
     upper: Array | None = None
 
     def __call__(self, s: ArrayLike) -> Array:
-        return self.law(s)[()]
+        known = np.isfinite(self.value).all()
+        return (self.law(s) if known else np.full(np.shape(s), np.nan))[()]
 
     @cached_property
     def law(self) -> TableLaw:

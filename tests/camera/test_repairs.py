@@ -7,6 +7,7 @@ import pytest
 from movies import prepared as as_recorded
 from spoilt import evolve, radius, said, series, waves, with_noise
 
+import ch_inverse as ch
 from benchmarks.codes import Run, fourier
 from benchmarks.materials import MATERIALS
 from benchmarks.microscope import Microscope
@@ -102,6 +103,20 @@ def test_the_levels_of_scan_lines_are_measured(axis):
     lines = repairs_of(with_noise(movie(), NOISE) + np.expand_dims(levels, 1 + axis)).scan_lines
     assert lines.axis == axis and lines.deviation == pytest.approx(0.03, rel=0.2)
     assert np.std(lines.levels - levels) < 0.5 * np.std(levels)
+
+
+def test_the_repair_of_strong_stripes_leaves_no_seam_in_periodic_frames():
+    stripes = 0.06 * np.random.default_rng(2).normal(size=(31, 1, SHAPE[1]))
+    left = repairs_of(with_noise(movie(), NOISE) + stripes).scan_lines.levels - stripes[:, 0]
+    assert np.std(left[:, 0] - left[:, -1]) < 1.5 * np.std(np.diff(left))
+
+
+@pytest.mark.slow
+def test_the_broad_stripes_that_no_repair_can_remove_do_not_lower_the_grade():
+    stripes = 0.06 * np.random.default_rng(2).normal(size=(31, 1, SHAPE[1]))
+    fit = ch.identify(series(with_noise(movie(), NOISE) + stripes), gamma=2.0)
+    assert names(fit.camera.repairs[0]) == ["stripes"]
+    assert (fit.verdict.grade, fit.verdict.causes) == ("good", ())
 
 
 @pytest.mark.parallel

@@ -51,6 +51,29 @@ def test_a_section_or_a_projection(depth):
     assert ("comes and goes" in result.verdict.advice) == (depth == 1)
 
 
+@cache
+def ternary():
+    """Three symmetric components in a plane, as [frame, component, x, y]."""
+    squares = np.add.outer(*[(2 * np.pi * np.fft.fftfreq(64)) ** 2] * 2)
+    shares = 1 / 3 + 0.1 * np.random.default_rng(0).normal(size=(3, 64, 64))
+    shares, frames = shares + (1 - shares.sum(axis=0)) / 3, []
+    for step in range(4000):
+        bulk = 2 * shares * (1 - shares) * (1 - 2 * shares)
+        explicit = np.fft.fft2(shares) - 0.2 * squares * np.fft.fft2(bulk - bulk.mean(0) - shares)
+        shares = np.fft.ifft2(explicit / (1 + 0.2 * squares * (1 + 2 * squares))).real
+        frames += [shares] * (step % 200 == 199)
+    return np.array(frames)
+
+
+@pytest.mark.parametrize("brightness", [(1, 0, 0), (1, 0.5, 0)])
+@pytest.mark.slow
+def test_a_third_component_in_one_layer_is_no_section(brightness):
+    grey = np.tensordot(brightness, ternary(), (0, 1))
+    assert np.ptp(grey[-1]) > 0.9
+    verdict = ch.identify(ch.Series(grey, range(20), (64, 64)), method="weak").verdict
+    assert verdict.grade != "good" and "slice" not in verdict.causes
+
+
 def test_a_blur_or_sparse_frames_are_no_other_physics():
     clean = plane()
     blurred = altered(clean, ndimage.gaussian_filter(clean.phi, (0, 1.5, 1.5), mode="wrap"))

@@ -77,6 +77,12 @@ def test_they_are_told_from_a_cameras_noise():
 
 
 @pytest.mark.slow
+def test_interfaces_that_are_finer_than_the_pixels_do_not_pass_for_them():
+    late = fourier(Run(MATERIALS["classic"], (48, 48), 8, 9, 100), 100)
+    assert not fluctuates(altered(late, late.phi[:, ::2, ::2]))
+
+
+@pytest.mark.slow
 def test_open_edges_neither_make_white_noise_look_conserved_nor_hide_fluctuations():
     late = plane().take(range(20, 31))
     window = altered(late, late.phi, boundary="open")

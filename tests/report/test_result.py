@@ -247,3 +247,8 @@ def test_another_file_is_refused(content, message, tmp_path):
         (tmp_path / "result.json").write_bytes(content)
     with pytest.raises(ch.InputError, match=message):
         ch.load_fit(tmp_path)
+
+
+def test_a_curve_that_was_not_fitted_gives_nan():
+    s = np.linspace(0, 1, 5)
+    assert np.isnan(Curve(s, s * np.nan)([0.2, 0.4])).all() and Curve(s, 2 * s)(0.2) == pytest.approx(0.4)

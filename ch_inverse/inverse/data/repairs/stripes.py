@@ -60,6 +60,10 @@ def _variances(change: Array, order: int) -> tuple[float, float]:
 def _levels(scan: Scan, axis: int, variance: float, comm: Comm) -> Array:
     series = scan.series
     means = divide(comm, lambda index: filled(series.frame(index)).mean(axis), range(len(series)))
-    modes = fft.dctn(np.array(means), norm="ortho")
-    power = np.maximum(ndimage.uniform_filter(modes**2, SPECTRUM_WINDOW), modes**2 / 10)
-    return fft.idctn(np.minimum(variance / (power + TINY), 1) * modes, norm="ortho")
+    periodic = series.axes[1 - axis].periodic  # Cosines would leave a jump at a periodic seam.
+    forth, back = (fft.fft, fft.ifft) if periodic else (fft.dct, fft.idct)
+    modes = forth(fft.dct(np.array(means), axis=0, norm="ortho"), norm="ortho")
+    squares, ends = np.abs(modes) ** 2, ("reflect", "wrap" if periodic else "reflect")
+    power = np.maximum(ndimage.uniform_filter(squares, SPECTRUM_WINDOW, mode=ends), squares / 10)
+    stripes = back(np.minimum(variance / (power + TINY), 1) * modes, norm="ortho").real
+    return fft.idct(stripes, axis=0, norm="ortho")
