@@ -240,6 +240,9 @@ class Policy:
     long_band_evenness: tuple[float, float] = (0.7, 1.25)
     """In waves nearly as long as the pattern's, the power in the phases must lie between these
     multiples of the power at the interfaces. Shaking gives less, and vanishing domains more."""
+    long_band_z_score: float = 1.0
+    """In those waves, the power need only exceed the bound on that of the longest waves by this
+    many of its own standard errors."""
     min_long_band_persistence: float = 0.85
     """Replaces `min_thermal_persistence` in those waves."""
     max_thermal_kurtosis: float = 5.5
@@ -259,6 +262,8 @@ class Policy:
     """If a camera clips a larger share of the samples, its fluctuations cannot be fitted."""
     max_thermal_mismatch: float = 0.6
     """Fluctuations with a larger mismatch are not thermal noise."""
+    min_thermal_share: float = 0.2
+    """If thermal noise is a smaller share of the variance in all waves, the rest is a camera's."""
     close_thermal_mismatch: float = 0.02
     """With a larger mismatch, a stencil that the fluctuations' spectrum rules out is tried too."""
     good_thermal_mismatch: float = 0.12

@@ -17,8 +17,8 @@ from ch_inverse.inverse.inference.selection import eligible
 from ch_inverse.inverse.objectives.innovations.detection import with_fluctuations
 from ch_inverse.inverse.objectives.innovations.equipartition import ShortWaves
 from ch_inverse.inverse.objectives.innovations.langevin import Langevin
-from ch_inverse.inverse.objectives.innovations.method import _ThermalFit
 from ch_inverse.inverse.objectives.innovations.objective import InnovationsObjective
+from ch_inverse.inverse.objectives.innovations.thermal_fit import ThermalFit
 from ch_inverse.inverse.objectives.weak.method import solve_weak
 from ch_inverse.inverse.policy import Policy
 from ch_inverse.inverse.prepared_runs import prepare_runs
@@ -107,7 +107,7 @@ def test_a_known_temperature_gives_gamma_with_its_error_in_the_bands():
 def test_further_terms_are_tested_on_the_same_noisy_paths_and_whatever_work_is_left(monkeypatch):
     problem = with_fluctuations(prepare_runs([movie()], FitOptions(2.0, world()), False))
     start, budget = starting_point(problem, solve_weak(problem)), WorkBudget(problem.options)
-    thermal = _ThermalFit(problem, start, [ShortWaves(problem.runs[0]).baths()[0].bath], budget)
+    thermal = ThermalFit(problem, start, [ShortWaves(problem.runs[0]).baths()[0].bath], budget)
     assert thermal.descend().done
     budget.limit = 0
     blocks = eligible(thermal.candidates(), thermal.unknowns.keys)

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import ch_inverse as ch
+from benchmarks import filmed_fluctuations
 from benchmarks.codes import Run, fourier
 from benchmarks.materials import MATERIALS, altered, heated, score
 from benchmarks.microscope import Microscope
@@ -15,11 +16,11 @@ from ch_inverse.inverse.fit_options import FitOptions
 from ch_inverse.inverse.objectives.innovations.detection import with_fluctuations
 from ch_inverse.inverse.objectives.innovations.equipartition import ShortWaves
 from ch_inverse.inverse.objectives.innovations.forecast import HeatBath, NoisyForecast
-from ch_inverse.inverse.objectives.innovations.objective import InnovationsObjective
+from ch_inverse.inverse.objectives.innovations.objective import NOT_THERMAL, InnovationsObjective
 from ch_inverse.inverse.objectives.innovations.scores import _derivatives
 from ch_inverse.inverse.objectives.weak.method import solve_weak
 from ch_inverse.inverse.prepared_runs import prepare_runs
-from ch_inverse.inverse.stages.fluctuations import _with_spectral_blur
+from ch_inverse.inverse.stages.fluctuations import _with_spectral_blur, fit_thermal
 from ch_inverse.observation.light import FlatField
 from ch_inverse.parallel import world
 from ch_inverse.spaces.stencils import Collocation
@@ -162,7 +163,22 @@ def test_a_cameras_gamma_is_undone():
     assert scored.error.max() < 0.12 and scored.coverage.min() > 0.9
 
 
+@pytest.mark.slow
 def test_a_drift_that_the_frames_alone_do_not_show_is_found_in_a_small_field():
     film = Microscope(drift=1.0, noise=0.002).film(clean())
     assert "shifts" not in prepared(film).calibrations[0].suspected.faults
     assert fitted(Microscope(drift=1.0, noise=0.002)).camera.runs[0].faults == ("shifts",)
+
+
+def test_noise_that_only_seems_conserved_is_given_up_as_a_cameras():
+    calm = fourier(Run(MATERIALS["classic"], (40, 40), 11, 17, 8), 30)
+    problem = replace(prepared(Microscope(noise=0.01).film(calm)), fluctuates=True)
+    assert fit_thermal(problem) == (None, NOT_THERMAL)
+
+
+@pytest.mark.slow
+def test_strong_uneven_light_does_not_drive_the_blur_out_of_the_fit():
+    material, microscope, series = filmed_fluctuations.draw(6)
+    fit = ch.identify(microscope.film(series, 6), gamma=material.model.gamma)
+    assert fit.camera.runs[0].faults == ("blur", "shifts", "light over the field")
+    assert score(fit, material.model, series).coverage.min() > 0.9

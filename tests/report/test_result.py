@@ -251,4 +251,5 @@ def test_another_file_is_refused(content, message, tmp_path):
 
 def test_a_curve_that_was_not_fitted_gives_nan():
     s = np.linspace(0, 1, 5)
-    assert np.isnan(Curve(s, s * np.nan)([0.2, 0.4])).all() and Curve(s, 2 * s)(0.2) == pytest.approx(0.4)
+    assert np.isnan(Curve(s, s * np.nan)([0.2, 0.4])).all()
+    assert Curve(s, 2 * s)(0.2) == pytest.approx(0.4)

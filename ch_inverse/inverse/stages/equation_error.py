@@ -43,11 +43,9 @@ def weak_start(problem: InverseProblem) -> Start | Failure:
     options = problem.options
     if problem.samples > (most := options.policy.max_start_samples):
         problem = replace(problem, options=replace(options, weak_samples=most))
-    if (
-        problem.samples > options.policy.decisive_samples
-        and problem.distorted
-        and (other := _suspected(problem))
-    ):
+    decisive = problem.samples > options.policy.decisive_samples and problem.distorted
+    # Fluctuations spoil the weak form so much that its errors cannot judge a suspicion.
+    if (decisive or problem.fluctuates) and (other := _suspected(problem)):
         return Start(other, other)
     try:
         plain = weak_solution(problem)

@@ -29,9 +29,10 @@ def fit_fluctuations(problem: InverseProblem) -> tuple[InverseProblem, FittedCur
         return fluctuating, tabulate(solution)
     assert stop is not None
     monitor.record("gave up fitting the fluctuations", f"The search ended because {stop.reason}.")
+    if stop.status is Status.NO_MODEL:  # The noise is a camera's after all.
+        return problem, None
     remark = f"φ seems to fluctuate, but that could not be fitted: {stop.reason}."
-    real = stop.status is not Status.NO_MODEL  # Otherwise the noise is taken for a camera's.
-    return replace(problem, remarks=[*problem.remarks, remark], unfitted_fluctuations=real), None
+    return replace(problem, remarks=[*problem.remarks, remark], unfitted_fluctuations=True), None
 
 
 def _with_spectral_blur(problem: InverseProblem) -> InverseProblem:

@@ -157,7 +157,9 @@ def _signs(data: PreparedSeries, band: Interval, expected: bool, policy: Policy)
     # A blur makes the spectrum of a camera's noise fall too, but from the longest waves on.
     # So does compression. But neither makes the soft interfaces fluctuate more than the phases.
     lax = falls and in_phases < policy.max_falling_phase_power_share * at_interfaces
-    ratio = policy.min_falling_power_over_long_waves if lax else policy.min_power_over_long_waves
+    barely = 1 + policy.long_band_z_score * relative_error
+    usual = policy.min_power_over_long_waves if band == SHORT_BAND else barely
+    ratio = policy.min_falling_power_over_long_waves if lax else usual
     conserved = in_phases > longest.min() * ratio or (falls and expected)
     all_show = (
         in_phases > policy.min_phase_power_share * at_interfaces

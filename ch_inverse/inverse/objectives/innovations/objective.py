@@ -67,6 +67,10 @@ class InnovationIterate(PosteriorIterate):
         """The relative error of the variances, in the run that they suit best."""
         return min(one.mismatch for one in self.spectra)
 
+    @property
+    def thermal_share(self) -> float:
+        return max(one.thermal_share for one in self.spectra)
+
 
 class InnovationsObjective(Objective[InnovationIterate]):
     """Forecasts each fitted frame from the one before. Each step also renews the `baths`.
@@ -127,7 +131,10 @@ class InnovationsObjective(Objective[InnovationIterate]):
         return InnovationIterate(problem, unknowns, scores, spectra)
 
     def stop(self, iterates: Sequence[InnovationIterate]) -> Stop | None:
-        now, limit = iterates[-1], self._problem.options.policy.max_thermal_mismatch
+        now, policy = iterates[-1], self._problem.options.policy
+        limit = policy.max_thermal_mismatch
+        if len(iterates) > 1 and now.thermal_share < policy.min_thermal_share:
+            return NOT_THERMAL
         if len(iterates) > 1 and now.mismatch > limit:
             return NOT_THERMAL if all(one.mismatch > limit for one in iterates) else RAN_AWAY
         gain = now.data_gain / len(now.step)

@@ -166,6 +166,13 @@ class InnovationSpectrum:
         )
 
     @property
+    def thermal_share(self) -> float:
+        """The largest share of a fitted shell's variance that is thermal, and not a camera's."""
+        best, inside = self._best, self._wavenumbers <= fitted_band(self.data)
+        thermal = best.factor * self._simulated / best.damping
+        return float(np.max(thermal[inside] / best.variances[inside]))
+
+    @property
     def memory(self) -> float:
         """The correlation of an innovation with the change before it: zero for a true model."""
         seen, earlier, joint = (x[self._used] for x in (self.seen, self.earlier, self.joint))
