@@ -77,8 +77,7 @@ def _grey_curve_blocks(problem: InverseProblem) -> list[ParameterBlock]:
     if problem.options.response == 1 or not all(x.may_bend for x in problem.calibrations):
         return []
     ranges, blocks = np.concatenate([data.ranges for data in problem.runs]), list[ParameterBlock]()
-    # Fluctuations hide the little by which the two differ, and a fit of both would not converge.
-    for kind in (Response,) if problem.fluctuates else (Emission, Response):
+    for kind in (Emission, Response):
         straight = kind((float(ranges.min()), float(ranges.max())))
         blocks += [
             Bend(np.zeros(1), straight, optional=True),

@@ -93,6 +93,8 @@ class InverseProblem:
         """Return the cautions on the corrected frames, and the remarks. Collective."""
         several = len(self.calibrations) > 1
         explained = self.mass_explained or self.clamped
+        # The corrected frames still show a nonlinear emission, whose mean is not conserved.
+        explained |= any(data.camera.emission for data in self.runs)
         cautions = [(data, one) for data in self.runs for one in checks.cautions(data, explained)]
         texts = [f"{data.series.name}: " * several + one.text for data, one in cautions]
         return [*texts, *self.remarks]

@@ -164,6 +164,16 @@ def test_a_cameras_gamma_is_undone():
 
 
 @pytest.mark.slow
+def test_a_nonlinear_emission_is_neither_a_reaction_nor_a_drift_of_the_mass():
+    film = Microscope(blur=0.9, noise=0.003).film(altered(wide(), np.exp(2 * wide().phi - 1) / 2))
+    fit = ch.identify(film, gamma=HOT.model.gamma, phases=(0.3, 0.7))
+    assert fit.method == "thermal" and fit.reaction is None
+    assert fit.camera.runs[0].faults == ("nonlinear emission", "blur")
+    assert not any("mass drifts" in text for text in fit.warnings)
+    assert score(fit, HOT.model, wide()).coverage.min() > 0.9
+
+
+@pytest.mark.slow
 def test_a_drift_that_the_frames_alone_do_not_show_is_found_in_a_small_field():
     film = Microscope(drift=1.0, noise=0.002).film(clean())
     assert "shifts" not in prepared(film).calibrations[0].suspected.faults

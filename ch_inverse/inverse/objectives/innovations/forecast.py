@@ -9,6 +9,8 @@ import numpy as np
 from ....errors import SolverError
 from ....grid import Array
 from ....observation.link import Chain
+from ....observation.point_spread import Blur
+from ....observation.response import Emission, GreyCurve
 from ....spaces.modes import Basis
 from ....spaces.stencils import Stencil
 from ...data.prepared import PreparedSeries
@@ -97,7 +99,13 @@ class NoisyForecast:
         if not (self.chain or self.data.camera.distorts):
             return self.material.scaled(self.basis.analyse(self.data.samples(index)))
         recorded = Simulator(self.data, [index]).recorded
-        return self.material.scaled(recorded.inverted(self.chain, self.basis)[0])
+        others = {name: link for name, link in self.chain.items() if name != Emission.name}
+        modes = recorded.inverted(others, self.basis)[0]
+        if isinstance(emission := self.chain.get(Emission.name), Emission):
+            # Only the signal is bent back. The bend of the sharpened noise would add to the mass.
+            signal = self.basis.synthesise(self._signal_shares * modes)
+            modes = modes + self.basis.analyse(emission.undone(signal) - signal)
+        return self.material.scaled(modes)
 
     @cached_property
     def start(self) -> Array:
@@ -105,18 +113,23 @@ class NoisyForecast:
         if self.bath.gains is None:
             return self.state(self.first)
         if self.first == self.data.first:
-            return self._denoised_start
+            return self._signal_shares * self.state(self.first)
         before = replace(self, first=self.first - 1, last=self.first)
-        earlier = before.coarse.basis.adopt(before._denoised_start)
+        earlier = before.coarse.basis.adopt(self._signal_shares * self.state(before.first))
         expected = self.basis.adopt(before.propagator(before.coarse).run(earlier)[-1])
         return expected + self.gains * (self.state(self.first) - expected)
 
-    @property
-    def _denoised_start(self) -> Array:
-        """The first state from its frame alone, without the noise that sharpening adds."""
-        state = self.state(self.first)
-        transfer = self.observation.linearized(self.chain, np.array([state] * 2)).chain.transfer
-        return state * (self.gains + (1 - self.gains) * np.minimum(transfer**2, 1))
+    @cached_property
+    def transfer(self) -> Array:
+        """The factor by which the optics dim each mode of the first frame."""
+        if isinstance(blur := self.chain.get(Blur.name), Blur):
+            return blur.at(self.first).transfer(self.basis.wavenumbers)
+        return np.ones(self.basis.shape)
+
+    @cached_property
+    def _signal_shares(self) -> Array:
+        """The filter that takes the noise which sharpening adds out of a single frame."""
+        return self.gains + (1 - self.gains) * np.minimum(self.transfer**2, 1)
 
     @cached_property
     def gains(self) -> Array:
@@ -172,6 +185,19 @@ class NoisyForecast:
         return self.of_last_frame(
             self.observation.residual(self.chain, np.array([self.start, end]))
         )
+
+    def mean_residual(self, paths: Paths) -> Array:
+        """Return the `residual` on average over the noisy paths.
+
+        A bent grey scale turns fluctuations into a shift of the mean. The start already holds that
+        shift for the waves that the frames hide.
+        """
+        shift, deviation = paths
+        mean = self.quiet + shift
+        if not any(isinstance(link, GreyCurve) for link in self.chain.values()):
+            return self.residual(mean)
+        shown = self._signal_shares * deviation
+        return (self.residual(mean + shown) + self.residual(mean - shown)) / 2
 
     def observed(self, changes: Array) -> Array:
         """Return the changes of that residual that go with changes [..., modes] of the end."""

@@ -74,8 +74,7 @@ class Innovation:
         cls, forecast: NoisyForecast, paths: Paths, unknowns: Unknowns, derivatives: MaterialTable
     ) -> "Innovation":
         basis, shells = forecast.coarse.basis, forecast.data.grid.shells
-        shift, deviation = paths
-        residual = forecast.residual(forecast.quiet + shift)
+        residual, deviation = forecast.mean_residual(paths), paths[1]
         slopes = _derivatives(forecast, unknowns, derivatives)
         if not (np.isfinite(residual).all() and np.isfinite(slopes).all()):
             raise SolverError("a simulation of the trial model broke down")
@@ -83,7 +82,7 @@ class Innovation:
         deviation, carried, earlier = forecast.observed(
             np.array([deviation, carried, forecast.last_change()])
         )
-        transfer = forecast.data.basis.adopt(forecast.linear.chain.transfer + 0 * forecast.start)
+        transfer = forecast.data.basis.adopt(forecast.transfer)
         fields = residual, deviation, carried, earlier, earlier - residual, transfer
         powers = np.array([*map(shells.power, fields)]) / np.maximum(shells.counts, 1)
         columns = basis.adopt(np.concatenate([slopes, residual[None]])).astype(np.float32)
