@@ -263,7 +263,8 @@ class Policy:
     max_thermal_mismatch: float = 0.6
     """Fluctuations with a larger mismatch are not thermal noise."""
     min_thermal_share: float = 0.2
-    """If thermal noise is a smaller share of the variance in all waves, the rest is a camera's."""
+    """If the spectrum is explained with a smaller share of thermal noise in all waves, the noise
+    is a camera's."""
     close_thermal_mismatch: float = 0.02
     """With a larger mismatch, a stencil that the fluctuations' spectrum rules out is tried too."""
     good_thermal_mismatch: float = 0.12

@@ -133,7 +133,8 @@ class InnovationsObjective(Objective[InnovationIterate]):
     def stop(self, iterates: Sequence[InnovationIterate]) -> Stop | None:
         now, policy = iterates[-1], self._problem.options.policy
         limit = policy.max_thermal_mismatch
-        if len(iterates) > 1 and now.thermal_share < policy.min_thermal_share:
+        explained = now.mismatch < policy.good_thermal_mismatch
+        if len(iterates) > 1 and explained and now.thermal_share < policy.min_thermal_share:
             return NOT_THERMAL
         if len(iterates) > 1 and now.mismatch > limit:
             return NOT_THERMAL if all(one.mismatch > limit for one in iterates) else RAN_AWAY
