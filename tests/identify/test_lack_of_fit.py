@@ -103,6 +103,16 @@ def test_the_advice_says_where_the_residual_lies(where, words):
     assert words in " ".join(whereabouts(Residuals(replay)))
 
 
+def test_noise_that_the_first_growth_amplifies_is_not_blamed_on_a_frame():
+    times, starts = np.arange(1.0, 9), np.repeat([0.0, 3.0], [3, 5])
+    sizes = np.minimum(2.0 ** (times - 3), 1)[:, None, None]
+    noise = np.random.default_rng(0).normal(size=(8, *PLANE.shape))
+    difference = ndimage.gaussian_filter(noise, (0, 1.5, 1.5)) * sizes * (times < 4)[:, None, None]
+    replay = Replay(0, times, starts, PLANE.shape, sizes * clean(PLANE).phi[-1], difference)
+    told = " ".join(whereabouts(Residuals(replay)))
+    assert "first growth of the pattern, up to t = 3" in told and "few frames" not in told
+
+
 def test_a_formula_that_the_free_curves_contradict_gets_no_claim():
     result = fit(filmed(clean().phi), mobility="a*(1 + (s - 45)^2/1000)")
     assert result.verdict.causes == ("formula",) and result.verdict.grade != "good"

@@ -29,6 +29,8 @@ def residual_figure(fit: FitData) -> Figure | None:
     against_phi.plot(*residuals.against_phi[:2], ".-", color=drawing.BLUE, lw=1)
     against_phi.set_xlabel("simulated φ")
     against_phi.set_title("Mean of data − simulation", size=10)
+    for axes in (over_time, against_phi):  # A factor above an axis would run into its title.
+        axes.yaxis.set_major_formatter("{x:.3g}")
     return figure
 
 

@@ -7,6 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from ....errors import SolverError
+from ....observation.dust import Dust
+from ....observation.fixed_pattern import FixedPattern
 from ....parameter_block import ParameterBlock
 from ...candidates import camera_candidates, source_candidates
 from ...data.checks import CLIPPED_SHARE
@@ -30,6 +32,9 @@ FIRST_ITERATIONS = 3  # After these, the camera's faults are tested for the firs
 # The relative error of the forecasts' time steps, and of what another solver's shortest waves do.
 FORECAST_ERROR = 0.007
 CLIPPING_ERROR = 1.5  # The relative error of the curves, over the share of clipped samples.
+# The relative error of the curves beside dust or unequal pixels. The frames alone miss a part of
+# those, and no innovation corrects that.
+FIXED_PATTERN_ERROR = 0.03
 MAX_MEMORY = 0.06  # White noise beside the fluctuations leaves correlations of up to 0.04.
 
 TOO_STIFF = Stop(Status.FAILED, "the frames lie too far apart for the stiff models that were tried")
@@ -156,6 +161,7 @@ class ThermalFit:
         # The waves that tell most are somewhat shorter than the pattern's.
         damping = max(one.damping_at(1.5 * problem.wavenumber) for one in spectra)
         clipping = CLIPPING_ERROR * max(map(_clipped_share, spectra))
+        fixed = FIXED_PATTERN_ERROR * any(isinstance(x, Dust | FixedPattern) for x in mean.blocks)
         estimate = ParameterEstimate(
             "thermal",
             mean,
@@ -171,7 +177,7 @@ class ThermalFit:
                 "noise": [*thermal.noises],
                 "stencil": [bath.stencil.name for bath in baths],
             },
-            min_error=math.hypot(FORECAST_ERROR, thermal.mismatch / 2, damping, clipping),
+            min_error=math.hypot(FORECAST_ERROR, thermal.mismatch / 2, damping, clipping, fixed),
             lack_of_fit=iterate.lack_of_fit(),
             dropped=[[] for _ in problem.runs],
             thermal=thermal,

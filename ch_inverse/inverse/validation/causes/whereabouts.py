@@ -7,13 +7,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ....grid import TINY, Array
+from ....grid import TINY, Array, Mask
 from ....results import Residuals
 
 SMALL_PART = 0.15  # A part of the field, or of the frames, is small if it is this share of them.
 MIN_SHARE = 0.5  # A place or a shape is mentioned if it holds this share of the squared residual.
 MIN_DISPLACED_SHARE = 0.8  # Displacements explain about 60% of any residual at the interfaces.
 MIN_FRAMES = 4  # Fewer frames do not tell what stays in place, or when the residual is large.
+MIN_GROWTH = 2  # A pattern grows much if its standard deviation rises by this factor.
 MAX_FINDINGS = 2
 
 
@@ -42,10 +43,18 @@ def _places(residuals: Residuals) -> Iterator[tuple[float, str]]:
     )
     if len(times) < MIN_FRAMES:
         return
+    powers, grows = np.nan_to_num(residuals.over_time), _while_growing(residuals)
+    growing_share, later = powers[grows].sum() / (powers.sum() + TINY), powers * ~grows
     yield (
-        _concentration(residuals.over_time),
-        f"lies in a few frames, most of all at t = {times[np.nanargmax(residuals.over_time)]:g}. "
-        "Look at the frames around then, check their times, or leave them out with --t-range.",
+        growing_share * (not grows.all()),
+        f"lies in the first growth of the pattern, up to t = {times[grows].max(initial=0):g}, "
+        "which also amplifies the noise of a simulation's start. See whether a fit of the later "
+        "frames, with --t-range, is better.",
+    )
+    yield (
+        _concentration(later) * (1 - growing_share),
+        f"lies in a few frames, most of all at t = {times[np.argmax(later)]:g}. Look at the frames "
+        "around then, check their times, or leave them out with --t-range.",
     )
     early, late = (x.mean(axis=0) for x in np.array_split(residuals.difference, 2))
     yield (
@@ -53,6 +62,14 @@ def _places(residuals: Residuals) -> Iterator[tuple[float, str]]:
         "stays in place from the early frames to the late ones. If the optics or the sensor cause "
         "that, give --flat-field.",
     )
+
+
+def _while_growing(residuals: Residuals) -> Mask:
+    """Mark the frames of each stretch of the simulation in which the pattern grows much."""
+    starts = residuals.replay.start_times
+    spreads = np.nanstd(residuals.data.reshape(len(starts), -1), axis=1)
+    stretches = (spreads[starts == start] for start in starts)
+    return np.array([own[-1] > MIN_GROWTH * own[0] for own in stretches])
 
 
 def _shapes(residuals: Residuals) -> Iterator[tuple[float, str]]:
