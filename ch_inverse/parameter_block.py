@@ -88,6 +88,7 @@ class ParameterBlock(ModelTerm):
         order: Blocks stand in the vector of all unknowns in rising order.
         open_edge_errors: By an unknown's place, the relative error that open edges give it.
         moves_mean: With the block, the mean grey value changes even though φ is conserved.
+        fine_grained: The effect has details of a few pixels, which the `values` do not reach.
     """
 
     values: Array
@@ -95,6 +96,7 @@ class ParameterBlock(ModelTerm):
     order: ClassVar[int] = 0
     open_edge_errors: ClassVar[dict[int, float]] = {}
     moves_mean: ClassVar[bool] = False
+    fine_grained: ClassVar[bool] = False
 
     def curves(self, values: Array, s: Array) -> dict[int, Array]:
         """Return the curves of the equation that the block sets, by row, as [..., s]."""

@@ -20,6 +20,7 @@ class Dust(LightParameters):
     spots: Array
     name = DUST
     order = 43
+    fine_grained = True
     measurement = ("The dust", "Clean the optics, or give --flat-field.")
 
     @classmethod

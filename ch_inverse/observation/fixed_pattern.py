@@ -50,6 +50,7 @@ class FixedPattern(LinkParameters[PixelGains]):
     name = "fixed pattern"
     link = PixelGains.name
     order = 55
+    fine_grained = True
 
     def applied(self, link: PixelGains | None) -> PixelGains:
         return self.gains

@@ -7,8 +7,6 @@ from dataclasses import replace
 import numpy as np
 
 from ....errors import SolverError
-from ....observation.dust import Dust
-from ....observation.fixed_pattern import FixedPattern
 from ....parameter_block import ParameterBlock
 from ...candidates import camera_candidates, source_candidates
 from ...data.checks import CLIPPED_SHARE
@@ -161,7 +159,7 @@ class ThermalFit:
         # The waves that tell most are somewhat shorter than the pattern's.
         damping = max(one.damping_at(1.5 * problem.wavenumber) for one in spectra)
         clipping = CLIPPING_ERROR * max(map(_clipped_share, spectra))
-        fixed = FIXED_PATTERN_ERROR * any(isinstance(x, Dust | FixedPattern) for x in mean.blocks)
+        fixed = FIXED_PATTERN_ERROR * any(block.fine_grained for block in mean.blocks)
         estimate = ParameterEstimate(
             "thermal",
             mean,
