@@ -30,7 +30,8 @@ TRIAL_CURVATURES = (0.0, 0.3, 1.0, 3.0)  # Values of f′/γ, over the search ba
 # Values of a, where a solver's time steps divide the variance by 1 + a (Δ / its largest value)².
 TRIAL_DAMPINGS = (-0.7, -0.3, 0.0, 1.0, 5.0, 30.0)
 TRIAL_BLURS = (0.5, 0.7, 0.85, 1.0, 1.2, 1.5, 2.0, 2.5, 3.2)  # Standard deviations, in pixels.
-# The longer waves are fitted too if the short band has under this multiple of the finest's power.
+# If the waves of `SHORT_BAND` have less than this multiple of the power of the shortest waves, they
+# are mostly a camera's noise. The fit of the spectrum then starts at `LONG_BAND`.
 MIN_POWER_OVER_NOISE = 2
 # The spectrum rules a stencil out if its log likelihood is this far below the best.
 MAX_LOG_LIKELIHOOD_GAP = 10

@@ -102,7 +102,8 @@ class NoisyForecast:
         others = {name: link for name, link in self.chain.items() if name != Emission.name}
         modes = recorded.inverted(others, self.basis)[0]
         if isinstance(emission := self.chain.get(Emission.name), Emission):
-            # Only the signal is bent back. The bend of the sharpened noise would add to the mass.
+            # Invert the emission on the filtered signal only. Inverting it on the noise that
+            # deconvolution has amplified would shift the mean of φ.
             signal = self.basis.synthesise(self._signal_shares * modes)
             modes = modes + self.basis.analyse(emission.undone(signal) - signal)
         return self.material.scaled(modes)
@@ -128,7 +129,7 @@ class NoisyForecast:
 
     @cached_property
     def _signal_shares(self) -> Array:
-        """The filter that takes the noise which sharpening adds out of a single frame."""
+        """A factor for each mode that removes the noise which deconvolution has amplified."""
         return self.gains + (1 - self.gains) * np.minimum(self.transfer**2, 1)
 
     @cached_property
@@ -189,8 +190,9 @@ class NoisyForecast:
     def mean_residual(self, paths: Paths) -> Array:
         """Return the `residual` on average over the noisy paths.
 
-        A bent grey scale turns fluctuations into a shift of the mean. The start already holds that
-        shift for the waves that the frames hide.
+        Under a nonlinear grey scale g, the mean of g(φ) exceeds g of the mean by g″ × variance / 2.
+        Only the waves that the camera resolves are averaged here. For the finer ones, that excess
+        is already in the recorded frame from which the forecast starts.
         """
         shift, deviation = paths
         mean = self.quiet + shift

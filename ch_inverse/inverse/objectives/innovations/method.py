@@ -71,7 +71,7 @@ def fit_innovations(problem: InverseProblem, start: Unknowns) -> Attempt:
 def _rough_fit(
     problem: InverseProblem, start: Unknowns, baths: list[HeatBath], budget: WorkBudget
 ) -> tuple[ThermalFit, Stop]:
-    """Get close and find the camera's faults, which takes most iterations, on a few intervals.
+    """Find approximate curves and the camera's faults, from a few intervals if there are many.
 
     The first tests do not wait for convergence. Without a strong fault of the camera, the curves
     would go far astray to imitate it.
