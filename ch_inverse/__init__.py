@@ -28,6 +28,7 @@ _HOMES = {
     "run_once": "parallel",
     "run_script": "cli.ending",
     "say": "cli.console",
+    "segment": "inverse.interfaces.phase_field",
     "simulate": "forward.simulate",
 }
 

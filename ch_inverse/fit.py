@@ -10,6 +10,7 @@ import numpy as np
 from scipy import fft
 
 from .errors import FailedFitWarning, InputError
+from .files.atomic import replacing
 from .functions.laws import LawLike, TableLaw
 from .grid import STORED_ROUNDING, Array, Axis
 from .model import Model
@@ -17,13 +18,15 @@ from .observation.alignment import filled
 from .observation.camera import Camera
 from .observation.light import across
 from .observation.repairs import Repairs
-from .parallel import Comm
+from .parallel import Comm, run_once
 from .physics.equation import Equation
+from .report.csv_table import droplets_text
 from .report.fitted_terms import added_terms, constant_values, term_numbers, terms_of
 from .report.folder import save_fit
 from .report.result_json import read_fit
-from .report.words import MORE_TIME, STEPS, why_unconfirmed
+from .report.words import MORE_TIME, result_in_words, why_unconfirmed
 from .results import MOBILITY_FLOOR, NEGATIVE_SHARE, FitData, Kinetics
+from .results.sharp_limit import limit_table
 from .spaces.dependence import uses_mu
 
 if TYPE_CHECKING:
@@ -51,13 +54,25 @@ class MeasuredKinetics(Kinetics):
     """What `kinetics` returns: the fields of `Kinetics`, which can be drawn."""
 
     def plot(self) -> "Figure":
-        """Return a Matplotlib figure of the domain size, the structure factor and Cahn's plot."""
+        """Return a Matplotlib figure of the domain size, the spectra and any droplets."""
         from .report.figures.growth import kinetics_panels
+        from .report.figures.interfaces import droplet_panels
         from .report.figures.overview import panels_figure
 
-        if not (panels := kinetics_panels([self])):
+        if not (panels := kinetics_panels([self]) | droplet_panels([self])):
             raise InputError("These kinetics have nothing to draw. Their notes tell why.")
         return panels_figure(panels, shown=True)
+
+    def save_droplets(self, path: str | Path, comm: Comm | None = None) -> None:
+        """Write a CSV table with a row for each droplet and frame, like a fit's `droplets.csv`."""
+        if not self.droplets:
+            raise InputError("The last frame shows no droplets, so there is no table to write.")
+
+        def write() -> None:
+            with replacing(path) as temporary:
+                temporary.write_text(droplets_text([self]), "utf-8")
+
+        run_once(write, comm)
 
 
 class Fit(FitData):
@@ -68,7 +83,7 @@ class Fit(FitData):
         if self.unconfirmed and not self.double_well:
             kind = "Unfinished fit" if self.provisional else "Unchecked fit"
         elif self.step > 1:
-            return f"<Fit at step {self.step}: {STEPS[self.step]}>"
+            return f"<Fit of {result_in_words(self, self.step)}>"
         return f"<{kind} by {self.method!r} on {self.s[0]:.4g} ≤ s ≤ {self.s[-1]:.4g}>"
 
     def _repr_html_(self) -> str:
@@ -77,9 +92,9 @@ class Fit(FitData):
         return fit_html(self.vouched())
 
     def plot(self, part: str | None = None) -> "Figure":
-        """Return a Matplotlib figure of the "model", the "kinetics" or the "camera".
+        """Return a Matplotlib figure of the "model", "interfaces", "kinetics" or "camera".
 
-        By default it is the model, or the kinetics if the data gave none.
+        By default it is the first of these that the data gave.
         """
         from .report.figures.overview import fit_figure
 
@@ -136,8 +151,11 @@ class Fit(FitData):
         """The model to simulate with. Beyond the table, the curves keep their end values.
 
         A `FailedFitWarning` comes with the curves of a fit that failed, did not finish, was not
-        checked or is at step 3.
+        checked or is at step 3. But where only the mechanism of thin interfaces was found, the
+        model is a double well with the same sharp-interface limit.
         """
+        if self.step == 3 and self.sharp_interface and self.sharp_interface.mechanism:
+            return Model(**limit_table(self.sharp_interface))
         if well := self.double_well:
             if self.provisional:
                 self._warn_unconfirmed()

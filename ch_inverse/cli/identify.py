@@ -31,6 +31,7 @@ def identify(
     add_potential: Annotated[str | None, _MODEL, _TEXT] = None,
     add_rate: Annotated[str | None, _MODEL, _TEXT] = None,
     thermal_energy: Annotated[float | None, _MODEL] = None,
+    interface_energy: Annotated[float | None, _MODEL] = None,
     guess: Annotated[list[str] | None, _MODEL] = None,
     equilibrium: Annotated[bool, _MODEL, Parameter(show_default=False)] = False,
     phases: Annotated[tuple[float, float] | None, _MODEL] = None,
@@ -59,6 +60,7 @@ def identify(
         add_potential: Your own term in μ: a formula in s, x, y, z, dx(), dy(), dz() and lap().
         add_rate: Your own term in ∂ₜφ, which may use mu too. Other names are constants to fit.
         thermal_energy: kT in the units of F × volume. Without --gamma, fluctuations then give γ.
+        interface_energy: σ, which turns the coefficients of thin interfaces into b and η.
         guess: NAME=VALUE: the starting value of such a constant.
         equilibrium: The frames are at rest: identify f′ alone.
         phases: φ in the two coexisting phases, darker first. It sets the grey scale.
@@ -66,7 +68,7 @@ def identify(
         blur: The standard deviation of the optics' blur, as a length. 0 for none.
         response: auto finds a nonlinear grey scale; linear; or the camera's gamma, such as 0.45.
         camera: auto finds the faults of a microscope; none takes the frames as φ plus noise.
-        method: auto, paper, weak or refined.
+        method: auto, paper, weak or refined; or sharp for only the law by which interfaces move.
         alpha: The regularization weight. By default the data choose it.
         t_range: Use only the frames between these two times.
         time_limit: Return the best result so far after so many seconds, start-up included.
@@ -123,6 +125,7 @@ def identify(
             add_potential=add_potential,
             add_rate=add_rate,
             thermal_energy=thermal_energy,
+            interface_energy=interface_energy,
             assembly=assembly,
             petsc_options=options,
             time_limit=time_limit,

@@ -6,6 +6,7 @@ from pathlib import Path
 from ..fit import Fit
 from ..report import words
 from ..report.key_facts import key_facts
+from ..report.words.interface_words import findings
 
 type Lines = Iterator[tuple[str, str]]
 
@@ -14,6 +15,10 @@ _GRADES = {"good": "bold green", "fair": "bold yellow", "poor": "bold red"}
 
 def fit_lines(fit: Fit, folder: Path) -> Lines:
     fit = fit.vouched()
+    if headline := words.lead(fit):
+        yield f"{headline}. {words.lead_summary(fit)}".strip(), "bold"
+        for label, text in findings(fit):
+            yield f"  {label:<21} {text}", ""
     if line := words.verdict_line(fit):
         yield line, _GRADES.get(fit.verdict.grade if fit.verdict else "", "bold")
     if advice := words.advice(fit):
@@ -26,4 +31,5 @@ def fit_lines(fit: Fit, folder: Path) -> Lines:
         yield f"  {label:<21} {text}", ""
     for change in words.next_recording(fit):
         yield f"Next recording: {change}", ""
-    yield f"Open {folder / 'report.html'}. Beside it are result.json, the table and figures.", ""
+    table = "droplets.csv" if headline and any(x.droplets for x in fit.kinetics) else "the table"
+    yield f"Open {folder / 'report.html'}. Beside it are result.json, {table} and figures.", ""

@@ -46,6 +46,7 @@ class FitOptions:
     progress: Progress = silent
     further: FurtherTerms = field(default_factory=FurtherTerms.searching)
     thermal_energy: float | None = None
+    interface_energy: float | None = None
     method: str = "auto"
     phases: tuple[float, float] | None = None
     phases_error: float = 0.0

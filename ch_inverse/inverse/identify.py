@@ -28,7 +28,7 @@ from .observers.deadline import Deadline
 from .observers.supervisor import supervised_fit
 from .policy import Policy
 
-METHODS = ("auto", "paper", "weak", "refined")
+METHODS = ("auto", "paper", "weak", "refined", "sharp")
 ASSEMBLIES = ("auto", "ufl", "voxel")
 CAMERAS = ("auto", "none")
 RESPONSES = {"auto": None, "linear": 1.0}
@@ -54,6 +54,7 @@ def identify(
     camera: str = "auto",
     reaction: LawLike | None = "auto",
     thermal_energy: float | None = None,
+    interface_energy: float | None = None,
     add_potential: str | None = None,
     add_rate: str | None = None,
     assembly: str = "auto",
@@ -74,7 +75,8 @@ def identify(
         mobility: b(s), if it is known. Names in a formula other than s are constants to fit.
         potential: F(s), likewise.
         guesses: Starting values for those constants.
-        method: "auto", "paper", "weak" or "refined".
+        method: "auto", "paper", "weak" or "refined"; or "sharp" for only the law by which thin
+            interfaces move.
         alpha: The weight of the regularization; by default the data choose it.
         time_range: Use only the frames from the first of these times to the second.
         equilibrium: The frames are equilibria: identify f′ alone.
@@ -89,6 +91,7 @@ def identify(
             allows none. A formula may hold constants to fit.
         thermal_energy: kT, in the units of F × volume. With it and without `gamma`, the thermal
             fluctuations of φ give γ.
+        interface_energy: σ, which turns the coefficients of thin interfaces into b and η.
         add_potential: A term of your own in μ. The formula may use s, x, y and z, and the operators
             dx(), dy(), dz() and lap(). Other names in it are constants to fit.
         add_rate: A term of your own in ∂ₜφ, likewise. It may use mu as well.
@@ -126,6 +129,13 @@ def identify(
     further = _checked_terms(further, runs, method, equilibrium, bool(phases))
     if thermal_energy is not None:
         thermal_energy = positive(thermal_energy, "--thermal-energy")
+    if interface_energy is not None:
+        interface_energy = positive(interface_energy, "--interface-energy")
+    if method == "sharp" and (known_b or known_f or further.terms or equilibrium or thermal_energy):
+        raise InputError(
+            "--method sharp fits no curves, so it cannot use formulas, --equilibrium or "
+            "--thermal-energy. Leave those out, or the method."
+        )
     limit = math.inf if time_limit is None else positive(time_limit, "--time-limit")
     units, assumed = _shared_units(runs)
     require_petsc()
@@ -148,6 +158,7 @@ def identify(
         progress=progress,
         further=further,
         thermal_energy=thermal_energy,
+        interface_energy=interface_energy,
         method=method,
         phases=phases,
         phases_error=phases_error or 0.0,

@@ -19,6 +19,7 @@ from .data.noise import measure_noise
 from .data.prepared import PreparedSeries
 from .data.scan import scan_series
 from .fit_options import FitOptions
+from .interfaces.segmentation import without_labels
 from .objectives.innovations.detection import with_fluctuations
 from .objectives.weak.grids.recognition import recognised
 from .prepared_runs import prepare_run
@@ -56,7 +57,7 @@ def inspect(series: Series, *, progress: Progress = silent, comm: Comm | None = 
     if not isinstance(series, Series):
         raise InputError("inspect takes a Series. Make one with load or Series.")
     comm = comm or world()
-    scan = scan_series(series, comm, progress)
+    scan = scan_series(without_labels(series, comm), comm, progress)
     noise = measure_noise(scan, comm)
     basics = (series, scan.range, scan.missing_share, noise.deviation, scan.mass_drift)
     if reason := featureless(scan, noise, comm):

@@ -307,6 +307,44 @@ class Policy:
     max_section_steepness_ratio: float = 0.8
     """In a section, the gentle interfaces are less than this share as steep as the steep ones."""
 
+    # Thin interfaces, and the law of their motion.
+
+    max_two_phase_misfit: float = 0.25
+    """A frame shows two distinct phases if two blurred levels leave less than this share of their
+    gap, as a root mean square."""
+    max_misfit_times_thickness: float = 0.025
+    """That misfit times the interfaces' width over a domain's size must also be smaller than this.
+    Waves that have not yet saturated give 0.04 or more, and a large, textured object far less."""
+    max_width_over_size: float = 0.45
+    """The phases are distinct only if the interfaces' width, as a Gaussian's standard deviation, is
+    under this share of a droplet's radius or a like length."""
+    min_exact_pixels: float = 2.4
+    """Noise-free frames of distinct phases are fitted with curves if this many pixels lie across an
+    interface."""
+    min_convex_share: float = 0.7
+    """A phase forms droplets if it is convex on this share of the interfaces."""
+    min_roundness: float = 0.82
+    """The largest ball within a typical droplet must also have this share of its radius. The pieces
+    of a connected pattern have about 0.75."""
+    mechanism_z_score: float = 3
+    """Each coefficient of a law of motion must exceed zero by this many standard errors."""
+    further_mechanism_gain: float = 1.5
+    """A further coefficient must lower the unexplained share of the motion by this factor."""
+    unexplained_motion_floor: float = 0.005
+    """When laws of motion are compared, this share is added to what each leaves unexplained."""
+    noise_doubt: float = 0.1
+    """This share of the noise is added too, since the noise that was subtracted is an estimate."""
+    min_explained_motion: float = 0.9
+    """A law describes the motion if it predicts this share of it in held-out frames."""
+    good_explained_motion: float = 0.95
+    """A law that predicts this share is graded good, and otherwise fair."""
+    min_rival_ratio: float = 2
+    """A mechanism is named only if every law without it leaves this many times as much."""
+    min_rival_ratio_in_plane: float = 3
+    """Replaces `min_rival_ratio` for a plane, which may be a section of a few moving droplets."""
+    max_motion_noise: float = 0.5
+    """No mechanism is named if the noise amounts to a larger share of the observed motion."""
+
     # Time.
 
     long_wait: float = 20

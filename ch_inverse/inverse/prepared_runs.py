@@ -21,6 +21,7 @@ from .data.repairs.overlays import find_overlays
 from .data.repairs.stripes import find_scan_lines
 from .data.scan import Scan, scan_series
 from .fit_options import FitOptions
+from .interfaces.segmentation import without_labels
 from .problem import InverseProblem
 
 
@@ -54,6 +55,7 @@ def prepare_run(
     series: Series, recorded: Acquisition, options: FitOptions
 ) -> tuple[PreparedSeries, Calibration, InputError | None]:
     """Mend, calibrate and prepare a run. Also return any reason to refuse it. Collective."""
+    options = _for_frames(recorded, options)
     acquisition = _with_mended_pixels(series, recorded, options)
     data, reason = _least_corrected(
         acquisition, found := _calibrated(acquisition, options), options
@@ -65,6 +67,11 @@ def prepare_run(
         found = _calibrated(acquisition, options)
         data, reason = _least_corrected(acquisition, found, options)
     return data, found, reason
+
+
+def _for_frames(acquisition: Acquisition, options: FitOptions) -> FitOptions:
+    """Return options that look for no camera in masks, whose grey values are not a camera's."""
+    return replace(options, camera=False, response=None) if acquisition.raw.two_valued else options
 
 
 def _with_mended_pixels(
@@ -99,8 +106,9 @@ def steadied(series: Series, options: FitOptions) -> tuple[Scan, Acquisition]:
     Unlike `prepare_runs`, this function refuses no run that has a pattern. Collective.
     """
     comm, progress = options.comm, options.progress
-    scan = scan_series(series.take(options.indices(series)), comm, progress)
+    scan = scan_series(without_labels(series.take(options.indices(series)), comm), comm, progress)
     acquisition = Acquisition.of(scan, measure_noise(scan, comm))
+    options = _for_frames(acquisition, options)
     if not featureless(scan, acquisition.noise, comm):
         with suppress(InputError):  # A specimen may be too thin to show its camera.
             acquisition = _with_mended_pixels(series, acquisition, options)
@@ -141,7 +149,7 @@ def _recorded(series: Series, options: FitOptions, prefix: str, run: int) -> Acq
     frames, comm = options.indices(series), options.comm
     if len(frames) == 1 and len(series) > 1 and not options.equilibrium:
         frames = [max(frames[0] - 1, 0), max(frames[0], 1)]  # A rate needs two frames.
-    scan = scan_series(series.take(frames), comm, options.progress)
+    scan = scan_series(without_labels(series.take(frames), comm), comm, options.progress)
     if len(scan.series) == 1 and not options.equilibrium:
         where = " in the time range" * (len(frames) < len(series))
         raise InputError(prefix + checks.single_frame(scan, where))

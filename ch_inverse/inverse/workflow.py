@@ -13,8 +13,9 @@ from .stages.formula_check import check_formulas
 from .stages.phases import apply_phases, in_grey_values
 from .stages.preparation import prepare
 from .stages.refinement import refine
+from .stages.sharp_interface import is_segmented, is_unresolved
 from .stages.solver import recognise_solver
-from .stages.summary import kinetics_only, summarize
+from .stages.summary import interfaces_only, kinetics_only, summarize
 from .stages.validation import find_causes, validate
 
 
@@ -23,10 +24,14 @@ def run_workflow(runs: Sequence[Series], options: FitOptions) -> Fit:
     problem = prepare(runs, in_grey_values(options))
     if isinstance(problem, Failure):
         return kinetics_only(runs, options, problem)
+    if reason := is_segmented(problem):
+        return interfaces_only(runs, options, problem, reason)
 
     problem, curves = fit_fluctuations(problem)
     if curves is None:
         problem = recognise_solver(problem)
+        if reason := is_unresolved(problem):
+            return interfaces_only(runs, options, problem, reason)
         start = fit_equation_error(problem)
         if isinstance(start, Failure):
             return kinetics_only(runs, options, start)

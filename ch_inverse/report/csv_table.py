@@ -1,9 +1,11 @@
-"""The fitted curves as a CSV table."""
+"""The fitted curves, and the droplets, as CSV tables."""
 
 import math
 import re
+from collections.abc import Sequence
 
-from ..results import FitData
+from ..results import FitData, Kinetics
+from ..results.droplets import FATES
 from .dimensions import labelled, unit_of
 from .result_json import curve_names
 from .words import determined
@@ -27,3 +29,17 @@ def table_text(fit: FitData) -> str:
     rows = zip(*(column.tolist() for column in columns.values()), strict=True)
     lines = (",".join(repr(cell) if math.isfinite(cell) else "" for cell in row) for row in rows)
     return "\n".join([",".join(columns), *lines, ""])
+
+
+def droplets_text(runs: Sequence[Kinetics]) -> str:
+    """Return a row for each droplet in each frame of each run, in the data's units."""
+    tables = [(run, x.times, x.droplets.table) for run, x in enumerate(runs, 1) if x.droplets]
+    axes = "xyz"[: max(table.centre.shape[1] for *_, table in tables)]
+    lines = [",".join(["run", "frame", "time", "droplet", *axes, "radius", "inside", "fate"])]
+    for run, times, table in tables:
+        columns = (column.tolist() for column in vars(table).values())
+        for frame, droplet, centre, radius, inside, fate in zip(*columns, strict=True):
+            place = [f"{x:.7g}" for x in centre] + [""] * (len(axes) - len(centre))
+            cells = run, frame, times[frame], droplet, *place, f"{radius:.7g}", int(inside)
+            lines.append(",".join([*map(str, cells), FATES[fate]]))
+    return "\n".join([*lines, ""])

@@ -20,6 +20,8 @@ _POWERS = {
     "interdiffusion": (0, 2, -1),
     "interface_energy": (1, -1, 0),
     "interface_width": (0, 1, 0),
+    "interface_diffusion": (0, 3, -1),
+    "speed": (0, 1, -1),
     "barrier": (1, -2, 0),
     "area": (0, 2, 0),
     "volume": (0, 3, 0),

@@ -15,14 +15,15 @@ from ..parallel import Comm, run_once
 from ..physics.registry import optional_curves
 from ..results import FitData
 from . import result_json
-from .csv_table import table_text
+from .csv_table import droplets_text, table_text
 from .formula_export import formulas_text
 
 OUTPUT = re.compile(
-    r"result\.json|table\.csv|formulas\.txt|report\.html|"
+    r"result\.json|(table|droplets)\.csv|formulas\.txt|report\.html|"
     rf"({'|'.join([*result_json.CURVES, *optional_curves()])}|regularization|observability|"
-    r"independence|transfer|double_well|grey_curves|residual|(forecast|shifts|gain|illumination|"
-    r"pattern|domain_size|structure_factor|collapse|cahn_plot)_\d+)\.png"
+    r"independence|transfer|double_well|grey_curves|residual|motion|(forecast|shifts|gain|"
+    r"illumination|pattern|domain_size|structure_factor|collapse|cahn_plot|outlines|radii|ripening|"
+    r"count|tracks)_\d+)\.png"
 )
 """Every name that a fit may write."""
 
@@ -112,6 +113,8 @@ def _render(fit: FitData) -> dict[str, bytes]:
         "table.csv": table_text(shown),
         "formulas.txt": formulas,
     }
+    if any(run.droplets for run in fit.kinetics):
+        texts["droplets.csv"] = droplets_text(fit.kinetics)
     names = [result_json.NAME, *texts, *images]
     texts[result_json.NAME] = result_json.result_text(fit, versions=versions(), files=names)
     return images | {name: text.encode(errors="backslashreplace") for name, text in texts.items()}

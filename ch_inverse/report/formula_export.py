@@ -14,10 +14,12 @@ from ..functions.laws import FormulaLaw, as_law
 from ..grid import Array
 from ..physics.parameters import Parameter
 from ..physics.registry import optional_curves
-from ..results import Curve, FitData, intervals
+from ..results import Curve, FitData, SharpInterface, intervals
+from ..results.sharp_limit import limit_table
 from . import words
 from .dimensions import unit_of, units_in_words
 from .fitted_terms import added_terms, constant_values, term_numbers, terms_of
+from .words.interface_words import law_rows
 from .words.physics_words import cell_in_words
 
 if TYPE_CHECKING:
@@ -36,6 +38,8 @@ _IN_ASCII = str.maketrans(
 
 def formulas_text(fit: FitData) -> str:
     """Return the model as the `[model]` table of a case file, with comments on its accuracy."""
+    if fit.method == "sharp" and fit.sharp_interface:
+        return "\n".join([*_sharp_limit(fit, fit.sharp_interface), ""])
     lines = [*_standing(fit), *_equation(fit)]
     if identified := words.spans(intervals(fit.s, fit.identified)):
         lines.append(f"# The data determine the model for s from {identified}, and nowhere else.")
@@ -69,6 +73,25 @@ def formulas_text(fit: FitData) -> str:
     for term in added_terms(fit):
         lines += ["", *_added(fit, term)]
     return "\n".join([*lines, ""])
+
+
+def _sharp_limit(fit: FitData, law: SharpInterface) -> Iterator[str]:
+    """Yield the finding on thin interfaces, and a model with the same limit if there is one."""
+    yield from _comment(words.lead_summary(fit))
+    for row in law_rows(fit):
+        yield from _comment(f"{row.name}: {row.text}")
+    if not law.mechanism:
+        return
+    try:
+        table = limit_table(law)
+    except InputError as error:
+        yield from _comment(str(error))
+        return
+    yield from _comment(
+        "This double well has the same sharp-interface limit, with interfaces one pixel wide. Its "
+        "b and F are not the material's own."
+    )
+    yield from ["", "[model]", *(f"{name} = {json.dumps(x)}" for name, x in table.items())]
 
 
 def _equation(fit: FitData) -> Iterator[str]:

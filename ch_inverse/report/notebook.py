@@ -13,6 +13,7 @@ from .dimensions import with_unit
 from .figures import drawing
 from .figures.overview import fit_figure, parts_of
 from .key_facts import key_facts
+from .words.interface_words import findings
 
 DOTS_AN_INCH = 100  # A notebook stores every picture, so they are smaller than the report's.
 
@@ -39,10 +40,11 @@ def series_html(
 
 
 def fit_html(fit: FitData) -> str:
-    verdict = [words.verdict_line(fit), words.advice(fit)]
+    verdict = [words.lead_summary(fit), words.verdict_line(fit), words.advice(fit)]
     warnings = [f"Warning: {warning}" for warning in words.warnings(fit)]
     picture = fit_figure(fit) if any(parts_of(fit).values()) else ""
-    return _view(words.title(fit), [*verdict, *warnings], key_facts(fit), picture, _decisions(fit))
+    facts = [*(findings(fit) if words.lead(fit) else ()), *key_facts(fit)]
+    return _view(words.title(fit), [*verdict, *warnings], facts, picture, _decisions(fit))
 
 
 def _decisions(fit: FitData) -> str:

@@ -21,6 +21,7 @@ from .player import player
 from .result_json import curve_names
 from .result_json.entries import plain
 from .words.camera_words import camera_facts, camera_finding, camera_rows, faults
+from .words.interface_words import droplet_facts, droplet_rows, law_rows
 from .words.kinetics_words import collapse_in_words, kinetics_rows, size_in_words
 from .words.physics_words import (
     chemical_potential,
@@ -103,7 +104,11 @@ def page_text(fit: FitData, figures: Mapping[str, bytes], formulas: str) -> str:
         given=words.given_formulas(fit),
         banded=any(fit.curve(name).lower is not None for name in curve_names(fit)),
         gamma=gamma_in_words(fit),
-        steps=words.STEPS,
+        steps={step: words.result_in_words(fit, step) for step in words.STEPS},
+        leads=bool(words.lead(fit)),
+        lead_summary=words.lead_summary(fit),
+        law=list(law_rows(fit)),
+        droplets=[_droplets(n, x) for n, x in enumerate(fit.kinetics, start=1) if x.droplets],
         step=words.step_reached(fit),
         shows_curves=words.shows_curves(fit),
         why_unconfirmed=words.why_unconfirmed(fit),
@@ -159,6 +164,11 @@ def _kinetics(kinetics: Kinetics) -> dict[str, Any]:
         "rows": list(kinetics_rows(kinetics)),
         "notes": kinetics.notes,
     }
+
+
+def _droplets(run: int, kinetics: Kinetics) -> dict[str, Any]:
+    facts, rows = list(droplet_facts(kinetics)), list(droplet_rows(kinetics))
+    return {"number": run, "name": kinetics.name, "facts": facts, "rows": rows}
 
 
 def _flattened(settings: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:

@@ -13,6 +13,9 @@ from .coarsening import Kinetics as Kinetics
 from .coarsening import StructureFactor as StructureFactor
 from .decisions import Decision as Decision
 from .double_wells import DoubleWell as DoubleWell
+from .droplets import Droplets as Droplets
+from .droplets import DropletTable as DropletTable
+from .droplets import OutlinedFrame as OutlinedFrame
 from .quantities import QUANTILES_95 as QUANTILES_95
 from .quantities import Z_95 as Z_95
 from .quantities import Curve as Curve
@@ -20,6 +23,7 @@ from .quantities import Quantity as Quantity
 from .replays import Replay as Replay
 from .residuals import Residuals as Residuals
 from .schemes import SchemeRecord as SchemeRecord
+from .sharp_interfaces import SharpInterface as SharpInterface
 
 MOBILITY_FLOOR = 1e-3  # Relative to its size, what stands in for a b too low to simulate.
 NEGATIVE_SHARE = 0.1  # b may be negative on less of its range than this, as at its very ends.
@@ -148,6 +152,8 @@ class FitData:
         provisional: The fit had not ended, or was stopped by its time limit.
         other_curves: The curves of registered terms that have no field of their own, by name.
         decisions: Each choice that the fit made, in order, with its evidence.
+        sharp_interface: The law by which thin interfaces move, or None if none was looked for. If
+            `method` is "sharp", no curves were fitted, and the verdict is on this law.
     """
 
     gamma: float
@@ -182,6 +188,7 @@ class FitData:
     provisional: bool = False
     other_curves: dict[str, Curve] = field(default_factory=dict)
     decisions: tuple[Decision, ...] = ()
+    sharp_interface: SharpInterface | None = None
 
     def __post_init__(self) -> None:
         if self.identified_gamma:

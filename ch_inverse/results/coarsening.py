@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from ..grid import NO_UNITS, Array, Units
+from .droplets import Droplets
 from .quantities import Quantity
 
 
@@ -85,6 +86,7 @@ class Kinetics:
         linear_stage: Cahn's plot, if the run starts with waves that grow independently.
         notes: What limits these numbers, and why one is missing, in sentences.
         name: That of the run.
+        droplets: Their sizes and tracks, if one phase ends as droplets in a plane or a volume.
     """
 
     times: Array
@@ -97,3 +99,4 @@ class Kinetics:
     notes: tuple[str, ...] = ()
     name: str = "series"
     units: Units = NO_UNITS
+    droplets: Droplets | None = None

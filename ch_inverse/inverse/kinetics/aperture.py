@@ -17,6 +17,7 @@ from ...parallel import Comm, divide
 from ...spaces.modes import Basis
 from ..data.padding import distance_from
 from ..data.scan import Scan, evenly_spaced_indices
+from ..interfaces.segmentation import Segmentation
 from ..spectral.filters import Shells
 
 # The window rises from 0 to 1 over this share of the way from an edge to the middle.
@@ -37,10 +38,14 @@ class Aperture:
     A sharp edge would leak power into short waves, so the window falls to zero at open edges, masks
     and large holes. Walls and periodic axes need no window, since the cosine and Fourier modes
     satisfy their boundary conditions.
+
+    Where the frames show distinct `phases`, the uneven light is taken from within each phase. Such
+    frames get no window at open edges either, which would hide all but the middle of a large object.
     """
 
     scan: Scan
     degree: int = 0
+    phases: Segmentation | None = None
 
     @cached_property
     def basis(self) -> Basis:
@@ -54,7 +59,10 @@ class Aperture:
     def weight(self) -> Array:
         """The window, with a mean square of 1 so that it preserves the variance."""
         axes, grid = self.basis.axes, self.scan.grid
-        ramps = [_ramp(1 - abs(across(x.size)) * (x.boundary == "open")) for x in axes]
+        ramps = [
+            _ramp(1 - abs(across(x.size)) * (x.boundary == "open" and not self.phases))
+            for x in axes
+        ]
         weight = reduce(np.multiply.outer, ramps)
         outside = grid.outside[grid.window]
         if outside.any() and not outside.all():
@@ -82,6 +90,8 @@ class Aperture:
     def field(self, index: int) -> Array:
         """Return a frame with its gaps filled, and its mean and uneven light subtracted."""
         frame = filled(self.scan.series.frame(index))
+        if self.phases and (found := self.phases.frame(index)):
+            frame = frame - found.phases.unevenness
         return self.detrended(frame - np.average(frame, weights=self._squares))
 
     def detrended(self, field: Array) -> Array:

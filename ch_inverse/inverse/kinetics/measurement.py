@@ -1,4 +1,4 @@
-"""Model-free kinetics of a series: domain size, growth exponent, spectra and the Cahn plot."""
+"""Model-free kinetics of a series: domain size, growth, spectra, the Cahn plot and droplets."""
 
 import math
 from functools import partial
@@ -9,15 +9,17 @@ from threadpoolctl import threadpool_limits
 from ...errors import InputError
 from ...fit import MeasuredKinetics
 from ...observation.point_spread import Blur
-from ...parallel import Comm, world
+from ...parallel import Comm, together, world
 from ...progress import Progress, silent
 from ...results import Kinetics
 from ...series import Series
 from ..data.noise import NoiseLevel, measure_noise
 from ..data.scan import Scan
 from ..fit_options import FitOptions
+from ..interfaces.segmentation import Segmentation, recorded_segmentation, segmented
 from ..prepared_runs import steadied
-from .aperture import detrending_aperture
+from .aperture import Aperture, detrending_aperture
+from .droplets import measure_droplets
 from .linear_stage import cahn_plot
 from .power_law import fit_growth
 from .scaling import structure_factor
@@ -25,6 +27,7 @@ from .spectra import measure_spectra
 
 # With fewer domains across the field, finite-size effects bias their size and their growth.
 MIN_DOMAINS_ACROSS = 3
+LARGE_OBJECT_SHARE = 1 / 8  # An object is large if its radius exceeds this share of the field.
 
 
 def kinetics(
@@ -35,18 +38,25 @@ def kinetics(
         raise InputError("kinetics takes one Series. Make one with load or Series.")
     options = FitOptions(gamma=1.0, comm=comm or world(), progress=progress)
     with threadpool_limits(1, "blas"), np.errstate(all="ignore"):
-        scan, _ = steadied(series, options)
-        return MeasuredKinetics(
-            **vars(measure_kinetics(scan, measure_noise(scan, options.comm), None, options))
-        )
+        scan, acquisition = steadied(series, options)
+        phases = recorded_segmentation(series, acquisition, options)
+        found = measure_kinetics(scan, measure_noise(scan, options.comm), None, options, phases)
+        return MeasuredKinetics(**vars(found))
 
 
 def measure_kinetics(
-    scan: Scan, noise: NoiseLevel, blur: Blur | None, options: FitOptions
+    scan: Scan,
+    noise: NoiseLevel,
+    blur: Blur | None,
+    options: FitOptions,
+    phases: Segmentation | None = None,
 ) -> Kinetics:
-    """Return the kinetics of a run, with the point spread `blur` divided out. Collective."""
+    """Return the kinetics of a run, with the point spread `blur` divided out. Collective.
+
+    `phases` is the segmentation of the recorded frames, if they end as two distinct phases.
+    """
     series, comm = scan.series, options.comm
-    aperture = detrending_aperture(scan, comm)
+    aperture = _aperture(scan, options)
     spectra = measure_spectra(aperture, noise, blur, comm, partial(options.progress, "Kinetics"))
     times, sizes, dimension = series.times, spectra.domain_size, len(series.shape)
     # The number of domains in the window, counting both phases.
@@ -82,4 +92,20 @@ def measure_kinetics(
         notes=tuple(notes),
         name=series.name,
         units=series.units,
+        droplets=measure_droplets(phases, options) if phases else None,
+    )
+
+
+def _aperture(scan: Scan, options: FitOptions) -> Aperture:
+    """Return an aperture that removes uneven light, and no large object with it. Collective."""
+    aperture = detrending_aperture(scan, options.comm)
+    windowed = any(axis.boundary == "open" for axis in scan.series.axes)
+    if not ((aperture.degree or windowed) and (phases := segmented(scan.series, options))):
+        return aperture
+    with together(options.comm):
+        from_the_start, last = phases.frame(0), phases.two_phases(len(scan.series) - 1)
+    large = last.size > LARGE_OBJECT_SHARE * min(scan.series.length)
+    # A faint early pattern needs the polynomial, unless that would remove the last frame's objects.
+    return (
+        Aperture(scan, phases=phases) if large or (from_the_start and aperture.degree) else aperture
     )

@@ -63,7 +63,9 @@ def supervised_fit(
     fit = run_workflow(runs, replace(options, monitor=supervisor))
     # A fit that was given less data than it wanted may misfit for that reason alone.
     good = fit.verdict and fit.verdict.grade == "good"
-    if deadline.passed or (supervisor.economized and not good and fit.method != "none"):
+    if deadline.passed or (
+        supervisor.economized and not good and fit.method not in ("none", "sharp")
+    ):
         supervisor.begin("time limit")
         supervisor.record(
             "withdrew the verdict, and identified nothing",

@@ -52,7 +52,7 @@ def provisional_fit(
     fitted = on_scale(fitted, scale) if scale else fitted
     result = Result(best.problem, fitted, *assess(*fitted, check=False), scale=scale)
     summary, advice = STILL_RUNNING
-    return unfinished(summarize(runs, options, result), summary, advice + note)
+    return unfinished(summarize(runs, options, result, final=False), summary, advice + note)
 
 
 def preview(runs: Sequence[Series], options: FitOptions, part: str) -> Fit | None:

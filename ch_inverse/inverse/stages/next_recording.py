@@ -30,19 +30,34 @@ def next_recording(fit: FitData, summaries: Sequence[RunSummary]) -> tuple[str, 
     found = []
     for one in summaries:
         prefix = f"{one.kinetics.name}: " * (len(summaries) > 1)
+        if fit.method == "sharp":
+            found += [prefix + x for x in _for_thin_interfaces(one)]
+            continue
         if one.scan.two_valued:  # Binary frames show no true sharpness, noise or motion.
             found.append(prefix + checks.TWO_VALUES)
             continue
         limits = _coverage(one) if fell_short and not fit.equilibrium else ()
         found += [prefix + x for x in (*_sharpness(one), *limits, *_exposure(one))]
     flat = any(len(one.scan.series.shape) < 3 for one in summaries)
-    if fit.failed and flat and not fit.equilibrium and not (fit.verdict and fit.verdict.causes):
+    unexplained = not (
+        fit.equilibrium or fit.sharp_interface or (fit.verdict and fit.verdict.causes)
+    )
+    if fit.failed and flat and unexplained:
         found.append(
             "These frames do not tell how thick the sample is. If it is thicker than a domain, "
             "record stacks that resolve its depth, or use a film that is thinner: no section or "
             "projection of a volume follows the equation."
         )
     return tuple(dict.fromkeys([*found, *fit.camera.advice]))
+
+
+def _for_thin_interfaces(one: RunSummary) -> Sentences:
+    if len(one.scan.series) < WANTED_FRAMES:
+        yield f"There are {len(one.scan.series)} frames. Record {WANTED_FRAMES} or more."
+    yield (
+        f"For b and F as curves, record grey frames with {WANTED_INTERFACE_PIXELS} or more pixels "
+        "across an interface, from the quench on. Interfaces are widest near the critical point."
+    )
 
 
 def _sharpness(one: RunSummary) -> Sentences:

@@ -13,6 +13,7 @@ from ..data.noise import NoiseLevel, measure_noise
 from ..data.prepared import PreparedSeries
 from ..data.scan import Scan
 from ..fit_options import FitOptions
+from ..interfaces.segmentation import Segmentation, recorded_segmentation
 from ..kinetics.measurement import measure_kinetics
 from ..prepared_runs import steadied
 from .grey_scale import GreyScale
@@ -28,7 +29,10 @@ MIN_VARIANCE_KEPT = 1 / 3  # A pattern that keeps less of its variance is not se
 
 @dataclass(frozen=True)
 class RunSummary:
-    """The corrected frames of a run. `data` is None if no fit has used them."""
+    """The corrected frames of a run. `data` is None if no fit has used them.
+
+    `phases` is the segmentation of the recorded frames, if they end as two distinct phases.
+    """
 
     scan: Scan
     noise: NoiseLevel
@@ -36,6 +40,7 @@ class RunSummary:
     repairs: Repairs
     kinetics: Kinetics
     data: PreparedSeries | None
+    phases: Segmentation | None
 
     @property
     def growth(self) -> tuple[float, float] | None:
@@ -82,6 +87,7 @@ def summarize_runs(
         camera = acquisition.camera
         scan = scale.scan(scan) if scale and not data else scan
         noise = measure_noise(scan, options.comm)
-        kinetics = measure_kinetics(scan, noise, camera.blur, options)
-        found.append(RunSummary(scan, noise, camera, acquisition.repairs, kinetics, data))
+        phases = recorded_segmentation(one, acquisition, options)
+        kinetics = measure_kinetics(scan, noise, camera.blur, options, phases)
+        found.append(RunSummary(scan, noise, camera, acquisition.repairs, kinetics, data, phases))
     return found

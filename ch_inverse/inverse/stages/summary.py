@@ -5,17 +5,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...errors import SolverError
+from ...errors import InputError, SolverError
 from ...fit import Fit
 from ...observation.camera import Camera
-from ...results import CameraRecord, Quantity
+from ...parallel import together
+from ...results import CameraRecord, Quantity, SharpInterface
 from ...series import Series
 from ..fit_options import FitOptions
+from ..interfaces.segmentation import Segmentation
+from ..problem import InverseProblem
 from ..solution import Failure
 from ..validation.assessment import without_curves
 from .next_recording import next_recording
 from .phases import unused_phases_warning
 from .run_summaries import RunSummary, summarize_runs
+from .sharp_interface import fit_sharp_interface
 from .validation import Result
 
 STEP_CHOICES = {
@@ -25,8 +29,13 @@ STEP_CHOICES = {
 }
 
 
-def summarize(runs: Sequence[Series], options: FitOptions, result: Result) -> Fit:
-    """Return the fit that the user gets. The camera of a fit that failed is not believed."""
+def summarize(
+    runs: Sequence[Series], options: FitOptions, result: Result, final: bool = True
+) -> Fit:
+    """Return the fit that the user gets. The camera of a fit that failed is not believed.
+
+    Only a `final` fit gets the law of its interfaces' motion.
+    """
     options.monitor.begin("summary")
     fit, first, scale, prepared = result.fit, result.first, result.scale, result.fitted.problem.runs
     if fit.failed or result.has_other_physics:
@@ -42,7 +51,56 @@ def summarize(runs: Sequence[Series], options: FitOptions, result: Result) -> Fi
     options.monitor.record(
         choice, evidence.format(share=share), step=fit.step, identified_share=share
     )
-    return _with_kinetics(fit, summarize_runs(runs, options, prepared, scale), options, bool(scale))
+    summaries = summarize_runs(runs, options, prepared, scale)
+    if final and _wants_law(fit, summaries, options):
+        fit = replace(fit, sharp_interface=fit_sharp_interface(_phases(summaries), options))
+    return _with_kinetics(fit, summaries, options, bool(scale))
+
+
+def _wants_law(fit: Fit, summaries: Sequence[RunSummary], options: FitOptions) -> bool:
+    """Whether the law of the interfaces' motion could add to a fit of curves. Collective."""
+    if fit.equilibrium or options.method != "auto":
+        return False
+    with together(options.comm):
+        late = all(one.phases and one.phases.frame(0) for one in summaries)
+    return late or fit.step > 1 or bool(options.interface_energy)
+
+
+def interfaces_only(
+    runs: Sequence[Series], options: FitOptions, problem: InverseProblem, reason: str
+) -> Fit:
+    """Return the law of motion and the kinetics, without curves for a `reason`. Collective."""
+    options.monitor.begin("summary")
+    options.monitor.record("fitted no curves", reason, step=3)
+    summaries = summarize_runs(runs, options, problem.runs)
+    law = fit_sharp_interface(_phases(summaries), options)
+    if not law and options.method == "sharp":
+        raise InputError(
+            "--method sharp needs planes or volumes whose last frame shows two distinct phases. "
+            "Leave it out, or end the movie at such a frame with --t-range."
+        )
+    return _curveless(law, summaries, options, reason)
+
+
+def _curveless(
+    law: SharpInterface | None, summaries: Sequence[RunSummary], options: FitOptions, reason: str
+) -> Fit:
+    """Return a fit that has no curves for a `reason`. Its verdict is on the `law`, if given."""
+    fit = without_curves([x.scan for x in summaries], [x.noise for x in summaries], options, reason)
+    fit = replace(fit, camera=_unfitted_camera([one.camera for one in summaries], fit, options))
+    if law and fit.verdict:
+        good = (law.explained or 0) >= options.policy.good_explained_motion
+        grade = "poor" if not law.mechanism else "good" if good else "fair"
+        verdict = replace(
+            fit.verdict, grade=grade, summary=f"{law.summary} {reason}", held_out=True
+        )
+        mended = tuple(text for one in summaries for _, text in one.repairs.findings())
+        fit = replace(fit, method="sharp", verdict=verdict, warnings=mended, sharp_interface=law)
+    return _with_kinetics(fit, summaries, options, scaled=bool(law))
+
+
+def _phases(summaries: Sequence[RunSummary]) -> list[Segmentation | None]:
+    return [one.phases for one in summaries]
 
 
 def kinetics_only(runs: Sequence[Series], options: FitOptions, failure: Failure) -> Fit:
@@ -55,6 +113,9 @@ def kinetics_only(runs: Sequence[Series], options: FitOptions, failure: Failure)
         raise error
     options.monitor.begin("summary")
     summaries = summarize_runs(runs, options)
+    law = fit_sharp_interface(_phases(summaries), options)
+    if law and law.mechanism:
+        return _curveless(law, summaries, options, f"No curves could be fitted. {error}")
     growths = [one.growth for one in summaries]
     if not all(growths):
         raise error
@@ -63,10 +124,9 @@ def kinetics_only(runs: Sequence[Series], options: FitOptions, failure: Failure)
         f"No fit could be made. {error} But the domains grow, from {first:.3g} to {last:.3g}, "
         "so the frames are neither noise nor in reverse order, and their kinetics stand."
     )
+    options.monitor.begin("summary")
     options.monitor.record(STEP_CHOICES[3][0], reason, step=3, first_size=first, last_size=last)
-    fit = without_curves([x.scan for x in summaries], [x.noise for x in summaries], options, reason)
-    fit = replace(fit, camera=_unfitted_camera([one.camera for one in summaries], fit, options))
-    return _with_kinetics(fit, summaries, options, scaled=False)
+    return replace(_curveless(None, summaries, options, reason), sharp_interface=law)
 
 
 def _unfitted_camera(cameras: Sequence[Camera], fit: Fit, options: FitOptions) -> CameraRecord:
@@ -78,6 +138,12 @@ def _with_kinetics(
     fit: Fit, summaries: Sequence[RunSummary], options: FitOptions, scaled: bool
 ) -> Fit:
     unused = [unused_phases_warning(options)] if options.phases and not scaled else []
+    law = fit.sharp_interface
+    if options.interface_energy and not (law and (law.mobility or law.viscosity)):
+        unused.append(
+            "--interface-energy was not used: it gives b or η only for interfaces that move by "
+            "diffusion or by flow."
+        )
     return replace(
         fit,
         camera=replace(fit.camera, repairs=tuple(one.repairs for one in summaries)),

@@ -95,7 +95,9 @@ def assess(
         warnings=tuple(dict.fromkeys(warnings)),
         given=_given(options),
         constants={name: x for name, x in estimate.constants.items() if name != TILT.name},
-        properties=derive_properties(s, gammas, curvature.value, draws, identified),
+        properties=derive_properties(
+            s, gammas, curvature.value, draws, identified, None if problem.at_rest else mobilities
+        ),
         regularization=estimate.regularization,
         observability=seen,
         verdict=verdict,

@@ -33,7 +33,12 @@ type PropertyDraws = dict[str, tuple[Array, Mask]]
 
 
 def derive_properties(
-    s: Array, gamma: Array | float, potential_curvature: Array, draws: Array | None, supported: Mask
+    s: Array,
+    gamma: Array | float,
+    potential_curvature: Array,
+    draws: Array | None,
+    supported: Mask,
+    mobilities: Array | None = None,
 ) -> dict[str, Quantity]:
     """Return the properties that exist, with 95% intervals from `draws[draw, s]` of f′.
 
@@ -43,8 +48,17 @@ def derive_properties(
     points a and b share a tangent of F. With ΔF the height of F above that tangent,
 
         interface energy = ∫ₐᵇ √(2γ ΔF) ds,    interface width = (b − a) √(γ / (2 max ΔF)).
+
+    `mobilities` holds the fitted mobility and then its draws. With it, the coefficient of diffusion
+    in the sharp-interface limit is the phases' mean mobility × interface energy / (b − a)².
     """
     found, extent = _properties(s, gamma, potential_curvature, draws, supported)
+    if mobilities is not None and "interface_energy" in found:
+        energies, exists = found["interface_energy"]
+        wells = np.c_[found["binodal_low"][0], found["binodal_high"][0]]
+        curves = np.resize(mobilities, (len(wells), len(s)))[:, supported]
+        means = [np.interp(x, s[supported], b).mean() for x, b in zip(wells, curves, strict=True)]
+        found["interface_diffusion"] = means * energies / np.ptp(wells, axis=1) ** 2, exists
     return {
         name: quantity_from_draws(values, values[0] if name.startswith("interface") else extent)
         for name, (values, _) in found.items()

@@ -8,12 +8,14 @@ from . import drawing
 from .curves import model_panels
 from .growth import kinetics_panels
 from .imaging import camera_panels
+from .interfaces import droplet_panels, law_panels
 
 
 def parts_of(fit: FitData) -> dict[str, drawing.Panels]:
     """Return the panels of each part. The first part that has any is the fit's result."""
     return {
         "model": model_panels(fit),
+        "interfaces": law_panels(fit) | droplet_panels(fit.kinetics),
         "kinetics": kinetics_panels(fit.kinetics),
         "camera": camera_panels(fit),
     }

@@ -28,7 +28,8 @@ from .entries import (
     rising,
     unpack,
 )
-from .kinetics_key import read_kinetics
+from .interface_keys import read_sharp_interface, sharp_interface_entry
+from .kinetics_key import kinetics_entry, read_kinetics
 from .physics_keys import physics_entries, read_physics, read_term_curves
 from .verdict_key import read_verdict, verdict_entry
 
@@ -76,7 +77,8 @@ def result_text(fit: FitData, **more: Any) -> str:
         asdict(fit.observability), "attained", "driven"
     )
     document["camera"] = camera_entry(fit.camera, fit.settings.get("shape") or ())
-    document["kinetics"] = [asdict(one) | {"units": one.units._asdict()} for one in fit.kinetics]
+    document["kinetics"] = [*map(kinetics_entry, fit.kinetics)]
+    document["sharp_interface"] = fit.sharp_interface and sharp_interface_entry(fit.sharp_interface)
     document["verdict"] = fit.verdict and verdict_entry(fit.verdict)
     lines = (
         f'"{key}": {json.dumps(plain(value), allow_nan=False, separators=(",", ":"))}'
@@ -151,6 +153,7 @@ def _fit(document: dict[str, Any]) -> FitData:
         next_recording=tuple(map(str, document.get("next_recording", ()))),
         provisional=bool(document.get("provisional")),
         decisions=read_decisions(document.get("decisions", [])),
+        sharp_interface=optional(read_sharp_interface, document.get("sharp_interface")),
         **read_physics(document),
     ).with_term_curves(read_term_curves(s, document))
 

@@ -1,5 +1,6 @@
 """An entry of the key `kinetics`, which holds the fields of `Kinetics` under their own names."""
 
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,12 @@ import numpy as np
 from ...grid import Interval
 from ...results import CahnPlot, Kinetics, StructureFactor
 from .entries import beside, one_to_three, optional, or_nan, read_quantity, read_units, rising
+from .interface_keys import droplets_entry, read_droplets
+
+
+def kinetics_entry(kinetics: Kinetics) -> dict[str, Any]:
+    droplets = kinetics.droplets and droplets_entry(kinetics.droplets)
+    return asdict(kinetics) | {"units": kinetics.units._asdict(), "droplets": droplets}
 
 
 def read_kinetics(entry: dict[str, Any]) -> Kinetics:
@@ -22,6 +29,7 @@ def read_kinetics(entry: dict[str, Any]) -> Kinetics:
         notes=tuple(map(str, entry["notes"])),
         name=str(entry["name"]),
         units=read_units(entry["units"]),
+        droplets=optional(lambda x: read_droplets(times, x), entry.get("droplets")),
     )
 
 

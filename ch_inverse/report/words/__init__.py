@@ -44,6 +44,7 @@ _PROPERTIES = {
     "binodal_high": "Upper binodal point",
     "interface_energy": "Interface energy",
     "interface_width": "Interface width",
+    "interface_diffusion": "K = bσ/Δφ²",
     "mobility": "Constant mobility",
     "barrier": "Barrier of F",
 }
@@ -107,7 +108,34 @@ def unconfirmed_caution(fit: FitData) -> str:
     return f"{start}, and has no curves yet."
 
 
+def lead(fit: FitData) -> str:
+    """Return a headline, if thin interfaces or droplets are the result, or else nothing."""
+    law, droplets = fit.sharp_interface, any(run.droplets for run in fit.kinetics)
+    if step_reached(fit) != 3:
+        return ""
+    if law and law.mechanism:
+        return f"{'Droplets' if droplets else 'Interfaces'} that move by {law.mechanism}"
+    if droplets:
+        return "Droplets, their sizes and their growth"
+    return "Thin interfaces, and how the pattern grows" * (fit.method == "sharp")
+
+
+def lead_summary(fit: FitData) -> str:
+    """Return the sentences that follow the `lead`."""
+    if fit.method == "sharp" and fit.verdict:
+        return fit.verdict.summary
+    return fit.sharp_interface.summary if fit.sharp_interface else ""
+
+
+def result_in_words(fit: FitData, step: int) -> str:
+    law = fit.sharp_interface
+    named = step == 3 and law and law.mechanism
+    return "the interfaces' law of motion, and the kinetics" if named else STEPS[step]
+
+
 def title(fit: FitData) -> str:
+    if headline := lead(fit):
+        return headline
     if fit.step == 2:
         return "A simple Cahn–Hilliard model"
     if fit.unconfirmed:
@@ -118,15 +146,17 @@ def title(fit: FitData) -> str:
 
 def verdict_subject(fit: FitData) -> str:
     """Return a caution where the verdict is on curves that are not the result, or else nothing."""
-    if fit.unconfirmed:
+    if fit.unconfirmed or fit.method in ("none", "sharp"):
         return unconfirmed_caution(fit)
-    aside = fit.step == 2 or (fit.step == 3 and not fit.failed)
+    aside = fit.step == 2 or (fit.step == 3 and (not fit.failed or bool(lead(fit))))
     return "This verdict is on b and f′ as fitted curves, which are no result." * aside
 
 
 def verdict_line(fit: FitData) -> str:
     if not fit.verdict:
         return unconfirmed_caution(fit)
+    if fit.method == "sharp":
+        return ""  # The verdict is on the law of motion, and is told in the lead.
     preface = verdict_subject(fit) or FAILED * fit.failed
     return " ".join(filter(None, [f"Verdict: {fit.verdict.grade}.", preface, fit.verdict.summary]))
 
@@ -186,7 +216,8 @@ def advice(fit: FitData) -> str:
     told = fit.verdict.advice if fit.verdict else ""
     if fit.provisional and not told:
         return MORE_TIME
-    return told or "See the fit's warnings for what to try." * (fit.failed and bool(fit.warnings))
+    warned = fit.failed and bool(fit.warnings) and fit.method != "sharp"
+    return told or "See the fit's warnings for what to try." * warned
 
 
 def warnings(fit: FitData) -> list[str]:

@@ -178,12 +178,14 @@ class Track:
         moves: Whether the pattern ever moves as a whole, as under a drifting stage or a flow.
         jumps: Whether the pattern ever moves abruptly, as no material does.
         changes: The root mean square change from each frame to the next, after alignment.
+        best_fit: Like `pixels`, but with the shifts that are not significant too.
     """
 
     pixels: Array
     moves: bool
     jumps: bool
     changes: Array
+    best_fit: Array
 
 
 def track(
@@ -209,7 +211,6 @@ def track(
     abrupt[1:] |= (velocity_changes > tolerances[1:]).any(axis=1)
     abrupt[:-1] |= (velocity_changes > tolerances[:-1]).any(axis=1)
     jumps = moves & abrupt & (changes**2 < policy.jump_share * np.square(unshifted_changes))
-    if moves.mean() < policy.min_drifting_share:
-        shifts *= moves[:, None]
-    pixels = np.vstack([np.zeros(dimension), np.cumsum(shifts, axis=0)])
-    return Track(pixels, bool(moves.any()), bool(jumps.any()), changes)
+    proven = shifts * moves[:, None] if moves.mean() < policy.min_drifting_share else shifts
+    pixels, best_fit = (np.vstack([np.zeros(dimension), np.cumsum(x, 0)]) for x in (proven, shifts))
+    return Track(pixels, bool(moves.any()), bool(jumps.any()), changes, best_fit)

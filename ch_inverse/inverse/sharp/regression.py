@@ -1,0 +1,147 @@
+"""The coefficients of a law of motion, by robust least squares with noise in the columns.
+
+The noise of the columns X would shrink the coefficients, so its covariance N is subtracted:
+
+    (XᵀWX − N) β = XᵀW y.
+
+Cauchy's weights W discount the patches that pinch off or vanish. The standard errors have three
+parts: a jackknife over time and over space; a bias that grows with the misfit, since the misfit may
+have an unseen part along the columns; and the error of the sharp-interface limit itself, which is
+of first order in the interfaces' width over their radius.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...grid import TINY, Array, Mask
+from ..data.noise import NORMAL_MEDIAN_DEVIATION
+from .equations import COLUMNS, Equations
+
+TIME_BLOCKS = 4  # The sets of equations are held out in this many blocks of time.
+TILES = {2: 3, 3: 2}  # The jackknife in space has this many tiles along an axis, by dimension.
+ROBUST_ROUNDS = 6
+CAUCHY_SCALE = 3  # A residual of this many standard deviations has half of the weight.
+MISFIT_BIAS_SHARE = 0.3  # The unseen part of the misfit is taken as this share of the seen one.
+THICKNESS_BIAS = 0.3  # The relative error of the limit is this multiple of width over radius.
+MAX_NOISE_CORRECTION = 0.5  # At most this share of the normal matrix is subtracted as noise.
+
+
+@dataclass(frozen=True)
+class LawFit:
+    """A fit of some coefficients.
+
+    Attributes:
+        names: Those in `COLUMNS`, or "diffusion" for one K in both phases.
+        strengths: The squared norm of each coefficient's column.
+        unexplained: The share of the held-out motion that is missed, both without their noise.
+        noise_share: The share of the observed motion that the noise of both sides amounts to.
+        observed, predicted: The motion in each equation, and what a fit to other frames gives.
+    """
+
+    names: tuple[str, ...]
+    values: Array
+    covariance: Array
+    strengths: Array
+    unexplained: float
+    noise_share: float
+    observed: Array
+    predicted: Array
+
+    @property
+    def errors(self) -> Array:
+        return np.sqrt(np.diag(self.covariance))
+
+
+def fit_law(sets: Sequence[Equations], names: tuple[str, ...], flowing: bool) -> LawFit:
+    """Fit the named coefficients to sets of equations, which are in the order of time."""
+    rows, noise = _stacked(sets, names, flowing)
+    scales = np.linalg.norm(rows, axis=0) + TINY
+    rows, noise = rows / scales, noise / scales
+    motion, columns, weights = rows[:, 0], rows[:, 1:], np.ones(len(rows))
+
+    def solve(kept: Mask | slice = slice(None)) -> Array:
+        share, x, n = weights[kept, None], columns[kept], noise[kept, 1:]
+        return np.linalg.lstsq(
+            _corrected(x.T @ (share * x), n.T @ (share * n)), motion[kept] @ (share * x)
+        )[0]
+
+    for _ in range(ROBUST_ROUNDS):
+        residuals = motion - columns @ solve()
+        weights = 1 / (1 + (residuals / (CAUCHY_SCALE * _deviation(residuals) + TINY)) ** 2)
+    values, predicted = solve(), np.zeros(len(rows))
+    owners = np.repeat(np.arange(len(sets)), [len(one.places) for one in sets])
+    for tested, trained in _folds(sets):
+        predicted[tested[owners]] = columns[tested[owners]] @ solve(trained[owners])
+
+    total, motion_noise = weights @ motion**2, weights @ noise[:, 0] ** 2
+    all_noise = motion_noise + weights @ (noise[:, 1:] @ values) ** 2
+    misfit = max(float(weights @ (motion - predicted) ** 2 - all_noise), 0)
+    blocks, tiles = _blocks(sets)[owners], np.concatenate([_tiles(one.places) for one in sets])
+    covariance = sum(
+        _jackknife(np.array([solve(groups != group) for group in np.unique(groups)]))
+        for groups in (blocks, tiles)
+    )
+    gram, thickness = columns.T @ (weights[:, None] * columns), np.mean([x.thickness for x in sets])
+    bias = MISFIT_BIAS_SHARE**2 * misfit + (THICKNESS_BIAS * thickness) ** 2 * total
+    covariance += bias * np.linalg.inv(gram + 1e-12 * np.eye(len(gram)))
+    units, size = scales[0] / scales[1:], np.sqrt(np.mean(motion**2))
+    return LawFit(
+        names,
+        units * values,
+        covariance * np.outer(units, units),
+        np.diag(gram) / units**2,
+        misfit / max(float(total - motion_noise), TINY),
+        float(all_noise / (total + TINY)),
+        motion / size,
+        predicted / size,
+    )
+
+
+def _stacked(sets: Sequence[Equations], names: Sequence[str], flowing: bool) -> tuple[Array, Array]:
+    """Return the rows and the noise of all sets, in which each set has a motion of one size."""
+    chosen = [[True] + [False] * len(COLUMNS)]
+    chosen += [[False, *(column.startswith(name) for column in COLUMNS)] for name in names]
+    parts = [one.flowing if flowing else one.still for one in sets]
+    sizes = [np.sqrt(np.mean(part.rows[:, 0] ** 2)) + TINY for part in parts]
+    pairs = [np.array([x.rows, x.noise]) / size for x, size in zip(parts, sizes, strict=True)]
+    rows, noise = np.concatenate(pairs, axis=1) @ np.transpose(chosen)
+    # A second difference also holds the acceleration of the few interfaces that change fast.
+    limits = CAUCHY_SCALE * _deviation(noise)
+    return rows, noise.clip(-limits, limits)
+
+
+def _corrected(gram: Array, noise: Array) -> Array:
+    """Subtract the noise from a normal matrix, but only so much that it stays well determined."""
+    largest = np.abs(np.linalg.eigvals(np.linalg.lstsq(gram, noise)[0])).max()
+    return gram - noise * min(1, MAX_NOISE_CORRECTION / (largest + TINY))
+
+
+def _deviation(values: Array) -> Array:
+    return np.median(np.abs(values), axis=0) / NORMAL_MEDIAN_DEVIATION
+
+
+def _blocks(sets: Sequence[Equations]) -> Array:
+    return np.arange(len(sets)) * min(TIME_BLOCKS, len(sets)) // len(sets)
+
+
+def _folds(sets: Sequence[Equations]) -> Iterator[tuple[Mask, Mask]]:
+    """Yield the sets of each block, and those that share no interval of time with them."""
+    blocks, runs = _blocks(sets), np.array([one.run for one in sets])
+    starts, ends = np.transpose([one.times for one in sets])
+    overlap = (runs == runs[:, None]) & (starts < ends[:, None]) & (ends > starts[:, None])
+    for block in np.unique(blocks):
+        tested = blocks == block
+        apart = ~overlap[tested].any(axis=0)
+        yield tested, apart if apart.any() else ~tested
+
+
+def _tiles(places: Array) -> Array:
+    count = TILES[places.shape[1]]
+    return (count * places).astype(int).clip(0, count - 1) @ count ** np.arange(places.shape[1])
+
+
+def _jackknife(estimates: Array) -> Array:
+    changes = estimates - estimates.mean(axis=0)
+    return changes.T @ changes * (len(estimates) - 1) / len(estimates)

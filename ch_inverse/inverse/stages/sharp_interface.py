@@ -1,0 +1,183 @@
+"""The stage "sharp interface": the law by which thin interfaces move."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ...errors import listed
+from ...grid import Array
+from ...parallel import together
+from ...results import Quantity, SharpInterface
+from ...results.sharp_interfaces import MECHANISMS
+from ..data.checks import MIN_INTERFACE_PIXELS
+from ..data.scan import evenly_spaced_indices
+from ..fit_options import FitOptions
+from ..interfaces.pictures import outlined
+from ..interfaces.segmentation import Segmentation, segmented
+from ..policy import Policy
+from ..problem import InverseProblem
+from ..sharp.mechanism import Comparison, coefficients, compare_laws, main_mechanism, misfit
+
+SECONDS, SECONDS_PER_SAMPLE = 1.5, 1e-6  # What the stage takes on the reference machine.
+SHOWN_EQUATIONS = 600  # The result keeps this many for its figure.
+GAUSSIAN_STEEPNESS = np.sqrt(2 * np.pi)  # A blurred step's range over its slope, in its widths.
+
+
+def is_segmented(problem: InverseProblem) -> str | None:
+    """Return why no curves are fitted, if that is clear before any other test. Collective."""
+    options = problem.options
+    if options.method == "sharp":
+        return "The user asked for the law of motion alone."
+    if not (_may_skip_curves(problem) and all(data.scan.two_valued for data in problem.runs)):
+        return None
+    if not all(segmented(data.acquisition.raw.series, options) for data in problem.runs):
+        return None
+    return "The frames are masks or label images, and b and F need the values within an interface."
+
+
+def is_unresolved(problem: InverseProblem) -> str | None:
+    """Return why no curves are fitted, if the phases are distinct and their interfaces too thin.
+
+    Frames from before the phases are distinct can give curves at any resolution. Collective.
+    """
+    options, widths = problem.options, list[float]()
+    if not _may_skip_curves(problem) or any(data.acquisition.computed for data in problem.runs):
+        return None
+    for data in problem.runs:
+        found = segmented(data.acquisition.raw.series, options)
+        with together(options.comm):
+            first, last = (found.frame(0), found.last) if found else (None, None)
+        if not (first and last):
+            return None
+        blur = (options.blur or 0) / last.pixel
+        pixels = GAUSSIAN_STEEPNESS * np.sqrt(max(np.mean(last.pixel_widths**2) - blur**2, 0))
+        # Exact samples of a solver's grid can give curves with fewer pixels than a camera needs.
+        if pixels > (MIN_INTERFACE_PIXELS if data.noisy else options.policy.min_exact_pixels):
+            return None
+        widths.append(pixels)
+    without = ", without the blur," * bool(options.blur)
+    return (
+        f"The phases are distinct from the first frame on, and an interface{without} is at most "
+        f"{max(widths):.1f} pixels wide, which is too few for b and F."
+    )
+
+
+def _may_skip_curves(problem: InverseProblem) -> bool:
+    """Whether the user has asked for nothing that needs a fit of curves."""
+    options = problem.options
+    given = options.mobility or options.potential or options.further.terms or options.thermal_energy
+    return options.method == "auto" and not (given or problem.at_rest)
+
+
+def fit_sharp_interface(
+    segmentations: Sequence[Segmentation | None], options: FitOptions
+) -> SharpInterface | None:
+    """Return the law of motion, or None if no run ends as two distinct phases. Collective."""
+    runs, monitor = [one for one in segmentations if one], options.monitor
+    samples = sum(len(one.series) * np.prod(one.series.shape) for one in runs)
+    seconds = SECONDS + SECONDS_PER_SAMPLE * samples / options.comm.size
+    if not runs or (options.method != "sharp" and monitor.seconds_left() < seconds):
+        return None
+    monitor.begin("sharp interface")
+    comparison = compare_laws([one.survey(options) for one in runs], options)
+    found = _unexplained(runs[0], options)
+    if comparison:
+        found = _with_law(found, comparison, len(runs[0].axes), options)
+    numbers = {name: one.value for name, one in found.quantities.items()}
+    numbers |= {} if found.explained is None else {"explained": found.explained}
+    monitor.record(f"named {found.mechanism or 'no mechanism'}", found.summary, **numbers)
+    return found
+
+
+def _unexplained(run: Segmentation, options: FitOptions) -> SharpInterface:
+    with together(options.comm):
+        first, picture = run.two_phases(run.separated[0]), outlined(run, run.separated[-1])
+    summary = (
+        "No law of motion could be tried. That needs five frames of two distinct phases, with "
+        "interfaces that move by less than a third of their radius from frame to frame."
+    )
+    dark, bright = options.phases or map(float, first.phases.levels)
+    return SharpInterface(
+        None, None, summary, (dark, bright), first.pixel, picture, np.zeros(0), np.zeros(0)
+    )
+
+
+def _with_law(
+    found: SharpInterface, comparison: Comparison, dimension: int, options: FitOptions
+) -> SharpInterface:
+    law, main = comparison.best, main_mechanism(comparison.best)
+    shown, explained = (
+        evenly_spaced_indices(len(law.observed), SHOWN_EQUATIONS),
+        1 - law.unexplained,
+    )
+    found = replace(found, observed=law.observed[shown], predicted=law.predicted[shown])
+    if law.noise_share > options.policy.max_motion_noise:
+        summary = (
+            "No mechanism is named, since most of the interfaces' motion is noise, or is too fast "
+            "for the frames to follow."
+        )
+        return replace(found, summary=summary)
+    found = replace(found, explained=max(explained, 0.0))
+    if objection := _objection(comparison, dimension, options.policy):
+        return replace(found, summary=objection)
+
+    numbers, rival = coefficients(law), max(1 - comparison.rival.unexplained, 0)
+    others = [name for name in MECHANISMS if name in numbers and name != main]
+    summary = (
+        f"The interfaces move by {main}{f', and also by {listed(others)}' if others else ''}. In "
+        f"frames that were kept out of the fit, this law predicts {explained:.1%} of the motion "
+        f"beyond its noise, and the best law without {main} {rival:.0%}."
+    )
+    if "relaxation" in numbers:
+        last = comparison.last
+        speed = last.mean_speed + numbers["relaxation"].value * last.mean_curvature
+        found = replace(found, uniform_speed=speed)
+    if energy := options.interface_energy:
+        found = replace(found, interface_energy=energy)
+        numbers |= _material(numbers, energy, np.ptp(found.phases))
+    return replace(found, mechanism=main, summary=summary, **numbers)  # type: ignore[arg-type]
+
+
+def _objection(comparison: Comparison, dimension: int, policy: Policy) -> str | None:
+    """Return why the best law is not accepted, if it is not."""
+    law, rival = comparison.best, comparison.rival
+    main, explained = main_mechanism(law), max(1 - law.unexplained, 0)
+    if explained < policy.min_explained_motion:
+        section = ", or a view into a sample that is thicker than a domain" * (dimension == 2)
+        return (
+            f"No mechanism describes the motion: the best law predicts {explained:.0%} of it in "
+            f"frames that were kept out of the fit, and {policy.min_explained_motion:.0%} is "
+            f"needed. Other physics can do that, or errors of the outlines{section}."
+        )
+    if (law.values < 0).all():
+        return (
+            f"The interfaces move as by {main}, but backwards in time. If the frames are in "
+            "reverse order, reverse them or give their times with --times."
+        )
+    least = policy.min_rival_ratio_in_plane if dimension == 2 else policy.min_rival_ratio
+    if misfit(rival, policy) < least * misfit(law, policy):
+        return (
+            f"The frames do not tell {main} from {main_mechanism(rival)}, which predict "
+            f"{explained:.0%} and {max(1 - rival.unexplained, 0):.0%} of the motion. A field with "
+            "more droplets or domains would."
+        )
+    if not comparison.determined:
+        return f"The motion suggests {main}, but too few interfaces show to give its coefficient."
+    return None
+
+
+def _material(numbers: dict[str, Quantity], energy: float, gap: Array) -> dict[str, Quantity]:
+    """Return b = K Δφ²/σ and η = σ / (σ/η), as far as their coefficients were found."""
+    found = {}
+    if (diffusion := numbers.get("diffusion")) and diffusion.standard_error:
+        factor = float(gap**2 / energy)
+        found["mobility"] = Quantity.normal(
+            factor * diffusion.value, factor * diffusion.standard_error
+        )
+    if (flow := numbers.get("flow")) and flow.standard_error and flow.lower and flow.upper:
+        error = energy * flow.standard_error / flow.value**2
+        found["viscosity"] = Quantity(
+            energy / flow.value, error, energy / flow.upper, energy / flow.lower
+        )
+    return found
