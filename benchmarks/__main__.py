@@ -13,6 +13,7 @@ BENCHMARKS = {
     "physics_calibration": "Solvers, fluctuations, reactions and other physics",
     "trust": "Faults that are not modelled",
     "filmed_fluctuations": "Thermal fluctuations behind a camera",
+    "sharp_calibration": "Thin interfaces: coverage of the coefficients",
     "inverse_peers": "Identification beside PySINDy",
     "inverse_scaling": "Identification: size, memory and ranks",
     "forward_textbook": "Simulation beside the textbook solver",

@@ -16,9 +16,11 @@ _GRADES = {"good": "bold green", "fair": "bold yellow", "poor": "bold red"}
 def fit_lines(fit: Fit, folder: Path) -> Lines:
     fit = fit.vouched()
     if headline := words.lead(fit):
-        yield f"{headline}. {words.lead_summary(fit)}".strip(), "bold"
+        yield headline, "bold"
         for label, text in findings(fit):
             yield f"  {label:<21} {text}", ""
+        if summary := words.lead_summary(fit):
+            yield summary, ""
     if line := words.verdict_line(fit):
         yield line, _GRADES.get(fit.verdict.grade if fit.verdict else "", "bold")
     if advice := words.advice(fit):

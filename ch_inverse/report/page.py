@@ -107,6 +107,7 @@ def page_text(fit: FitData, figures: Mapping[str, bytes], formulas: str) -> str:
         steps={step: words.result_in_words(fit, step) for step in words.STEPS},
         leads=bool(words.lead(fit)),
         lead_summary=words.lead_summary(fit),
+        mechanism=fit.sharp_interface and fit.sharp_interface.mechanism,
         law=list(law_rows(fit)),
         droplets=[_droplets(n, x) for n, x in enumerate(fit.kinetics, start=1) if x.droplets],
         step=words.step_reached(fit),

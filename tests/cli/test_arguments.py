@@ -50,7 +50,7 @@ def test_every_flag_arrives(calls):
         --boundary no-flux periodic c.npz --centering=node cell --dt .5 --times t.txt --field c
         --mask m.png --mask-edge open --pixel-size 2 --axes t,y,x --phi-range -1 1
         --grey-range 10 240 --equilibrium --assembly ufl --phases 0.9 -0.9 --blur 0.2 --camera none
-        --reaction -k*s --thermal-energy 0.03 --time-limit 500
+        --reaction -k*s --thermal-energy 0.03 --time-limit 500 --interface-energy 2
         --phases-error 0.01 --response 0.45 --flat-field f.tif
         --add-potential -a*lap(s) --add-rate '-v * dx(s)'
         --petsc '-ksp_rtol 1e-12 -ksp_monitor -shift -1' --petsc pc_type=none"""
@@ -73,6 +73,7 @@ def test_every_flag_arrives(calls):
     }
     assert calls["identify"] == {
         "gamma": 0.003,
+        "interface_energy": 2,
         "mobility": "-s*(s-1)",
         "potential": "-o*s^2 + k",
         "guesses": {"o": -2, "k": 0.001},

@@ -45,7 +45,8 @@ def test_at_step_3_the_folder_has_kinetics_and_camera_and_no_curve(tmp_path):
     assert set(re.findall(r'<img id="(\w+)"', page)) == figures and "<img src" not in page
     sections = re.findall(r'<section id="(\w+)"', page)
     assert sections == ["verdict", "warnings", "kinetics", "camera", "settings", "next"]
-    assert "Step 3: reached" in page and "estimated from the frames alone" in page
+    assert re.search(r"The result</small>\s*the kinetics alone", page)
+    assert "Step 3" not in page and "estimated from the frames alone" in page
     assert "Record twice as often." in page and "shutter closed" in page
     with pytest.raises(ch.InputError, match="gave no model"):
         _ = fit.model
@@ -65,7 +66,7 @@ def test_at_step_2_the_double_well_is_the_model_everywhere():
     assert model.potential(0.5) == fit.model.potential(0.5) == pytest.approx(0.11)
     assert model.mobility(0.2) == fit.model.mobility(0.2) == 0.9
     for expected in (
-        "Step 2 of 3",
+        "Result a constant mobility and a symmetric double well",
         "Constant mobility 0.900 ± 0.045 µm⁴/([γ]·s)",
         "Verdict: poor. This verdict is on b and f′ as fitted curves",
     ):
@@ -77,7 +78,7 @@ def test_at_step_2_the_double_well_is_the_model_everywhere():
 def test_the_summary_tells_the_camera_the_kinetics_and_the_next_recording():
     text = summary(rich_fit(dimension=3, units=Units("µm", "s")))
     for expected in (
-        "Step 1 of 3",
+        "Result b and f′ as curves",
         "fitted with the material",
         "Blur along z 12.00 ± 0.5 µm",
         "up to 50.4 µm from the first frame",

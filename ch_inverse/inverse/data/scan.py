@@ -76,8 +76,7 @@ class Scan:
     @cached_property
     def two_valued(self) -> bool:
         """Whether the last frame has only two values, as spins or a segmented image do."""
-        frame = self.series.frame(-1)
-        return len(np.unique(frame[np.isfinite(frame)])) == 2
+        return _has_two_values(self.series.frame(-1))
 
     @property
     def sample_count(self) -> int:
@@ -118,13 +117,13 @@ def scan_series(
     specimen = np.ones(series.shape, bool) if series.mask is None else series.mask
     weights, outside = sample_weights(series.axes), _masked_regions(specimen)
     with together(comm):
-        step = grey_step(series.frame(-1))
+        step, segmented = grey_step(last := series.frame(-1)), _has_two_values(last)
     spike_counts = np.zeros(series.shape, np.int32)
     rescale = "Rescale φ; or, if such values mark missing samples, set them to NaN."
 
     def frame_statistics(index: int) -> list[float]:
         frame = series.frame(index)
-        found = np.zeros(frame.shape, bool) if raw else spikes(frame, step)
+        found = np.zeros(frame.shape, bool) if raw or segmented else spikes(frame, step)
         frame[found] = np.nan
         holes = np.isnan(frame)
         missing = holes[specimen].mean()
@@ -174,6 +173,10 @@ def scan_series(
         step,
     )
     return replace(scan, **{name: getattr(raw, name) for name in RAW_SCAN_FIELDS}) if raw else scan
+
+
+def _has_two_values(frame: Array) -> bool:
+    return len(np.unique(frame[np.isfinite(frame)])) == 2
 
 
 def _check_units(series: Series) -> None:

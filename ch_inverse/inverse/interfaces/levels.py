@@ -120,7 +120,8 @@ def _edge_level(grey: Array, known: Mask) -> Array:
         ndimage.uniform_filter(x, EDGE_AVERAGE_PIXELS).ravel()[pixels]
         for x in (steep * grey, steep)
     )
-    return _field(_ridge(values, sums / totals, weights, [0], 30 * RIDGE), units, grey.shape)
+    surface = _field(_ridge(values, sums / totals, weights, [0], 30 * RIDGE), units, grey.shape)
+    return surface.clip(surface.flat[pixels].min(), surface.flat[pixels].max())
 
 
 def _levels(grey: Array, blurred: Array, known: Mask) -> tuple[Array, Array]:

@@ -40,7 +40,7 @@ class Aperture:
     satisfy their boundary conditions.
 
     Where the frames show distinct `phases`, the uneven light is taken from within each phase. Such
-    frames get no window at open edges either, which would hide all but the middle of a large object.
+    frames get no window at open edges, which would hide all but the middle of a large object.
     """
 
     scan: Scan

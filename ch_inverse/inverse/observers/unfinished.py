@@ -12,6 +12,7 @@ from ..solution import Failure, Solution
 from ..stages.equation_error import weak_solution
 from ..stages.phases import find_scale, in_grey_values, on_scale
 from ..stages.preparation import prepare
+from ..stages.sharp_interface import is_segmented, is_unresolved
 from ..stages.summary import summarize
 from ..stages.tabulation import tabulate
 from ..stages.validation import Result
@@ -59,7 +60,9 @@ def preview(runs: Sequence[Series], options: FitOptions, part: str) -> Fit | Non
     """Return the weak form's result on some `runs` that are a `part` of the movie. Collective."""
     options = replace(options, monitor=Monitor())
     problem = prepare(runs, in_grey_values(options))
-    weak = problem if isinstance(problem, Failure) else weak_solution(problem)
+    if isinstance(problem, Failure) or is_segmented(problem) or is_unresolved(problem):
+        return None
+    weak = weak_solution(problem)
     if isinstance(weak, Failure):
         return None
     return provisional_fit(runs, options, weak, f" It rests on only {part or 'the weak form'}.")

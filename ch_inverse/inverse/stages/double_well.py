@@ -54,6 +54,9 @@ class DoubleWellFit:
             "interface_energy": 4 / 3 * half * np.sqrt(2 * gamma * barrier),
             "interface_width": half * np.sqrt(2 * gamma / barrier),
         }
+        samples["interface_diffusion"] = (
+            self.mobility * samples["interface_energy"] / (2 * half) ** 2
+        )
         numbers = {
             name: quantity_from_draws(x, 0) if np.ptp(x) else Quantity(float(x[0]))
             for name, x in samples.items()

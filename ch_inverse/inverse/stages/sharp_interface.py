@@ -1,6 +1,6 @@
 """The stage "sharp interface": the law by which thin interfaces move."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from ...errors import listed
 from ...grid import Array
 from ...parallel import together
-from ...results import Quantity, SharpInterface
+from ...results import FitData, Quantity, SharpInterface
 from ...results.sharp_interfaces import MECHANISMS
 from ..data.checks import MIN_INTERFACE_PIXELS
 from ..data.scan import evenly_spaced_indices
@@ -21,6 +21,7 @@ from ..sharp.mechanism import Comparison, coefficients, compare_laws, main_mecha
 
 SECONDS, SECONDS_PER_SAMPLE = 1.5, 1e-6  # What the stage takes on the reference machine.
 SHOWN_EQUATIONS = 600  # The result keeps this many for its figure.
+DISAGREEMENT_Z_SCORE = 4  # Two values of K differ beyond this many standard errors.
 GAUSSIAN_STEEPNESS = np.sqrt(2 * np.pi)  # A blurred step's range over its slope, in its widths.
 
 
@@ -29,7 +30,7 @@ def is_segmented(problem: InverseProblem) -> str | None:
     options = problem.options
     if options.method == "sharp":
         return "The user asked for the law of motion alone."
-    if not (_may_skip_curves(problem) and all(data.scan.two_valued for data in problem.runs)):
+    if not (may_skip_curves(problem) and all(data.scan.two_valued for data in problem.runs)):
         return None
     if not all(segmented(data.acquisition.raw.series, options) for data in problem.runs):
         return None
@@ -42,7 +43,7 @@ def is_unresolved(problem: InverseProblem) -> str | None:
     Frames from before the phases are distinct can give curves at any resolution. Collective.
     """
     options, widths = problem.options, list[float]()
-    if not _may_skip_curves(problem) or any(data.acquisition.computed for data in problem.runs):
+    if not may_skip_curves(problem) or any(data.acquisition.computed for data in problem.runs):
         return None
     for data in problem.runs:
         found = segmented(data.acquisition.raw.series, options)
@@ -63,7 +64,7 @@ def is_unresolved(problem: InverseProblem) -> str | None:
     )
 
 
-def _may_skip_curves(problem: InverseProblem) -> bool:
+def may_skip_curves(problem: InverseProblem) -> bool:
     """Whether the user has asked for nothing that needs a fit of curves."""
     options = problem.options
     given = options.mobility or options.potential or options.further.terms or options.thermal_energy
@@ -88,6 +89,20 @@ def fit_sharp_interface(
     numbers |= {} if found.explained is None else {"explained": found.explained}
     monitor.record(f"named {found.mechanism or 'no mechanism'}", found.summary, **numbers)
     return found
+
+
+def disagreement(fit: FitData, law: SharpInterface | None) -> Iterator[str]:
+    """Yield a warning if a fitted model implies another K than the interfaces' motion shows."""
+    implied, seen = fit.properties.get("interface_diffusion"), law and law.diffusion
+    if not (implied and seen and seen.standard_error):
+        return
+    error = np.hypot(implied.standard_error or 0, seen.standard_error)
+    if abs(implied.value - seen.value) > DISAGREEMENT_Z_SCORE * error:
+        yield (
+            f"The curves imply K = {implied.value:.3g} for thin interfaces, but these move as with "
+            f"{seen.value:.3g} ± {seen.standard_error:.2g}. If b is far larger within the "
+            "interfaces than in the phases, that is to be expected. Otherwise, doubt the curves."
+        )
 
 
 def _unexplained(run: Segmentation, options: FitOptions) -> SharpInterface:
@@ -124,9 +139,10 @@ def _with_law(
 
     numbers, rival = coefficients(law), max(1 - comparison.rival.unexplained, 0)
     others = [name for name in MECHANISMS if name in numbers and name != main]
+    share = f"{explained:.0%}" if explained < 0.99 else "over 99%"
     summary = (
         f"The interfaces move by {main}{f', and also by {listed(others)}' if others else ''}. In "
-        f"frames that were kept out of the fit, this law predicts {explained:.1%} of the motion "
+        f"frames that were kept out of the fit, this law predicts {share} of the motion "
         f"beyond its noise, and the best law without {main} {rival:.0%}."
     )
     if "relaxation" in numbers:

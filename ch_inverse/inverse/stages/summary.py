@@ -19,7 +19,7 @@ from ..validation.assessment import without_curves
 from .next_recording import next_recording
 from .phases import unused_phases_warning
 from .run_summaries import RunSummary, summarize_runs
-from .sharp_interface import fit_sharp_interface
+from .sharp_interface import disagreement, fit_sharp_interface, may_skip_curves
 from .validation import Result
 
 STEP_CHOICES = {
@@ -52,18 +52,21 @@ def summarize(
         choice, evidence.format(share=share), step=fit.step, identified_share=share
     )
     summaries = summarize_runs(runs, options, prepared, scale)
-    if final and _wants_law(fit, summaries, options):
-        fit = replace(fit, sharp_interface=fit_sharp_interface(_phases(summaries), options))
-    return _with_kinetics(fit, summaries, options, bool(scale))
-
-
-def _wants_law(fit: Fit, summaries: Sequence[RunSummary], options: FitOptions) -> bool:
-    """Whether the law of the interfaces' motion could add to a fit of curves. Collective."""
-    if fit.equilibrium or options.method != "auto":
-        return False
+    if not (final and options.method == "auto") or fit.equilibrium:
+        return _with_kinetics(fit, summaries, options, bool(scale))
     with together(options.comm):
         late = all(one.phases and one.phases.frame(0) for one in summaries)
-    return late or fit.step > 1 or bool(options.interface_energy)
+    wanted = late or fit.step > 1 or options.interface_energy
+    law = fit_sharp_interface(_phases(summaries), options) if wanted else None
+    if law and law.mechanism and late and fit.step == 3 and may_skip_curves(first):
+        # The misfit of the curves is then that of optics, and its diagnosis would be false.
+        reason = "No curves were identified, so the interfaces are probably finer than the optics."
+        options.monitor.record("withdrew the curves and their diagnosis", reason)
+        return _curveless(
+            law, summarize_runs(runs, options, first.runs) if scale else summaries, options, reason
+        )
+    fit = replace(fit, sharp_interface=law, warnings=(*fit.warnings, *disagreement(fit, law)))
+    return _with_kinetics(fit, summaries, options, bool(scale))
 
 
 def interfaces_only(
@@ -87,7 +90,11 @@ def _curveless(
 ) -> Fit:
     """Return a fit that has no curves for a `reason`. Its verdict is on the `law`, if given."""
     fit = without_curves([x.scan for x in summaries], [x.noise for x in summaries], options, reason)
-    fit = replace(fit, camera=_unfitted_camera([one.camera for one in summaries], fit, options))
+    # The search for other faults of a camera assumes that the interfaces are resolved.
+    cameras = [
+        Camera(x.camera.times, shifts=x.camera.shifts) if law else x.camera for x in summaries
+    ]
+    fit = replace(fit, camera=_unfitted_camera(cameras, fit, options))
     if law and fit.verdict:
         good = (law.explained or 0) >= options.policy.good_explained_motion
         grade = "poor" if not law.mechanism else "good" if good else "fair"

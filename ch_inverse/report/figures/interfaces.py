@@ -123,7 +123,7 @@ def _tracks(kinetics: Kinetics, droplets: Droplets, label: str, on: Sheet) -> No
     order = np.lexsort((table.frame, table.droplet))
     points = np.c_[kinetics.times[table.frame], np.where(table.inside, table.radius, np.nan)][order]
     lines = np.insert(points, np.flatnonzero(np.diff(table.droplet[order])) + 1, np.nan, axis=0)
-    faint = min(1, max(0.15, 30 / np.nanmax(droplets.count)))
+    faint = min(1, max(0.3, 40 / np.nanmax(droplets.count)))
     axes.plot(*lines.T, color=drawing.BLUE, lw=0.6, alpha=faint, label="droplets")
     axes.plot(kinetics.times, droplets.mean_radius, color=drawing.ORANGE, label="mean")
     axes.set(ylim=(0, None), ylabel=_label("R", kinetics.units))

@@ -17,6 +17,7 @@ DUSTY_FIELD_POINTS = 400
 IDEAL = "No fault was found or allowed for: the frames are taken as φ plus even noise."
 NONE_YET = "No fault had been found so far: the frames are taken as φ plus even noise."
 NONE_FITTED = "The frames were taken as φ plus even noise. The fit cannot tell if that is all."
+OUTLINES = "The outlines allow for blur, drift and uneven light in each frame."
 FITTED = "They were fitted with the material, so the bands include their uncertainty."
 ESTIMATED = "They were estimated from the frames alone, and no band includes their uncertainty."
 
@@ -33,6 +34,8 @@ def camera_finding(fit: FitData) -> str:
         sentences.append(
             f"Faults: {', '.join(found)}. {FITTED if fit.camera.fitted else ESTIMATED}"
         )
+    if fit.method == "sharp":
+        sentences.append(OUTLINES)
     if sentences:
         return " ".join(sentences)
     if fit.provisional:

@@ -43,7 +43,7 @@ def droplet_facts(kinetics: Kinetics) -> Iterator[tuple[str, str]]:
         return
     length, time = (unit or "" for unit in kinetics.units)
     ends = sorted({*map(int, droplets.measured[[0, -1]])})
-    moments = " to ".join(number(kinetics.times[n]) for n in ends)
+    moments = " to ".join(number(kinetics.times[n], 6) for n in ends)
     counts = " to ".join(number(droplets.count[n], 9) for n in ends)
     yield "Droplets", f"{counts}, of the {droplets.phase} phase, for t = {with_unit(moments, time)}"
     radii = with_unit(" to ".join(number(droplets.mean_radius[n], 3) for n in ends), length)
@@ -56,7 +56,7 @@ def droplet_facts(kinetics: Kinetics) -> Iterator[tuple[str, str]]:
     if len(droplets.lags):
         steps = (
             f"{with_unit(number(droplets.wander[n], 2), length)} in a time of "
-            f"{with_unit(number(droplets.lags[n], 3), time)}"
+            f"{with_unit(number(float(f'{droplets.lags[n]:.3g}'), 6), time)}"
             for n in sorted({0, len(droplets.lags) - 1})
         )
         yield "Wandering", ", and ".join(steps) + " (root mean square)"
@@ -71,8 +71,8 @@ def _losses(droplets: Droplets) -> str:
 
 def findings(fit: FitData) -> Iterator[tuple[str, str]]:
     """Yield a name and a text for the law of motion, and for the droplets of each run."""
-    if law := fit.sharp_interface:
-        yield "Mechanism", law.mechanism or "none is named"
+    if (law := fit.sharp_interface) and law.mechanism:
+        yield "Mechanism", law.mechanism
     yield from ((row.name, row.text) for row in law_rows(fit))
     for run, kinetics in enumerate(fit.kinetics, start=1):
         suffix = f", run {run}" * (len(fit.kinetics) > 1)
