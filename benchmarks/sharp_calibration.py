@@ -27,13 +27,24 @@ KINDS = {
     "Connected, unequal b": (Coarsening(12000, mobility=(1.5, 0.5), **_CONNECTED), 2),
     "Flow": (Coarsening(700, radius=22, steps=30, **_FLOWING), 4),
     "Diffusion and flow": (Coarsening(5000, viscosity=250, steps=40, **_CONNECTED), 2),
-    "Relaxation": (Coarsening(300, mobility=(0, 0), relaxation=1, conserved=False, steps=30, **_CONNECTED), 2),
+    "Relaxation": (
+        Coarsening(300, mobility=(0, 0), relaxation=1, conserved=False, steps=30, **_CONNECTED),
+        2,
+    ),
     "Droplets, relaxation": (Coarsening(300, mobility=(0, 0), relaxation=1, steps=30), 2),
-    "Relaxation and flow": (Coarsening(1000, mobility=(0, 0), relaxation=0.15, viscosity=20, steps=30, **_CONNECTED), 2),
+    "Relaxation and flow": (
+        Coarsening(1000, mobility=(0, 0), relaxation=0.15, viscosity=20, steps=30, **_CONNECTED),
+        2,
+    ),
+    "Droplets, b three times higher in the interface": (Coarsening(12000, bump=2, steps=100), 1),
+    "Connected, b three times higher in the interface": (
+        Coarsening(10000, bump=2, steps=100, **_CONNECTED),
+        1,
+    ),
     "3D: droplets": (Coarsening(2000, radius=13, fraction=0.15, **_VOLUME), 2),
     "3D: connected": (Coarsening(1200, **_VOLUME, **_CONNECTED | {"radius": 14}), 2),
     "3D: flow": (Coarsening(200, (96, 96, 96), radius=15, frames=13, steps=10, **_FLOWING), 1),
-}  # fmt: skip
+}
 SECTIONS = 4  # So many planes of each volume are fitted too. None should get a mechanism.
 
 

@@ -26,6 +26,7 @@ class Coarsening:
         radius: The first mean radius of the droplets, or a like length of a connected pattern.
         fraction: The share of the box that the bright phase fills.
         mobility: b in the dark phase and in the bright one, and linear between them.
+        bump: This multiple of 1 − φ² is added to b, so that the interfaces conduct better.
         viscosity: η, or 0 for no flow.
         relaxation: L.
         conserved: Whether the relaxation subtracts ⟨μ⟩, which keeps the amount of each phase.
@@ -39,6 +40,7 @@ class Coarsening:
     radius: float = 15.0
     fraction: float = 0.2
     mobility: tuple[float, float] = (1.0, 1.0)
+    bump: float = 0.0
     viscosity: float = 0.0
     relaxation: float = 0.0
     conserved: bool = True
@@ -97,18 +99,24 @@ class Coarsening:
         relaxing = self.relaxation * ((squares > 0) | (not self.conserved))
         # The stiff part is taken implicitly, and its extrapolation in time is subtracted again.
         flowing = 0.5 / self.viscosity if self.viscosity else 0.0
-        stiff = (max(self.mobility) * squares + relaxing + flowing) * (GAMMA * squares + 2.5)
+        stiff = ((max(self.mobility) + self.bump) * squares + relaxing + flowing) * (
+            GAMMA * squares + 2.5
+        )
 
         def rate(modes: np.ndarray) -> np.ndarray:
             phi = fft.irfftn(modes, shape)
             mu = GAMMA * squares * modes + fft.rfftn(phi * phi * phi - phi)
             total = -(mean * squares + relaxing) * mu
-            if not (slope or self.viscosity):
+            if not (slope or self.bump or self.viscosity):
                 return total
-            flux = [fft.rfftn(phi * fft.irfftn(1j * k * mu, shape)) for k in waves]
+            slopes = [fft.irfftn(1j * k * mu, shape) for k in waves]
+            for k, part in zip(waves, slopes, strict=True) if slope or self.bump else ():
+                total += 1j * k * fft.rfftn((slope * phi + self.bump * (1 - phi**2).clip(0)) * part)
+            if not self.viscosity:
+                return total
+            flux = [fft.rfftn(phi * part) for part in slopes]
             along = sum(k * part for k, part in zip(waves, flux, strict=True))
-            total += 1j * slope * along
-            for k, part in zip(waves, flux, strict=True) if self.viscosity else ():
+            for k, part in zip(waves, flux, strict=True):
                 speed = fft.irfftn((k * along * inverse - part) * inverse, shape) / self.viscosity
                 total -= 1j * k * fft.rfftn(phi * speed)
             return total

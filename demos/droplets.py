@@ -10,10 +10,10 @@ from scipy import ndimage
 
 import ch_inverse as ch
 
-MODEL = ch.Model(gamma=0.5, mobility=1, potential="(s^2 - 1)^2/4")
-ENERGY = 2 / 3  # The interface energy σ of this model.
+MODEL = ch.Model(gamma=1.125, mobility=1, potential="(s^2 - 1)^2/4")
+ENERGY = 1.0  # The interface energy σ of this model.
 COEFFICIENT = 1 * ENERGY / 2**2
-PIXEL, SPACING = 1.5, 30  # The side of a pixel, and the distance between the first droplets.
+PIXEL, SPACING = 1.5, 36  # The side of a pixel, and the distance between the first droplets.
 END, FILMED = 4000, 17  # The run has 25 frames, of which the first 17 are filmed.
 
 
@@ -22,19 +22,19 @@ def droplets(side):
     generator = np.random.default_rng(0)
     lattice = SPACING * (np.indices([side // SPACING] * 2).reshape(2, -1).T + 0.5)
     centres = lattice + generator.uniform(-2, 2, lattice.shape)
-    radii = generator.uniform(6, 10, len(centres))
+    radii = generator.uniform(8, 12, len(centres))
 
     def field(x, y):
         depths = [r - np.hypot(x - a, y - b) for (a, b), r in zip(centres, radii, strict=True)]
-        return np.tanh(np.max(depths, axis=0)) + ENERGY / 4 / radii.mean()
+        return np.tanh(np.max(depths, axis=0) / 1.5) + ENERGY / 4 / radii.mean()
 
     return field
 
 
 def film(clean):
-    """Return grey frames, which are blurred, darker towards one side, and noisy."""
-    grey = 100 + 60 * ndimage.gaussian_filter(clean.phi, (0, 1, 1), mode="wrap")
-    grey *= 1 + 0.1 * np.sin(np.linspace(0, 2 * np.pi, clean.shape[1], endpoint=False))
+    """Return grey frames of every second sample: blurred, darker towards one side, and noisy."""
+    grey = 100 + 60 * ndimage.gaussian_filter(clean.phi, (0, 1.2, 1.2), mode="wrap")[:, ::2, ::2]
+    grey *= 1 + 0.1 * np.sin(np.linspace(0, 2 * np.pi, grey.shape[2], endpoint=False))
     grey += 2 * np.random.default_rng(1).standard_normal(grey.shape)
     return ch.Series(grey, clean.times, clean.length, name="droplets")
 
@@ -71,13 +71,13 @@ def main(options):
     left.set_title(f"The last filmed frame, t = {movie.times[-1]:g}")
     right.imshow(after.T, "gray", origin="lower", vmin=-1)
     right.contour(forecast.frame(-1).T, [0], colors="tab:orange")
-    right.set_title(f"The truth at t = {END}, and the forecast's outlines")
+    right.set_title(f"t = {END}: truth, and forecast in orange")
     common.save_figure(figure, options.output / "forecast.png")
 
 
 if __name__ == "__main__":
     arguments = common.parser(__doc__, "droplets")
     arguments.add_argument(
-        "--side", type=int, default=120, help="a multiple of 30: the box's length"
+        "--side", type=int, default=144, help="a multiple of 36: the box's length"
     )
     common.run(main, arguments.parse_args())

@@ -11,9 +11,12 @@ SECONDS_PER_WORK = 1.5e-9  # On one core of the reference machine.
 
 @dataclass
 class WorkBudget:
+    """A `limit` on the work, and a lower one that holds until the search has passed its `trial`."""
+
     options: FitOptions
     limit: float = math.inf
     spent: float = 0.0
+    trial: float = math.inf
 
     @classmethod
     def for_samples(cls, options: FitOptions, samples: int) -> "WorkBudget":
@@ -26,7 +29,7 @@ class WorkBudget:
 
     def spend(self, work: float, more_seconds: float = 0.0) -> Stop | None:
         """Book a step of this `work`, or return why it must not be taken. Collective."""
-        if self.spent + work > self.limit:
+        if self.spent + work > min(self.limit, self.trial):
             return OUT_OF_WORK
         if not self.options.monitor.has_time_for(self.seconds_for(work) + more_seconds):
             return OUT_OF_TIME

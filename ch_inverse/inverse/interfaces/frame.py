@@ -31,18 +31,16 @@ class Frame:
         known = self.phases.known
         return known if known.all() else ndimage.minimum_filter(ndimage.maximum_filter(known, 3), 3)
 
-    def shows(self, points: Array) -> Mask:
-        """Tell which of some points, as [point, axis], are visible."""
-        pixels = (
-            (points / spacings(self.axes)).astype(int).clip(0, np.array(self.visible.shape) - 1)
-        )
-        return self.visible[tuple(pixels.T)]
+    def at(self, field: Array, points: Array) -> Array:
+        """Return the values of the pixels in which some points, as [point, axis], lie."""
+        pixels = (points / spacings(self.axes)).astype(int).clip(0, np.array(field.shape) - 1)
+        return field[tuple(pixels.T)]
 
     @cached_property
     def outline(self) -> Outline:
         """The interfaces, without those that were only guessed across missing pixels."""
         whole = trace(self.phases.level_set, self.axes)
-        return whole.part(self.shows(whole.points))
+        return whole.part(self.at(self.visible, whole.points))
 
     @cached_property
     def coverage(self) -> Array:

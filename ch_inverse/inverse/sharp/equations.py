@@ -7,7 +7,8 @@ Diffusion, Stokes flow and relaxation then add up to
 
 Here v is the flow that a unit surface tension drives. I is the potential of the flux within the
 bright phase, which Green's identity gives as a double layer. Applying G spares the solution of the
-Mullins–Sekerka problem, and G V is simply the potential of the change of the phases.
+Mullins–Sekerka problem, and G V is simply the potential of the change of the phases. A further
+column, G Δₛκ, stands for diffusion along the interfaces, and shows how far that may bias K.
 
 Three frames give one set of equations, by Simpson's rule in time. Each equation is an average over
 a patch of the middle frame's interfaces. The second difference of the frames measures the noise.
@@ -17,22 +18,26 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import ndimage
 
-from ...grid import Array
+from ...grid import TINY, Array
 from ..interfaces.frame import Frame
+from ..interfaces.levels import edge_modes
+from ..interfaces.outlines import continued, spacings
 from .patches import Patches, patch_radius
 from .surroundings import Influences, influences
 from .weighting import whitening
 from .windows import View
 
-COLUMNS = ("diffusion_dark", "diffusion_bright", "flow", "relaxation")
+COLUMNS = ("diffusion_dark", "diffusion_bright", "flow", "relaxation", "surface")
 MIN_PATCHES = 12  # A window with fewer usable patches gives no equations.
 # A patch is left out if it loses more than this share of its area in one of the three frames.
 MAX_LOST_AREA = 0.75
 MAX_RADIUS_CHANGE = 0.35  # The same if its radius of curvature changes by more than this share.
-MAX_WIDTH_OVER_RADIUS = 0.45  # The same if its smoothed interface is wider than this share of that.
+MAX_WIDTH_OVER_RADIUS = 0.55  # The same if its smoothed interface is wider than this share of that.
 # Unless the blur is known, this share of the interfaces' width is taken as the material's own.
 OWN_WIDTH_SHARE = 0.5
+SURFACE_SMOOTHING = 0.2  # For surface diffusion, κ is smoothed over this share of its radius.
 
 
 @dataclass(frozen=True)
@@ -107,8 +112,9 @@ def assemble(views: Sequence[View], times: Array, run: int, blur: float | None) 
         np.linalg.norm(simpson) * np.tensordot(second, columns, 1),
     ]
     mean, points = means[1][usable], patches.points[usable]
-    free = mean @ _free_columns(middle, own)
-    unseen = influences(outline, mean, grid.axes, patches.radius, middle.hidden)
+    rims = middle.rims(patches.radius)
+    free = mean @ _free_columns(middle, rims, own)
+    unseen = influences(outline, mean, grid.axes, patches.radius, rims)
 
     def weighted(around: Influences) -> Whitened:
         matrix = whitening(points, grid.axes, patches.radius, free, around)
@@ -159,14 +165,32 @@ def _columns(view: View, own_kink: Array) -> Array:
     dipoles = grid.dipole_potential([view.spread(curvatures * part) for part in normals])
     inner = view.at_outline(dipoles) + curvatures * view.at_outline(view.indicator)
     flowing, relaxing = (_potential(view, speeds, own_kink) for speeds in (flow, -curvatures))
-    return np.c_[inner - curvatures, -inner, flowing, relaxing]
+    return np.c_[inner - curvatures, -inner, flowing, relaxing, _surface_diffusion(view)]
 
 
-def _free_columns(view: View, own_kink: Array) -> Array:
+def _surface_diffusion(view: View) -> Array:
+    """Return the potential of the surface Laplacian of a smoothed curvature."""
+    outline, grid = view.outline, view.grid
+    widths = SURFACE_SMOOTHING * view.frame.radius_of_curvature / spacings(grid.axes)
+    sums, totals = (
+        ndimage.gaussian_filter(view.spread(x), widths, mode=edge_modes(grid.axes))
+        for x in (outline.curvatures, np.ones(len(outline)))
+    )
+    smooth = continued(sums / (totals + TINY), grid.axes, [1] * totals.ndim)
+    inner = (slice(1, -1),) * totals.ndim
+    slopes = np.array(
+        [view.at_outline(x[inner]) for x in np.gradient(smooth, *spacings(grid.axes))]
+    )
+    slopes -= outline.normals.T * np.sum(slopes * outline.normals.T, axis=0)
+    return -view.at_outline(grid.dipole_potential([view.spread(part) for part in slopes]))
+
+
+def _free_columns(view: View, rims: Array, own_kink: Array) -> Array:
     """Return [element, column]: what may be added to the equations with any factor.
 
     That is a constant; a drift of the stage; a uniform speed, which a driving force or a changing
-    threshold gives; and in an open window the potential of a uniform source.
+    threshold gives; and the potential of a net source under the holes, which have `rims`, or beyond
+    the open edges.
     """
     outline, ones = view.outline, np.ones(len(view.outline))
     columns = [ones, *(_potential(view, speeds, own_kink) for speeds in (ones, *outline.normals.T))]
@@ -174,4 +198,7 @@ def _free_columns(view: View, own_kink: Array) -> Array:
     if any(opened):
         centre = np.array([axis.length for axis in view.grid.axes]) / 2
         columns.append((outline.points - centre) ** 2 @ opened)
+    if len(rims):
+        density = view.grid.spread(view.grid.interpolation(rims), np.ones(len(rims)))
+        columns.append(view.at_outline(view.grid.potential(density)))
     return np.transpose(columns)

@@ -1,7 +1,7 @@
 """Which mechanisms move the interfaces: all combinations are fitted, and tested on other frames."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
 
@@ -52,17 +52,16 @@ def compare_laws(segmentations: Sequence[Segmentation], options: FitOptions) -> 
     sets = [one for one in divide(options.comm, equations, items, task) if one]
     if len(sets) < MIN_SETS:
         return None
-    # Allowing for unseen forces costs much information, so it is done only if the material flows.
-    found = _compared(sets, LAWS, True, options.policy)
-    if "flow" in found.best.names:
+    # Allowing for unseen forces costs much information, so it is kept only where it helps.
+    found = _compared(sets, True, options.policy)
+    if found.determined and "flow" in found.best.names:
         return found
-    return _compared(sets, [law for law in LAWS if "flow" not in law], False, options.policy)
+    still = _compared(sets, False, options.policy)
+    return min(still, found, key=lambda x: misfit(x.best, options.policy))
 
 
-def _compared(
-    sets: Sequence[Equations], laws: Sequence[tuple[str, ...]], flowing: bool, policy: Policy
-) -> Comparison:
-    fits = [fit_law(sets, names, flowing) for names in laws]
+def _compared(sets: Sequence[Equations], flowing: bool, policy: Policy) -> Comparison:
+    fits = [fit_law(sets, names, flowing) for names in LAWS]
     determined = [x for x in fits if (x.values > policy.mechanism_z_score * x.errors).all()]
     best = min(
         determined or [x for x in fits if len(x.names) == 1],
@@ -71,7 +70,19 @@ def _compared(
     main = main_mechanism(best)
     others = [x for x in fits if not any(name.startswith(main) for name in x.names)]
     rival = min(others, key=lambda x: (bool((x.values < 0).any()), x.unexplained))
-    return Comparison(best, rival, bool(determined), sets[-1])
+    return Comparison(_widened(best, sets, flowing), rival, bool(determined), sets[-1])
+
+
+def _widened(law: LawFit, sets: Sequence[Equations], flowing: bool) -> LawFit:
+    """Add to the errors how far diffusion along the interfaces would move the coefficients.
+
+    A mobility that peaks within the interfaces gives such diffusion, which can pass for a larger K.
+    """
+    if not law.names[0].startswith("diffusion"):
+        return law
+    *values, surface = fit_law(sets, (*law.names, "surface"), flowing).values
+    shift = (values - law.values) * (surface > 0)
+    return replace(law, covariance=law.covariance + np.outer(shift, shift))
 
 
 def misfit(law: LawFit, policy: Policy) -> float:

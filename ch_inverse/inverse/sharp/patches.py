@@ -10,6 +10,7 @@ from ..interfaces.frame import Frame
 from ..interfaces.outlines import Outline
 
 MIN_PIXELS = 2.0  # A patch has at least this radius.
+WANTED_PATCHES = 24
 SPACING = 1.6  # The centres of the patches lie this many radii apart.
 REACH = 2.5  # A patch ends this many radii from its centre.
 # A unit of difference between two normals counts as this many radii. Interfaces that face each
@@ -18,8 +19,12 @@ NORMAL_WEIGHT = 1.5
 
 
 def patch_radius(frame: Frame) -> float:
-    """Return the typical radius of curvature, over which the grid's pattern averages out."""
-    return max(frame.radius_of_curvature, MIN_PIXELS * frame.pixel)
+    """Return the typical radius of curvature, over which the grid's pattern averages out.
+
+    A frame with few interfaces, such as one droplet, gets smaller patches.
+    """
+    enough = (frame.outline.areas.sum() / WANTED_PATCHES) ** (1 / (len(frame.axes) - 1)) / SPACING
+    return max(min(frame.radius_of_curvature, enough), MIN_PIXELS * frame.pixel)
 
 
 class Patches:

@@ -21,10 +21,12 @@ from .equations import COLUMNS, Equations
 
 TIME_BLOCKS = 4  # The sets of equations are held out in this many blocks of time.
 TILES = {2: 3, 3: 2}  # The jackknife in space has this many tiles along an axis, by dimension.
+MODEL_ERROR = 0.2  # Sets are weighted as if a law missed this share of their motion.
 ROBUST_ROUNDS = 6
 CAUCHY_SCALE = 3  # A residual of this many standard deviations has half of the weight.
 MISFIT_BIAS_SHARE = 0.3  # The unseen part of the misfit is taken as this share of the seen one.
 THICKNESS_BIAS = 0.3  # The relative error of the limit is this multiple of width over radius.
+LEAST_BIAS = 0.02  # The relative error of the equations' discretization.
 MAX_NOISE_CORRECTION = 0.5  # At most this share of the normal matrix is subtracted as noise.
 
 
@@ -62,10 +64,11 @@ def fit_law(sets: Sequence[Equations], names: tuple[str, ...], flowing: bool) ->
     motion, columns, weights = rows[:, 0], rows[:, 1:], np.ones(len(rows))
 
     def solve(kept: Mask | slice = slice(None)) -> Array:
-        share, x, n = weights[kept, None], columns[kept], noise[kept, 1:]
-        return np.linalg.lstsq(
-            _corrected(x.T @ (share * x), n.T @ (share * n)), motion[kept] @ (share * x)
-        )[0]
+        gram, scatter = (x[kept].T @ (weights[kept, None] * x[kept]) for x in (rows, noise))
+        # Only so much noise is subtracted that the normal matrix stays well determined.
+        ratios = np.linalg.eigvals(np.linalg.lstsq(gram[1:, 1:], scatter[1:, 1:])[0])
+        gram = gram - scatter * min(1, MAX_NOISE_CORRECTION / (np.abs(ratios).max() + TINY))
+        return np.linalg.lstsq(gram[1:, 1:], gram[1:, 0])[0]
 
     for _ in range(ROBUST_ROUNDS):
         residuals = motion - columns @ solve()
@@ -76,7 +79,7 @@ def fit_law(sets: Sequence[Equations], names: tuple[str, ...], flowing: bool) ->
         predicted[tested[owners]] = columns[tested[owners]] @ solve(trained[owners])
 
     total, motion_noise = weights @ motion**2, weights @ noise[:, 0] ** 2
-    all_noise = motion_noise + weights @ (noise[:, 1:] @ values) ** 2
+    all_noise = weights @ (noise @ np.r_[1, -values]) ** 2
     misfit = max(float(weights @ (motion - predicted) ** 2 - all_noise), 0)
     blocks, tiles = _blocks(sets)[owners], np.concatenate([_tiles(one.places) for one in sets])
     covariance = sum(
@@ -84,7 +87,9 @@ def fit_law(sets: Sequence[Equations], names: tuple[str, ...], flowing: bool) ->
         for groups in (blocks, tiles)
     )
     gram, thickness = columns.T @ (weights[:, None] * columns), np.mean([x.thickness for x in sets])
-    bias = MISFIT_BIAS_SHARE**2 * misfit + (THICKNESS_BIAS * thickness) ** 2 * total
+    bias = (
+        MISFIT_BIAS_SHARE**2 * misfit + ((THICKNESS_BIAS * thickness) ** 2 + LEAST_BIAS**2) * total
+    )
     covariance += bias * np.linalg.inv(gram + 1e-12 * np.eye(len(gram)))
     units, size = scales[0] / scales[1:], np.sqrt(np.mean(motion**2))
     return LawFit(
@@ -100,22 +105,17 @@ def fit_law(sets: Sequence[Equations], names: tuple[str, ...], flowing: bool) ->
 
 
 def _stacked(sets: Sequence[Equations], names: Sequence[str], flowing: bool) -> tuple[Array, Array]:
-    """Return the rows and the noise of all sets, in which each set has a motion of one size."""
+    """Return the rows and the noise of all sets, each scaled by the error to be expected in it."""
     chosen = [[True] + [False] * len(COLUMNS)]
     chosen += [[False, *(column.startswith(name) for column in COLUMNS)] for name in names]
     parts = [one.flowing if flowing else one.still for one in sets]
-    sizes = [np.sqrt(np.mean(part.rows[:, 0] ** 2)) + TINY for part in parts]
+    variances = [np.mean((MODEL_ERROR * x.rows[:, 0]) ** 2 + x.noise[:, 0] ** 2) for x in parts]
+    sizes = np.sqrt(variances) + TINY
     pairs = [np.array([x.rows, x.noise]) / size for x, size in zip(parts, sizes, strict=True)]
     rows, noise = np.concatenate(pairs, axis=1) @ np.transpose(chosen)
     # A second difference also holds the acceleration of the few interfaces that change fast.
     limits = CAUCHY_SCALE * _deviation(noise)
     return rows, noise.clip(-limits, limits)
-
-
-def _corrected(gram: Array, noise: Array) -> Array:
-    """Subtract the noise from a normal matrix, but only so much that it stays well determined."""
-    largest = np.abs(np.linalg.eigvals(np.linalg.lstsq(gram, noise)[0])).max()
-    return gram - noise * min(1, MAX_NOISE_CORRECTION / (largest + TINY))
 
 
 def _deviation(values: Array) -> Array:

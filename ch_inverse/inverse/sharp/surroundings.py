@@ -6,13 +6,13 @@ too. As in the method of fundamental solutions, point sources and point forces i
 stand for these.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse, spatial
 
-from ...grid import Array, Axis, Mask
+from ...grid import Array, Axis
 from ..interfaces.outlines import Outline
 
 # The next four lengths are in patch radii.
@@ -39,22 +39,22 @@ def influences(
     averaging: sparse.csr_array,
     axes: Sequence[Axis],
     radius: float,
-    hidden: Callable[[Array], Mask],
+    rims: Array,
 ) -> Influences:
     """Return the influences of the unseen region. Those that a window does not have are None.
 
     Args:
         averaging: The matrix from the outline's elements to its patches, which have a `radius`.
-        hidden: Tells which of some points within the window lie in a hole.
+        rims: [point, axis]: points around the holes in the window.
     """
     dimension, lengths = len(axes), np.array([axis.length for axis in axes])
     counts = np.ceil(lengths / (LATTICE_SPACING * radius)).astype(int)
     indices = np.indices(counts + 3).reshape(dimension, -1).T - 1
     lattice, beyond = indices * lengths / counts, (indices <= 0) | (indices >= counts)
     unseen = (beyond & [axis.boundary == "open" for axis in axes]).any(axis=1)
-    inside = ~beyond.any(axis=1)
-    unseen[inside] = hidden(lattice[inside])
-    pushing = unseen | (beyond & [not axis.periodic for axis in axes]).any(axis=1)
+    pushing = (beyond & [not axis.periodic for axis in axes]).any(axis=1)
+    lattice, in_holes = np.r_[lattice, rims], np.ones(len(rims), bool)
+    unseen, pushing = np.r_[unseen, in_holes], np.r_[pushing, in_holes]
     if not pushing.any():
         return Influences(None, None)
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
+from scipy import ndimage, sparse
 
 from ...grid import TINY, Array, Axis, Mask
 from ..data.scan import evenly_spaced_indices
@@ -41,15 +41,15 @@ class View:
 
     @cached_property
     def outline(self) -> Outline:
-        whole, axes = self.frame.outline, self.grid.axes
-        points, lengths = self._wrapped(whole.points - self.corner), [x.length for x in axes]
-        part = replace(whole, points=points).part(((points >= 0) & (points < lengths)).all(axis=1))
-        return part.merged(part.clusters(spacings(axes).min()))
+        whole = self.frame.outline
+        points, within = self._placed(whole.points)
+        part = replace(whole, points=points).part(within & self.frame.at(self._clear, whole.points))
+        return part.merged(part.clusters(spacings(self.grid.axes).min()))
 
     @cached_property
     def indicator(self) -> Array:
         """The bright phase, spread onto the grid."""
-        field = self.frame.coverage * self.frame.visible
+        field = self.frame.coverage * self._clear
         for along, (pixel, cell) in enumerate(zip(self.frame.axes, self.grid.axes, strict=True)):
             x = (np.arange(pixel.size) + 0.5) * pixel.spacing - self.corner[along]
             x = x % pixel.length if pixel.periodic else x
@@ -67,16 +67,32 @@ class View:
     def at_outline(self, field: Array) -> Array:
         return self._interpolation @ field.ravel()
 
-    def hidden(self, points: Array) -> Mask:
-        return ~self.frame.shows(self._wrapped(points + self.corner))
+    def rims(self, spacing: float) -> Array:
+        """Return points on the rims of the frame's holes, about one in each cell of a `spacing`."""
+        if self._clear.all():
+            return np.zeros((0, len(self.grid.axes)))
+        rims = ~self._clear & ndimage.maximum_filter(self._clear, 3)
+        points, within = self._placed((np.argwhere(rims) + 0.5) * spacings(self.frame.axes))
+        points = points[within]
+        return points[np.unique(points // spacing, axis=0, return_index=True)[1]]
+
+    @cached_property
+    def _clear(self) -> Mask:
+        """The pixels that are so far from any hole that its filling has not bent the outlines."""
+        visible, reach = self.frame.visible, np.round(EDGE_WIDTHS * self.frame.phases.widths)
+        return (
+            visible if visible.all() else ndimage.minimum_filter(visible, 2 * reach.astype(int) + 1)
+        )
 
     @cached_property
     def _interpolation(self) -> sparse.csr_array:
         return self.grid.interpolation(self.outline.points)
 
-    def _wrapped(self, points: Array) -> Array:
-        axes = self.frame.axes
-        return np.where([x.periodic for x in axes], points % [x.length for x in axes], points)
+    def _placed(self, points: Array) -> tuple[Array, Mask]:
+        """Return points of the frame in the grid's coordinates, and whether the grid holds them."""
+        axes, points = self.frame.axes, points - self.corner
+        points = np.where([x.periodic for x in axes], points % [x.length for x in axes], points)
+        return points, ((points >= 0) & (points < [x.length for x in self.grid.axes])).all(axis=1)
 
 
 def middles(segmentation: Segmentation) -> list[int]:

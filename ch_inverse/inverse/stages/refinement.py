@@ -13,6 +13,7 @@ from ..solution import Attempt, Failure, FittedCurves, Solution
 from ..validation.causes.physics import has_strong_flow
 from .equation_error import Start, good_enough_error, is_good_enough, weak_seconds, weak_solution
 from .feasibility import follows_allen_cahn, unlike_any_simulation
+from .sharp_interface import distinct_throughout
 from .tabulation import tabulate
 
 # What it takes on the reference machine to test for a flow, choose a start and plan the segments:
@@ -111,7 +112,10 @@ def _attempt(weak: Solution, suspected: bool) -> Attempt:
         expected_error=error,
         limit=good_enough_error(weak),
     )
-    return fit_by_shooting(weak, suspected)
+    # Optics can make thin interfaces look resolved, and no search would then find the curves.
+    policy, filmed = problem.options.policy, all(data.noisy for data in problem.runs)
+    doubtful = filmed and error > policy.uninformative_error and distinct_throughout(problem)
+    return fit_by_shooting(weak, suspected, policy.trial_work if doubtful else math.inf)
 
 
 def _after_failure(start: Start, attempt: Attempt, suspected: bool) -> FittedCurves:

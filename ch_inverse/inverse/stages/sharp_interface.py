@@ -6,13 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from ...errors import listed
-from ...grid import Array
+from ...grid import Array, Axis
 from ...parallel import together
 from ...results import FitData, Quantity, SharpInterface
 from ...results.sharp_interfaces import MECHANISMS
 from ..data.checks import MIN_INTERFACE_PIXELS
 from ..data.scan import evenly_spaced_indices
 from ..fit_options import FitOptions
+from ..interfaces.frame import Frame
 from ..interfaces.pictures import outlined
 from ..interfaces.segmentation import Segmentation, segmented
 from ..policy import Policy
@@ -43,14 +44,9 @@ def is_unresolved(problem: InverseProblem) -> str | None:
     Frames from before the phases are distinct can give curves at any resolution. Collective.
     """
     options, widths = problem.options, list[float]()
-    if not may_skip_curves(problem) or any(data.acquisition.computed for data in problem.runs):
+    if not (frames := distinct_throughout(problem)):
         return None
-    for data in problem.runs:
-        found = segmented(data.acquisition.raw.series, options)
-        with together(options.comm):
-            first, last = (found.frame(0), found.last) if found else (None, None)
-        if not (first and last):
-            return None
+    for data, last in zip(problem.runs, frames, strict=True):
         blur = (options.blur or 0) / last.pixel
         pixels = GAUSSIAN_STEEPNESS * np.sqrt(max(np.mean(last.pixel_widths**2) - blur**2, 0))
         # Exact samples of a solver's grid can give curves with fewer pixels than a camera needs.
@@ -62,6 +58,24 @@ def is_unresolved(problem: InverseProblem) -> str | None:
         f"The phases are distinct from the first frame on, and an interface{without} is at most "
         f"{max(widths):.1f} pixels wide, which is too few for b and F."
     )
+
+
+def distinct_throughout(problem: InverseProblem) -> list[Frame]:
+    """Return each run's last frame, if all runs start and end as two distinct phases. Collective.
+
+    None are returned for a known solver's frames, or if the user asks for a fit of curves.
+    """
+    options, frames = problem.options, []
+    if not may_skip_curves(problem) or any(data.acquisition.computed for data in problem.runs):
+        return []
+    for data in problem.runs:
+        found = segmented(data.acquisition.raw.series, options)
+        with together(options.comm):
+            last = found.last if found and found.frame(0) else None
+        if not last:
+            return []
+        frames.append(last)
+    return frames
 
 
 def may_skip_curves(problem: InverseProblem) -> bool:
@@ -84,7 +98,7 @@ def fit_sharp_interface(
     comparison = compare_laws([one.survey(options) for one in runs], options)
     found = _unexplained(runs[0], options)
     if comparison:
-        found = _with_law(found, comparison, len(runs[0].axes), options)
+        found = _with_law(found, comparison, runs[0].axes, options)
     numbers = {name: one.value for name, one in found.quantities.items()}
     numbers |= {} if found.explained is None else {"explained": found.explained}
     monitor.record(f"named {found.mechanism or 'no mechanism'}", found.summary, **numbers)
@@ -119,7 +133,7 @@ def _unexplained(run: Segmentation, options: FitOptions) -> SharpInterface:
 
 
 def _with_law(
-    found: SharpInterface, comparison: Comparison, dimension: int, options: FitOptions
+    found: SharpInterface, comparison: Comparison, axes: Sequence[Axis], options: FitOptions
 ) -> SharpInterface:
     law, main = comparison.best, main_mechanism(comparison.best)
     shown, explained = (
@@ -132,9 +146,14 @@ def _with_law(
             "No mechanism is named, since most of the interfaces' motion is noise, or is too fast "
             "for the frames to follow."
         )
+        if any(axis.boundary == "open" for axis in axes):
+            summary += (
+                " Open edges leave little to tell from a few droplets. If only the matrix lies "
+                "around them, give --boundary no-flux."
+            )
         return replace(found, summary=summary)
     found = replace(found, explained=max(explained, 0.0))
-    if objection := _objection(comparison, dimension, options.policy):
+    if objection := _objection(comparison, len(axes), options.policy):
         return replace(found, summary=objection)
 
     numbers, rival = coefficients(law), max(1 - comparison.rival.unexplained, 0)

@@ -14,6 +14,9 @@ from ..scan import evenly_spaced_indices
 # The orders of the differences that show a jump or a kink at a periodic seam.
 SEAM_ORDERS = (1, 2, 4)
 MAX_SEAM_KINK = 5  # A larger kink at a seam means that the data are not periodic.
+# Masks jump at every interface. Periodic ones differ across the seam in fewer pixels than this
+# multiple of the most between any other two rows.
+MAX_MASK_SEAM_RATIO = 1.6
 WALL_ORDER = 6  # The order of a difference that shows a wall misplaced by half a pixel.
 # A larger kink at a wall is reported. A centering fits if its kink is below half of this limit.
 MAX_WALL_KINK = 8
@@ -31,13 +34,26 @@ PAD_MODES = {"cell": "symmetric", "node": "reflect"}
 def seam_fault(data: PreparedSeries) -> str | None:
     """Return an error message if data declared periodic are not. Collective."""
     for along, (name, axis) in enumerate(zip("xyz", data.series.axes, strict=False)):
-        if axis.periodic and _kink(data, along, SEAM_ORDERS, "wrap") > MAX_SEAM_KINK:
+        if axis.periodic and _has_seam(data, along):
             return (
                 f"The data are not periodic along {name}: they jump or kink from one edge to the "
                 "other. Use --boundary no-flux for walls or --boundary open for a window of a "
                 "larger sample; or, if the last point repeats the first, --ends repeated."
             )
     return None
+
+
+def _has_seam(data: PreparedSeries, along: int) -> bool:
+    if not data.scan.two_valued:
+        return _kink(data, along, SEAM_ORDERS, "wrap") > MAX_SEAM_KINK
+
+    def ratio(index: int) -> float:
+        frame = np.moveaxis(data.series.frame(index) / np.ptp(data.scan.range), along, 0)
+        ends, inside = _ends_and_inside(frame, 1, "wrap")
+        return ends / (inside + 1 / frame[0].size)
+
+    frames = evenly_spaced_indices(len(data))
+    return bool(np.median(divide(data.comm, ratio, frames)) > MAX_MASK_SEAM_RATIO)
 
 
 def wall_fault(data: PreparedSeries) -> str | None:

@@ -35,9 +35,15 @@ MAX_WIDENINGS = 3  # A wider range of φ lets a blur grow, which widens the rang
 type Step = Callable[[], Stop | None]
 
 
-def fit_by_shooting(start: Solution, camera_suspected: bool = False) -> Attempt:
-    """Fit simulations to the frames, from the weak form's result. Collective."""
-    fit = _ShootingFit(start.problem, start.estimate, camera_suspected)
+def fit_by_shooting(
+    start: Solution, camera_suspected: bool = False, trial: float = np.inf
+) -> Attempt:
+    """Fit simulations to the frames, from the weak form's result. Collective.
+
+    The search gives up unless a descent ends with a model that follows the frames within the work
+    `trial`.
+    """
+    fit = _ShootingFit(start.problem, start.estimate, camera_suspected, trial)
     return fit.run(
         fit.approach,
         fit.fit_camera_crudely,
@@ -54,12 +60,14 @@ def fit_by_shooting(start: Solution, camera_suspected: bool = False) -> Attempt:
 class _ShootingFit:
     """Each public method is one step. A step returns a `Stop` only if the fit cannot go on."""
 
-    def __init__(self, whole: InverseProblem, weak: ParameterEstimate, suspected: bool) -> None:
+    def __init__(
+        self, whole: InverseProblem, weak: ParameterEstimate, suspected: bool, trial: float
+    ) -> None:
         options = whole.options
         self._whole, self._weak, self._policy = whole, weak, options.policy
         self._monitor, self._unlimited = options.monitor, options.method == "refined"
         budget = WorkBudget.for_samples(options, whole.samples)
-        budget = replace(budget, limit=np.inf) if self._unlimited else budget
+        budget = replace(budget, limit=np.inf) if self._unlimited else replace(budget, trial=trial)
         planner = Planner(whole, weak.dropped, weak.undersampled)
         self._search = search = ShootingSearch(planner, starting_point(whole, weak), budget)
         self._camera = suspected or bool(search.camera.present)
@@ -73,6 +81,8 @@ class _ShootingFit:
     def run(self, *steps: Step) -> Attempt:
         """Take the steps in turn. A fit that stops early keeps what is worth keeping."""
         stop = next(filter(None, map(_guarded, steps)), None)
+        if stop and stop.status is Status.OUT_OF_WORK and self._search.budget.trial < np.inf:
+            return Attempt(None, NO_MODEL)
         out_of_budget = stop and stop.status in (Status.OUT_OF_WORK, Status.OUT_OF_TIME)
         if self._terms_chosen or out_of_budget:
             self._corrections = replace(self._corrections, stop=stop)

@@ -140,6 +140,8 @@ class ShootingSearch:
             self._record(accuracy.name, descent.stop, descent.iterations)
         if descent.stop.done:
             self._take_snapshot(self.iterate, converged=True)
+            if self.iterate.typical_unexplained < self.policy.explained_share:
+                self.budget.trial = np.inf
         return descent.stop
 
     def fit_initial_fields(self) -> Stop | None:
