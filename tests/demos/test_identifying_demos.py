@@ -84,3 +84,13 @@ def test_the_microscope_stack_gives_a_model_that_forecasts(tmp_path):
     assert found["misfit of the forecast"] < found["misfit of the last frame"]
     assert found["error of the blur"] < 0.1 and found["worst shift, pixels"] < 0.3
     assert (folder / "fit/report.html").exists() and colourful(folder / "overview.png") > 0.005
+
+
+@pytest.mark.slow
+def test_droplets_give_their_coefficient_and_a_forecast(tmp_path):
+    folder = tmp_path / "output/droplets"
+    columns = table(start("droplets.py", "", tmp_path, ranks=2), folder)
+    assert columns["mechanism"] == ["diffusion"]
+    assert float(columns["b"][0]) == pytest.approx(1, abs=0.1)
+    assert float(columns["error of the forecast"][0]) < 0.3
+    assert colourful(folder / "forecast.png") > 0.002 and (folder / "fit/droplets.csv").exists()

@@ -8,7 +8,7 @@ where χ is 1 in the bright phase and 0 in the dark one. The polynomials `dark` 
 uneven light. Each phase is compared only with itself, so a large object is not taken for light.
 
 A blur of the variance w² moves the middle level of a curved interface inwards by w²κ/2.
-Subtracting w²/2 times the Laplacian undoes that.
+Subtracting w² times the Laplacian undoes that, to first order in wκ.
 """
 
 from collections.abc import Sequence
@@ -103,7 +103,7 @@ def _level_set(share: Array, widths: Array, axes: Sequence[Axis]) -> Array:
         width**2 * ndimage.correlate1d(share, [1, -2, 1], along, mode=mode)
         for along, (width, mode) in enumerate(zip(widths, edge_modes(axes), strict=True))
     )
-    return (share - 0.5 - sum(bends) / 2).astype(np.float32)
+    return (share - 0.5 - sum(bends)).astype(np.float32)
 
 
 def _edge_level(grey: Array, known: Mask) -> Array:

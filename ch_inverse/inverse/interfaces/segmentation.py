@@ -23,8 +23,8 @@ MIN_SMOOTHING = 0.8  # In pixels. With less, the normals would follow the grid.
 MASK_SMOOTHING = 1.2  # In pixels. With less, the steps of a mask would count as curvature.
 SMOOTHING_SHARE = 0.7  # Frames are smoothed by at least this share of the interfaces' own width.
 # Frames are smoothed until their noise is under this share of the gap between the phases. The
-# level set has about twice that noise, which then makes no false droplets.
-MAX_SMOOTHED_NOISE = 0.04
+# level set has several times that noise, which then makes no false droplets.
+MAX_SMOOTHED_NOISE = 0.018
 MIN_LABEL_PIXELS = 8  # The regions of a label image have at least this many pixels on average.
 CACHED_PIXELS = 2e7  # The frames that are kept in memory have this many pixels in all.
 
@@ -158,6 +158,8 @@ def _grey_smoothing(series: Series) -> float:
     """Return the least smoothing, in pixels, that tames the noise of the last frame."""
     values = series.frame(-1)
     known, frame = np.isfinite(values), filled(values)
+    if not known[1:, 1:].any():
+        return MIN_SMOOTHING
     steps = np.abs(np.diff(np.diff(frame, axis=0), axis=1))
     noise = np.median(steps[known[1:, 1:]]) / NORMAL_MEDIAN_DEVIATION / 2
 

@@ -74,15 +74,20 @@ def _compared(sets: Sequence[Equations], flowing: bool, policy: Policy) -> Compa
 
 
 def _widened(law: LawFit, sets: Sequence[Equations], flowing: bool) -> LawFit:
-    """Add to the errors how far diffusion along the interfaces would move the coefficients.
+    """Add to the errors how far each term that was left out would move the coefficients.
 
-    A mobility that peaks within the interfaces gives such diffusion, which can pass for a larger K.
+    A shift counts in full once that term is a standard error above zero. One such term is diffusion
+    along the interfaces, which a mobility that peaks within them gives.
     """
-    if not law.names[0].startswith("diffusion"):
-        return law
-    *values, surface = fit_law(sets, (*law.names, "surface"), flowing).values
-    shift = (values - law.values) * (surface > 0)
-    return replace(law, covariance=law.covariance + np.outer(shift, shift))
+    diffuses, covariance = law.names[0].startswith("diffusion"), law.covariance
+    for name in ("surface" if diffuses else "diffusion", "flow", "relaxation"):
+        if name not in law.names:
+            wider = fit_law(sets, (*law.names, name), flowing)
+            shift = (wider.values[:-1] - law.values) * np.clip(
+                wider.values[-1] / wider.errors[-1], 0, 1
+            )
+            covariance = covariance + np.outer(shift, shift)
+    return replace(law, covariance=covariance)
 
 
 def misfit(law: LawFit, policy: Policy) -> float:

@@ -212,7 +212,6 @@ def _material(numbers: dict[str, Quantity], energy: float, gap: Array) -> dict[s
         )
     if (flow := numbers.get("flow")) and flow.standard_error and flow.lower and flow.upper:
         error = energy * flow.standard_error / flow.value**2
-        found["viscosity"] = Quantity(
-            energy / flow.value, error, energy / flow.upper, energy / flow.lower
-        )
+        upper = energy / flow.lower if flow.lower > 0 else None
+        found["viscosity"] = Quantity(energy / flow.value, error, energy / flow.upper, upper)
     return found

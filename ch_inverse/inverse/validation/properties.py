@@ -56,8 +56,8 @@ def derive_properties(
     if mobilities is not None and "interface_energy" in found:
         energies, exists = found["interface_energy"]
         wells = np.c_[found["binodal_low"][0], found["binodal_high"][0]]
-        curves = np.resize(mobilities, (len(wells), len(s)))[:, supported]
-        means = [np.interp(x, s[supported], b).mean() for x, b in zip(wells, curves, strict=True)]
+        curves = np.resize(mobilities, (len(wells), len(s)))
+        means = [np.interp(x, s, b).mean() for x, b in zip(wells, curves, strict=True)]
         found["interface_diffusion"] = means * energies / np.ptp(wells, axis=1) ** 2, exists
     return {
         name: quantity_from_draws(values, values[0] if name.startswith("interface") else extent)
