@@ -13,7 +13,7 @@ from .stages.formula_check import check_formulas
 from .stages.phases import apply_phases, in_grey_values
 from .stages.preparation import prepare
 from .stages.refinement import refine
-from .stages.sharp_interface import is_segmented, is_unresolved
+from .stages.resolution import is_segmented, is_unresolved
 from .stages.solver import recognise_solver
 from .stages.summary import interfaces_only, kinetics_only, summarize
 from .stages.validation import find_causes, validate

@@ -63,9 +63,8 @@ def supervised_fit(
     fit = run_workflow(runs, replace(options, monitor=supervisor))
     # A fit that was given less data than it wanted may misfit for that reason alone.
     good = fit.verdict and fit.verdict.grade == "good"
-    if deadline.passed or (
-        supervisor.economized and not good and fit.method not in ("none", "sharp")
-    ):
+    cut_short = deadline.passed or (supervisor.economized and not good and fit.method != "none")
+    if cut_short and fit.method != "sharp":
         supervisor.begin("time limit")
         supervisor.record(
             "withdrew the verdict, and identified nothing",

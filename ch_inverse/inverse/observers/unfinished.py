@@ -12,7 +12,7 @@ from ..solution import Failure, Solution
 from ..stages.equation_error import weak_solution
 from ..stages.phases import find_scale, in_grey_values, on_scale
 from ..stages.preparation import prepare
-from ..stages.sharp_interface import is_segmented, is_unresolved
+from ..stages.resolution import is_segmented, is_unresolved
 from ..stages.summary import summarize
 from ..stages.tabulation import tabulate
 from ..stages.validation import Result

@@ -2,7 +2,7 @@
 
 The noise of the columns X would shrink the coefficients, so its covariance N is subtracted:
 
-    (XᵀWX − N) β = XᵀW y.
+    (XᵀWX − N) β = XᵀW y − the covariance of the noise of X with that of y.
 
 Cauchy's weights W discount the patches that pinch off or vanish. The standard errors have three
 parts: a jackknife over time and over space; a bias that grows with the misfit, since the misfit may

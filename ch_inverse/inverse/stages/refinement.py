@@ -13,7 +13,7 @@ from ..solution import Attempt, Failure, FittedCurves, Solution
 from ..validation.causes.physics import has_strong_flow
 from .equation_error import Start, good_enough_error, is_good_enough, weak_seconds, weak_solution
 from .feasibility import follows_allen_cahn, unlike_any_simulation
-from .sharp_interface import distinct_throughout
+from .resolution import distinct_throughout
 from .tabulation import tabulate
 
 # What it takes on the reference machine to test for a flow, choose a start and plan the segments:

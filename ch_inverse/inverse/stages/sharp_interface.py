@@ -10,89 +10,29 @@ from ...grid import Array, Axis
 from ...parallel import together
 from ...results import FitData, Quantity, SharpInterface
 from ...results.sharp_interfaces import MECHANISMS
-from ..data.checks import MIN_INTERFACE_PIXELS
 from ..data.scan import evenly_spaced_indices
 from ..fit_options import FitOptions
-from ..interfaces.frame import Frame
 from ..interfaces.pictures import outlined
-from ..interfaces.segmentation import Segmentation, segmented
+from ..interfaces.segmentation import Segmentation
 from ..policy import Policy
-from ..problem import InverseProblem
 from ..sharp.mechanism import Comparison, coefficients, compare_laws, main_mechanism, misfit
 
 SECONDS, SECONDS_PER_SAMPLE = 1.5, 1e-6  # What the stage takes on the reference machine.
 SHOWN_EQUATIONS = 600  # The result keeps this many for its figure.
 DISAGREEMENT_Z_SCORE = 4  # Two values of K differ beyond this many standard errors.
-GAUSSIAN_STEEPNESS = np.sqrt(2 * np.pi)  # A blurred step's range over its slope, in its widths.
-
-
-def is_segmented(problem: InverseProblem) -> str | None:
-    """Return why no curves are fitted, if that is clear before any other test. Collective."""
-    options = problem.options
-    if options.method == "sharp":
-        return "The user asked for the law of motion alone."
-    if not (may_skip_curves(problem) and all(data.scan.two_valued for data in problem.runs)):
-        return None
-    if not all(segmented(data.acquisition.raw.series, options) for data in problem.runs):
-        return None
-    return "The frames are masks or label images, and b and F need the values within an interface."
-
-
-def is_unresolved(problem: InverseProblem) -> str | None:
-    """Return why no curves are fitted, if the phases are distinct and their interfaces too thin.
-
-    Frames from before the phases are distinct can give curves at any resolution. Collective.
-    """
-    options, widths = problem.options, list[float]()
-    if not (frames := distinct_throughout(problem)):
-        return None
-    for data, last in zip(problem.runs, frames, strict=True):
-        blur = (options.blur or 0) / last.pixel
-        pixels = GAUSSIAN_STEEPNESS * np.sqrt(max(np.mean(last.pixel_widths**2) - blur**2, 0))
-        # Exact samples of a solver's grid can give curves with fewer pixels than a camera needs.
-        if pixels > (MIN_INTERFACE_PIXELS if data.noisy else options.policy.min_exact_pixels):
-            return None
-        widths.append(pixels)
-    without = ", without the blur," * bool(options.blur)
-    return (
-        f"The phases are distinct from the first frame on, and an interface{without} is at most "
-        f"{max(widths):.1f} pixels wide, which is too few for b and F."
-    )
-
-
-def distinct_throughout(problem: InverseProblem) -> list[Frame]:
-    """Return each run's last frame, if all runs start and end as two distinct phases. Collective.
-
-    None are returned for a known solver's frames, or if the user asks for a fit of curves.
-    """
-    options, frames = problem.options, []
-    if not may_skip_curves(problem) or any(data.acquisition.computed for data in problem.runs):
-        return []
-    for data in problem.runs:
-        found = segmented(data.acquisition.raw.series, options)
-        with together(options.comm):
-            last = found.last if found and found.frame(0) else None
-        if not last:
-            return []
-        frames.append(last)
-    return frames
-
-
-def may_skip_curves(problem: InverseProblem) -> bool:
-    """Whether the user has asked for nothing that needs a fit of curves."""
-    options = problem.options
-    given = options.mobility or options.potential or options.further.terms or options.thermal_energy
-    return options.method == "auto" and not (given or problem.at_rest)
 
 
 def fit_sharp_interface(
-    segmentations: Sequence[Segmentation | None], options: FitOptions
+    segmentations: Sequence[Segmentation | None], options: FitOptions, needed: bool = False
 ) -> SharpInterface | None:
-    """Return the law of motion, or None if no run ends as two distinct phases. Collective."""
+    """Return the law of motion, or None if no run ends as two distinct phases. Collective.
+
+    Unless it is `needed`, as a fit's only result, the law also gives way to the time limit.
+    """
     runs, monitor = [one for one in segmentations if one], options.monitor
     samples = sum(len(one.series) * np.prod(one.series.shape) for one in runs)
     seconds = SECONDS + SECONDS_PER_SAMPLE * samples / options.comm.size
-    if not runs or (options.method != "sharp" and monitor.seconds_left() < seconds):
+    if not runs or (not needed and monitor.seconds_left() < seconds):
         return None
     monitor.begin("sharp interface")
     comparison = compare_laws([one.survey(options) for one in runs], options)
@@ -136,10 +76,8 @@ def _with_law(
     found: SharpInterface, comparison: Comparison, axes: Sequence[Axis], options: FitOptions
 ) -> SharpInterface:
     law, main = comparison.best, main_mechanism(comparison.best)
-    shown, explained = (
-        evenly_spaced_indices(len(law.observed), SHOWN_EQUATIONS),
-        1 - law.unexplained,
-    )
+    shown = evenly_spaced_indices(len(law.observed), SHOWN_EQUATIONS)
+    explained = max(1 - law.unexplained, 0.0)
     found = replace(found, observed=law.observed[shown], predicted=law.predicted[shown])
     if law.noise_share > options.policy.max_motion_noise:
         summary = (
@@ -152,7 +90,7 @@ def _with_law(
                 "around them, give --boundary no-flux."
             )
         return replace(found, summary=summary)
-    found = replace(found, explained=max(explained, 0.0))
+    found = replace(found, explained=explained)
     if objection := _objection(comparison, len(axes), options.policy):
         return replace(found, summary=objection)
 

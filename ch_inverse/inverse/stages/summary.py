@@ -18,8 +18,9 @@ from ..solution import Failure
 from ..validation.assessment import without_curves
 from .next_recording import next_recording
 from .phases import unused_phases_warning
+from .resolution import may_skip_curves
 from .run_summaries import RunSummary, summarize_runs
-from .sharp_interface import disagreement, fit_sharp_interface, may_skip_curves
+from .sharp_interface import disagreement, fit_sharp_interface
 from .validation import Result
 
 STEP_CHOICES = {
@@ -58,9 +59,10 @@ def summarize(
         late = all(one.phases and one.phases.frame(0) for one in summaries)
     wanted = late or fit.step > 1 or options.interface_energy
     law = fit_sharp_interface(_phases(summaries), options) if wanted else None
-    if law and law.mechanism and late and fit.step == 3 and may_skip_curves(first):
-        # The misfit of the curves is then that of optics, and its diagnosis would be false.
-        reason = "No curves were identified, so the interfaces are probably finer than the optics."
+    misfits = fit.step == 3 and fit.verdict and fit.verdict.grade in ("fair", "poor")
+    if law and law.mechanism and late and misfits and may_skip_curves(first):
+        # Thin interfaces behind a blur make curves misfit too, and a cause for that would be false.
+        reason = "The phases are distinct from the first frame on, and gave no b and F as curves."
         options.monitor.record("withdrew the curves and their diagnosis", reason)
         return _curveless(
             law, summarize_runs(runs, options, first.runs) if scale else summaries, options, reason
@@ -76,7 +78,7 @@ def interfaces_only(
     options.monitor.begin("summary")
     options.monitor.record("fitted no curves", reason, step=3)
     summaries = summarize_runs(runs, options, problem.runs)
-    law = fit_sharp_interface(_phases(summaries), options)
+    law = fit_sharp_interface(_phases(summaries), options, needed=True)
     if not law and options.method == "sharp":
         raise InputError(
             "--method sharp needs planes or volumes whose last frame shows two distinct phases. "
@@ -120,7 +122,8 @@ def kinetics_only(runs: Sequence[Series], options: FitOptions, failure: Failure)
         raise error
     options.monitor.begin("summary")
     summaries = summarize_runs(runs, options)
-    law = fit_sharp_interface(_phases(summaries), options)
+    wanted = options.method in ("auto", "sharp")
+    law = fit_sharp_interface(_phases(summaries), options) if wanted else None
     if law and law.mechanism:
         return _curveless(law, summaries, options, f"No curves could be fitted. {error}")
     growths = [one.growth for one in summaries]
