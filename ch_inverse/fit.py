@@ -151,10 +151,10 @@ class Fit(FitData):
         """The model to simulate with. Beyond the table, the curves keep their end values.
 
         A `FailedFitWarning` comes with the curves of a fit that failed, did not finish, was not
-        checked or is at step 3. But where only the mechanism of thin interfaces was found, the
+        checked or is at step 3. But if the method "sharp" has found a mechanism, the
         model is a double well with the same sharp-interface limit.
         """
-        if self.step == 3 and self.sharp_interface and self.sharp_interface.mechanism:
+        if self.method == "sharp" and self.sharp_interface and self.sharp_interface.mechanism:
             return Model(**limit_table(self.sharp_interface))
         if well := self.double_well:
             if self.provisional:

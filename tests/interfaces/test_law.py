@@ -10,9 +10,12 @@ import ch_inverse as ch
 from benchmarks.codes import Run, fourier
 from benchmarks.materials import Material
 from benchmarks.thin_interfaces import ENERGY
+from ch_inverse.inverse.fit_options import FitOptions
+from ch_inverse.inverse.interfaces.segmentation import segmented
 from ch_inverse.inverse.policy import Policy
-from ch_inverse.inverse.stages.sharp_interface import disagreement
-from ch_inverse.results import Quantity
+from ch_inverse.inverse.stages.sharp_interface import disagreement, fit_sharp_interface
+from ch_inverse.parallel import lone_rank
+from ch_inverse.results import Curve, Quantity
 
 
 def assert_law(fit, name, mechanisms, tolerance=0.08, scale=1):
@@ -177,3 +180,13 @@ def test_curves_that_contradict_the_motion_are_doubted():
     for factor, count in ((1.05, 0), (1.5, 1)):
         implied = {"interface_diffusion": Quantity.normal(factor * law.diffusion.value, 1e-3)}
         assert len([*disagreement(replace(fitted("connected"), properties=implied), law)]) == count
+
+
+def test_a_mobility_that_peaks_in_the_interfaces_widens_the_error_of_k():
+    case, options = replace(CASES["droplets"], bump=3, steps=80), FitOptions(1.5, lone_rank())
+    s, runs = np.linspace(-1, 1, 21), [segmented(case.movie(), options)]
+    plain, told = (
+        fit_sharp_interface(runs, options, mobility=mobility).diffusion
+        for mobility in (None, Curve(s, 1 + 3 * (1 - s**2)))
+    )
+    assert told.value == plain.value and told.lower < ENERGY / 4 < plain.lower

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from ...errors import listed
-from ...grid import Array, Axis
+from ...grid import Array, Axis, Interval
 from ...parallel import together
-from ...results import FitData, Quantity, SharpInterface
+from ...results import Curve, FitData, Quantity, SharpInterface
 from ...results.sharp_interfaces import MECHANISMS
 from ..data.scan import evenly_spaced_indices
 from ..fit_options import FitOptions
@@ -23,11 +23,15 @@ DISAGREEMENT_Z_SCORE = 4  # Two values of K differ beyond this many standard err
 
 
 def fit_sharp_interface(
-    segmentations: Sequence[Segmentation | None], options: FitOptions, needed: bool = False
+    segmentations: Sequence[Segmentation | None],
+    options: FitOptions,
+    needed: bool = False,
+    mobility: Curve | None = None,
 ) -> SharpInterface | None:
     """Return the law of motion, or None if no run ends as two distinct phases. Collective.
 
-    Unless it is `needed`, as a fit's only result, the law also gives way to the time limit.
+    Unless it is `needed`, as a fit's only result, the law also gives way to the time limit. An
+    identified `mobility` tells how far K may lie from its limit.
     """
     runs, monitor = [one for one in segmentations if one], options.monitor
     samples = sum(len(one.series) * np.prod(one.series.shape) for one in runs)
@@ -38,11 +42,29 @@ def fit_sharp_interface(
     comparison = compare_laws([one.survey(options) for one in runs], options)
     found = _unexplained(runs[0], options)
     if comparison:
-        found = _with_law(found, comparison, runs[0].axes, options)
+        found = _with_law(
+            found, _with_peak(comparison, mobility, found.phases), runs[0].axes, options
+        )
     numbers = {name: one.value for name, one in found.quantities.items()}
     numbers |= {} if found.explained is None else {"explained": found.explained}
     monitor.record(f"named {found.mechanism or 'no mechanism'}", found.summary, **numbers)
     return found
+
+
+def _with_peak(comparison: Comparison, mobility: Curve | None, phases: Interval) -> Comparison:
+    """Widen the errors of K by the interfaces' thickness times how much better they conduct."""
+    if not mobility or not mobility(phases).mean() > 0:
+        return comparison
+    law, excess = comparison.best, mobility(np.mean(phases)) / mobility(phases).mean() - 1
+    shift = (
+        excess
+        * comparison.last.thickness
+        * law.values
+        * [x.startswith("diffusion") for x in law.names]
+    )
+    return replace(
+        comparison, best=replace(law, covariance=law.covariance + np.outer(shift, shift))
+    )
 
 
 def disagreement(fit: FitData, law: SharpInterface | None) -> Iterator[str]:
@@ -54,8 +76,8 @@ def disagreement(fit: FitData, law: SharpInterface | None) -> Iterator[str]:
     if abs(implied.value - seen.value) > DISAGREEMENT_Z_SCORE * error:
         yield (
             f"The curves imply K = {implied.value:.3g} for thin interfaces, but these move as with "
-            f"{seen.value:.3g} ± {seen.standard_error:.2g}. If b is far larger within the "
-            "interfaces than in the phases, that is to be expected. Otherwise, doubt the curves."
+            f"{seen.value:.3g} ± {seen.standard_error:.2g}. Do not rely on either until "
+            "a movie with larger domains settles it."
         )
 
 

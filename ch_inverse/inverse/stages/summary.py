@@ -58,7 +58,8 @@ def summarize(
     with together(options.comm):
         late = all(one.phases and one.phases.frame(0) for one in summaries)
     wanted = late or fit.step > 1 or options.interface_energy
-    law = fit_sharp_interface(_phases(summaries), options) if wanted else None
+    mobility = fit.mobility if fit.step == 1 else None
+    law = fit_sharp_interface(_phases(summaries), options, mobility=mobility) if wanted else None
     misfits = fit.step == 3 and fit.verdict and fit.verdict.grade in ("fair", "poor")
     if law and law.mechanism and late and misfits and may_skip_curves(first):
         # Thin interfaces behind a blur make curves misfit too, and a cause for that would be false.
