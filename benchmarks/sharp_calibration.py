@@ -114,14 +114,19 @@ def run(quick: bool, output: Path, seed: int = SEED) -> str:
             for group in (name, edges):
                 groups.setdefault(group, []).append(result)
             for plane in _sections(series):
-                fit = ch.identify(plane, method="sharp")
-                print("Section", fit.verdict.summary, file=log, flush=True)
-                nothing = dict.fromkeys(case.truth, 0.0)
-                groups.setdefault("Sections of the volumes", []).append(judged(fit, nothing))
+                groups.setdefault("Sections of the volumes", []).append(_of_section(plane))
     header = ["Movies", "Draws", "Mechanism named", "False mechanism or cause", "Median error"]
     header += ["Largest error", "Median band", "Covered"]
     order = sorted(groups, key=lambda name: (name not in KINDS, name.startswith("Sections")))
     return markdown(header, [_row(name, groups[name]) for name in order])
+
+
+def _of_section(plane: ch.Series) -> Result:
+    try:
+        fit = ch.identify(plane, method="sharp")
+    except ch.InputError:  # A stage that jitters in depth can make a section look shuffled.
+        return Result(False, False, [], [], [])
+    return judged(fit, {"diffusion": 0, "flow": 0, "relaxation": 0})
 
 
 def _sections(series: ch.Series) -> list[ch.Series]:

@@ -67,10 +67,11 @@ def main(options):
     common.report([row], options.output / "errors.csv")
 
     figure, (left, right) = common.panels(2)
-    left.imshow(movie.frame(-1).T, "gray", origin="lower")
+    box = {"origin": "lower", "extent": (0, options.side, 0, options.side)}
+    left.imshow(movie.frame(-1).T, "gray", **box)
     left.set_title(f"The last filmed frame, t = {movie.times[-1]:g}")
-    right.imshow(after.T, "gray", origin="lower", vmin=-1)
-    right.contour(forecast.frame(-1).T, [0], colors="tab:orange")
+    right.imshow(after.T, "gray", vmin=-1, **box)
+    right.contour(forecast.frame(-1).T, [0], colors="tab:orange", **box)
     right.set_title(f"t = {END}: truth, and forecast in orange")
     common.save_figure(figure, options.output / "forecast.png")
 

@@ -110,6 +110,7 @@ def test_few_noisy_frames_give_a_double_well_and_no_curve():
     assert_no_claims(result, step=2)
     truth = {"mobility": 5, "barrier": 0.008, "binodal_low": 0.3, "binodal_high": 0.7}
     truth |= {"interface_width": 20**0.5, "interface_energy": 0.4**3 * 20**0.5 / 6}
+    truth["interface_diffusion"] = truth["mobility"] * truth["interface_energy"] / 0.4**2
     for name, number in result.double_well.numbers.items():
         assert abs(number.value - truth[name]) < 3 * number.standard_error < 0.4 * truth[name]
     wells = [result.double_well.numbers[f"binodal_{side}"].value for side in ("low", "high")]
