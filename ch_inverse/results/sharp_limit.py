@@ -13,6 +13,7 @@ from .sharp_interfaces import SharpInterface
 
 # A model needs a mobility. Beside relaxation, one of this share of L ℓ² has no effect.
 IDLE_MOBILITY = 1e-4
+LEAST_MOBILITY = 0.02  # A phase whose K is zero within its error gets this share of the whole K.
 
 
 def limit_table(law: SharpInterface) -> dict[str, Any]:
@@ -33,8 +34,9 @@ def limit_table(law: SharpInterface) -> dict[str, Any]:
         added = f"-{rate!r}*mu + ({speed * half / width!r})*(1 - {u}^2)"
         return table | {"mobility": IDLE_MOBILITY * rate * width**2, "add_rate": added}
     assert law.diffusion is not None
+    least = LEAST_MOBILITY * law.diffusion.value
     low, high = (
-        (one or law.diffusion).value * 4 * half**2 / energy
+        max((one or law.diffusion).value, least) * 4 * half**2 / energy
         for one in (law.diffusion_dark, law.diffusion_bright)
     )
     # The cubic is flat in both phases, so it stays positive where φ overshoots them a little.

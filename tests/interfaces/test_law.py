@@ -9,6 +9,7 @@ from thin_movies import CASES, clean, filmed, fitted
 import ch_inverse as ch
 from benchmarks.codes import Run, fourier
 from benchmarks.materials import Material
+from benchmarks.microscope import Microscope
 from benchmarks.thin_interfaces import ENERGY
 from ch_inverse.inverse.fit_options import FitOptions
 from ch_inverse.inverse.interfaces.segmentation import segmented
@@ -52,6 +53,26 @@ def test_unequal_mobilities_are_told_apart():
     found = [law.diffusion_dark.value, law.diffusion_bright.value, law.diffusion.value]
     np.testing.assert_allclose(found, np.array([1.5, 0.5, 1]) * ENERGY / 4, rtol=0.12)
     assert fitted("connected").sharp_interface.diffusion_dark is None
+
+
+@pytest.mark.parametrize("mobility", [(1.6, 0.4), (0.4, 1.6)])
+def test_around_droplets_the_coefficient_is_that_of_the_matrix(mobility):
+    case = replace(CASES["droplets"], duration=4000 / mobility[0], mobility=mobility, steps=80)
+    movie = Microscope(blur=0.7, noise=0.08, dark=-1.5).film(case.movie())
+    found = ch.identify(movie).sharp_interface.diffusion
+    assert found.lower < case.truth["diffusion"] < found.upper < 2 * found.lower
+    assert found.value == pytest.approx(case.truth["diffusion"], rel=0.25)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_few_jittery_masks_are_neither_refused_nor_given_a_false_mechanism(seed):
+    """Their noisy curvature makes diffusion hard to test, which must not count against it."""
+    camera = Microscope(blur=0.7, noise=0.1, dark=-1.5, margin=5, jitter=1.5)
+    masks = camera.film(clean("droplets"), seed).mapped(lambda x: 255.0 * (x > 0))
+    for frames in (range(7), range(0, 11, 2)):
+        fit = ch.identify(masks.take(frames), method="sharp")
+        assert {*fit.sharp_interface.quantities} <= {"diffusion"}
+        assert fit.kinetics[0].droplets.count[0] > 5
 
 
 def test_a_window_behind_a_faulty_camera_in_other_units():

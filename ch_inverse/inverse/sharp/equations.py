@@ -65,6 +65,7 @@ class Equations:
         thickness: The width of the interfaces, over their typical radius of curvature.
         mean_speed: The mean of V over the interfaces.
         mean_curvature: The mean of κ.
+        convexity: That over the mean of |κ|: 1 for bright droplets, and −1 for dark ones.
     """
 
     run: int
@@ -75,6 +76,7 @@ class Equations:
     thickness: float
     mean_speed: float
     mean_curvature: float
+    convexity: float
 
 
 def assemble(views: Sequence[View], times: Array, run: int, blur: float | None) -> Equations | None:
@@ -120,7 +122,8 @@ def assemble(views: Sequence[View], times: Array, run: int, blur: float | None) 
         matrix = whitening(points, grid.axes, patches.radius, free, around)
         return Whitened(matrix @ rows[usable], matrix @ noise[usable])
 
-    still = weighted(unseen._replace(forces=None))
+    still, shares = weighted(unseen._replace(forces=None)), areas[1][usable]
+    curvatures = -rows[usable, 1] - rows[usable, 2]
     return Equations(
         run,
         (float(times[0]), float(times[2])),
@@ -128,8 +131,9 @@ def assemble(views: Sequence[View], times: Array, run: int, blur: float | None) 
         still if unseen.forces is None else weighted(unseen),
         points / [axis.length for axis in grid.axes],
         float(max(frame.width, frame.pixel) / frame.radius_of_curvature),
-        float(np.average(moved[usable], weights=areas[1][usable]) / span),
-        float(np.average(-rows[usable, 1] - rows[usable, 2], weights=areas[1][usable])),
+        float(np.average(moved[usable], weights=shares) / span),
+        float(np.average(curvatures, weights=shares)),
+        float(shares @ curvatures / (shares @ np.abs(curvatures) + TINY)),
     )
 
 

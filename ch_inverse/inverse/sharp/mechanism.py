@@ -7,8 +7,10 @@ from itertools import product
 
 import numpy as np
 
+from ...grid import Array
 from ...parallel import divide
 from ...results import Quantity
+from ...results.sharp_interfaces import MECHANISMS
 from ..fit_options import FitOptions
 from ..interfaces.segmentation import Segmentation
 from ..policy import Policy
@@ -17,10 +19,7 @@ from .regression import LawFit, fit_law
 from .windows import compared, middles
 
 MIN_SETS = 3  # Five frames give three sets of equations, of which one can be held out.
-# A phase counts in the mean K if its column has this share of the squares. The inside of round
-# droplets does not.
-MIN_CARRIED_SHARE = 0.05
-_DIFFUSIONS = ((), ("diffusion",), ("diffusion_dark", "diffusion_bright"))
+_DIFFUSIONS = ((), ("diffusion",), ("diffusion", "contrast"))
 LAWS = [sum(x, ()) for x in product(_DIFFUSIONS, ((), ("flow",)), ((), ("relaxation",)))][1:]
 
 
@@ -29,7 +28,7 @@ class Comparison:
     """The `best` law, and its best `rival`, which lacks the best one's main mechanism.
 
     Attributes:
-        determined: Whether all coefficients of the best law are clearly positive.
+        determined: Whether the motion clearly shows each term of the best law.
         last: The latest set of equations.
     """
 
@@ -39,8 +38,13 @@ class Comparison:
     last: Equations
 
 
-def compare_laws(segmentations: Sequence[Segmentation], options: FitOptions) -> Comparison | None:
-    """Return the comparison, or None if the runs give too few equations. Collective."""
+def compare_laws(
+    segmentations: Sequence[Segmentation], options: FitOptions, peak: float | None = None
+) -> Comparison | None:
+    """Return the comparison, or None if the runs give too few equations. Collective.
+
+    `peak` is the mobility in the middle of an interface over that of the phases, if it is known.
+    """
 
     def equations(item: tuple[int, int, int]) -> Equations | None:
         run, turn, middle = item
@@ -50,27 +54,55 @@ def compare_laws(segmentations: Sequence[Segmentation], options: FitOptions) -> 
     items = [(run, *x) for run, one in enumerate(segmentations) for x in enumerate(middles(one))]
     task = partial(options.progress, "Moving interfaces")
     sets = [one for one in divide(options.comm, equations, items, task) if one]
-    if len(sets) < MIN_SETS:
-        return None
+    return choose_law(sets, options.policy, peak) if len(sets) >= MIN_SETS else None
+
+
+def choose_law(sets: Sequence[Equations], policy: Policy, peak: float | None = None) -> Comparison:
+    """Return the comparison with or without unseen forces, whichever the motion calls for."""
+    flowing = _compared(sets, True, policy, peak)
+    if flowing.determined and "flow" in flowing.best.names:
+        return flowing
     # Allowing for unseen forces costs much information, so it is kept only where it helps.
-    found = _compared(sets, True, options.policy)
-    if found.determined and "flow" in found.best.names:
-        return found
-    still = _compared(sets, False, options.policy)
-    return min(still, found, key=lambda x: misfit(x.best, options.policy))
+    still = _compared(sets, False, policy, peak)
+    helps = advantage(flowing.best, still.best, policy) > policy.further_mechanism_gain
+    return flowing if helps else still
 
 
-def _compared(sets: Sequence[Equations], flowing: bool, policy: Policy) -> Comparison:
+def _compared(
+    sets: Sequence[Equations], flowing: bool, policy: Policy, peak: float | None
+) -> Comparison:
     fits = [fit_law(sets, names, flowing) for names in LAWS]
-    determined = [x for x in fits if (x.values > policy.mechanism_z_score * x.errors).all()]
+    determined = [x for x in fits if _is_determined(x, policy.mechanism_z_score)]
     best = min(
         determined or [x for x in fits if len(x.names) == 1],
-        key=lambda x: misfit(x, policy) * policy.further_mechanism_gain ** len(x.names),
+        key=lambda x: (
+            (x.unexplained + _doubt(x, policy)) * policy.further_mechanism_gain ** len(x.names)
+        ),
     )
-    main = main_mechanism(best)
-    others = [x for x in fits if not any(name.startswith(main) for name in x.names)]
-    rival = min(others, key=lambda x: (bool((x.values < 0).any()), x.unexplained))
-    return Comparison(_widened(best, sets, flowing), rival, bool(determined), sets[-1])
+    main, best = main_mechanism(best), _widened(best, sets, flowing)
+    rival = min(
+        (x for x in fits if main not in x.names),
+        key=lambda x: (any(y < 0 for y in _mechanisms(x, x.values).values()), x.unexplained),
+    )
+    stands = _mechanisms(best, best.values / best.errors)[main] > policy.mechanism_z_score
+    if "diffusion" in best.names:
+        split = next(x for x in fits if {*x.names} == {*best.names, "contrast"})
+        best = _with_conducting_interfaces(best, peak or _peak(split), sets[-1].thickness)
+    return Comparison(best, rival, bool(determined and stands), sets[-1])
+
+
+def _mechanisms(law: LawFit, numbers: Array) -> dict[str, float]:
+    """Return those of the `numbers`, one for each coefficient, that belong to a mechanism."""
+    return {name: x for name, x in zip(law.names, numbers, strict=True) if name in MECHANISMS}
+
+
+def _is_determined(law: LawFit, z_score: float) -> bool:
+    """Whether each term is clearly there, and no mobility or rate is negative."""
+    return (
+        bool((np.abs(law.values) > z_score * law.errors).all())
+        and min(_mechanisms(law, law.values).values()) > 0
+        and all(x.upper and x.upper > 0 for x in coefficients(law).values())
+    )
 
 
 def _widened(law: LawFit, sets: Sequence[Equations], flowing: bool) -> LawFit:
@@ -79,38 +111,55 @@ def _widened(law: LawFit, sets: Sequence[Equations], flowing: bool) -> LawFit:
     A shift counts in full once that term is a standard error above zero. One such term is diffusion
     along the interfaces, which a mobility that peaks within them gives.
     """
-    diffuses, covariance = law.names[0].startswith("diffusion"), law.covariance
-    for name in ("surface" if diffuses else "diffusion", "flow", "relaxation"):
+    covariance, refinements = law.covariance, ("contrast", "surface") * ("diffusion" in law.names)
+    for name in (*MECHANISMS, *refinements):
         if name not in law.names:
             wider = fit_law(sets, (*law.names, name), flowing)
-            shift = (wider.values[:-1] - law.values) * np.clip(
-                wider.values[-1] / wider.errors[-1], 0, 1
-            )
+            score = wider.values[-1] / wider.errors[-1]
+            score = abs(score) if name == "contrast" else score
+            shift = (wider.values[:-1] - law.values) * np.clip(score, 0, 1)
             covariance = covariance + np.outer(shift, shift)
     return replace(law, covariance=covariance)
 
 
-def misfit(law: LawFit, policy: Policy) -> float:
-    """Return the unexplained share, with a floor below which shares cannot be told apart."""
-    return law.unexplained + policy.unexplained_motion_floor + policy.noise_doubt * law.noise_share
+def _peak(law: LawFit) -> float:
+    """Return the phases' mean K over the law's K, if that is more: droplets may conduct better."""
+    values = dict(zip(law.names, law.values, strict=True))
+    return 1 + max((0.5 - law.bright_share) * values["contrast"] / values["diffusion"], 0)
+
+
+def _with_conducting_interfaces(law: LawFit, peak: float, thickness: float) -> LawFit:
+    """Widen the error of K by the interfaces' `thickness` times how much better they conduct."""
+    shift = (peak - 1) * thickness * law.values * np.equal(law.names, "diffusion")
+    return replace(law, covariance=law.covariance + np.outer(shift, shift))
+
+
+def _doubt(law: LawFit, policy: Policy) -> float:
+    """Return by how much more than its estimate a law may miss the motion."""
+    return policy.unexplained_motion_floor + policy.noise_doubt * law.noise_share
+
+
+def advantage(law: LawFit, other: LawFit, policy: Policy) -> float:
+    """Return how many times as much of the motion another law misses, at the least.
+
+    The other law's own noise is not held against it, since that only makes it harder to rule out.
+    """
+    doubt = _doubt(law, policy)
+    return (other.unexplained + doubt) / (law.unexplained + doubt)
 
 
 def main_mechanism(law: LawFit) -> str:
     """Return the mechanism whose term is the largest."""
-    sizes: dict[str, float] = {}
-    for name, size in zip(law.names, np.abs(law.values) * np.sqrt(law.strengths), strict=True):
-        kind = name.partition("_")[0]
-        sizes[kind] = sizes.get(kind, 0) + size
+    sizes = _mechanisms(law, np.abs(law.values) * np.sqrt(law.strengths))
     return max(sizes, key=sizes.__getitem__)
 
 
 def coefficients(law: LawFit) -> dict[str, Quantity]:
-    """Return the coefficients by name. Two of diffusion also give their mean."""
+    """Return the coefficients by name. A contrast of K is given as a K for each phase."""
     combinations = dict(zip(law.names, np.eye(len(law.names)), strict=True))
-    if "diffusion_dark" in law.names:
-        shares = law.strengths * [name.startswith("diffusion") for name in law.names]
-        carries = shares > MIN_CARRIED_SHARE * shares.sum()
-        combinations["diffusion"] = carries / carries.sum()
+    if (contrast := combinations.pop("contrast", None)) is not None:
+        dark = combinations["diffusion"] - law.bright_share * contrast
+        combinations |= {"diffusion_dark": dark, "diffusion_bright": dark + contrast}
     return {
         name: Quantity.normal(float(x @ law.values), float(np.sqrt(x @ law.covariance @ x)))
         for name, x in combinations.items()

@@ -28,6 +28,7 @@ MISFIT_BIAS_SHARE = 0.3  # The unseen part of the misfit is taken as this share 
 THICKNESS_BIAS = 0.3  # The relative error of the limit is this multiple of width over radius.
 LEAST_BIAS = 0.02  # The relative error of the equations' discretization.
 MAX_NOISE_CORRECTION = 0.5  # At most this share of the normal matrix is subtracted as noise.
+DROPLET_CONVEXITY = 0.8  # Above this `Equations.convexity`, one phase is the matrix of the other.
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,9 @@ class LawFit:
     """A fit of some coefficients.
 
     Attributes:
-        names: Those in `COLUMNS`, or "diffusion" for one K in both phases.
+        names: Those in `COLUMNS`, but K is split into "diffusion" and "contrast". The first is the
+            mean K of the phases, or that of the matrix. The second is K_bright − K_dark.
+        bright_share: The share of K_bright in "diffusion": 0, ½ or 1.
         strengths: The squared norm of each coefficient's column.
         unexplained: The share of the held-out motion that is missed, both without their noise.
         noise_share: The share of the observed motion that the noise of both sides amounts to.
@@ -43,6 +46,7 @@ class LawFit:
     """
 
     names: tuple[str, ...]
+    bright_share: float
     values: Array
     covariance: Array
     strengths: Array
@@ -58,7 +62,11 @@ class LawFit:
 
 def fit_law(sets: Sequence[Equations], names: tuple[str, ...], flowing: bool) -> LawFit:
     """Fit the named coefficients to sets of equations, which are in the order of time."""
-    rows, noise = _stacked(sets, names, flowing)
+    convexity = float(np.mean([one.convexity for one in sets]))
+    bright_share = float(convexity < 0) if abs(convexity) > DROPLET_CONVEXITY else 0.5
+    rows, noise = (x @ _selection(names, bright_share) for x in _stacked(sets, flowing))
+    # A second difference also holds the acceleration of the few interfaces that change fast.
+    noise = noise.clip(-(limits := CAUCHY_SCALE * _deviation(noise)), limits)
     scales = np.linalg.norm(rows, axis=0) + TINY
     rows, noise = rows / scales, noise / scales
     motion, columns, weights = rows[:, 0], rows[:, 1:], np.ones(len(rows))
@@ -94,6 +102,7 @@ def fit_law(sets: Sequence[Equations], names: tuple[str, ...], flowing: bool) ->
     units, size = scales[0] / scales[1:], np.sqrt(np.mean(motion**2))
     return LawFit(
         names,
+        bright_share,
         units * values,
         covariance * np.outer(units, units),
         np.diag(gram) / units**2,
@@ -104,18 +113,21 @@ def fit_law(sets: Sequence[Equations], names: tuple[str, ...], flowing: bool) ->
     )
 
 
-def _stacked(sets: Sequence[Equations], names: Sequence[str], flowing: bool) -> tuple[Array, Array]:
+def _selection(names: Sequence[str], bright_share: float) -> Array:
+    """Return the matrix from a row of the equations to the motion and the named columns."""
+    units = dict(zip(("motion", *COLUMNS), np.eye(1 + len(COLUMNS)), strict=True))
+    dark, bright = units["diffusion_dark"], units["diffusion_bright"]
+    units |= {"diffusion": dark + bright, "contrast": bright - bright_share * (dark + bright)}
+    return np.transpose([units[name] for name in ("motion", *names)])
+
+
+def _stacked(sets: Sequence[Equations], flowing: bool) -> Array:
     """Return the rows and the noise of all sets, each scaled by the error to be expected in it."""
-    chosen = [[True] + [False] * len(COLUMNS)]
-    chosen += [[False, *(column.startswith(name) for column in COLUMNS)] for name in names]
     parts = [one.flowing if flowing else one.still for one in sets]
     variances = [np.mean((MODEL_ERROR * x.rows[:, 0]) ** 2 + x.noise[:, 0] ** 2) for x in parts]
     sizes = np.sqrt(variances) + TINY
     pairs = [np.array([x.rows, x.noise]) / size for x, size in zip(parts, sizes, strict=True)]
-    rows, noise = np.concatenate(pairs, axis=1) @ np.transpose(chosen)
-    # A second difference also holds the acceleration of the few interfaces that change fast.
-    limits = CAUCHY_SCALE * _deviation(noise)
-    return rows, noise.clip(-limits, limits)
+    return np.concatenate(pairs, axis=1)
 
 
 def _deviation(values: Array) -> Array:

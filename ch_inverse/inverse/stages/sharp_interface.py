@@ -15,7 +15,7 @@ from ..fit_options import FitOptions
 from ..interfaces.pictures import outlined
 from ..interfaces.segmentation import Segmentation
 from ..policy import Policy
-from ..sharp.mechanism import Comparison, coefficients, compare_laws, main_mechanism, misfit
+from ..sharp.mechanism import Comparison, advantage, coefficients, compare_laws, main_mechanism
 
 SECONDS, SECONDS_PER_SAMPLE = 1.5, 1e-6  # What the stage takes on the reference machine.
 SHOWN_EQUATIONS = 600  # The result keeps this many for its figure.
@@ -39,32 +39,21 @@ def fit_sharp_interface(
     if not runs or (not needed and monitor.seconds_left() < seconds):
         return None
     monitor.begin("sharp interface")
-    comparison = compare_laws([one.survey(options) for one in runs], options)
+    runs = [one.survey(options) for one in runs]
     found = _unexplained(runs[0], options)
-    if comparison:
-        found = _with_law(
-            found, _with_peak(comparison, mobility, found.phases), runs[0].axes, options
-        )
+    if comparison := compare_laws(runs, options, _peak(mobility, found.phases)):
+        found = _with_law(found, comparison, runs[0].axes, options)
     numbers = {name: one.value for name, one in found.quantities.items()}
     numbers |= {} if found.explained is None else {"explained": found.explained}
     monitor.record(f"named {found.mechanism or 'no mechanism'}", found.summary, **numbers)
     return found
 
 
-def _with_peak(comparison: Comparison, mobility: Curve | None, phases: Interval) -> Comparison:
-    """Widen the errors of K by the interfaces' thickness times how much better they conduct."""
+def _peak(mobility: Curve | None, phases: Interval) -> float | None:
+    """Return the mobility in the middle of an interface, over the mean of the phases."""
     if not mobility or not mobility(phases).mean() > 0:
-        return comparison
-    law, excess = comparison.best, mobility(np.mean(phases)) / mobility(phases).mean() - 1
-    shift = (
-        excess
-        * comparison.last.thickness
-        * law.values
-        * [x.startswith("diffusion") for x in law.names]
-    )
-    return replace(
-        comparison, best=replace(law, covariance=law.covariance + np.outer(shift, shift))
-    )
+        return None
+    return float(mobility(np.mean(phases)) / mobility(phases).mean())
 
 
 def disagreement(fit: FitData, law: SharpInterface | None) -> Iterator[str]:
@@ -151,7 +140,7 @@ def _objection(comparison: Comparison, dimension: int, policy: Policy) -> str | 
             "reverse order, reverse them or give their times with --times."
         )
     least = policy.min_rival_ratio_in_plane if dimension == 2 else policy.min_rival_ratio
-    if misfit(rival, policy) < least * misfit(law, policy):
+    if advantage(law, rival, policy) < least:
         return (
             f"The frames do not tell {main} from {main_mechanism(rival)}, which predict "
             f"{explained:.0%} and {max(1 - rival.unexplained, 0):.0%} of the motion. A field with "
