@@ -28,7 +28,7 @@ class SharpInterface:
         flow: σ/η, in length / time.
         relaxation: M = γL, in length² / time.
         diffusion_dark, diffusion_bright: K in each phase, if they differ. `diffusion` is then their
-            mean or, around round droplets, that of the matrix.
+            mean or, around droplets, that of the matrix.
         uniform_speed: With relaxation, the speed at which a flat interface moved into the dark
             phase in the last frames.
         interface_energy: σ, if it was given.

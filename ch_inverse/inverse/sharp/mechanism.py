@@ -109,12 +109,14 @@ def _widened(law: LawFit, sets: Sequence[Equations], flowing: bool) -> LawFit:
     """Add to the errors how far each term that was left out would move the coefficients.
 
     A shift counts in full once that term is a standard error above zero. One such term is diffusion
-    along the interfaces, which a mobility that peaks within them gives.
+    along the interfaces, which a mobility that peaks within them gives. A weak flow is also sought
+    without unseen forces, which can hide it.
     """
     covariance, refinements = law.covariance, ("contrast", "surface") * ("diffusion" in law.names)
-    for name in (*MECHANISMS, *refinements):
+    trials = [(name, flowing) for name in (*MECHANISMS, *refinements)]
+    for name, weighting in dict.fromkeys([*trials, ("flow", False)]):
         if name not in law.names:
-            wider = fit_law(sets, (*law.names, name), flowing)
+            wider = fit_law(sets, (*law.names, name), weighting)
             score = wider.values[-1] / wider.errors[-1]
             score = abs(score) if name == "contrast" else score
             shift = (wider.values[:-1] - law.values) * np.clip(score, 0, 1)

@@ -113,6 +113,11 @@ def _with_law(
         f"frames that were kept out of the fit, this law predicts {share} of the motion "
         f"beyond its noise, and the best law without {main} {rival:.0%}."
     )
+    if main == "relaxation" and len(axes) == 2 and law.bright_share != 0.5:
+        summary += (
+            " This holds for a flat sample: a section through a few spheres that ripen by "
+            "diffusion can look the same."
+        )
     if "relaxation" in numbers:
         last = comparison.last
         speed = last.mean_speed + numbers["relaxation"].value * last.mean_curvature
