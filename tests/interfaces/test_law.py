@@ -211,11 +211,13 @@ def test_curves_that_contradict_the_motion_are_doubted():
         assert len([*disagreement(replace(fitted("connected"), properties=implied), law)]) == count
 
 
-def test_a_mobility_that_peaks_in_the_interfaces_widens_the_error_of_k():
-    case, options = replace(CASES["droplets"], bump=3, steps=80), FitOptions(1.5, lone_rank())
+def test_the_interval_of_k_allows_for_a_mobility_that_peaks_in_the_interfaces():
+    case, options = replace(CASES["droplets"], bump=2, steps=80), FitOptions(1.5, lone_rank())
     s, runs = np.linspace(-1, 1, 21), [segmented(case.movie(), options)]
-    plain, told = (
+    unknown, peaked, flat = (
         fit_sharp_interface(runs, options, mobility=mobility).diffusion
-        for mobility in (None, Curve(s, 1 + 3 * (1 - s**2)))
+        for mobility in (None, Curve(s, 1 + 2 * (1 - s**2)), Curve(s, 1 + 0 * s))
     )
-    assert told.value == plain.value and told.lower < ENERGY / 4 < plain.lower
+    assert (unknown.value, unknown.upper) == (flat.value, flat.upper)
+    assert unknown.value / 2 < unknown.lower < ENERGY / 4 < flat.lower
+    assert peaked.lower == pytest.approx(unknown.lower, rel=0.02)

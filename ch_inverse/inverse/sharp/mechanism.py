@@ -10,6 +10,7 @@ import numpy as np
 from ...grid import Array
 from ...parallel import divide
 from ...results import Quantity
+from ...results.quantities import Z_95
 from ...results.sharp_interfaces import MECHANISMS
 from ..fit_options import FitOptions
 from ..interfaces.segmentation import Segmentation
@@ -19,6 +20,10 @@ from .regression import LawFit, fit_law
 from .windows import compared, middles
 
 MIN_SETS = 3  # Five frames give three sets of equations, of which one can be held out.
+# The motion hardly shows how well the interfaces themselves conduct. Unless that is known, the
+# interval of K allows for this multiple of the phases' mobility.
+UNKNOWN_PEAK = 3
+PEAK_BIAS = 0.8  # K is too high by up to this × (peak − 1) × the interfaces' width over radius.
 _DIFFUSIONS = ((), ("diffusion",), ("diffusion", "contrast"))
 LAWS = [sum(x, ()) for x in product(_DIFFUSIONS, ((), ("flow",)), ((), ("relaxation",)))][1:]
 
@@ -37,14 +42,21 @@ class Comparison:
     determined: bool
     last: Equations
 
+    def quantities(self, peak: float | None) -> dict[str, Quantity]:
+        """Return the best law's coefficients by name.
 
-def compare_laws(
-    segmentations: Sequence[Segmentation], options: FitOptions, peak: float | None = None
-) -> Comparison | None:
-    """Return the comparison, or None if the runs give too few equations. Collective.
+        `peak` is the mobility in the middle of an interface over that of the phases, if it is
+        known.
+        """
+        bias = ((UNKNOWN_PEAK if peak is None else peak) - 1) * PEAK_BIAS * self.last.thickness
+        return {
+            name: _allowing_for(x, bias) if name.startswith("diffusion") else x
+            for name, x in _coefficients(self.best).items()
+        }
 
-    `peak` is the mobility in the middle of an interface over that of the phases, if it is known.
-    """
+
+def compare_laws(segmentations: Sequence[Segmentation], options: FitOptions) -> Comparison | None:
+    """Return the comparison, or None if the runs give too few equations. Collective."""
 
     def equations(item: tuple[int, int, int]) -> Equations | None:
         run, turn, middle = item
@@ -54,23 +66,21 @@ def compare_laws(
     items = [(run, *x) for run, one in enumerate(segmentations) for x in enumerate(middles(one))]
     task = partial(options.progress, "Moving interfaces")
     sets = [one for one in divide(options.comm, equations, items, task) if one]
-    return choose_law(sets, options.policy, peak) if len(sets) >= MIN_SETS else None
+    return _chosen(sets, options.policy) if len(sets) >= MIN_SETS else None
 
 
-def choose_law(sets: Sequence[Equations], policy: Policy, peak: float | None = None) -> Comparison:
+def _chosen(sets: Sequence[Equations], policy: Policy) -> Comparison:
     """Return the comparison with or without unseen forces, whichever the motion calls for."""
-    flowing = _compared(sets, True, policy, peak)
+    flowing = _compared(sets, True, policy)
     if flowing.determined and "flow" in flowing.best.names:
         return flowing
     # Allowing for unseen forces costs much information, so it is kept only where it helps.
-    still = _compared(sets, False, policy, peak)
+    still = _compared(sets, False, policy)
     helps = advantage(flowing.best, still.best, policy) > policy.further_mechanism_gain
     return flowing if helps else still
 
 
-def _compared(
-    sets: Sequence[Equations], flowing: bool, policy: Policy, peak: float | None
-) -> Comparison:
+def _compared(sets: Sequence[Equations], flowing: bool, policy: Policy) -> Comparison:
     fits = [fit_law(sets, names, flowing) for names in LAWS]
     determined = [x for x in fits if _is_determined(x, policy.mechanism_z_score)]
     best = min(
@@ -85,9 +95,6 @@ def _compared(
         key=lambda x: (any(y < 0 for y in _mechanisms(x, x.values).values()), x.unexplained),
     )
     stands = _mechanisms(best, best.values / best.errors)[main] > policy.mechanism_z_score
-    if "diffusion" in best.names:
-        split = next(x for x in fits if {*x.names} == {*best.names, "contrast"})
-        best = _with_conducting_interfaces(best, peak or _peak(split), sets[-1].thickness)
     return Comparison(best, rival, bool(determined and stands), sets[-1])
 
 
@@ -101,7 +108,7 @@ def _is_determined(law: LawFit, z_score: float) -> bool:
     return (
         bool((np.abs(law.values) > z_score * law.errors).all())
         and min(_mechanisms(law, law.values).values()) > 0
-        and all(x.upper and x.upper > 0 for x in coefficients(law).values())
+        and all(x.upper and x.upper > 0 for x in _coefficients(law).values())
     )
 
 
@@ -124,18 +131,6 @@ def _widened(law: LawFit, sets: Sequence[Equations], flowing: bool) -> LawFit:
     return replace(law, covariance=covariance)
 
 
-def _peak(law: LawFit) -> float:
-    """Return the phases' mean K over the law's K, if that is more: droplets may conduct better."""
-    values = dict(zip(law.names, law.values, strict=True))
-    return 1 + max((0.5 - law.bright_share) * values["contrast"] / values["diffusion"], 0)
-
-
-def _with_conducting_interfaces(law: LawFit, peak: float, thickness: float) -> LawFit:
-    """Widen the error of K by the interfaces' `thickness` times how much better they conduct."""
-    shift = (peak - 1) * thickness * law.values * np.equal(law.names, "diffusion")
-    return replace(law, covariance=law.covariance + np.outer(shift, shift))
-
-
 def _doubt(law: LawFit, policy: Policy) -> float:
     """Return by how much more than its estimate a law may miss the motion."""
     return policy.unexplained_motion_floor + policy.noise_doubt * law.noise_share
@@ -156,7 +151,7 @@ def main_mechanism(law: LawFit) -> str:
     return max(sizes, key=sizes.__getitem__)
 
 
-def coefficients(law: LawFit) -> dict[str, Quantity]:
+def _coefficients(law: LawFit) -> dict[str, Quantity]:
     """Return the coefficients by name. A contrast of K is given as a K for each phase."""
     combinations = dict(zip(law.names, np.eye(len(law.names)), strict=True))
     if (contrast := combinations.pop("contrast", None)) is not None:
@@ -166,3 +161,10 @@ def coefficients(law: LawFit) -> dict[str, Quantity]:
         name: Quantity.normal(float(x @ law.values), float(np.sqrt(x @ law.covariance @ x)))
         for name, x in combinations.items()
     }
+
+
+def _allowing_for(quantity: Quantity, bias: float) -> Quantity:
+    """Return a normal quantity that may also be too high by the share `bias`, or too low if < 0."""
+    value, half = quantity.value, Z_95 * (quantity.standard_error or 0)
+    below, above = np.hypot(half, value * np.clip([bias, -bias], 0, 1)).tolist()
+    return Quantity(value, (below + above) / 2 / Z_95, value - below, value + above)

@@ -1,7 +1,7 @@
 """The stage "sharp interface": the law by which thin interfaces move."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import astuple, replace
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from ..fit_options import FitOptions
 from ..interfaces.pictures import outlined
 from ..interfaces.segmentation import Segmentation
 from ..policy import Policy
-from ..sharp.mechanism import Comparison, advantage, coefficients, compare_laws, main_mechanism
+from ..sharp.mechanism import Comparison, advantage, compare_laws, main_mechanism
 
 SECONDS, SECONDS_PER_SAMPLE = 1.5, 1e-6  # What the stage takes on the reference machine.
 SHOWN_EQUATIONS = 600  # The result keeps this many for its figure.
@@ -41,8 +41,8 @@ def fit_sharp_interface(
     monitor.begin("sharp interface")
     runs = [one.survey(options) for one in runs]
     found = _unexplained(runs[0], options)
-    if comparison := compare_laws(runs, options, _peak(mobility, found.phases)):
-        found = _with_law(found, comparison, runs[0].axes, options)
+    if comparison := compare_laws(runs, options):
+        found = _with_law(found, comparison, runs[0].axes, options, mobility)
     numbers = {name: one.value for name, one in found.quantities.items()}
     numbers |= {} if found.explained is None else {"explained": found.explained}
     monitor.record(f"named {found.mechanism or 'no mechanism'}", found.summary, **numbers)
@@ -84,7 +84,11 @@ def _unexplained(run: Segmentation, options: FitOptions) -> SharpInterface:
 
 
 def _with_law(
-    found: SharpInterface, comparison: Comparison, axes: Sequence[Axis], options: FitOptions
+    found: SharpInterface,
+    comparison: Comparison,
+    axes: Sequence[Axis],
+    options: FitOptions,
+    mobility: Curve | None,
 ) -> SharpInterface:
     law, main = comparison.best, main_mechanism(comparison.best)
     shown = evenly_spaced_indices(len(law.observed), SHOWN_EQUATIONS)
@@ -105,7 +109,8 @@ def _with_law(
     if objection := _objection(comparison, len(axes), options.policy):
         return replace(found, summary=objection)
 
-    numbers, rival = coefficients(law), max(1 - comparison.rival.unexplained, 0)
+    numbers = comparison.quantities(_peak(mobility, found.phases))
+    rival = max(1 - comparison.rival.unexplained, 0)
     others = [name for name in MECHANISMS if name in numbers and name != main]
     share = f"{explained:.0%}" if explained < 0.99 else "over 99%"
     summary = (
@@ -159,11 +164,8 @@ def _objection(comparison: Comparison, dimension: int, policy: Policy) -> str | 
 def _material(numbers: dict[str, Quantity], energy: float, gap: Array) -> dict[str, Quantity]:
     """Return b = K Δφ²/σ and η = σ / (σ/η), as far as their coefficients were found."""
     found = {}
-    if (diffusion := numbers.get("diffusion")) and diffusion.standard_error:
-        factor = float(gap**2 / energy)
-        found["mobility"] = Quantity.normal(
-            factor * diffusion.value, factor * diffusion.standard_error
-        )
+    if diffusion := numbers.get("diffusion"):
+        found["mobility"] = Quantity(*(float(gap**2 / energy * x) for x in astuple(diffusion)))
     if (flow := numbers.get("flow")) and flow.standard_error and flow.lower and flow.upper:
         error = energy * flow.standard_error / flow.value**2
         upper = energy / flow.lower if flow.lower > 0 else None
