@@ -345,6 +345,9 @@ class Policy:
     """A mechanism is named only if every law without it leaves this many times as much."""
     min_rival_ratio_in_plane: float = 3
     """Replaces `min_rival_ratio` for a plane, which may be a section of a few moving droplets."""
+    min_relaxing_discs: int = 12
+    """Droplets that ripen in a plane must be so many to be named as relaxation. Each gives only one
+    rate of growth, so the sections of a few spheres can follow that law by chance."""
     max_motion_noise: float = 0.5
     """No mechanism is named if the noise amounts to a larger share of the observed motion."""
 

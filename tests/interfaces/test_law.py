@@ -48,12 +48,20 @@ def test_each_mechanism_is_named_with_its_coefficient(name, mechanisms):
     assert_law(fitted(name), name, mechanisms, 0.15 if name == "walls" else 0.08)
 
 
-def test_droplets_that_relax_in_a_plane_are_said_to_resemble_a_section():
-    case = replace(CASES["droplets"], duration=150, mobility=(0, 0), relaxation=1, steps=20)
+@pytest.mark.parametrize(
+    ("fraction", "conserved", "named"),
+    [(0.3, True, True), (0.12, True, False), (0.12, False, True)],
+)
+def test_a_few_droplets_that_ripen_by_relaxation_may_be_a_section(fraction, conserved, named):
+    relaxing = {"mobility": (0, 0), "relaxation": 1, "conserved": conserved, "steps": 20}
+    case = replace(
+        CASES["droplets"], duration=100 if conserved else 30, fraction=fraction, **relaxing
+    )
     law = ch.identify(case.movie(), method="sharp").sharp_interface
-    assert law.mechanism == "relaxation" and "a section" in law.summary
-    assert law.relaxation.lower < case.truth["relaxation"] < law.relaxation.upper
-    assert "a section" not in fitted("relaxation").sharp_interface.summary
+    if named:
+        assert law.relaxation.lower < case.truth["relaxation"] < law.relaxation.upper, law.summary
+    else:
+        assert not law.mechanism and "a section through a few spheres" in law.summary
 
 
 def test_unequal_mobilities_are_told_apart():

@@ -66,6 +66,7 @@ class Equations:
         mean_speed: The mean of V over the interfaces.
         mean_curvature: The mean of κ.
         convexity: That over the mean of |κ|: 1 for bright droplets, and −1 for dark ones.
+        total_curvature: The integral of κ, to which each bright disc in a plane adds 2π.
     """
 
     run: int
@@ -77,6 +78,7 @@ class Equations:
     mean_speed: float
     mean_curvature: float
     convexity: float
+    total_curvature: float
 
 
 def assemble(views: Sequence[View], times: Array, run: int, blur: float | None) -> Equations | None:
@@ -134,6 +136,7 @@ def assemble(views: Sequence[View], times: Array, run: int, blur: float | None) 
         float(np.average(moved[usable], weights=shares) / span),
         float(np.average(curvatures, weights=shares)),
         float(shares @ curvatures / (shares @ np.abs(curvatures) + TINY)),
+        float(outline.areas @ outline.curvatures),
     )
 
 

@@ -35,12 +35,15 @@ class Comparison:
     Attributes:
         determined: Whether the motion clearly shows each term of the best law.
         last: The latest set of equations.
+        exchanging_discs: For droplets that relax in a plane, their mean number, if some grow as
+            others shrink.
     """
 
     best: LawFit
     rival: LawFit
     determined: bool
     last: Equations
+    exchanging_discs: float | None
 
     def quantities(self, peak: float | None) -> dict[str, Quantity]:
         """Return the best law's coefficients by name.
@@ -95,7 +98,16 @@ def _compared(sets: Sequence[Equations], flowing: bool, policy: Policy) -> Compa
         key=lambda x: (any(y < 0 for y in _mechanisms(x, x.values).values()), x.unexplained),
     )
     stands = _mechanisms(best, best.values / best.errors)[main] > policy.mechanism_z_score
-    return Comparison(best, rival, bool(determined and stands), sets[-1])
+    return Comparison(best, rival, bool(determined and stands), sets[-1], _exchanging(best, sets))
+
+
+def _exchanging(law: LawFit, sets: Sequence[Equations]) -> float | None:
+    """Return the number of droplets, if they lose under half of what curvature alone would take."""
+    rate = _mechanisms(law, law.values).get("relaxation", 0)
+    if law.bright_share == 0.5 or not rate > 0:
+        return None
+    kept = np.mean([1 + one.mean_speed / (rate * one.mean_curvature) for one in sets]) > 0.5
+    return abs(float(np.mean([x.total_curvature for x in sets]))) / (2 * np.pi) if kept else None
 
 
 def _mechanisms(law: LawFit, numbers: Array) -> dict[str, float]:

@@ -118,11 +118,6 @@ def _with_law(
         f"frames that were kept out of the fit, this law predicts {share} of the motion "
         f"beyond its noise, and the best law without {main} {rival:.0%}."
     )
-    if main == "relaxation" and len(axes) == 2 and law.bright_share != 0.5:
-        summary += (
-            " This holds for a flat sample: a section through a few spheres that ripen by "
-            "diffusion can look the same."
-        )
     if "relaxation" in numbers:
         last = comparison.last
         speed = last.mean_speed + numbers["relaxation"].value * last.mean_curvature
@@ -155,6 +150,11 @@ def _objection(comparison: Comparison, dimension: int, policy: Policy) -> str | 
             f"The frames do not tell {main} from {main_mechanism(rival)}, which predict "
             f"{explained:.0%} and {max(1 - rival.unexplained, 0):.0%} of the motion. A field with "
             "more droplets or domains would."
+        )
+    if dimension == 2 and (comparison.exchanging_discs or np.inf) < policy.min_relaxing_discs:
+        return (
+            "The droplets move as by relaxation, but so can a section through a few spheres that "
+            f"ripen by diffusion. A field with {policy.min_relaxing_discs} droplets would tell."
         )
     if not comparison.determined:
         return f"The motion suggests {main}, but too few interfaces show to give its coefficient."
