@@ -25,9 +25,12 @@ time = {end = 1e-4, step = 1e-4}
 solver = {assembly = "ufl"}
 """
 MEASURE = """
+import signal
 import ch_inverse as ch
 from ch_inverse.fem.runtime import require_dolfinx
 from ch_inverse.parallel import world
+
+signal.signal(signal.SIGINT, signal.default_int_handler)  # A shell's background jobs ignore it.
 
 def main():
     require_dolfinx()
