@@ -78,6 +78,26 @@ def sample_weights(axes: Sequence[Axis]) -> Array:
     return reduce(np.multiply.outer, [axis.weights / axis.spacing for axis in axes])
 
 
+def spacings(axes: Sequence[Axis]) -> Array:
+    return np.array([axis.spacing for axis in axes])
+
+
+def periods(axes: Sequence[Axis]) -> Array:
+    """Return the length of each periodic axis, and 0 for any other."""
+    return np.array([axis.length * axis.periodic for axis in axes])
+
+
+def minimum_image(differences: Array, axes: Sequence[Axis]) -> Array:
+    """Return differences of points, as [..., axis], the short way round each periodic axis."""
+    box = periods(axes)
+    return differences - box * np.round(differences / np.where(box > 0, box, np.inf))
+
+
+def edge_modes(axes: Sequence[Axis]) -> list[str]:
+    """Return how a filter of `scipy.ndimage` continues each axis."""
+    return ["wrap" if axis.periodic else "reflect" for axis in axes]
+
+
 def per_axis(
     what: str, given: str | Sequence[str], choices: Sequence[str], dimension: int
 ) -> tuple[str, ...]:

@@ -205,8 +205,9 @@ class Policy:
     patient_work: float = 1.6e10
     """After this work, about twenty seconds, a descent ends as soon as its progress is slow."""
     trial_work: float = 5e9
-    """If the phases are distinct from the first frame on and the weak result says nothing, a
-    descent must follow the frames within this work. Resolved interfaces take far less."""
+    """If the phases are distinct from the first frame on and the weak result says nothing, multiple
+    shooting must find a model that follows the frames within this work, or it gives up. Resolved
+    interfaces take far less."""
     short_step_work_factor: float = 6000
     """Descents with short time steps take this many times the segments' work."""
     max_segment_modes: float = 1.2e6

@@ -18,7 +18,7 @@ import numpy as np
 from scipy import ndimage
 
 from ...errors import InputError
-from ...grid import Array, Axis, Mask, sample_weights
+from ...grid import Array, Axis, Mask, edge_modes, sample_weights
 from ...spaces.modes import AxisModes, Basis
 from ..spectral.filters import Shells, low_pass
 
@@ -234,7 +234,7 @@ class PaddedGrid:
                 "derivative can be taken. Use a larger window or mask, or leave out frames with "
                 "large holes."
             )
-        modes = ["wrap" if axis.periodic else "reflect" for axis in basis.axes]
+        modes = edge_modes(basis.axes)
         widths = [EDGE_WIDTH * step / axis.spacing for axis in basis.axes]
         # A Gaussian truncated at fewer than five widths would show in the derivatives.
         return ndimage.gaussian_filter(core, widths, mode=modes, truncate=5)

@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 from scipy import ndimage
 
-from ...grid import TINY, Array, Axis, Mask
+from ...grid import TINY, Array, Axis, Mask, spacings
 from .levels import TwoPhases
-from .outlines import Outline, coverage, spacings, trace
+from .outlines import Outline, coverage, trace
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,11 @@ class Frame:
     axes: tuple[Axis, ...]
     smoothing: float
     objects: Array | None = None
+
+    @property
+    def labels(self) -> Array | None:
+        """The `objects` of a label image. A mask or a grey frame has none."""
+        return None if self.objects is None or self.objects.dtype == bool else self.objects
 
     @cached_property
     def visible(self) -> Mask:

@@ -18,7 +18,7 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy import ndimage, special
 
-from ...grid import TINY, Array, Axis, Mask
+from ...grid import TINY, Array, Axis, Mask, edge_modes
 from ...observation.light import across, polynomial, units_of_degree
 
 DARK_DEGREES = {2: 4, 3: 2}  # The degree of the polynomial for the dark level, by dimension.
@@ -51,11 +51,6 @@ class TwoPhases:
     levels: tuple[float, float]
     misfit: float
     unevenness: Array | float = 0.0
-
-
-def edge_modes(axes: Sequence[Axis]) -> list[str]:
-    """Return how a filter continues each axis."""
-    return ["wrap" if axis.periodic else "reflect" for axis in axes]
 
 
 def from_mask(bright: Mask, known: Mask, axes: Sequence[Axis], smoothing: float) -> TwoPhases:

@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 from scipy import ndimage, sparse
 
-from ...grid import TINY, Array, Axis, Mask
+from ...grid import TINY, Array, Axis, Mask, spacings
 
 MARGIN = 3  # A level set is continued by this many pixels, so that outlines reach its edges.
 
@@ -48,10 +48,6 @@ class Outline:
         areas, shares = self.areas @ clusters, clusters.T * self.areas
         points, normals = (shares @ x / areas[:, None] for x in (self.points, self.normals))
         return Outline(points, _unit(normals), areas, shares @ self.curvatures / areas)
-
-
-def spacings(axes: Sequence[Axis]) -> Array:
-    return np.array([axis.spacing for axis in axes])
 
 
 def continued(field: Array, axes: Sequence[Axis], margins: Sequence[int]) -> Array:

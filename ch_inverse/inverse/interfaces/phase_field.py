@@ -4,12 +4,10 @@ import numpy as np
 from scipy import ndimage
 
 from ...errors import InputError
-from ...grid import Array
+from ...grid import Array, edge_modes, spacings
 from ...model import finite
 from ...series import Series
 from ..policy import Policy
-from .levels import edge_modes
-from .outlines import spacings
 from .segmentation import Segmentation
 
 GAUSSIAN_WIDTH = 0.8  # A step blurred by this multiple of ℓ is as steep as tanh(x / ℓ).

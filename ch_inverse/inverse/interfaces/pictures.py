@@ -3,10 +3,9 @@
 import numpy as np
 from scipy import ndimage
 
-from ...grid import TINY, Array
+from ...grid import TINY, Array, spacings
 from ...observation.alignment import filled
 from ...results import OutlinedFrame
-from .outlines import spacings
 from .segmentation import Segmentation
 
 SHOWN_PIXELS = 400  # A picture is thinned to about this many pixels along its longer side.

@@ -6,7 +6,7 @@ from functools import lru_cache, partial
 import numpy as np
 from scipy import ndimage
 
-from ...grid import TINY, Array
+from ...grid import TINY, Array, spacings
 from ...observation.alignment import filled
 from ...parallel import Comm, divide, together
 from ...series import Series
@@ -17,7 +17,6 @@ from ..fit_options import FitOptions
 from ..policy import Policy
 from .frame import Frame
 from .levels import from_grey, from_mask
-from .outlines import spacings
 
 MIN_SMOOTHING = 0.8  # In pixels. With less, the normals would follow the grid.
 MASK_SMOOTHING = 1.2  # In pixels. With less, the steps of a mask would count as curvature.

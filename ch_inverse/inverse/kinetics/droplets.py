@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.special import stdtrit
 
-from ...grid import Array, Axis
+from ...grid import Array, Axis, minimum_image
 from ...parallel import divide, together
 from ...results import QUANTILES_95, Droplets, DropletTable, Quantity
 from ..data.scan import evenly_spaced_indices
@@ -17,7 +17,7 @@ from ..interfaces.frame import Frame
 from ..interfaces.pictures import outlined
 from ..interfaces.segmentation import Segmentation
 from .splitting import FrameDroplets, split
-from .tracking import DISSOLVES, MERGES, STAYS, link, periods
+from .tracking import DISSOLVES, MERGES, STAYS, link
 
 CONVEX_SCALE = 0.5  # Curvatures are averaged over this share of a droplet's radius, against noise.
 MIN_BEND = 0.25  # Where curvature times radius is smaller, as on a facet, an interface is flat.
@@ -29,7 +29,7 @@ WANDER_LAGS = 6  # The distance that droplets wander is measured for this many l
 
 def droplet_phase(frame: Frame, options: FitOptions) -> bool | None:
     """Return True if the droplets of a frame are bright, False if dark, and None if it has none."""
-    if frame.objects is not None and frame.objects.dtype != bool:
+    if frame.labels is not None:
         return True
     smooth = frame.outline.merged(frame.outline.clusters(CONVEX_SCALE * frame.size))
     bent = np.abs(smooth.curvatures) * frame.size > MIN_BEND
@@ -121,10 +121,10 @@ def ripening_rate(times: Array, radii: Array) -> Quantity | None:
 
 def _wander(table: DropletTable, times: Array, axes: Sequence[Axis]) -> tuple[Array, Array]:
     """Return some lags, and the root mean square distance that whole droplets move in each."""
-    order, box = np.lexsort((table.frame, table.droplet)), periods(axes)
+    order = np.lexsort((table.frame, table.droplet))
     droplets, centres, inside = table.droplet[order], table.centre[order], table.inside[order]
     steps = np.diff(centres, axis=0, prepend=centres[:1])
-    paths = np.cumsum(steps - box * np.round(steps / np.where(box > 0, box, np.inf)), axis=0)
+    paths = np.cumsum(minimum_image(steps, axes), axis=0)
     moments, longest = times[table.frame[order]], max(int(np.bincount(droplets).max()) // 2, 1)
     rows = []
     for lag in np.unique(np.geomspace(1, longest, WANDER_LAGS).round().astype(int)):

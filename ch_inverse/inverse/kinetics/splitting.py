@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage, spatial
 
-from ...grid import Array, Mask
+from ...grid import Array, Mask, spacings
 from ..interfaces.frame import Frame
-from ..interfaces.outlines import continued, spacings
+from ..interfaces.outlines import continued
 
 # Two droplets are split if the smaller one's radius exceeds half of their neck's width by this
 # share, once `SPLIT_PIXELS` are added to both against the steps of the grid.
@@ -104,8 +104,8 @@ def split(frame: Frame, bright: bool) -> Split:
     if any(margins):
         shares = continued(shares, axes, margins)
         depths = ndimage.distance_transform_edt(shares > 0.5, spacing)
-    if frame.objects is not None and frame.objects.dtype != bool:
-        labels = measure.label(continued(frame.objects, axes, margins))
+    if frame.labels is not None:
+        labels = measure.label(continued(frame.labels, axes, margins))
         return Split(frame, margins, labels, shares, depths)
     within = shares > 0.5
     smooth = ndimage.gaussian_filter(depths / frame.pixel, DEPTH_SMOOTHING)

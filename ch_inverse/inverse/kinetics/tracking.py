@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse, spatial
 from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 
-from ...grid import Array, Axis, Indices
+from ...grid import Axis, Indices, periods
 from ...results.droplets import FATES
 from .splitting import FrameDroplets
 
@@ -15,11 +15,6 @@ CANDIDATES = 4  # A droplet is compared with this many nearest ones in the next 
 MAX_STEP_SHARE = 0.5
 MIN_GAINED_SHARE = 0.5  # A lost droplet has merged if a neighbour gains this share of its volume.
 STAYS, DISSOLVES, MERGES, LEAVES = range(len(FATES))
-
-
-def periods(axes: Sequence[Axis]) -> Array:
-    """Return the length of each periodic axis, and 0 for any other."""
-    return np.array([axis.length * axis.periodic for axis in axes])
 
 
 def link(

@@ -20,10 +20,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from ...grid import TINY, Array
+from ...grid import TINY, Array, edge_modes, spacings
 from ..interfaces.frame import Frame
-from ..interfaces.levels import edge_modes
-from ..interfaces.outlines import continued, spacings
+from ..interfaces.outlines import continued
 from .patches import Patches, patch_radius
 from .surroundings import Influences, influences
 from .weighting import whitening
@@ -60,12 +59,12 @@ class Equations:
     Attributes:
         times: Those of the first frame and of the last.
         still: The equations weighted for a material that does not flow.
-        flowing: Weighted for one that does, and so also feels unseen forces.
+        flowing: Weighted for one that does, and so is also stirred from beyond the window.
         places: [equation, axis]: where each lies, from 0 to 1 across the window.
         thickness: The width of the interfaces, over their typical radius of curvature.
         mean_speed: The mean of V over the interfaces.
         mean_curvature: The mean of κ.
-        convexity: That over the mean of |κ|: 1 for bright droplets, and −1 for dark ones.
+        convexity: The mean of κ over that of |κ|: 1 for bright droplets, and −1 for dark ones.
         total_curvature: The integral of κ, to which each bright disc in a plane adds 2π.
     """
 

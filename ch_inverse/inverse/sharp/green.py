@@ -13,8 +13,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 from scipy import fft, sparse
 
-from ...grid import Array, Axis
-from ..interfaces.outlines import spacings
+from ...grid import Array, Axis, spacings
 
 type Odd = Collection[int]
 """The axes along which a field changes its sign in a mirror, as a vector's component does."""

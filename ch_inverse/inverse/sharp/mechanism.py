@@ -35,15 +35,15 @@ class Comparison:
     Attributes:
         determined: Whether the motion clearly shows each term of the best law.
         last: The latest set of equations.
-        exchanging_discs: For droplets that relax in a plane, their mean number, if some grow as
-            others shrink.
+        ripening_droplets: For a law with relaxation, the mean number of droplets in a plane, if
+            some grow as others shrink.
     """
 
     best: LawFit
     rival: LawFit
     determined: bool
     last: Equations
-    exchanging_discs: float | None
+    ripening_droplets: float | None
 
     def quantities(self, peak: float | None) -> dict[str, Quantity]:
         """Return the best law's coefficients by name.
@@ -73,11 +73,11 @@ def compare_laws(segmentations: Sequence[Segmentation], options: FitOptions) -> 
 
 
 def _chosen(sets: Sequence[Equations], policy: Policy) -> Comparison:
-    """Return the comparison with or without unseen forces, whichever the motion calls for."""
+    """Compare the laws with and without an allowance for a flow from beyond the field of view."""
     flowing = _compared(sets, True, policy)
     if flowing.determined and "flow" in flowing.best.names:
         return flowing
-    # Allowing for unseen forces costs much information, so it is kept only where it helps.
+    # That allowance costs much information, so it is kept only where it helps.
     still = _compared(sets, False, policy)
     helps = advantage(flowing.best, still.best, policy) > policy.further_mechanism_gain
     return flowing if helps else still
@@ -89,7 +89,8 @@ def _compared(sets: Sequence[Equations], flowing: bool, policy: Policy) -> Compa
     best = min(
         determined or [x for x in fits if len(x.names) == 1],
         key=lambda x: (
-            (x.unexplained + _doubt(x, policy)) * policy.further_mechanism_gain ** len(x.names)
+            (x.unexplained + _uncertainty(x, policy))
+            * policy.further_mechanism_gain ** len(x.names)
         ),
     )
     main, best = main_mechanism(best), _widened(best, sets, flowing)
@@ -97,14 +98,20 @@ def _compared(sets: Sequence[Equations], flowing: bool, policy: Policy) -> Compa
         (x for x in fits if main not in x.names),
         key=lambda x: (any(y < 0 for y in _mechanisms(x, x.values).values()), x.unexplained),
     )
-    stands = _mechanisms(best, best.values / best.errors)[main] > policy.mechanism_z_score
-    return Comparison(best, rival, bool(determined and stands), sets[-1], _exchanging(best, sets))
+    significant = _mechanisms(best, best.values / best.errors)[main] > policy.mechanism_z_score
+    return Comparison(
+        best, rival, bool(determined and significant), sets[-1], _ripening_droplets(best, sets)
+    )
 
 
-def _exchanging(law: LawFit, sets: Sequence[Equations]) -> float | None:
-    """Return the number of droplets, if they lose under half of what curvature alone would take."""
+def _ripening_droplets(law: LawFit, sets: Sequence[Equations]) -> float | None:
+    """Return the mean number of droplets in a plane, if they relax and keep most of their area.
+
+    They keep it if they shrink, on average, at under half of the speed Mκ. Each disc adds 2π to the
+    total curvature, which thus counts them.
+    """
     rate = _mechanisms(law, law.values).get("relaxation", 0)
-    if law.bright_share == 0.5 or not rate > 0:
+    if not law.has_matrix or not rate > 0:
         return None
     kept = np.mean([1 + one.mean_speed / (rate * one.mean_curvature) for one in sets]) > 0.5
     return abs(float(np.mean([x.total_curvature for x in sets]))) / (2 * np.pi) if kept else None
@@ -129,7 +136,7 @@ def _widened(law: LawFit, sets: Sequence[Equations], flowing: bool) -> LawFit:
 
     A shift counts in full once that term is a standard error above zero. One such term is diffusion
     along the interfaces, which a mobility that peaks within them gives. A weak flow is also sought
-    without unseen forces, which can hide it.
+    without the allowance for a flow from outside, which can hide it.
     """
     covariance, refinements = law.covariance, ("contrast", "surface") * ("diffusion" in law.names)
     trials = [(name, flowing) for name in (*MECHANISMS, *refinements)]
@@ -143,8 +150,8 @@ def _widened(law: LawFit, sets: Sequence[Equations], flowing: bool) -> LawFit:
     return replace(law, covariance=covariance)
 
 
-def _doubt(law: LawFit, policy: Policy) -> float:
-    """Return by how much more than its estimate a law may miss the motion."""
+def _uncertainty(law: LawFit, policy: Policy) -> float:
+    """Return the uncertainty of the share of the motion that a law leaves unexplained."""
     return policy.unexplained_motion_floor + policy.noise_doubt * law.noise_share
 
 
@@ -153,8 +160,8 @@ def advantage(law: LawFit, other: LawFit, policy: Policy) -> float:
 
     The other law's own noise is not held against it, since that only makes it harder to rule out.
     """
-    doubt = _doubt(law, policy)
-    return (other.unexplained + doubt) / (law.unexplained + doubt)
+    margin = _uncertainty(law, policy)
+    return (other.unexplained + margin) / (law.unexplained + margin)
 
 
 def main_mechanism(law: LawFit) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse, spatial
 
-from ...grid import TINY, Array, Axis
+from ...grid import TINY, Array, Axis, minimum_image, periods
 from ..interfaces.frame import Frame
 from ..interfaces.outlines import Outline
 
@@ -37,8 +37,7 @@ class Patches:
     """
 
     def __init__(self, outline: Outline, axes: Sequence[Axis], radius: float) -> None:
-        self.radius = radius
-        self._periods = np.array([axis.length * axis.periodic for axis in axes])
+        self.radius, self._axes = radius, axes
         tree, taken, centres = self._tree(outline), np.zeros(len(outline), bool), []
         for element in range(len(outline)):
             if not taken[element]:
@@ -49,8 +48,8 @@ class Patches:
 
     def _tree(self, outline: Outline) -> spatial.KDTree:
         places = np.c_[outline.points / self.radius, NORMAL_WEIGHT * outline.normals]
-        periods = np.r_[self._periods / self.radius, 0 * self._periods]
-        return spatial.KDTree(places, boxsize=periods * (1 + 1e-12))
+        box = np.r_[periods(self._axes) / self.radius, np.zeros(len(self._axes))]
+        return spatial.KDTree(places, boxsize=box * (1 + 1e-12))
 
     def averaging(self, outline: Outline) -> tuple[sparse.csr_array, Array]:
         """Return the matrix that averages over each patch of an outline, and the patches' areas."""
@@ -67,12 +66,7 @@ class Patches:
     def heights(self, averaging: sparse.csr_array, outline: Outline) -> Array:
         """Return how far an outline lies beyond each patch's centre, along the normals."""
         entries = averaging.tocoo()
-        gaps = self.gaps(outline.points[entries.col] - self.points[entries.row])
+        gaps = minimum_image(outline.points[entries.col] - self.points[entries.row], self._axes)
         # Along the mean of the two normals, all points of one circle have the same height.
         normals = (self.normals[entries.row] + outline.normals[entries.col]) / 2
         return np.bincount(entries.row, entries.data * np.sum(gaps * normals, 1), len(self.points))
-
-    def gaps(self, differences: Array) -> Array:
-        """Return the shortest vectors that stand for these differences of points."""
-        periods = np.where(self._periods > 0, self._periods, np.inf)
-        return differences - self._periods * np.round(differences / periods)

@@ -56,6 +56,11 @@ class LawFit:
     predicted: Array
 
     @property
+    def has_matrix(self) -> bool:
+        """Whether one phase forms droplets, and the other their matrix."""
+        return self.bright_share != 0.5
+
+    @property
     def errors(self) -> Array:
         return np.sqrt(np.diag(self.covariance))
 

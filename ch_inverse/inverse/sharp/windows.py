@@ -12,10 +12,10 @@ from functools import cached_property
 import numpy as np
 from scipy import ndimage, sparse
 
-from ...grid import TINY, Array, Axis, Mask
+from ...grid import TINY, Array, Axis, Mask, spacings
 from ..data.scan import evenly_spaced_indices
 from ..interfaces.frame import Frame
-from ..interfaces.outlines import Outline, spacings
+from ..interfaces.outlines import Outline
 from ..interfaces.segmentation import Segmentation
 from .green import GreenGrid
 from .patches import SPACING, patch_radius

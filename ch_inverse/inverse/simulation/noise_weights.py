@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from ...grid import Array
+from ...grid import Array, edge_modes
 from ...observation.noise import ShotNoise
 from ...observation.repairs import ScanLines
 from ...spaces.modes import Basis
@@ -43,7 +43,7 @@ def noise_weights(data: PreparedSeries, index: int, basis: Basis) -> Array:
         known = (grey > low + reach) & (grey < high - reach)
         known &= ndimage.map_coordinates(clipped, grid, order=1, mode="nearest") == 0
         one_pixel = [1 / (x[1] - x[0]) for x in pixels]  # The grid must resolve the weight's edge.
-        ends = ["wrap" if axis.periodic else "reflect" for axis in basis.axes]
+        ends = edge_modes(basis.axes)
         weights *= ndimage.gaussian_filter(known.astype(float), one_pixel, mode=ends) ** 2
     if (trust := data.once(pixel_trust)) is not None:
         shift, corner = acquisition.pixel_shifts[index], [part.start for part in acquisition.box]

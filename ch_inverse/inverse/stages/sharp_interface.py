@@ -151,7 +151,7 @@ def _objection(comparison: Comparison, dimension: int, policy: Policy) -> str | 
             f"{explained:.0%} and {max(1 - rival.unexplained, 0):.0%} of the motion. A field with "
             "more droplets or domains would."
         )
-    if dimension == 2 and (comparison.exchanging_discs or np.inf) < policy.min_relaxing_discs:
+    if dimension == 2 and (comparison.ripening_droplets or np.inf) < policy.min_relaxing_discs:
         return (
             "The droplets move as by relaxation, but so can a section through a few spheres that "
             f"ripen by diffusion. A field with {policy.min_relaxing_discs} droplets would tell."

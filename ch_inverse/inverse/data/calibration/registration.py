@@ -18,7 +18,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import fft, ndimage, special
 
-from ....grid import TINY, Array, Axis, Mask
+from ....grid import TINY, Array, Axis, Mask, edge_modes
 from ....observation.alignment import aligned, filled
 from ....parallel import Comm, divide
 from ...policy import Policy
@@ -79,7 +79,7 @@ class Registration:
     def _smoothed(self, index: int) -> tuple[Array, Mask]:
         """Return a smoothed, zero-mean frame, and a mask of samples clear of edges and holes."""
         frame, widths = self._read(index), np.maximum(self._scales / 2, MIN_SMOOTHING_PIXELS)
-        modes = ["wrap" if axis.periodic else "reflect" for axis in self._axes]
+        modes = edge_modes(self._axes)
         picture = ndimage.gaussian_filter(filled(frame), widths, mode=modes)
         known = ndimage.maximum_filter(np.isfinite(frame), 2)  # Single holes do no harm.
         modes = ["wrap" if axis.periodic else "constant" for axis in self._axes]

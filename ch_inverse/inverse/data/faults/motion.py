@@ -52,7 +52,8 @@ def disorder(data: PreparedSeries) -> InputError | None:
     if not shift and (gain := _gain_of_reordering(data, coarse, reversals)):
         return InputError(_out_of_order_message(data, gain))
     if cause := shift or _brightness_message(data, changes):
-        if data.scan.two_valued:  # The outlines of masks are aligned later, and may swell.
+        # Masks give only a law of motion, which allows for shifts and for a changing threshold.
+        if data.scan.two_valued:
             return None
         symptom = "φ goes back and forth" if reversals else "Successive frames hardly correlate"
         return UnfittableError(f"{symptom}, which no fit can follow. {cause}")
